@@ -23,6 +23,7 @@ import numpy as np
 
 from rhorule.agents.custom import Rule
 from rhorule.errors import InputError, suggest
+from rhorule.model.sources import definition as definition
 
 _FILE_MODULE = "rhorule_user_file:"  # followed by the path
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
@@ -172,10 +173,10 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 @lru_cache(maxsize=256)
 def _source(code: CodeType) -> str:
     try:
-        definition = ast.parse(textwrap.dedent(inspect.getsource(code))).body[0]
+        node = ast.parse(textwrap.dedent(inspect.getsource(code))).body[0]
     except (OSError, SyntaxError):
-        definition = None
-    if not isinstance(definition, ast.FunctionDef):  # a lambda, or typed at a prompt
+        node = None
+    if not isinstance(node, ast.FunctionDef):  # a lambda, or typed at a prompt
         return repr(
             [
                 (
@@ -186,6 +187,6 @@ def _source(code: CodeType) -> str:
                 for part in _nested(code)
             ]
         )
-    if ast.get_docstring(definition) is not None:
-        del definition.body[0]
-    return ast.unparse(definition)
+    if ast.get_docstring(node) is not None:
+        del node.body[0]
+    return ast.unparse(node)
