@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from functools import update_wrapper
-from typing import Any
+from functools import partial, update_wrapper
+from typing import Any, overload
 
 import cloudpickle
 
@@ -15,9 +15,12 @@ from rhorule.errors import InputError
 class Rule:
     """A function `(player, own_parameter=default, ...) -> strategy`; see `rule`."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], imitative: bool = False) -> None:
         update_wrapper(self, function)
         self.function = function
+        if not isinstance(imitative, bool):
+            raise InputError(f"imitative={imitative!r} is neither True nor False")
+        self.imitative = imitative
         self.name = function.__name__
         arguments = list(inspect.signature(function).parameters.values())
         if not arguments or any(a.kind > a.POSITIONAL_OR_KEYWORD for a in arguments):
@@ -39,22 +42,26 @@ class Rule:
     def __repr__(self) -> str:
         return f"<rule {self.name}>"
 
-    def __reduce__(self) -> tuple[Callable[[bytes], Rule], tuple[bytes]]:
-        # By value, so that worker processes need not be able to import the user's file.
-        return _restore, (cloudpickle.dumps(self.function),)
+    def __reduce__(self) -> tuple[Callable[[bytes, bool], Rule], tuple[bytes, bool]]:
+        # The decorator has taken the function's name, so `pickle` alone could not find it.
+        return _restore, (cloudpickle.dumps(self.function), self.imitative)
 
 
-def _restore(pickled: bytes) -> Rule:
-    return Rule(cloudpickle.loads(pickled))
+def _restore(pickled: bytes, imitative: bool = False) -> Rule:
+    return Rule(cloudpickle.loads(pickled), imitative)
 
 
-def rule(function: Callable[..., Any]) -> Rule:
+@overload
+def rule(function: Callable[..., Any], *, imitative: bool = False) -> Rule: ...
+@overload
+def rule(*, imitative: bool = False) -> Callable[[Callable[..., Any]], Rule]: ...
+def rule(function: Callable[..., Any] | None = None, *, imitative: bool = False) -> Any:
     """Make a function usable as `rule=` or `primary=` on both engines.
 
-    The function takes a player and returns its next strategy, 1 or 0. It may use the player's
-    `strategy`, `payoff`, `degree`, `neighbors`, `random_neighbor()` and `draw()`, and its
-    neighbours' `strategy`, `payoff` and `degree`. Further arguments, with numbers as defaults,
-    become parameters of the model.
+    The function takes a player and returns its next strategy, 1 or 0. It may use all that a
+    `Player`'s methods can. Further arguments, with numbers as defaults, become parameters of the
+    model. `@rule(imitative=True)` promises that a player among neighbours of its own strategy
+    stays as it is; the run then ends when one strategy is left.
 
         @rule
         def envy(player, margin=1.0):
@@ -63,4 +70,8 @@ def rule(function: Callable[..., Any]) -> Rule:
 
         simulate(rule=envy, margin=2.0)
     """
-    return function if isinstance(function, Rule) else Rule(function)
+    if function is None:
+        return partial(rule, imitative=imitative)
+    if isinstance(function, Rule):
+        return Rule(function.function, imitative) if imitative else function
+    return Rule(function, imitative)

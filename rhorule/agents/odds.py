@@ -30,6 +30,8 @@ def switch_probability(player: Player, rule: str) -> float:
             weights = rules.fitnesses(player)
             unlike = sum(w for member, w in weights if member.strategy != player.strategy)
             return unlike and unlike / sum(w for _, w in weights)
+        case "unconditional_imitation":
+            return float(rules.best_earning(player)[0] != player.strategy)
         case _:
             return float(rules.RULES[rule](player) != player.strategy)
 

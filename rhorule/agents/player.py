@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mesa
 
+from rhorule.agents.imitation import inherited_names, note_inheritance, take_inheritance
 from rhorule.agents.moves import Move
 from rhorule.errors import InputError
 
@@ -25,9 +26,19 @@ class Player(mesa.Agent):
         zealot: Whether it never switches.
         index: Its place in player order. `pos` is its node.
         slot: Names the draws of its current update; the model sets it.
+
+    A subclass may declare:
+        inherited: The names of attributes that a player takes from its `role_model`.
+        imitative: True if a player among neighbours of its own strategy stays as it is. The run
+            then ends when one strategy is left.
     """
 
     model: RhoModel
+    _role_model_now: Any = None
+    _role_model_named = False  # by the user's code, which the built-in rules then leave alone
+    _role_model_owned = False  # named before the first update, and so an ordinary attribute
+    _inherited_names: tuple[str, ...] = ()
+    _inherited_values: list[Any] | None = None
 
     def __init__(self, model: RhoModel) -> None:
         super().__init__(model)
@@ -42,6 +53,7 @@ class Player(mesa.Agent):
         self._next_move = Move.NONE
         self.slot = self.index
         self._stream: Iterator[float] | None = None
+        self._inherited_names = inherited_names(type(self))
 
     def setup(self) -> None:
         """Runs once, when neighbours and payoffs are in place. Override it to add own state."""
@@ -49,6 +61,17 @@ class Player(mesa.Agent):
     @property
     def degree(self) -> int:
         return len(self.neighbors)
+
+    @property
+    def role_model(self) -> Player | None:
+        """The neighbour that it copied in its latest update, if any. `choose` may set it."""
+        return self._role_model_now
+
+    @role_model.setter
+    def role_model(self, other: Player | None) -> None:
+        self._role_model_now = other
+        if not self._inherited_names:
+            self._role_model_named = True
 
     def play(self) -> None:
         """Play the game once with each neighbour."""
@@ -83,6 +106,10 @@ class Player(mesa.Agent):
         """Decide on the next strategy."""
         self._stream = None
         self._next_move = Move.OWN
+        if not self._role_model_owned:
+            self._role_model_now = None
+            if self._role_model_named:
+                self._role_model_named = False
         if self.zealot or not self.neighbors:
             self.next_strategy = self.strategy
             return
@@ -97,9 +124,13 @@ class Player(mesa.Agent):
         if mutation and self.model.draws.mutation(self.slot) < mutation:
             self.next_strategy = 1 - self.next_strategy
             self._next_move = Move.MUTATION
+        if self._inherited_names:
+            note_inheritance(self)
 
     def advance(self) -> None:
-        """Adopt the strategy decided on."""
+        """Adopt the strategy decided on, and what is inherited with it."""
+        if self._inherited_names:
+            take_inheritance(self)
         if self.next_strategy != self.strategy:
             self.strategy = self.next_strategy
             self.move = self._next_move

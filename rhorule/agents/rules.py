@@ -1,6 +1,7 @@
 """The update rules: each takes a player and returns its next strategy, 1 (C) or 0 (D).
 
-These are the reference. The numba kernels are written separately and must agree with them.
+`follow` names the player's role model on the way. These are the reference: the specialised kernels
+are written separately and must agree with them.
 """
 
 from __future__ import annotations
@@ -8,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
+
+from rhorule.agents.imitation import follow, needs_role_model
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
@@ -18,19 +21,29 @@ def unconditional_imitation(player: Player) -> int:
 
     A tie between a cooperator and a defector keeps the current strategy.
     """
+    chosen, top = best_earning(player)
+    if top <= player.payoff:
+        return follow(player, None)
+    leaders = [one for one in player.neighbors if one.strategy == chosen and one.payoff == top]
+    return _follow_one(player, chosen, [(leader, 1.0) for leader in leaders], len(leaders))
+
+
+def best_earning(player: Player) -> tuple[int, float]:
+    """The strategy whose best earner in the neighbourhood earns most, and what that is."""
     best = [-math.inf, -math.inf]
     best[player.strategy] = player.payoff
     for other in player.neighbors:
         if other.payoff > best[other.strategy]:
             best[other.strategy] = other.payoff
     own, opposite = player.strategy, 1 - player.strategy
-    return opposite if best[opposite] > best[own] else own
+    chosen = opposite if best[opposite] > best[own] else own
+    return chosen, best[chosen]
 
 
 def replicator(player: Player) -> int:
     """Pick a neighbour and copy it with probability p(i, j) ("proportional imitation")."""
     other = player.random_neighbor()
-    return other.strategy if player.draw() < copy_probability(player, other) else player.strategy
+    return follow(player, other if player.draw() < copy_probability(player, other) else None)
 
 
 def multiple_replicator(player: Player) -> int:
@@ -48,13 +61,13 @@ def moran(player: Player) -> int:
 
 def random(player: Player) -> int:
     """Copy a random neighbour, whatever it earns (the voter model)."""
-    return player.random_neighbor().strategy
+    return follow(player, player.random_neighbor())
 
 
 def fermi(player: Player) -> int:
     """Pick a neighbour and copy it with probability 1 / (1 + exp((πi − πj) / noise))."""
     other = player.random_neighbor()
-    return other.strategy if player.draw() < fermi_probability(player, other) else player.strategy
+    return follow(player, other if player.draw() < fermi_probability(player, other) else None)
 
 
 def best_response(player: Player) -> int:
@@ -91,7 +104,26 @@ def _copy_one(player: Player, weighted: list[tuple[Player, float]]) -> int:
     for candidate, weight in weighted:
         weights[candidate.strategy] += weight
     total = weights[0] + weights[1]
-    return int(player.draw() * total < weights[1]) if total > 0 else player.strategy
+    if not total > 0:
+        return follow(player, None)
+    chosen = int(player.draw() * total < weights[1])
+    return _follow_one(player, chosen, weighted, weights[chosen])
+
+
+def _follow_one(
+    player: Player, chosen: int, weighted: list[tuple[Player, float]], total: float
+) -> int:
+    """Follow one of the candidates of the chosen strategy, whose weights add up to `total`."""
+    if not needs_role_model(player):
+        return chosen
+    left = player.model.draws.role_model(player.slot) * total
+    for candidate, weight in weighted:
+        if candidate.strategy == chosen:
+            left -= weight
+            if left < 0:
+                return follow(player, None if candidate is player else candidate)
+    follow(player, None)
+    return chosen
 
 
 RULES: dict[str, Callable[[Player], int]] = {

@@ -92,6 +92,14 @@ class BaseModel(mesa.Model):
         strategies, payoffs = self.strategies, self.payoffs
         return report(self.parameters, self.start, strategies, payoffs, player)
 
+    def player_values(self, name: str) -> np.ndarray:
+        """Every player's value of an attribute, in player order.
+
+        A player stands for its index, and None beside players for −1. Beside numbers, None and a
+        missing attribute are NaN.
+        """
+        return self._player_values(name)
+
     def release(self) -> None:
         """Let a finished model be freed: Mesa 3.3 keeps each one alive for its id counter."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
@@ -130,9 +138,11 @@ class BaseModel(mesa.Model):
 
     @property
     def frozen(self) -> bool:
-        """Whether it is certain that nothing can change any more. Never so with users' code."""
-        if self.parameters.has_own_code or not type(self).__module__.startswith("rhorule."):
+        """Whether it is certain that nothing can change any more. Users' code must promise it."""
+        if not type(self).__module__.startswith("rhorule."):
             return False
+        if self.parameters.has_own_code:
+            return self.parameters.ends_at_fixation and self.cooperation in (0, 1)
         return not self._anyone_can_switch()
 
     # Each engine supplies the rest.
@@ -145,6 +155,13 @@ class BaseModel(mesa.Model):
     @property
     def payoffs(self) -> np.ndarray:
         """The current payoffs, in player order."""
+        raise NotImplementedError
+
+    def _player_values(self, name: str) -> np.ndarray:
+        raise NotImplementedError
+
+    def _attribute_names(self) -> list[str]:
+        """The attributes that any player has been given."""
         raise NotImplementedError
 
     def _populate(self) -> None:

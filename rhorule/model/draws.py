@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import numbers
 import secrets
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +18,7 @@ from rhorule.errors import InputError
 
 # Purposes
 RULE, STREAM, MUTATION, ORDER, SITE, START, ZEALOTS, TYPES, NETWORK, REALIZATIONS = range(10)
+ROLE_MODEL = 10
 
 # The golden ratio in 32 and 64 bits; the multipliers of SplitMix64 (Steele, Lea and Flood, with
 # Stafford's mixer), of a 32-bit mixer from Wellons' hash prospector, and of Knuth's MMIX generator.
@@ -68,6 +68,23 @@ def sample(seed: int, purpose: int, n: int, count: int) -> np.ndarray:
     return tickets < np.partition(tickets, count)[count]
 
 
+class Stream:
+    """Uniform numbers without end. Unlike a generator, it can be copied and pickled."""
+
+    __slots__ = ("state",)
+
+    def __init__(self, state: int) -> None:
+        self.state = state
+
+    def __iter__(self) -> Stream:
+        return self
+
+    def __next__(self) -> float:
+        state = self.state
+        self.state = state * STRIDE & _MASK64
+        return ((state >> 12) + 0.5) / 2**52
+
+
 class Draws:
     """One generation's draws for `n` slots, as the agents use them."""
 
@@ -90,12 +107,13 @@ class Draws:
     def mutation(self, slot: int) -> float:
         return (self._mutation_words[slot] + 0.5) / 2**32
 
-    def stream(self, slot: int) -> Iterator[float]:
+    def role_model(self, slot: int) -> float:
+        """The uniform number that picks a role model among those of the chosen strategy."""
+        return (self._role_model_words[slot] + 0.5) / 2**32
+
+    def stream(self, slot: int) -> Stream:
         """As many further uniform numbers as the update needs."""
-        state = mix(self._stream_key + slot * GOLDEN64) | 1
-        while True:
-            yield ((state >> 12) + 0.5) / 2**52
-            state = state * STRIDE & _MASK64
+        return Stream(mix(self._stream_key + slot * GOLDEN64) | 1)
 
     def order(self) -> list[int]:
         """Every player once, in random order."""
@@ -113,6 +131,10 @@ class Draws:
     @cached_property
     def _mutation_words(self) -> list[int]:
         return self._words(MUTATION).tolist()
+
+    @cached_property
+    def _role_model_words(self) -> list[int]:
+        return self._words(ROLE_MODEL).tolist()
 
     def _words(self, purpose: int) -> np.ndarray:
         return words(key(self._seed, self._generation, purpose), self._n)

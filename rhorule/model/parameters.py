@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from rhorule.agents.custom import Rule
+from rhorule.agents.imitation import is_imitative
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError, WrongTypeError, suggest
 from rhorule.model import checks
@@ -91,7 +92,7 @@ class Parameters:
         0.0, checks.zealots, "share of players who never switch"
     )
     player: type | dict[type, float] | tuple[type, ...] | None = _spec(
-        None, checks.player, "a Player subclass, as file.py:Name (agents engine only)"
+        None, checks.player, "a Player subclass, as file.py:Name"
     )
     own: Mapping[str, Any] = field(default_factory=dict)
 
@@ -116,6 +117,20 @@ class Parameters:
     def has_own_code(self) -> bool:
         """Whether a user's rule or player class takes part, of which nothing may be assumed."""
         return bool(self.player) or isinstance(self.rule, Rule) or isinstance(self.primary, Rule)
+
+    @property
+    def ends_at_fixation(self) -> bool:
+        """Whether it is known, or promised, that nothing changes once one strategy is left."""
+        from rhorule.agents.player import Player
+
+        by_rules = all(
+            rule.imitative if isinstance(rule, Rule) else rule != "best_response"
+            for rule in (self.primary, self.rule)
+        )
+        kinds = self.player_classes or [Player]
+        return not self.mutation and all(
+            by_rules if k is Player else is_imitative(k) for k in kinds
+        )
 
     @property
     def player_classes(self) -> list[type]:

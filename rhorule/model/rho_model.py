@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,13 @@ import numpy as np
 from mesa.space import NetworkGrid
 
 from rhorule.agents.custom import Rule
+from rhorule.agents.imitation import note_inheritance
 from rhorule.agents.odds import may_switch
+from rhorule.agents.payoffs import SET_FROM_AFAR, Turns, keep_fresh, overrides_play, plays_when_read
 from rhorule.agents.player import Player
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError
+from rhorule.model.attributes import MISSING, as_array
 from rhorule.model.base import BaseModel
 from rhorule.model.draws import Draws
 from rhorule.model.parameters import Parameters
@@ -37,28 +40,48 @@ class RhoModel(BaseModel):
                 self._play_round()  # strategies were set from outside
             match self.parameters.update:
                 case "sync":
-                    for player in self.players:
-                        player.step()
-                    for player in self.players:
-                        player.advance()
-                    self._play_round()
+                    self._update_together()
                 case "async":
-                    for index in self.draws.order():
-                        self._visit(self.players[index], slot=index)
+                    self._update_in_turn((index, index) for index in self.draws.order())
                 case "random-site":
-                    for slot, index in enumerate(self.draws.sites()):
-                        self._visit(self.players[index], slot)
-            self._played = [player.strategy for player in self.players]
+                    self._update_in_turn(enumerate(self.draws.sites()))
 
-    def _visit(self, player: Player, slot: int) -> None:
-        """Update one player, so that whoever comes next sees the new strategy and payoffs."""
-        before = player.strategy
-        player.slot = slot
-        player.step()
-        player.advance()
-        if player.strategy != before:
-            for affected in (player, *player.neighbors):
-                affected.play()
+    def _update_together(self) -> None:
+        for player in self.players:
+            player.step()
+        for player in self.players:
+            if player._inherited_names:
+                note_inheritance(player)  # again, now that its role model has chosen too
+        for player in self.players:
+            player.advance()
+        self._play_round()
+
+    def _update_in_turn(self, visits: Iterable[tuple[int, int]]) -> None:
+        """Update one player after another, each seeing the strategies and payoffs of the moment."""
+        own_code, played = self.parameters.has_own_code, self._played
+        self._payoff_turns.under_way = True
+        try:
+            for slot, index in visits:
+                player = self.players[index]
+                player.slot = slot
+                player.step()
+                player.advance()
+                # A user's code may also have converted a neighbour.
+                for other in (player, *player.neighbors) if own_code else (player,):
+                    if other.strategy != played[other.index]:
+                        played[other.index] = other.strategy
+                        for affected in (other, *other.neighbors):
+                            if type(affected) not in self._played_when_read:
+                                affected.play()
+        finally:
+            self._payoff_turns.under_way = False
+        for player in self.players:
+            if type(player) in self._played_when_read:
+                player.play()
+            if player.strategy != played[player.index]:
+                if not self._played_when_read.issuperset(map(type, self.players)):
+                    raise InputError(SET_FROM_AFAR, "player")
+                played[player.index] = player.strategy
 
     def _play_round(self) -> None:
         for player in self.players:
@@ -69,6 +92,7 @@ class RhoModel(BaseModel):
         self.grid = NetworkGrid(self.topology.to_networkx())
         self.draws = Draws(self.seed, 0, self.parameters.n)
         self.players: list[Player] = []
+        self._payoff_turns = Turns()
         kinds = player_classes(self.parameters, self.seed, default=Player)
         for node, kind in zip(self.nodes, kinds, strict=True):
             player = kind(self, **self.parameters.own_values(kind))
@@ -79,6 +103,22 @@ class RhoModel(BaseModel):
         self._adopt(self.parameters, ())
         for player in self.players:
             player.setup()
+        for player in self.players:
+            if player._role_model_named and not player._inherited_names:
+                player._role_model_owned = True
+        self._play_after_setup()
+
+    def _play_after_setup(self) -> None:
+        """`setup` may have changed what an overridden `play` reads, or the strategies."""
+        if any(overrides_play(kind) and kind.setup is not Player.setup for kind in self._kinds()):
+            for player in self.players:
+                player._stream = None  # a `play` that draws gets the same numbers again
+            self._play_round()
+        elif self._played != [player.strategy for player in self.players]:
+            self._play_round()
+
+    def _kinds(self) -> set[type[Player]]:
+        return set(map(type, self.players))
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
         for kind in parameters.player_classes:
@@ -89,8 +129,12 @@ class RhoModel(BaseModel):
         self.parameters = parameters
         self.primary_rule = self._bind(self.parameters.primary)
         self.secondary_rule = self._bind(self.parameters.rule)
+        in_turn = parameters.update != "sync"
+        self._played_when_read = set(filter(plays_when_read, self._kinds() if in_turn else ()))
         for player in self.players:
             player.slot = player.index
+            if type(player) in self._played_when_read:
+                keep_fresh(player, self._payoff_turns)
             if "rho" in changed:
                 player.rho = parameters.rho_of(player.index)
         self._play_round()
@@ -114,6 +158,13 @@ class RhoModel(BaseModel):
     @property
     def payoffs(self) -> np.ndarray:
         return np.array([player.payoff for player in self.players], dtype=np.float64)
+
+    def _player_values(self, name: str) -> np.ndarray:
+        values = [getattr(player, name, MISSING) for player in self.players]
+        return as_array(name, values, self._attribute_names)
+
+    def _attribute_names(self) -> list[str]:
+        return list(dict.fromkeys(name for player in self.players for name in vars(player)))
 
     def _count_cd_edges(self) -> int:
         defectors = [player for player in self.players if not player.strategy]

@@ -1,0 +1,63 @@
+"""The players' attributes as arrays and tables, alike on both engines."""
+
+from __future__ import annotations
+
+import numbers
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rhorule.errors import InputError, suggest
+
+MISSING = object()
+# What the model keeps on a player for its own use.
+_BOOKKEEPING = frozenset(
+    ("index", "slot", "next_strategy", "move", "unique_id", "pos", "model", "neighbors", "play")
+)
+
+
+@dataclass(frozen=True)
+class Someone:
+    """A player as the value of an attribute, where there are no agents."""
+
+    index: int
+
+
+def own_names(names: Iterable[str]) -> list[str]:
+    """Those of the players' attributes that a user would ask for, in the order of a table."""
+    first = ["strategy", "payoff", "rho", "zealot"]
+    return first + sorted({x for x in names if x[0] != "_"} - _BOOKKEEPING - set(first))
+
+
+def as_array(name: str, values: Sequence[Any], known: Callable[[], Iterable[str]]) -> np.ndarray:
+    """One value a player, as `player_values` gives them."""
+    present = [value for value in values if value is not MISSING]
+    if not present:
+        raise InputError(f"no player has {name!r}; {suggest(name, own_names(known()))}")
+    given = [value for value in present if value is not None]
+    if all(map(_is_player, given)):
+        return np.array([value.index if _is_player(value) else -1 for value in values])
+    if all(isinstance(value, numbers.Real | np.bool_) for value in given):
+        return np.array([np.nan if x is None or x is MISSING else x for x in values])
+    plain = [_plain(value) for value in values]
+    try:
+        if (table := np.array(plain)).dtype.kind in "biuf":
+            return table
+    except ValueError:  # containers of unequal lengths
+        pass
+    return np.fromiter(plain, dtype=object, count=len(plain))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple | deque):
+        return [_plain(item) for item in value]
+    return value.index if _is_player(value) else None if value is MISSING else value
+
+
+def _is_player(value: Any) -> bool:
+    from rhorule.agents.player import Player
+
+    return isinstance(value, Player | Someone)
