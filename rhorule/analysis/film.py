@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from rhorule.analysis.atomic import check_writable, replacing
 from rhorule.analysis.pictures import STRATEGY_COLOURS, Picture, picture_of
 from rhorule.model import checks
 from rhorule.model.parameters import ENGINES, Parameters
@@ -35,6 +37,7 @@ def save_film(
     `progress` is called with the generation reached.
     """
     generations = checks.whole("generations", generations)
+    check_writable(Path(path))
     model = model_class(engine)(rng=seed, **parameters.as_keywords())
     try:
         picture = picture_of(model.topology, _SIZE)
@@ -51,7 +54,10 @@ def save_film(
     finally:
         model.release()
     durations = [_END_MS // 2, *[_FRAME_MS] * (len(frames) - 2), _END_MS]
-    frames[0].save(path, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
+    with replacing(Path(path)) as draft:
+        frames[0].save(
+            draft, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
+        )
 
 
 def generations_at_a_time(model: BaseModel) -> int:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
+from rhorule.analysis.atomic import replacing
 from rhorule.analysis.style import COOPERATOR, DEFECTOR
+from rhorule.errors import InputError
 from rhorule.model.networks.network import Graph, Lattice, Network
 
 STRATEGY_COLOURS = (DEFECTOR, COOPERATOR)
@@ -93,10 +96,13 @@ def picture_of(network: Network, size: int = SIZE) -> Picture:
 
 def save_snapshot(network: Network, strategies: np.ndarray, path: str | os.PathLike) -> None:
     """Save cooperators in red and defectors in blue, in the format of the file's suffix."""
+    kind = Image.registered_extensions().get(Path(path).suffix.lower())
+    if kind is None:
+        raise InputError(f"cannot write {path}: end its name in a picture's suffix, such as .png")
     picture = picture_of(network, 2 * SIZE)
     image = picture.enlarge(picture.draw(np.asarray(strategies), STRATEGY_COLOURS), SIZE)
-    is_jpeg = os.fspath(path).lower().endswith((".jpg", ".jpeg"))  # which has no palettes
-    (image.convert("RGB") if is_jpeg else image).save(path)
+    with replacing(Path(path)) as draft:
+        (image.convert("RGB") if kind == "JPEG" else image).save(draft, kind)  # JPEG has no palette
 
 
 def _indexed(codes: np.ndarray, colours: Sequence[str]) -> Image.Image:

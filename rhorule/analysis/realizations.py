@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import math
 import os
 import statistics
@@ -10,14 +9,14 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rhorule.analysis.atomic import replacing
+from rhorule.analysis.failures import Failed, Failures
 from rhorule.analysis.workers import count_workers, run_tasks
 from rhorule.model import checks
+from rhorule.model.blame import names_a_run
 from rhorule.model.draws import realization_seed
 from rhorule.model.limits import check_runnable
 from rhorule.model.networks.network import Lattice
@@ -48,12 +47,14 @@ class Realizations:
 
     def write_series(self, path: str | os.PathLike) -> None:
         """A CSV with a row a generation: the mean cooperation, then each realization's."""
+        import pandas as pd
+
+        from rhorule.analysis.export import write_csv
+
         series = np.array([run.cooperation for run in self.runs])
-        with replacing(Path(path)) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file)
-            writer.writerow(["generation", "cooperation", *(f"rng_{run.rng}" for run in self.runs)])
-            for generation, mean in enumerate(series.mean(axis=0).tolist()):
-                writer.writerow([generation, mean, *series[:, generation].tolist()])
+        table = pd.DataFrame(series.T, columns=[f"rng_{run.rng}" for run in self.runs])
+        table.insert(0, "cooperation", series.mean(axis=0))
+        write_csv(table.reset_index(names="generation"), path)
 
     def plot(self, ax: Axes) -> None:
         """Cooperation over time, with the window that x* averages."""
@@ -82,18 +83,26 @@ def realize(
     keep_series: bool = True,
     progress: Callable[[int, int], object] = lambda done, total: None,
 ) -> Realizations:
-    """The runs that `sweep` gives for one point. `progress` gets generations done and in all."""
+    """The runs that `sweep` gives for one point. `progress` gets generations done and in all.
+
+    The first run that fails ends them all: a mean of the survivors would mislead.
+    """
     realizations = checks.whole("realizations", realizations, high=MOST_REALIZATIONS)
     check_runnable(parameters, engine, series=generations * (realizations if keep_series else 1))
     count = count_workers(workers, [parameters], engine)
     keywords = parameters.as_keywords() | {"generations": generations, "window": window}
     reached = [0] * realizations  # worker processes update a copy, and are seen only as they finish
-    work = partial(_realization, keywords | {"engine": engine}, seed, keep_series, reached)
+    failures = Failures()
+    work = partial(
+        _realization, keywords | {"engine": engine}, seed, keep_series, reached, failures
+    )
     runs: dict[int, Run] = {}
     with closing(run_tasks(work, range(realizations), engine, count)) as stream:
         for finished in stream:
-            for realization, run in finished:
+            for realization, run in failures.sift(finished):
                 runs[realization], reached[realization] = run, generations
+            if error := failures.first():
+                raise error
             progress(sum(reached), realizations * generations)
     return Realizations([runs[realization] for realization in range(realizations)])
 
@@ -103,14 +112,21 @@ def _realization(
     seed: int,
     keep_series: bool,
     reached: list[int],
+    failures: Failures,
     realization: int,
     check: Callable[[], None],
-) -> Iterator[tuple[int, Run]]:
+) -> Iterator[tuple[int, Run] | Failed]:
     def progress(generation: int) -> None:
         reached[realization] = generation
         check()
 
-    run = simulate(rng=realization_seed(seed, realization), progress=progress, **keywords)
+    try:
+        run = simulate(rng=realization_seed(seed, realization), progress=progress, **keywords)
+    except Exception as error:
+        if not names_a_run(error):
+            raise
+        yield failures.pack(realization, error)
+        return
     if realization:
         series = run.cooperation if keep_series else np.empty(0)
         run = replace(run, cooperation=series, strategies=np.empty(0), topology=Lattice(0, 0))

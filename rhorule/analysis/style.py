@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
+
+from rhorule.analysis.atomic import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # ColorBrewer's red-blue scale and Okabe and Ito's palette, which colour-blind readers tell apart.
 COOPERATOR, DEFECTOR = "#b2182b", "#2166ac"
@@ -37,6 +43,12 @@ _JOURNAL: dict[Any, Any] = {
 def journal() -> AbstractContextManager:
     """A context in which figures get the sizes that suit print."""
     return mpl.rc_context(_JOURNAL)
+
+
+def save_figure(figure: Figure, path: Path, **options: Any) -> None:
+    """Save a figure for print, whole or not at all, in the format of the file's suffix."""
+    with journal(), replacing(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:].lower(), **options)
 
 
 def plain(text: object) -> str:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import os
+import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from functools import partial
@@ -12,14 +14,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rhorule.analysis.failures import Failures
 from rhorule.analysis.progress import Progress, reporting
 from rhorule.analysis.results import Results
+from rhorule.analysis.signals import sigterm_as_ctrl_c
 from rhorule.analysis.storage.writer import writing
 from rhorule.analysis.study import Study, make_study
 from rhorule.analysis.study_file import read_study
 from rhorule.analysis.tasks import plan, run_task
 from rhorule.analysis.workers import count_workers, run_tasks
 from rhorule.errors import InputError, WrongTypeError
+from rhorule.model.blame import explain
+
+_WARN_SECONDS = 5.0  # after a failure; a study that ends sooner needs no early word of it
+
+logger = logging.getLogger("rhorule")
 
 
 def sweep(
@@ -37,6 +46,9 @@ def sweep(
     """Run every combination of the parameters' values, and return a table with a row a run.
 
     The table is the same for any engine, number of workers or scheduler.
+
+    If your own rule or player raises an exception, the other runs are finished and stored. The
+    first such exception is then raised, with their table as its `partial_table`.
 
     Args:
         parameters: A mapping or a TOML study file. Lists, tuples, ranges, 1-D arrays and
@@ -85,6 +97,7 @@ def run_study(
         raise InputError("a scheduler brings its own workers; leave out workers", "workers")
     count = count_workers(workers, study.settings, study.engine)
     with ExitStack() as stack:
+        stack.enter_context(sigterm_as_ctrl_c())
         cluster = writer = None
         if scheduler is not None:
             from rhorule.analysis.cluster import connect
@@ -100,7 +113,8 @@ def run_study(
         missing = ~results.done[places]
         done, total = int(np.count_nonzero(~missing)), len(missing)
 
-        work = partial(run_task, study)
+        failures, warning = Failures(), _EarlyWarning()
+        work = partial(run_task, study, failures=failures)
         if cluster:
             stream = cluster.run_tasks(work, plan(study, missing, cluster.count_workers))
         else:
@@ -108,8 +122,32 @@ def run_study(
         with closing(stream), reporting(progress, done, total) as report:
             report(done, total)
             for finished in stream:
-                done += results.record(finished, places)
+                done += results.record(failures.sift(finished), places)
                 if writer:
                     writer.save_if_due()
-                report(done, total)
-    return results.within(study.design).table()
+                report(done + len(failures.runs), total)
+                warning.give_if_due(failures)
+    table = results.within(study.design).table()
+    if error := failures.first():
+        note = f"{len(failures.runs):,} of {total:,} runs failed"
+        if done:
+            note += f"; the other {done:,} " + (f"are in {out}" if writer else "finished")
+        error.add_note(note)
+        vars(error).setdefault("partial_table", table)
+        raise error
+    return table
+
+
+class _EarlyWarning:
+    """Tells of the first failure while a long study goes on: its owner may rather mend the code."""
+
+    def __init__(self) -> None:
+        self._due: float | None = None
+        self._given = False
+
+    def give_if_due(self, failures: Failures) -> None:
+        if failures.runs and not self._given:
+            self._due = self._due or time.monotonic() + _WARN_SECONDS
+            if time.monotonic() >= self._due and (error := failures.first()):
+                logger.warning("a run failed, and the others go on: %s", explain(error))
+                self._given = True

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from rhorule.analysis.failures import Failed, Failures
 from rhorule.analysis.grid import Grid
 from rhorule.analysis.results import Finished
 from rhorule.analysis.study import Study
+from rhorule.errors import InputError
 from rhorule.model.draws import realization_seed
 from rhorule.model.parameters import Parameters
-from rhorule.model.runs import run_batch
+from rhorule.model.runs import attempt_batch
 
 _MOST_RUNS = 512
 _RUNS_IN_LANES = 256  # with under half as many, games that freeze leave vectors half empty
@@ -82,10 +84,23 @@ def _even_share(count: int, most: int) -> int:
     return math.ceil(count / math.ceil(count / most))
 
 
-def run_task(study: Study, task: list[Batch], check: Callable[..., None]) -> Iterator[Finished]:
-    """Yield each run as it finishes. `check` raises when the study has been stopped."""
+def run_task(
+    study: Study, task: list[Batch], check: Callable[..., None], failures: Failures | None = None
+) -> Iterator[Finished | Failed]:
+    """Yield each run as it ends. `check` raises when the study has been stopped.
+
+    With `failures`, an exception in a user's code is a result like any other.
+    """
     design, shape = study.design, study.design.grid.shape[1:]
     for setting, realization, games in task:
+        first, code = setting * math.prod(shape), _code(study.settings[setting])
+        left = {
+            position: (first + game) * design.realizations + realization
+            for position, game in enumerate(games)
+        }
+        if failures and code in failures.refused:
+            yield from (failures.pack(run, failures.refused[code]) for run in left.values())
+            continue
         places = np.transpose(np.unravel_index(games, shape)).tolist()
         points = [
             study.settings[setting].replace(
@@ -94,7 +109,25 @@ def run_task(study: Study, task: list[Batch], check: Callable[..., None]) -> Ite
             for at in places
         ]
         seed = realization_seed(design.seed, realization)
-        outcomes = run_batch(points, seed, design.generations, design.window, study.engine, check)
-        for position, outcome in outcomes:
-            point = setting * math.prod(shape) + games[position]
-            yield (point * design.realizations + realization, *outcome)
+        ends = attempt_batch(points, seed, design.generations, design.window, study.engine, check)
+        for position, outcome in ends:
+            if not isinstance(outcome, Exception):
+                yield (left.pop(position), *outcome)
+                continue
+            if failures is None:
+                raise outcome
+            yield failures.pack(left.pop(position), outcome)
+            if study.engine == "fast" and _is_refusal(outcome):
+                failures.refused[code] = outcome
+                yield from (failures.pack(run, outcome) for run in left.values())
+                break
+
+
+def _code(point: Parameters) -> Hashable:
+    """What decides whether a point's own code compiles."""
+    types = map(type, point.own.values())
+    return point.primary, point.rule, point.update, *point.player_classes, *types
+
+
+def _is_refusal(error: Exception) -> bool:
+    return isinstance(error, InputError) and error.parameter in ("rule", "primary", "player")

@@ -9,14 +9,18 @@ import logging
 import os
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
 from rhorule import __version__
+from rhorule.analysis.signals import sigterm_as_ctrl_c
+from rhorule.cli.console import spell_what_cannot_be_encoded
 from rhorule.cli.options import Parser, take_own_flags
 from rhorule.errors import InputError, suggest
+from rhorule.model.blame import explain, names_a_line, names_a_run
 
 COMMANDS = {
     "run": "run one setting and print x* with its standard error",
@@ -29,23 +33,30 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C."""
+    """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C or SIGTERM."""
+    spell_what_cannot_be_encoded()
     handler = _Remarks()
     logging.getLogger("rhorule").addHandler(handler)
     try:
-        with warnings.catch_warnings():
+        with sigterm_as_ctrl_c(), warnings.catch_warnings():
             warnings.showwarning = _remark
             return _dispatch(_attach_negative_values(sys.argv[1:] if argv is None else argv))
-    except InputError as error:
-        return _fail(f"error: {error}", 2)
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except OSError as error:
-        place = f": {error.filename}" if error.filename else ""
-        return _fail(f"error: {error.strerror or error}{place}", 1)
-    except MemoryError:
-        return _fail("error: out of memory; use fewer players or fewer --workers", 1)
+    except Exception as error:
+        if isinstance(error, InputError) or (names_a_run(error) and names_a_line(error)):
+            return _fail(f"error: {explain(error)}", 2 if isinstance(error, InputError) else 1)
+        if names_a_run(error) and not isinstance(error, MemoryError):
+            traceback.print_exception(error)  # the fault may well be rhorule's, or a library's
+            return 1
+        if isinstance(error, BrokenPipeError):  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        if isinstance(error, OSError):
+            place = f": {error.filename}" if error.filename else ""
+            return _fail(explain(error, f"error: {error.strerror or error}{place}"), 1)
+        if isinstance(error, MemoryError):
+            cause = "error: out of memory; use fewer players or fewer --workers"
+            return _fail(explain(error, cause), 1)
+        raise
     except KeyboardInterrupt as interrupt:
         return _fail("; ".join(["interrupted", *getattr(interrupt, "__notes__", [])]), 130)
     finally:
@@ -90,7 +101,7 @@ def _attach_negative_values(words: Sequence[str]) -> list[str]:
 
 class _Remarks(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _remark(record.getMessage())
+        _remark(self.format(record))
 
 
 def _remark(message: Warning | str, *details: Any, **more: Any) -> None:

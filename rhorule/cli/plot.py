@@ -6,7 +6,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rhorule.cli.tables import add_export_flags, beside, export, export_files
+from rhorule.analysis.atomic import write_each
+from rhorule.cli.outputs import beside
+from rhorule.cli.tables import add_export_flags, export_files, exporters
 from rhorule.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -40,10 +42,18 @@ def execute(arguments: argparse.Namespace) -> None:
     files = export_files(arguments, arguments.folder)
     for condition in arguments.where:
         table = _select(table, condition)
-    export(table, files)
-    with style.journal():
-        plot_table(table, arguments.x, arguments.y, arguments.kind).savefig(picture)
-    print(picture)
+
+    def draw(path: Path) -> None:
+        with style.journal():
+            style.save_figure(plot_table(table, arguments.x, arguments.y, arguments.kind), path)
+        drawn.append(path)
+
+    drawn: list[Path] = []
+    try:
+        write_each([(picture, draw), *exporters(table, files)])
+    finally:
+        if drawn:
+            print(picture)
 
 
 def _select(table: pd.DataFrame, condition: str) -> pd.DataFrame:

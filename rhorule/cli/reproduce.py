@@ -6,12 +6,16 @@ import argparse
 import sys
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rhorule.analysis.paper.scales import PARTS, SCALES
 from rhorule.cli.options import number
 from rhorule.model import checks
 from rhorule.model.draws import as_seed
 from rhorule.model.parameters import Parameters
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _say = partial(print, file=sys.stderr, flush=True)
 
@@ -37,10 +41,12 @@ def execute(arguments: argparse.Namespace) -> None:
     seed, out = as_seed(arguments.seed, "seed"), Path(arguments.out or f"results/{scale}")
 
     from rhorule.analysis.paper.report import tally
-    from rhorule.analysis.paper.reproduction import estimate_seconds, reproduce
+    from rhorule.analysis.paper.reproduction import estimate_seconds, prepare_folder, reproduce
     from rhorule.analysis.workers import count_workers
 
     workers = count_workers(arguments.workers, [Parameters()], "fast")
+    if not arguments.estimate:
+        prepare_folder(out, parts)
     if scale == "paper" or arguments.estimate:
         _say("timing a trial of each study")
         seconds = estimate_seconds(scale, parts)
@@ -52,9 +58,12 @@ def execute(arguments: argparse.Namespace) -> None:
         if arguments.estimate:
             return
     where = {"workers": arguments.workers, "scheduler": arguments.scheduler}
-    claims = reproduce(out, parts, scale, seed, _say, **where)
-    if len(claims):
-        print(tally(claims))
+
+    def show(claims: pd.DataFrame) -> None:
+        if len(claims):
+            print(tally(claims), flush=True)
+
+    reproduce(out, parts, scale, seed, _say, show, **where)
     print(f"Figures, data and report: {out / 'report.html'}")
 
 

@@ -6,11 +6,15 @@ import argparse
 import json
 import sys
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rhorule import __version__
-from rhorule.cli.options import add_model_flags, add_run_flags, model_values, output_file
+from rhorule.analysis.atomic import write_each
+from rhorule.cli.options import add_model_flags, add_run_flags, model_values
+from rhorule.cli.outputs import check_distinct, output_file
+from rhorule.cli.shares import rules_played
 from rhorule.model.draws import as_seed
 from rhorule.model.labels import label
 from rhorule.model.parameters import GENERATIONS, Parameters, check_length
@@ -44,6 +48,7 @@ def execute(arguments: argparse.Namespace) -> None:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     files = {name: output_file(given[name], *_FILES[name][1]) for name in _FILES if name in given}
     parameters = Parameters(**model_values(arguments))
+    check_distinct(files, [parameters])
     generations, window = check_length(given.get("generations", GENERATIONS), arguments.window)
     seed, engine = as_seed(arguments.seed, "seed"), given.get("engine", "fast")
     count = given.get("realizations", 1)
@@ -62,10 +67,10 @@ def execute(arguments: argparse.Namespace) -> None:
             progress,
         )
     summary = _summary(found, engine)
-    print(json.dumps(summary) if arguments.json else _sentence(summary), flush=True)
-    for name, path in files.items():
-        _write(name, path, found, engine)
-        print(f"wrote {path}", file=sys.stderr)
+    try:
+        print(json.dumps(summary) if arguments.json else _sentence(summary), flush=True)
+    finally:  # standard output can fail too
+        write_each([(path, partial(_write, name, found, engine)) for name, path in files.items()])
 
 
 def _summary(found: Realizations, engine: str) -> dict[str, Any]:
@@ -82,6 +87,7 @@ def _summary(found: Realizations, engine: str) -> dict[str, Any]:
         "engine": engine,
         "version": __version__,
         "parameters": {name: label(x) for name, x in first.parameters.as_keywords().items()},
+        "rules": rules_played(first.parameters),
         "runs": [
             {"rng": run.rng, "x_star": run.x_star, "ending": run.ending, "ended_at": run.ended_at}
             for run in found.runs
@@ -99,24 +105,25 @@ def _sentence(summary: dict[str, Any]) -> str:
         f"x* = {summary['x_star']:.5f} {error}\n"
         f"{summary['players']:,} players, {summary['edges']:,} edges;"
         f" mean of the last {summary['window']:,} of {summary['generations']:,} generations\n"
+        f"rules: {summary['rules']}\n"
         f"endings: {', '.join(f'{count} {ending}' for ending, count in endings.items())};"
         f" seed {summary['seed']}"
     )
 
 
-def _write(name: str, path: Path, found: Realizations, engine: str) -> None:
+def _write(name: str, found: Realizations, engine: str, path: Path) -> None:
     first = found.runs[0]
     if name == "csv":
         found.write_series(path)
     elif name == "plot":
         from matplotlib.figure import Figure
 
-        from rhorule.analysis.style import COLUMN, journal
+        from rhorule.analysis.style import COLUMN, journal, save_figure
 
         with journal():
             figure = Figure(figsize=(COLUMN, 2.4), layout="constrained")
             found.plot(figure.subplots())
-            figure.savefig(path)
+        save_figure(figure, path)
     elif name == "snapshot":
         from rhorule.analysis.pictures import save_snapshot
 
@@ -141,3 +148,4 @@ def _write(name: str, path: Path, found: Realizations, engine: str) -> None:
                 engine,
                 lambda done: show(done, generations),
             )
+    print(f"wrote {path}", file=sys.stderr)

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import argparse
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rhorule.analysis.axes import OPTIONS, REALIZATIONS, axis_from_text
 from rhorule.cli.options import add_model_flags, add_run_flags, model_texts
+from rhorule.cli.outputs import check_distinct
 from rhorule.cli.tables import add_export_flags, export, export_files
+from rhorule.model.blame import explain, names_a_run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,14 +46,32 @@ def execute(arguments: argparse.Namespace) -> None:
         study = make_study(parameters, **options)
     else:
         study = read_study(arguments.study, parameters, options)
-    table = run_study(
-        study, arguments.workers, arguments.out, arguments.scheduler, not arguments.quiet
-    )
-    export(table, files)
-    places = [str(place) for place in (arguments.out, *files.values()) if place]
-    kept = f"; written to {', '.join(places)}" if places else ""
-    print(f"{len(table):,} runs with --seed {table.attrs['seed']}{kept}", file=sys.stderr)
-    _print_means(table, brief=bool(places))
+    check_distinct(files, study.settings)
+    try:
+        table = run_study(
+            study, arguments.workers, arguments.out, arguments.scheduler, not arguments.quiet
+        )
+    except Exception as error:
+        if names_a_run(error) and len(finished := vars(error).get("partial_table", ())):
+            try:
+                _hand_over(finished, arguments.out, files)
+            except Exception as other:
+                error.add_note(f"besides, {explain(other)}")
+        raise
+    _hand_over(table, arguments.out, files)
+
+
+def _hand_over(table: pd.DataFrame, out: str | None, files: dict[str, Path]) -> None:
+    """Export the table and print its means. Neither's failure costs the other."""
+    places = [out] if out else []
+    try:
+        export(table, files)
+        places += map(str, files.values())
+    finally:
+        kept = f"; written to {', '.join(places)}" if places else ""
+        runs = "runs, not the whole study," if table.attrs["partial"] else "runs"
+        print(f"{len(table):,} {runs} with --seed {table.attrs['seed']}{kept}", file=sys.stderr)
+        _print_means(table, brief=bool(places))
 
 
 def _print_means(table: pd.DataFrame, brief: bool) -> None:
@@ -58,7 +79,7 @@ def _print_means(table: pd.DataFrame, brief: bool) -> None:
     from rhorule.analysis.statistics import parameter_columns, quadrant_means, summarize, varying
 
     swept = varying(table, parameter_columns(table))
-    if not brief or (table["realization"] == 0).sum() <= _SCREENFUL:
+    if not brief or table["realization"].value_counts().max() <= _SCREENFUL:
         means = summarize(table)
     elif {"S", "T"} <= set(swept):
         means = quadrant_means(table)

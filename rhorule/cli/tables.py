@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rhorule.cli.options import output_file
-from rhorule.errors import InputError
+from rhorule.analysis.atomic import Writer, write_each
+from rhorule.cli.outputs import beside, check_distinct
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,26 +23,20 @@ def export_files(arguments: argparse.Namespace, folder: str | None) -> dict[str,
     """The CSV files asked for, by flag."""
     given = {flag: getattr(arguments, flag) for flag in ("csv", "summary")}
     files = {flag: beside(folder, text, ".csv") for flag, text in given.items() if text is not None}
-    if len({path.resolve() for path in files.values()}) < len(files):
-        raise InputError("--csv and --summary name the same file; give each its own")
+    check_distinct(files)
     return files
 
 
-def beside(folder: str | None, text: str, *suffixes: str) -> Path:
-    """A file to write, which must not spoil the study's folder for Parquet readers."""
-    path = Path(text).expanduser()
-    inside = folder and path.resolve().is_relative_to(Path(folder).expanduser().resolve())
-    if inside and not path.name.startswith(("_", ".")):
-        raise InputError(
-            f"cannot write {text}: pandas and R would take it for one of the study's Parquet"
-            f" files; put it outside {folder}, or begin its name with _"
-        )
-    return output_file(text, *suffixes)
-
-
-def export(table: pd.DataFrame, files: dict[str, Path]) -> None:
+def exporters(table: pd.DataFrame, files: dict[str, Path]) -> list[tuple[Path, Writer]]:
+    """A writer for each of those files."""
     from rhorule.analysis.export import write_csv
     from rhorule.analysis.statistics import summarize
 
-    for flag, path in files.items():
+    def write(flag: str, path: Path) -> None:
         write_csv(summarize(table) if flag == "summary" else table, path)
+
+    return [(path, partial(write, flag)) for flag, path in files.items()]
+
+
+def export(table: pd.DataFrame, files: dict[str, Path]) -> None:
+    write_each(exporters(table, files))

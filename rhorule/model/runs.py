@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from rhorule.model.blame import note_run
 from rhorule.model.draws import as_seed
 from rhorule.model.limits import check_runnable
 from rhorule.model.networks.network import Network
@@ -56,6 +57,8 @@ def simulate(
 ) -> Run:
     """Run the model once. Both engines give the same run for the same `rng`.
 
+    An exception in your own rule or player gains notes with its file, line, seed and parameters.
+
     Args:
         generations: The length of the run.
         window: The number of final generations that x* averages; a tenth of the run by default.
@@ -69,7 +72,13 @@ def simulate(
     check_runnable(point, engine, series=generations)
     seed = as_seed(rng)
     tally = Tally(point.n, generations, window, keep_series=True)
-    ((_, network, strategies),) = _play(engine, [point], [tally], seed, progress)
+    watcher = _Watcher(progress)
+    try:
+        ((_, network, strategies),) = _play(engine, [point], [tally], seed, watcher)
+    except Exception as error:
+        if watcher.blames([point]):
+            note_run(error, point, seed)
+        raise
     return Run(
         *tally.outcome(), seed, window, point, network, tally.series(), strategies.astype(np.int64)
     )
@@ -89,11 +98,63 @@ def run_batch(
     and ρ share their network and, a few hundred at a time, run much faster together than apart.
     `progress` is called several times a second; an exception raised in it abandons the batch.
     """
+    for position, outcome in attempt_batch(points, seed, generations, window, engine, progress):
+        if isinstance(outcome, Exception):
+            raise outcome
+        yield position, outcome
+
+
+def attempt_batch(
+    points: Sequence[Parameters],
+    seed: int,
+    generations: int,
+    window: int,
+    engine: str = "fast",
+    progress: Progress | None = None,
+) -> Iterator[tuple[int, Outcome | Exception]]:
+    """`run_batch`, but a run that fails in a user's code yields its exception; the rest go on."""
     for point in points:
         check_runnable(point, engine)
-    tallies = [Tally(point.n, generations, window) for point in points]
-    for position, _, _ in _play(engine, points, tallies, seed, progress):
-        yield position, tallies[position].outcome()
+    watcher, left = _Watcher(progress), dict(enumerate(points))
+    if engine == "fast" and len(points) > 1:
+        tallies = [Tally(point.n, generations, window) for point in points]
+        try:
+            for position, _, _ in _play(engine, points, tallies, seed, watcher):
+                del left[position]
+                yield position, tallies[position].outcome()
+        except Exception:
+            # Kernels do not say whose failure it is. Played alone, the same run fails again.
+            if not watcher.blames(left.values()):
+                raise
+    for position, point in left.items():
+        tally = Tally(point.n, generations, window)
+        try:
+            list(_play(engine, [point], [tally], seed, watcher))
+        except Exception as error:
+            if not watcher.blames([point]):
+                raise
+            note_run(error, point, seed)
+            yield position, error
+            watcher(0)  # runs that all fail at once must still be stoppable
+        else:
+            yield position, tally.outcome()
+
+
+class _Watcher:
+    """Calls `progress`, whose exceptions are the caller's wish to stop and no run's failure."""
+
+    def __init__(self, progress: Progress | None) -> None:
+        self._progress, self._stopped = progress, False
+
+    def __call__(self, generation: int) -> None:
+        self._stopped = True
+        if self._progress:
+            self._progress(generation)
+        self._stopped = False
+
+    def blames(self, points: Iterable[Parameters]) -> bool:
+        """Whether the exception at hand is to be put down to these points' own code."""
+        return not self._stopped and any(point.has_own_code for point in points)
 
 
 def _play(
@@ -101,13 +162,13 @@ def _play(
     points: Sequence[Parameters],
     tallies: Sequence[Tally],
     seed: int,
-    progress: Progress | None,
+    progress: Progress,
 ) -> Iterator[tuple[int, Network, np.ndarray]]:
     if engine == "fast":
         from rhorule.model.fast.batches import play
     else:
         play = _play_agents
-    return play(points, tallies, seed, progress or (lambda generation: None))
+    return play(points, tallies, seed, progress)
 
 
 def _play_agents(

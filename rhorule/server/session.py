@@ -5,12 +5,15 @@ from __future__ import annotations
 import logging
 import threading
 import time
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from rhorule.errors import InputError
+from rhorule.model import blame
+from rhorule.model.base import BaseModel
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.server import frames, takeaway
 from rhorule.server.form import Form
@@ -197,8 +200,17 @@ class Session:
     def _apply_edits(self) -> None:
         form = self.state.form
         if form.fresh:
-            applied, errors = form.attempt(self.setup, self._apply)
+            applied, errors = form.attempt(self.setup, self._try)
             self._change_form(lambda newer: newer.settled(form, applied, errors))
+
+    def _try(self, changes: Mapping[str, Any]) -> None:
+        try:
+            self._apply(changes)
+        except ValueError as error:  # the form shows only its message, beside a control
+            if blame.user_line(error):
+                _note_place(error)
+                logger.error("a change was refused: %s", blame.explain(error))
+            raise
 
     def _apply(self, changes: Mapping[str, Any]) -> None:
         settings = {**self.settings, **changes}
@@ -246,10 +258,12 @@ class Session:
             self._scenes.popitem()[1].release()
 
     def _fail(self, error: Exception) -> None:
-        message = str(error)
-        if not isinstance(error, InputError):  # most likely in a user's rule, player or model
-            logger.error("the run stopped", exc_info=error)
-            message = f"The run stopped: {type(error).__name__}: {error}"
+        message, in_users_code = str(error), blame.user_line(error) is not None
+        if in_users_code or not isinstance(error, InputError):
+            _note_place(error)
+            trace = None if in_users_code else error
+            logger.error("the run stopped: %s", blame.explain(error), exc_info=trace)
+            message = f"The run stopped: {blame.explain(error, separator='; ')}"
         self._set(playing=False, busy=False, failure=message)
 
     def _post(self, task: Callable[[], object], draw: bool = False) -> None:
@@ -268,6 +282,16 @@ class Session:
                 return
             self.state = replace(self.state, **changes)
         self.on_state()
+
+
+def _note_place(error: Exception) -> None:
+    """The traceback alone knows which of a scene's models failed, or one that was being made."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        model = frame.f_locals.get("self")
+        if isinstance(model, BaseModel) and {"parameters", "seed"} <= vars(model).keys():
+            blame.note_run(error, model.parameters, model.seed)
+            return
+    blame.note_line(error)
 
 
 def _ignore(*arguments: Any) -> None:

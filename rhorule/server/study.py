@@ -11,6 +11,7 @@ from typing import Any
 from rhorule.analysis.sweeps import sweep
 from rhorule.errors import InputError
 from rhorule.model import checks
+from rhorule.model.blame import explain, names_a_line
 from rhorule.model.parameters import GENERATIONS, Parameters, from_text
 from rhorule.server.results import Results
 
@@ -86,9 +87,11 @@ class BackgroundStudy:
         except _Cancelled:
             self._set(progress=None, note="The study was cancelled.")
         except Exception as error:
-            if not isinstance(error, InputError):
+            if names_a_line(error):
+                logger.error("the study failed: %s", explain(error))
+            elif not isinstance(error, InputError):
                 logger.error("the study failed", exc_info=error)
-            self._set(progress=None, note=f"The study failed: {error}")
+            self._set(progress=None, note=f"The study failed: {explain(error, separator='; ')}")
 
     def _report(self, done: int, total: int) -> None:
         if self._cancelled.is_set():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 from PIL import Image
 
+from rhorule.analysis.export import write_csv
 from rhorule.analysis.pictures import SIZE
 from rhorule.server.colouring import colour
 from rhorule.server.scene import Scene
@@ -32,7 +33,9 @@ def _series(scene: Scene) -> bytes:
     rhos = [run.fixed_rho for run in scene.runs]
     names = ["cooperation" + ("" if rho is None else f"_rho_{rho:g}") for rho in rhos]
     index = pd.Index(scene.history.generations, name="generation")
-    return pd.DataFrame(scene.history.shares, index, names).to_csv(lineterminator="\n").encode()
+    buffer = io.BytesIO()
+    write_csv(pd.DataFrame(scene.history.shares, index, names).reset_index(), buffer)
+    return buffer.getvalue()
 
 
 def _picture(scene: Scene, view: str) -> bytes:

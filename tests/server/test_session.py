@@ -190,20 +190,22 @@ def test_a_players_parameter_restarts_the_run(open_tab):
     assert codes(tab.steps(1)).all() and tab.frame["generation"] == 1
 
 
-def test_an_error_in_a_users_rule_is_shown_and_asks_for_a_reset(open_tab):
+def test_an_error_in_a_users_rule_is_shown_and_asks_for_a_reset(open_tab, caplog):
     def fragile(player, limit=1):
         return 1 // limit
 
     tab = open_tab(rule=fragile, limit=0, rho=1, n=9, engine="agents")
     tab.steps(1)
-    assert "ZeroDivisionError" in tab.state.failure
+    for text in (tab.state.failure, caplog.text):
+        assert "ZeroDivisionError" in text and "seed 1 and S=-0.7, T=1.1, rho=1.0" in text
+        assert f"{__file__}, line {fragile.__code__.co_firstlineno + 1}" in text
     tab.type(limit="1")
     assert tab.steps(1)["generation"] == 0 and "press Reset" in tab.state.failure
     tab.reset()
     assert codes(tab.steps(1)).all() and not tab.state.failure
 
 
-def test_a_subclass_steps_itself_reports_and_stores_nothing(open_tab):
+def test_a_subclass_steps_itself_reports_and_stores_nothing(open_tab, caplog):
     models = []
 
     class Counting(RhoModel):
@@ -223,6 +225,7 @@ def test_a_subclass_steps_itself_reports_and_stores_nothing(open_tab):
     assert tab.steps(3)["reports"] == [["count", "6"]]
     assert tab.state.form.text("T") == "4.1"
     assert tab.type(by="-1") == {"by": "by must not be negative"}
+    assert f"at {__file__}, line" in caplog.text
     tab.type(by="5")
     assert tab.steps(2)["reports"] == [["count", "10"]]
     collector = models[-1].datacollector

@@ -7,9 +7,7 @@ import pandas as pd
 
 from rhorule.agents.moves import Move
 from rhorule.errors import InputError
-from rhorule.model.inspection import report
-from rhorule.model.parameters import Parameters
-from rhorule.model.start import make_start
+from rhorule.model.rho_model import RhoModel
 
 _SIDE = 20  # the patch shown is far from the lattice's seam
 _TOP, _LEFT, _ROWS, _COLUMNS = 6, 7, 8, 5
@@ -26,24 +24,22 @@ def interface_story(S: float = -0.7, T: float = 1.1, rho: float = 0.3) -> pd.Dat
     Columns: `panel`, `row`, `column`, `strategy`, `payoff`, `move` ("UI", "REP" or "") for the
     switch that led here, and `probability`, the chance of the player's switching or staying so.
     """
-    parameters = Parameters(S=S, T=T, rho=rho, n=_SIDE**2)
-    start = make_start(parameters, 0)
-    neighbors = np.array([start.network.neighbors(i) for i in range(parameters.n)])
-    strategies = (np.arange(parameters.n) % _SIDE < _LEFT + _BORDER).astype(np.int8)
-    moves, chances = np.zeros(parameters.n, dtype=int), np.ones(parameters.n)
+    n = _SIDE**2
+    strategies = (np.arange(n) % _SIDE < _LEFT + _BORDER).astype(np.int8)
+    moves, chances = np.zeros(n, dtype=int), np.ones(n)
 
     rows = []
     for panel, script in zip("abcde", [*_SCRIPT, []], strict=True):
-        cooperators = strategies[neighbors].sum(axis=1)
-        payoffs = parameters.game.payoffs(strategies, cooperators, start.network.degrees)
+        model = RhoModel(S=S, T=T, rho=rho, n=n, initial=strategies, rng=0)
+        payoffs, reports = model.payoffs, [model.inspect(i) for i in range(n)]
+        model.release()
         for row, column in np.ndindex(_ROWS, _COLUMNS):
             i = _player(row, column)
             move = {Move.PRIMARY: "UI", Move.SECONDARY: "REP"}.get(moves[i], "")
             rows.append((panel, row, column, strategies[i], payoffs[i], move, chances[i]))
 
         replicators = [_player(*cell) for cell in script]
-        for i in range(parameters.n):
-            player = report(parameters, start, strategies, payoffs, i)
+        for i, player in enumerate(reports):
             if i in replicators:
                 moves[i], chances[i] = Move.SECONDARY, rho * (player.secondary or 0)
             elif player.primary and not script:

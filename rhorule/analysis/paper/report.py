@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from rhorule import __version__
+from rhorule.analysis.atomic import replacing
 from rhorule.analysis.paper.evidence import FAILS, HOLDS, UNDECIDED
 
 _SOURCE = (
@@ -80,20 +81,25 @@ def write_report(path: Path, title: str, figures: Mapping[str, Path], claims: pd
             "</table></div>",
             *_differences(claims, "fig1" in figures),
         ]
-    path.write_text(
+    _write(
+        path,
         "<!doctype html><html lang='en'><meta charset='utf-8'>"
         "<meta name='viewport' content='width=device-width, initial-scale=1'>"
         f"<title>{escape(title)}</title><style>{_STYLE}</style>\n"
         + "\n".join(body)
         + "\n</html>\n",
-        encoding="utf-8",
     )
 
 
 def write_claims(path: Path, title: str, claims: pd.DataFrame) -> None:
     rows = [_HEADINGS, ["---"] * len(_HEADINGS), *_rows(claims)]
     table = "\n".join(f"| {' | '.join(cells)} |".replace("x*", r"x\*") for cells in rows)
-    path.write_text(f"# {title}\n\n{tally(claims)}.\n\n{_METHOD}\n\n{table}\n", encoding="utf-8")
+    _write(path, f"# {title}\n\n{tally(claims)}.\n\n{_METHOD}\n\n{table}\n")
+
+
+def _write(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 def tally(claims: pd.DataFrame) -> str:

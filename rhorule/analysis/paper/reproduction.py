@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from rhorule.analysis import style
+from rhorule.analysis.atomic import Writer, check_writable, write_each
 from rhorule.analysis.export import write_csv
 from rhorule.analysis.paper import figures
 from rhorule.analysis.paper.claims import judge
@@ -19,6 +21,7 @@ from rhorule.analysis.paper.report import write_claims, write_report
 from rhorule.analysis.paper.scales import PARTS, SCALES, Job, Scale, jobs
 from rhorule.analysis.statistics import parameter_columns, quadrant_means, summarize, varying
 from rhorule.analysis.sweeps import sweep
+from rhorule.errors import InputError
 from rhorule.model import checks
 from rhorule.model.draws import as_seed, realization_seed
 
@@ -37,16 +40,17 @@ def reproduce(
     scale: str | Scale = "quick",
     seed: int = 1,
     announce: Callable[[str], object] | None = None,
+    on_claims: Callable[[pd.DataFrame], object] | None = None,
     **where: Any,
 ) -> pd.DataFrame:
     """Write the figures, their data and report.html into `out`, and return the claims' table.
 
     Runs are kept under `out/runs`, so the same call resumes. `announce` is told of each study,
-    which then shows a progress bar. `where` takes `sweep`'s `workers` or `scheduler`.
+    which then shows a progress bar. `on_claims` gets the table before any file is written, and a
+    file that fails costs no other. `where` takes `sweep`'s `workers` or `scheduler`.
     """
     scale, chosen = _choose(scale, parts)
-    seed, folder = as_seed(seed, "seed"), Path(out).expanduser()
-    folder.mkdir(parents=True, exist_ok=True)
+    seed, folder = as_seed(seed, "seed"), prepare_folder(out, parts)
     pieces: dict[str, list[pd.DataFrame]] = {"fig2": [interface_story()]} if "fig2" in parts else {}
     for number, job in enumerate(chosen, 1):
         if announce:
@@ -65,14 +69,39 @@ def reproduce(
         pieces.setdefault(job.table, []).append(table)
     tables = {name: pd.concat(found, ignore_index=True) for name, found in pieces.items()}
 
-    drawn = {name: _save(name, tables[name], scale, folder) for name in _FIGURES if name in tables}
     claims = judge(tables)
     title = f"Imperfect imitation can enhance cooperation: {scale.name} scale, seed {seed}"
+    drawn: dict[str, Path] = {}
+    writers: dict[Path, Writer] = {}
+    for name in filter(tables.__contains__, _FIGURES):
+        for file in _files(name):
+            writers[folder / file] = partial(_save, name, tables[name], scale, drawn)
     if len(claims):
-        write_csv(claims, folder / "claims.csv")
-        write_claims(folder / "claims.md", title, claims)
-    write_report(folder / "report.html", title, drawn, claims)
+        writers[folder / "claims.csv"] = partial(write_csv, claims)
+        writers[folder / "claims.md"] = partial(write_claims, title=title, claims=claims)
+    writers[folder / "report.html"] = partial(
+        write_report, title=title, figures=drawn, claims=claims
+    )
+    try:
+        if on_claims:
+            on_claims(claims)
+    finally:
+        write_each(writers.items())
     return claims
+
+
+def prepare_folder(out: str | os.PathLike, parts: Sequence[str]) -> Path:
+    """Make the folder, and check that these parts' files can be written in it."""
+    folder = Path(out).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}", "out") from error
+    files = [file for name in _FIGURES if name in parts for file in _files(name)]
+    files += ["claims.csv", "claims.md"] if set(parts) - {"fig2"} else []
+    for file in [*files, "report.html"]:
+        check_writable(folder / file)
+    return folder
 
 
 def estimate_seconds(scale: str | Scale, parts: Sequence[str] = PARTS) -> float:
@@ -103,21 +132,28 @@ def _choose(scale: str | Scale, parts: Sequence[str]) -> tuple[Scale, list[Job]]
     return scale, [job for job in jobs(scale) if job.part in parts]
 
 
-def _save(name: str, table: pd.DataFrame, scale: Scale, folder: Path) -> Path:
+def _files(name: str) -> list[str]:
+    more = ["fig3_quadrants.csv"] if name == "fig3" else []
+    return [f"{name}.png", f"{name}.pdf", f"{name}.csv", *more]
+
+
+def _save(name: str, table: pd.DataFrame, scale: Scale, drawn: dict[str, Path], path: Path) -> None:
+    """Write one of a figure's files. `drawn` gathers the pictures for the report."""
+    if path.suffix == ".csv":
+        if name != "fig2":
+            by_quadrant = name == "fig4" or path.stem.endswith("quadrants")
+            means = quadrant_means(table) if by_quadrant else summarize(table)
+            table = _brief(means, varying(table, parameter_columns(table)))
+        write_csv(table, path)
+        return
     with style.journal():
         figure = _FIGURES[name](table)
         figure.supxlabel(_scale_note(name, table, scale), fontsize=6, color="0.3")
-        figure.savefig(folder / f"{name}.png")
-        figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
-    if name == "fig2":
-        write_csv(table, folder / "fig2.csv")
+    if path.suffix == ".pdf":
+        style.save_figure(figure, path, metadata={"CreationDate": None})
     else:
-        swept = varying(table, parameter_columns(table))
-        means = quadrant_means(table) if name == "fig4" else summarize(table)
-        write_csv(_brief(means, swept), folder / f"{name}.csv")
-        if name == "fig3":
-            write_csv(_brief(quadrant_means(table), swept), folder / "fig3_quadrants.csv")
-    return folder / f"{name}.png"
+        style.save_figure(figure, path)
+        drawn[name] = path
 
 
 def _brief(means: pd.DataFrame, swept: list[str]) -> pd.DataFrame:

@@ -39,6 +39,7 @@ def begin(study: Study) -> Manifest:
 def read(folder: Path) -> Manifest:
     path = folder / NAME
     if not path.is_file():
+        check_not_orphaned(folder)
         cause = f"it has no {NAME}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder} is not a stored study: {cause}; give a sweep's output folder")
     try:
@@ -55,6 +56,15 @@ def read(folder: Path) -> Manifest:
         f"{folder} has format version {content['format_version']} and rhorule {__version__} reads"
         f" version {FORMAT}; upgrade rhorule"
     )
+
+
+def check_not_orphaned(folder: Path) -> None:
+    """Refuse a folder that has parts and no manifest, and say how to rescue its runs."""
+    if folder.is_dir() and not (folder / NAME).is_file() and parts.find(folder):
+        raise InputError(
+            f"{folder} has runs but no {NAME}; restore that from a copy, or get the rows with"
+            f" pandas.read_parquet({str(folder)!r}) and give a new sweep another folder"
+        )
 
 
 def _parse(content: dict[str, Any]) -> Manifest:

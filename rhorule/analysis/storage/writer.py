@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import errno
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLock, Timeout
 
+from rhorule.analysis.atomic import check_writable, rename
 from rhorule.analysis.results import Results
 from rhorule.analysis.storage import manifest, parts
 from rhorule.analysis.study import Study
@@ -19,6 +21,8 @@ from rhorule.errors import InputError
 SAVE_SECONDS = 2.0
 # The newest part is rewritten as it grows, up to these bounds on the work that it can cost.
 PART_ROWS, PART_SECONDS = 100_000, 3600.0
+_LOCK_SECONDS = 0.3  # time to clear a dead process's marker, and to try again
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 class _OpenPart:
@@ -48,6 +52,8 @@ class Writer:
             self._repair(part, content)
         self._part = _OpenPart(folder, self.results)
         self._due = 0.0
+        if not self.results.done[self.results.runs_of(study.design)].all():
+            check_writable(self._part.path)
 
     def save_if_due(self) -> None:
         if time.monotonic() >= self._due:
@@ -69,7 +75,8 @@ class Writer:
 
     def _repair(self, part: Path, content: parts.Content | None) -> None:
         if content is None:
-            aside = part.rename(part.with_name(f"_{part.name}.damaged"))
+            aside = part.with_name(f"_{part.name}.damaged")
+            rename(part, aside)
             message = f"{part} is damaged; it is now {aside.name}, and its runs will be recomputed"
             warnings.warn(message, parts.StudyNotice, stacklevel=2)
         elif content.schema != self.results.rows(content.runs[:0]).schema:
@@ -82,14 +89,10 @@ def writing(folder: Path, study: Study) -> Iterator[Writer]:
     """Sole use of the folder. However the block ends, what has finished is saved."""
     _check_usable(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    try:
-        # The system frees this lock when its holder dies, so none is ever left stale.
-        lock = FileLock(folder / ".lock", timeout=0).acquire()
-    except Timeout:
-        raise InputError(
-            f"another sweep is writing to {folder}; wait for it to end, or use another folder"
-        ) from None
-    with lock:
+    with _lock(folder):
+        for draft in [*folder.glob(".part-*.tmp"), *folder.glob(f".{manifest.NAME}*.tmp")]:
+            with suppress(OSError):
+                draft.unlink()  # a killed writer's
         writer = Writer(folder, study)
         try:
             yield writer
@@ -101,7 +104,25 @@ def writing(folder: Path, study: Study) -> Iterator[Writer]:
             writer.save()
 
 
+def _lock(folder: Path) -> AbstractContextManager:
+    """The system's lock, which ends with its holder, or else a marker file, which may not."""
+    try:
+        try:
+            return FileLock(folder / ".lock", timeout=_LOCK_SECONDS).acquire()
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise
+        return SoftFileLock(folder / ".lock.held", timeout=_LOCK_SECONDS).acquire()
+    except Timeout as error:
+        raise InputError(
+            f"another sweep is writing to {folder}; wait for it to end, or use another folder."
+            f" If none is running on any machine, a killed one left its lock: delete"
+            f" {error.lock_file}"
+        ) from None
+
+
 def _check_usable(folder: Path) -> None:
+    manifest.check_not_orphaned(folder)
     if folder.is_dir():
         names = sorted(path.name for path in folder.iterdir() if path.name[0] not in "._")
         if names and not (folder / manifest.NAME).exists():

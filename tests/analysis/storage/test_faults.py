@@ -1,6 +1,7 @@
 """Real faults, dealt to real `rhorule sweep` processes."""
 
 import errno
+import fcntl
 import os
 import resource
 import signal
@@ -15,7 +16,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from rhorule import InputError, load, sweep
-from rhorule.analysis.storage import StudyNotice
+from rhorule.analysis.storage import StudyNotice, writer
 from rhorule.cli import main
 
 # With x0=0.9 the player stops at the gate, so that a fault always finds the study half done.
@@ -76,7 +77,7 @@ def gated(tmp_path):
     return [*words.split(), "--engine", "agents", "--player", player], table, tmp_path / "gate"
 
 
-@pytest.mark.parametrize("fault", ["kill -9", "Ctrl-C"])
+@pytest.mark.parametrize("fault", ["kill -9", "Ctrl-C", "SIGTERM"])
 def test_a_stopped_study_leaves_no_worker_and_resumes_to_the_same_table(tmp_path, gated, fault):
     (words, table, gate), folder = gated, tmp_path / "out"
     with started([*words, "--workers", "2"], folder) as process:
@@ -87,7 +88,7 @@ def test_a_stopped_study_leaves_no_worker_and_resumes_to_the_same_table(tmp_path
         if fault == "kill -9":
             process.kill()
         else:
-            os.killpg(process.pid, signal.SIGINT)
+            os.killpg(process.pid, signal.SIGINT if fault == "Ctrl-C" else signal.SIGTERM)
             last = process.communicate(timeout=60)[1].splitlines()[-1]
             assert process.returncode == 130 and "repeat the sweep to carry on" in last
         wait_until(lambda: all(map(has_ended, children)))
@@ -132,3 +133,53 @@ def test_a_full_disk_spoils_nothing_that_was_stored(tmp_path):
     with pytest.warns(StudyNotice, match="5 of 10 runs"):
         assert_frame_equal(load(tmp_path), stored)
     assert_frame_equal(sweep(grid, 2, 10, out=tmp_path), sweep(grid, 2, 10, seed=3))
+
+
+def test_sigterm_saves_a_sweep_in_python_and_is_then_left_as_it_was(tmp_path):
+    def terminate(done, total):
+        if done:
+            assert signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(KeyboardInterrupt, match="repeat the sweep to carry on"):
+        sweep({"n": 16}, 1, 10, out=tmp_path, progress=terminate)
+    assert len(load(tmp_path)) == 1
+    assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+
+
+def test_a_folder_without_its_manifest_says_how_to_get_the_rows(tmp_path):
+    table = sweep({"n": 16}, 2, 10, out=tmp_path)
+    (tmp_path / "_manifest.json").unlink()
+    for use in (lambda: load(tmp_path), lambda: sweep({"n": 16}, 2, 10, out=tmp_path)):
+        with pytest.raises(InputError, match=r"get the rows with pandas\.read_parquet"):
+            use()
+    assert_frame_equal(pd.read_parquet(tmp_path), table)
+
+
+def test_a_killed_writers_drafts_are_cleared(tmp_path):
+    draft, other = tmp_path / ".part-00001.parquet.0a1b.tmp", tmp_path / "._mine.csv.0a1b.tmp"
+    draft.touch()
+    other.touch()
+    sweep({"n": 16}, 1, 10, out=tmp_path)
+    assert not draft.exists() and other.exists()
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+@pytest.mark.parametrize("lack", ["ENOSYS", "ENOLCK", "old filelock"])
+def test_without_flock_a_lock_that_was_left_is_named(tmp_path, monkeypatch, lack):
+    def refuse(*arguments, **options):
+        raise OSError(getattr(errno, lack), lack) if lack.isupper() else NotImplementedError
+
+    monkeypatch.setattr(*((fcntl, "flock") if lack.isupper() else (writer, "FileLock")), refuse)
+    held = {}
+
+    def look(done, total):
+        held.update({path: path.read_bytes() for path in tmp_path.glob(".lock*")})
+
+    sweep({"n": 16}, 1, 10, out=tmp_path, progress=look)
+    for path, content in held.items():
+        path.write_bytes(content)
+    with pytest.raises(InputError, match="left its lock: delete ") as refusal:
+        sweep({"n": 16}, 2, 10, out=tmp_path)
+    os.unlink(str(refusal.value).partition("delete ")[2])
+    assert len(sweep({"n": 16}, 2, 10, out=tmp_path)) == 2

@@ -34,13 +34,13 @@ def folder(tmp_path):
 @pytest.fixture
 def computed(monkeypatch):
     """The points that are really run from now on."""
-    points, run_batch = [], tasks.run_batch
+    points, attempt_batch = [], tasks.attempt_batch
 
     def spy(batch, *more):
         points.extend(batch)
-        return run_batch(batch, *more)
+        return attempt_batch(batch, *more)
 
-    monkeypatch.setattr(tasks, "run_batch", spy)
+    monkeypatch.setattr(tasks, "attempt_batch", spy)
     return points
 
 

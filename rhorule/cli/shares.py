@@ -1,0 +1,57 @@
+"""The rules that a run plays, in words: `--rule fermi` alone is mostly unconditional imitation."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+
+import numpy as np
+
+from rhorule.agents.custom import Rule
+from rhorule.model.parameters import Parameters
+
+
+def rules_played(point: Parameters) -> str:
+    """One line, such as `70% unconditional_imitation, 30% fermi (noise=0.1)`."""
+    primary, secondary = _name(point, point.primary), _name(point, point.rule)
+    kinds = point.player_classes
+    parts = [_of_class(point, kind, primary, secondary) for kind in kinds]
+    parts = parts or [_shares(point, primary, secondary)]
+    if point.mutation:
+        parts.append(f"then mutation with probability {point.mutation:g}")
+    if point.zealots:
+        parts.append("zealots never switch")
+    return "; ".join(parts)
+
+
+def _name(point: Parameters, rule: str | Rule) -> str:
+    if isinstance(rule, str):
+        return f"fermi (noise={point.noise:g})" if rule == "fermi" else rule
+    values = ", ".join(f"{name}={value}" for name, value in point.own_values(rule).items())
+    return f"{rule.name} ({values})" if values else rule.name
+
+
+def _of_class(point: Parameters, kind: type, primary: str, secondary: str) -> str:
+    """A class can do anything, so this claims no more than its overridden methods show."""
+    from rhorule.agents.player import Player
+
+    def own(method: str) -> str | None:
+        overridden = getattr(kind, method) is not getattr(Player, method)
+        return f"{kind.__name__}.{method}" if overridden else None
+
+    shares = _shares(point, own("primary_rule") or primary, own("secondary_rule") or secondary)
+    if kind is Player:
+        return f"Player: {shares}"
+    shares += f", unless {kind.__name__} changes rho or the rules"
+    decider = own("choose") or own("step")
+    return f"{decider} decides; where it calls the standard choice: {shares}" if decider else shares
+
+
+def _shares(point: Parameters, primary: str, secondary: str) -> str:
+    low, high, mean = (float(of(point.rho)) for of in (np.min, np.max, np.mean))
+    if primary == secondary or high == 0 or low == 1:
+        return f"100% {secondary if high else primary}"
+    # The smaller share is the one to round, so that neither becomes 0% or 100%.
+    small = Decimal(f"{100 * min(mean, 1 - mean):.4g}")
+    first, second = (100 - small, small) if mean < 0.5 else (small, 100 - small)
+    spread = f" on average (a player's rho is {low:g} to {high:g})" if low < high else ""
+    return f"{first:f}% {primary}, {second:f}% {secondary}{spread}"
