@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import os
 import reprlib
-from collections.abc import Iterator, Set
-from itertools import islice
+from collections.abc import Iterator, Mapping, Set
+from itertools import islice, product
 from typing import Any
 
 from rhorule.errors import InputError
 from rhorule.model import checks
 from rhorule.model.game import as_fraction
+from rhorule.model.networks.families import FAMILIES
+from rhorule.model.networks.source import join_source, split_list, split_source
 from rhorule.model.parameters import SPECS, from_text
 
 # What a study has beside its axes.
 OPTIONS = ("realizations", "generations", "window", "seed", "engine")
 REALIZATIONS = 10
+CODE = ("rule", "primary", "player")  # the parameters that may name a user's code
 
 MOST_VALUES = 1_000_000
 
@@ -34,10 +38,51 @@ def axis(name: str, given: Any) -> list[Any]:
 
 def axis_from_text(name: str, text: str) -> list[Any]:
     """The entry that a flag means: `0.3`, `0,0.1,1`, `-1:1:41` or `0:0.1:11,0.5`."""
-    items = [text] if os.path.isfile(text) else [item.strip() for item in text.split(",")]
+    if name.startswith("--"):  # a network file's option, or not: `read_study` decides
+        return [text]
+    if os.path.isfile(text):
+        items = [text]
+    else:
+        items = [
+            item.strip() for item in (split_list(text) if name == "network" else text.split(","))
+        ]
     if "" in items:
         raise InputError(f"{name}={text!r} lacks a value; write a list as a,b,c", name)
     return [from_text(name, item) for item in items]
+
+
+def file_axis_from_text(name: str, text: str) -> list[str]:
+    """The values that a sweep's flag gives a network file's option: `--sheet 2019,2020`."""
+    return [text] if name == "columns" else text.split(",")
+
+
+def with_file_options(networks: list[Any], options: Mapping[str, list[Any]]) -> list[Any]:
+    """The networks, with each file named once for every combination of the options' values."""
+    if not options:
+        return networks
+    is_file = [isinstance(network, str) and network not in FAMILIES for network in networks]
+    if not any(is_file):
+        name = next(iter(options))
+        raise InputError(f"{name} says how to read a network file, and network names none", name)
+    for name, values in options.items():
+        if not values:
+            raise InputError(f"{name} is an empty list; give a value, or leave it out", name)
+    if len(networks) * math.prod(map(len, options.values())) > MOST_VALUES:
+        raise InputError(f"network has too many values; the limit is {MOST_VALUES:,}", "network")
+    readings = [dict(zip(options, values, strict=True)) for values in product(*options.values())]
+    named: list[Any] = []
+    for network, file in zip(networks, is_file, strict=True):
+        named += [join_source(*split_source(network, r)) for r in readings] if file else [network]
+    return named
+
+
+def names_of_own_code(entries: Mapping[str, Any]) -> set[str]:
+    """The parameters that the entries' rules and players declare, which no option displaces."""
+    from rhorule.analysis.study import own_names
+
+    codes = {name: entries[name] for name in CODE if name in entries}
+    checked = [{n: SPECS[n].check(n, value)} for n in codes for value in axis(n, codes[n])]
+    return set().union(*map(own_names, checked))
 
 
 def _is_axis(name: str, given: Any) -> bool:

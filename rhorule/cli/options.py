@@ -6,7 +6,15 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
+from rhorule.analysis.axes import (
+    CODE,
+    axis_from_text,
+    file_axis_from_text,
+    names_of_own_code,
+    with_file_options,
+)
 from rhorule.errors import InputError, suggest
+from rhorule.model.networks.source import FILE_OPTIONS
 from rhorule.model.parameters import ENGINES, GENERATIONS, SPECS, from_text
 
 
@@ -34,6 +42,12 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
         bare: dict[str, Any] = {"nargs": "?", "const": "true"} if spec.kind is bool else {}
         metavar = {bool: "yes|no", int: "N", float: "X", str: "NAME"}[spec.kind]
         group.add_argument(*spellings, dest=name, metavar=metavar, help=text, **bare)
+    group = parser.add_argument_group(
+        "network file", "These may also follow the file's name: --network calls.csv::columns=2,3"
+    )
+    for name, text in FILE_OPTIONS.items():
+        metavar = {"columns": "A,B", "skip": "N"}.get(name, "NAME")
+        group.add_argument(f"--{name}", dest=f"--{name}", metavar=metavar, help=text)
 
 
 def add_run_flags(parser: argparse.ArgumentParser, realizations: int) -> None:
@@ -57,14 +71,42 @@ def number(text: str) -> Any:
 
 
 def model_texts(arguments: argparse.Namespace) -> dict[str, str]:
-    """The model flags that were given, as typed."""
-    given = {name: getattr(arguments, name) for name in SPECS}
-    return {name: text for name, text in given.items() if text is not None} | arguments.own
+    """A sweep's model flags as typed, with a network file's options in its name."""
+    texts, options = _given(arguments)
+    if getattr(arguments, "study", None):  # which may name the network, or a rule
+        return texts | {f"--{name}": text for name, text in options.items()}
+    if options:
+        codes = {name: axis_from_text(name, texts[name]) for name in CODE if name in texts}
+        texts |= _take_own(options, codes)
+    if options:
+        networks = axis_from_text("network", texts.get("network", "lattice"))
+        axes = {name: file_axis_from_text(name, text) for name, text in options.items()}
+        texts["network"] = ",".join(with_file_options(networks, axes))
+    return texts
 
 
 def model_values(arguments: argparse.Namespace) -> dict[str, Any]:
     """The model flags that were given, as keywords for `Parameters`."""
-    return {name: from_text(name, text) for name, text in model_texts(arguments).items()}
+    texts, options = _given(arguments)
+    if options:
+        texts |= _take_own(options, {n: from_text(n, texts[n]) for n in CODE if n in texts})
+    if options:
+        single = {name: [text] for name, text in options.items()}
+        (texts["network"],) = with_file_options([texts.get("network")], single)
+    return {name: from_text(name, text) for name, text in texts.items()}
+
+
+def _given(arguments: argparse.Namespace) -> tuple[dict[str, str], dict[str, str]]:
+    """The texts of the model's flags, and of those that a network file has."""
+    given = {name: text for name, text in vars(arguments).items() if text is not None}
+    texts = {name: given[name] for name in SPECS if name in given} | arguments.own
+    return texts, {name: given[f"--{name}"] for name in FILE_OPTIONS if f"--{name}" in given}
+
+
+def _take_own(options: dict[str, str], codes: dict[str, Any]) -> dict[str, str]:
+    """Remove the flags that are parameters of a user's rule or player, and return them."""
+    own = names_of_own_code(codes) if codes else set()
+    return {name: options.pop(name) for name in list(options) if name in own}
 
 
 def take_own_flags(parser: Parser, words: list[str]) -> tuple[list[str], dict[str, str]]:

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import json
 import lzma
 import os
 import tracemalloc
@@ -12,7 +13,7 @@ import pytest
 from rhorule import InputError, Parameters, read_network
 from rhorule.errors import NetworkNotice
 from rhorule.model.labels import identity, label
-from rhorule.model.networks.files import edge_list, loading
+from rhorule.model.networks.files import loading, tables
 
 EDGES = [("José", "Zoë"), ("Zoë", "Müller"), ("Müller", "Ann")]
 GRAPH = nx.Graph(EDGES)
@@ -21,6 +22,10 @@ SAMPLES = {
     "graphml": "\n".join(nx.generate_graphml(GRAPH)),
     "gexf": "\n".join(nx.generate_gexf(GRAPH)),
     "gml": "\n".join(nx.generate_gml(GRAPH)),
+    "json": json.dumps(
+        {"nodes": list(GRAPH), "links": [{"source": a, "target": b} for a, b in EDGES]}
+    ),
+    "matrix": nx.to_pandas_adjacency(GRAPH).to_csv(lineterminator="\n"),
     "net": "\n".join(nx.generate_pajek(GRAPH)),
 }
 
@@ -73,7 +78,7 @@ def test_an_unchanged_file_is_parsed_once_and_shares_nothing(path, monkeypatch):
     with pytest.warns(NetworkNotice):
         first = read_network(path)
     first.nodes[0], first.targets[0] = "changed", 0
-    monkeypatch.delattr(edge_list, "read")
+    monkeypatch.setattr(tables, "Table", None)
     with pytest.warns(NetworkNotice, match="1 self-loop"):
         second = read_network(path)
     assert (second.nodes, second.neighbors(0)) == ([1, 2], [1])
@@ -98,9 +103,11 @@ def test_a_file_beyond_the_limit_is_refused_without_being_held(path, monkeypatch
         (b" \n", "is empty"),
         (b"# nothing\n", "has no edges"),
         (b"source,target\n", "has a header and no edges"),
-        (b"PK\x03\x04\0\0", "is a zip archive or a spreadsheet"),
+        (b"PK\x03\x04\0\0", "is cut short or damaged"),
         (b"\x80\x04\x95\x10\0\0\0\0\0\0\0", "is not a text file"),
-        (b'{"nodes": [],\n"links": []}', "is JSON"),
+        (b'{"a": [],\n"b": []}', "is JSON without"),
+        (b"*node data\nid\na\n*tie data\nfrom to\na a\n", "is VNA"),
+        (b"\xd0\xcf\x11\xe0\0", "is an old or locked spreadsheet"),
         (b"digraph G {\na -> b\n}", "is Graphviz DOT"),
         (b"c comment\np edge 2 1\ne 1 2\n", "is DIMACS"),
         (b"<!DOCTYPE html>\n<html></html>", "neither GraphML nor GEXF"),

@@ -162,28 +162,22 @@ def test_whole_numbers_in_other_spellings(read):
         ("My network\n0 5 7 0.5\n1 5 2 0.1\n2 7 2 0.3\n", 2, "row name"),
         ("1 2 1\n2 3 1\n3 4 1\n", 1, "row name"),
         ("9\n1 2\n2 3\n", 1, "without a partner"),
-        ("pupil,mate,from,to\n1,2,2001,2003\n2,3,2002,2004\n", 1, "name them source"),
-        ("pupil,mate,start,end\n1,2,2001,2003\n2,3,2002,2004\n", 1, "name them source"),
-        ("id,friend1,friend2\n1,2,3\n2,1,3\n", 1, "name them source"),
+        ("pupil,mate,from,to\n1,2,2001,2003\n2,3,2002,2004\n", 1, "does not tell which columns"),
+        ("pupil,mate,start,end\n1,2,2001,2003\n2,3,2002,2004\n", 1, "does not tell which columns"),
+        ("id,friend1,friend2\n1,2,3\n2,1,3\n", 1, "does not tell which columns"),
         ("V1,V2,V3\n1,5,7\n2,5,2\n3,7,2\n", 2, "row name"),
         ("from,to\n#a,#b\nann,bob\n", 2, "comment or an edge"),
         ("1,2\nsource,target\n2,3\n", 1, "above the header"),
         ("# wave source target\n9 1 2\n9 2 3\n", 1, "header or a remark"),
         ("0,5,7\n1,5,2\n2,7,2\n", 1, "row name"),
-        ("source,target\n1,2,5\n2,3,4\n3,1,2\n", 2, "name every column"),
-        ("nr,pupil,mate\n1,5,7\n2,5,2\n3,7,2\n", 1, "name them source and target"),
-        ("Id,Label\n1,Ann\n2,Bob\n", 1, "name them source and target"),
-        ("id,name\n1,Ann\n2,Bob\n", 1, "name them source and target"),
+        ("source,target\n1,2,5\n2,3,4\n3,1,2\n", 2, "a row name or a node"),
+        ("nr,pupil,mate\n1,5,7\n2,5,2\n3,7,2\n", 1, "does not tell which columns"),
+        ("Id,Label\n1,Ann\n2,Bob\n", 1, "does not tell which columns"),
+        ("id,name\n1,Ann\n2,Bob\n", 1, "does not tell which columns"),
         ("20 1 2\n20 2 3\n40 3 1\n40 1 4\n60 4 2\n", 1, "second and third"),
         ("0.5 1 2\n0.7 2 3\n", 1, "fractions"),
-        ("0 1 1\n1 0 1\n1 1 0\n", 1, "matrix"),
         ("0 2 3\n4 0 5\n6 7 0\n", 1, "matrix"),
-        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", 1, "matrix"),
-        (",a,b\na,0,1\nb,1,0\n", 1, "matrix"),
-        (",0,1,2\n0,0,1,1\n1,1,0,0\n2,1,0,0\n", 1, "matrix"),
-        ('"a" "b" "c"\n"a" 0 1 1\n"b" 1 0 0\n"c" 1 0 0\n', 1, "matrix"),
-        ("from/to,a,b,c\na,,1,1\nb,1,,\nc,1,,\n", 1, "matrix"),
-        ("1 2 3\n2 3\n3\n", 3, "adjacency lists"),
+        ("1 2 3\n2 3\n3\n", 3, "layout=adjlist"),
         ("1 2 3 4\n2 1 3\n3 1 2\n4 1\n", 1, "neighbours"),
         ("a b c\nb a c\nc a b\n", 1, "neighbours"),
         ("1: 2\n2: 1\n", 1, "node named '1:'"),
@@ -200,6 +194,7 @@ def test_whole_numbers_in_other_spellings(read):
         ("from,to\nann,bob # old\nbob,cy\n", 2, "node named"),
         ("from,to\n1,2\n2,3\nTotal,2\n", 4, "footer"),
         ("from,to\n1,2\n1.23457E+11,2\n", 3, "rounded"),
+        ("from,to\na,b\nb,#N/A\n", 3, "spreadsheet's error"),
         ("from,to\n1,2\n,3\n", 3, "not a pair"),
         ("1 2\n2 3\n3", 3, "cut short"),
         ("1 2 5\n1 3 5\n13 1", 3, "shorter than every other row"),
@@ -226,7 +221,7 @@ def test_doubtful_files_are_refused_with_line_and_cause(read, text, line, cause)
         ("source kind target\na pp b\nb pp c\n", [("a", "b"), ("b", "c")]),
     ],
 )
-def test_the_suggested_header_settles_the_doubt(read, text, edges):
+def test_a_header_settles_the_doubt(read, text, edges):
     assert_same(read(text), edges)
 
 
@@ -252,6 +247,11 @@ def test_one_notice_counts_what_is_dropped(read, text, dropped):
 def test_names_that_differ_by_a_slip_stay_apart_and_are_pointed_out(read):
     with pytest.warns(NetworkNotice, match=r"'Ann' and 'ANN\.' are two nodes"):
         assert_same(read("Ann,Bob\nBob,ANN.\n"), [("Ann", "Bob"), ("Bob", "ANN.")])
+
+
+def test_columns_that_look_more_like_the_ends_are_pointed_out(read):
+    with pytest.warns(NetworkNotice, match="read as columns=1,2; .* or columns=1,3"):
+        assert "work" in read("1 work 2\n2 home 3\n3 work 1\n1 home 4\n")
 
 
 def test_a_clean_file_has_no_notice(read):
@@ -317,21 +317,6 @@ def test_any_other_table_is_read_rightly_or_refused(read, saved):
         assert ", line " in str(error)
     else:
         assert_same(graph, edges)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_matrices_and_adjacency_lists_are_never_taken_for_edges(read, seed):
-    n = 6 + 4 * seed
-    graph = nx.random_regular_graph(3, n, seed) if seed % 2 else nx.gnp_random_graph(n, 0.6, seed)
-    if seed % 3 == 0:
-        graph = nx.relabel_nodes(graph, "v{}".format)
-    matrix = nx.to_pandas_adjacency(graph) * (1 + seed % 4 / 2)
-    texts = [matrix.to_csv(header=a, index=b) for a in (True, False) for b in (True, False)]
-    texts.append("\n".join(nx.generate_adjlist(graph)))
-    texts.append("".join(f"{node} {' '.join(map(str, graph[node]))}\n" for node in graph))
-    for text in texts:
-        with pytest.raises(InputError, match=", line "):
-            read(text)
 
 
 @settings(max_examples=300, deadline=None, derandomize=True)

@@ -1,4 +1,4 @@
-"""GraphML, GEXF, GML, Pajek and Matrix Market: what libraries write, and programs' dialects."""
+"""GraphML, GEXF, GML, Pajek, Matrix Market and JSON: what libraries and programs write."""
 
 import networkx as nx
 import pytest
@@ -133,6 +133,22 @@ DIALECTS = {
         "*Partition p\n*Vertices 3\n1\n1\n2\n",
         [1, 2, 3],
     ),
+    "Pajek relations": ("*Vertices 3\n*Arcs\n1: 1 2\n2:2 3 0.5\n", [1, 2, 3]),
+    "JSON of NetworkX": (
+        '{"directed": false, "graph": {}, "nodes": [{"id": 5}, {"id": 0, "x": 1}, {"id": 1}],\n'
+        '"edges": [{"source": 5, "target": 0}, {"source": 1, "target": 0, "weight": 2}]}',
+        [5, 0, 1],
+    ),
+    "JSON of a grid": (
+        '{"nodes": [{"id": [0, 0]}, {"id": [0, 1]}, {"id": [0, 2]}], "links": ['
+        '{"source": [0, 0], "target": [0, 1]}, {"source": [0, 1], "target": [0, 2]}]}',
+        ["(0, 0)", "(0, 1)", "(0, 2)"],
+    ),
+    "JSON of D3, by position": (
+        '{"nodes": [{"name": "c"}, {"name": "a"}, {"name": "b"}],'
+        '"links": [{"source": 0, "target": 1, "value": 3}, {"source": 2, "target": 1}]}',
+        "cab",
+    ),
     "Matrix Market with one %": (
         "%MatrixMarket matrix coordinate pattern symmetric\n% note\n\n3 3 2\n2 1\n3 2\n",
         [1, 2, 3],
@@ -168,7 +184,7 @@ MARKET = "%%MatrixMarket matrix coordinate real general\n"
         (graphml('<node id="a"/>')[:-12], "line 4: .*cut short"),
         (graphml('<node id="a"/><edge source="a" target="b"/>'), "line 3: .*'b' is not a node"),
         (graphml('<node id="a"/><node id="a"/>'), "line 3: .*declared twice"),
-        (graphml('<node id="a"/></graph><graph>'), "line 3: a second graph"),
+        (graphml('<node id="a"/></graph><graph>'), "holds 2 graphs"),
         (graphml("<hyperedge/>"), "line 3: a hyperedge"),
         (graphml("<node/>"), "line 3: .*has no id"),
         (graphml(""), "has no nodes"),
@@ -180,8 +196,14 @@ MARKET = "%%MatrixMarket matrix coordinate real general\n"
         ("*Vertices 2\n*Edges\n1 3\n", "line 3: '3' is not the number"),
         ("*Vertices 2\n*Edges\n1 2\n1", "line 4: .*only one end"),
         ("*Vertices 2\n*Matrix\n0 1\n1", "line 2: .*not 2 × 2"),
-        ("*Vertices 2\n*Edges\n1 2\n*Vertices 2\n", "line 4: a second network"),
+        ("*Vertices 2\n*Edges\n1 2\n*Vertices 2\n", "holds 2 graphs"),
         ("*Vertices 9000000000\n*Edges\n", "line 1: .*more than the limit"),
+        ('{"nodes": [1, 2],\n"links": [{"sou', "line 2: the JSON is damaged"),
+        ('{"nodes": [1, 2], "links": [{"source": 0, "target": 1}]}', "'0', which is not a node"),
+        ('{"nodes": ["1", "0"], "links": [{"source": 0, "target": 1}]}', "ids or positions"),
+        ('{"nodes": [1, 1], "links": []}', "twice"),
+        ('{"nodes": [1, 2], "links": [[1, 2]]}', "give it a source and a target"),
+        pytest.param("[" * 100_000, "too deep", id="deep JSON"),
         (MARKET + "9000000000 9000000000 1\n1 2 1\n", "line 2: .*more than the limit"),
         (MARKET + "3 3 2\n1 2 1\n", "line 2: 2 entries are declared and 1 follow"),
         (MARKET + "3 3 2\n1 2 1\n2 3", "line 4: '2 3' is not an entry"),

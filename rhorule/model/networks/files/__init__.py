@@ -5,15 +5,19 @@ from __future__ import annotations
 import copy
 import os
 import re
+import shlex
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+from urllib.parse import unquote
 
 from rhorule.errors import InputError, NetworkNotice
-from rhorule.model.networks.files import edge_list, gml, markup, matrix_market, pajek
+from rhorule.model.networks.files import gml, markup, matrix_market, node_link, pajek, tables
 from rhorule.model.networks.files.listing import Fault, Listing
-from rhorule.model.networks.files.loading import load
+from rhorule.model.networks.files.loading import is_workbook, is_zip, load, size_limit, take_member
+from rhorule.model.networks.files.workbook import sheet_text
 from rhorule.model.networks.network import Graph, from_edges
+from rhorule.model.networks.source import Options, join_source, split_source
 from rhorule.text import decode
 
 __all__ = ["read_network"]
@@ -24,6 +28,7 @@ _OPENINGS = (
     (r"\s*%+\s*MatrixMarket", matrix_market.read),
     (_COMMENTS + r"(?:.*\n){0,20}?[ \t]*\*(vertices\s+\d|network\b)", pajek.read),
     (_COMMENTS + r"(?:(?:creator|version)\s.*+\s*+)*+graph\s*\[", gml.read),
+    (r'\s*(\{\s*"|\[\s*[\[{])', node_link.read),
 )
 _ENDINGS = {
     "graphml": markup.read,
@@ -32,31 +37,66 @@ _ENDINGS = {
     "mtx": matrix_market.read,
 }
 _OTHER_OPENINGS = {
-    "JSON": r'\s*(\{\s*"|\[\s*[\[{])',
     "Graphviz DOT": _COMMENTS + r"(strict\s+)?(di)?graph\b[^\n,]*\s*\{",
     "UCINET DL": r"\s*dl[\s,]+n\w*\s*=",
+    "VNA": r"\s*\*(node|tie) (data|properties)\s",
     "GDF": r"\s*nodedef>",
     "DIMACS": r"(?:c\b.*\n)*+p \w+ \d+ \d+",
 }
-_OTHER_ENDINGS = {"adjlist": "an adjacency list", "sif": "SIF", "tgf": "TGF", "lgl": "LGL"}
+_OTHER_ENDINGS = {"sif": "SIF", "tgf": "TGF", "lgl": "LGL"}
+_OPTIONS_OF: dict[Callable[..., Listing], tuple[str, ...]] = {
+    tables.read: ("layout", "skip", "columns"),
+    pajek.read: ("graph", "relation"),
+    **dict.fromkeys((markup.read, gml.read, node_link.read), ("graph",)),
+}
+_NEEDS = {
+    "member": "a zip archive",
+    "sheet": "an Excel workbook",
+    "graph": "GraphML, GML, Pajek or JSON",
+    "relation": "a Pajek file",
+}
 
 
-def read_network(path: str | os.PathLike[str]) -> Graph:
-    """Read an edge list, CSV/TSV, GraphML, GML, GEXF, Pajek or Matrix Market file, gzipped or not.
+def read_network(
+    path: str | os.PathLike[str],
+    *,
+    columns: str | Sequence[int | str] | None = None,
+    layout: str | None = None,
+    skip: int | None = None,
+    member: str | int | None = None,
+    sheet: str | int | None = None,
+    graph: str | int | None = None,
+    relation: str | int | None = None,
+) -> Graph:
+    """Read a table (text or xlsx), GraphML, GML, GEXF, Pajek, Matrix Market or node-link JSON.
 
     The result serves as `network=`, and has `nodes` (the names, in player order), `degrees` and
     `to_networkx()`. One `NetworkNotice` counts the directions, weights, repeated edges and
     self-loops that are dropped. A damaged or ambiguous file raises `InputError`.
+
+    Args:
+        path: The file, packed or not. Options may follow it: `"contacts.dat::columns=2,3"`.
+        columns: The two columns that hold an edge's ends, by number from 1 or by heading.
+        layout: What a table holds: "edges", "matrix", "two-mode" or "adjlist".
+        skip: How many lines stand above the first edge, header included.
+        member: Which file of a zip archive, by name or by number from 1.
+        sheet: Which sheet of a workbook, likewise.
+        graph: Which graph of a file that has several, likewise.
+        relation: Which relation of a Pajek network; by default they are joined.
     """
-    name = os.fsdecode(path)
+    given = {"columns": columns, "layout": layout, "skip": skip, "member": member}
+    given |= {"sheet": sheet, "graph": graph, "relation": relation}
+    file, options = split_source(os.fsdecode(path), given)
+    name = join_source(file, options)
     try:
-        listing = _parse(load(os.path.expanduser(name)), name)
+        listing = _parse(load(os.path.expanduser(file)), file, options)
     except Fault as fault:
         place = f", line {fault.line}:" if fault.line else ""
-        raise InputError(f"{name}{place} {fault}", "network") from None
+        example = _example(file, options, next(iter(fault.ways))) if fault.ways else ""
+        raise InputError(f"{name}{place} {fault}{example}", "network") from None
     except InputError as error:
         raise InputError(str(error), "network") from None
-    graph = from_edges(
+    network = from_edges(
         copy.copy(listing.nodes),
         listing.pairs,
         name=name,
@@ -65,28 +105,59 @@ def read_network(path: str | os.PathLike[str]) -> Graph:
     )
     if listing.remark:
         warnings.warn(f"{name}: {listing.remark}", NetworkNotice, stacklevel=2)
-    graph.source = name
+    network.source = name
     if any(listing.attributes):
-        graph.attributes = [dict(attributes) for attributes in listing.attributes]
-    return graph
+        network.attributes = [dict(attributes) for attributes in listing.attributes]
+    return network
+
+
+def _example(file: str, options: Options, way: str) -> str:
+    """How an option is written: as a flag, and in the form that serves everywhere."""
+    option, _, value = way.partition("=")
+    source = join_source(file, options._replace(**split_source(f"{file}::{way}")[1].given()))
+    return f" (write --{option} {shlex.quote(unquote(value))}, or name the network '{source}')"
 
 
 # The key is the file's content, so a changed file is never mistaken for the old one.
 @lru_cache(maxsize=4)
-def _parse(data: bytes, name: str) -> Listing:
-    text = decode(data, name).replace("\r\n", "\n").replace("\r", "\n")
+def _parse(data: bytes, name: str, options: Options) -> Listing:
+    used: list[str] = []
+    if is_zip(data) and not is_workbook(data):
+        data, name = take_member(data, options.member)
+        used.append("member")
+    ending = re.sub(r"\.(gz|bz2|xz)$", "", name.lower()).rpartition(".")[2]
+    if is_workbook(data):
+        _refuse_unused(options, [*used, "sheet", *_OPTIONS_OF[tables.read]])
+        return tables.read(_filled(sheet_text(data, options.sheet, size_limit())), options, ",")
+    if is_zip(data):
+        raise Fault("holds another archive; unpack it and name the file inside")
+    text = _filled(decode(data, name).replace("\r\n", "\n").replace("\r", "\n"))
+    read = _reader(text, ending, is_table=bool(options.layout or options.columns))
+    _refuse_unused(options, [*used, *_OPTIONS_OF.get(read, ())])
+    if ending == "adjlist" and not (options.layout or options.columns):
+        options = options._replace(layout="adjlist", skip=options.skip or 0)
+    return read(text, options)
+
+
+def _filled(text: str) -> str:
     if not text or text.isspace():
         raise Fault("is empty; a network file lists at least one edge")
-    return _reader(text, name)(text)
+    return text
 
 
-def _reader(text: str, name: str) -> Callable[[str], Listing]:
-    """The reader that the text's opening calls for or, failing that, the file's name."""
+def _refuse_unused(options: Options, used: list[str]) -> None:
+    for option in options.given():
+        if option not in used:
+            needed = _NEEDS.get(option, "a table")
+            raise Fault(f"is not {needed}, so {option} does not apply; leave it out")
+
+
+def _reader(text: str, ending: str, is_table: bool) -> Callable[[str, Options], Listing]:
+    """The reader that the text's opening calls for or, failing that, the options or the name."""
     for opening, read in _OPENINGS:
         if re.match(opening, text, re.IGNORECASE):
             return read
-    ending = re.sub(r"\.(gz|bz2|xz)$", "", name.lower()).rpartition(".")[2]
     others = (kind for kind, opening in _OTHER_OPENINGS.items() if re.match(opening, text, re.I))
-    if kind := next(others, _OTHER_ENDINGS.get(ending)):
+    if kind := next(others, None if is_table else _OTHER_ENDINGS.get(ending)):
         raise Fault(f"is {kind}, which cannot be read; save it as an edge list or as GraphML")
-    return _ENDINGS.get(ending, edge_list.read)
+    return tables.read if is_table else _ENDINGS.get(ending, tables.read)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import combinations, islice, pairwise
 from typing import NamedTuple
 
-from rhorule.model.networks.files.header import Header
+from rhorule.model.networks.files.header import Header, column_at
 from rhorule.model.networks.files.headings import (
     ROW_NAMES,
     WEIGHT,
@@ -16,8 +17,11 @@ from rhorule.model.networks.files.headings import (
     plain,
 )
 from rhorule.model.networks.files.listing import Fault, shown, whole
-from rhorule.model.networks.files.lookalikes import refuse_spilled_names
+from rhorule.model.networks.files.lookalikes import as_adjacency_list, refuse_spilled_names
 from rhorule.model.networks.files.table import Table
+from rhorule.model.networks.source import Options
+
+_SAMPLE = 100_000  # rows from which a pair of columns is proposed
 
 
 class Columns(NamedTuple):
@@ -25,9 +29,12 @@ class Columns(NamedTuple):
     target: int
     weight: int | None = None
     direction: int | None = None
+    remark: str = ""
 
 
-def find_columns(table: Table, header: Header | None) -> Columns:
+def find_columns(table: Table, header: Header | None, options: Options) -> Columns:
+    if options.columns:
+        return _as_given(table, header, options.columns)
     if header is None:
         return _by_content(table, 0)
     names = header.names
@@ -41,17 +48,70 @@ def find_columns(table: Table, header: Header | None) -> Columns:
         return _by_content(table, first)
     ends = _by_heading(table, names)
     if ends is None:
+        possible = [k for k, name in enumerate(names[: table.width]) if not is_aside(name)]
+        of_nodes = len(table.values(first)) == len(table) and not _is_ragged(table)
         raise Fault(
-            f"the header {shown(header.text)} does not tell which columns are an edge's ends;"
-            " name them source and target",
+            f"the header {shown(header.text)} does not tell which columns are an edge's ends"
+            + ", if this lists edges and not nodes" * of_nodes,
             header.line,
+            (as_adjacency_list(table) if _is_ragged(table) else {})
+            | table.offer(_likeliest(table, possible), *islice(pairwise(possible), 1)),
         )
+    return _with_attributes(table, names, ends)
+
+
+def _as_given(table: Table, header: Header | None, columns: tuple[str, ...]) -> Columns:
+    names = header.names if header else []
+    if header and table.width == len(names) + 1:
+        if all(map(str.isdecimal, columns)):
+            names = []  # numbers need not know which column lacks a heading
+        elif _has_row_names(table, header):
+            names = ["", *names]
+    for column in columns:
+        if not column.isdecimal() and names.count(column) > 1:
+            raise Fault(f"has several columns headed {shown(column)}; give columns as numbers")
+    source, target = (column_at(table, c) if c.isdecimal() else names.index(c) for c in columns)
+    if source == target:
+        raise Fault(f"has {shown(','.join(columns))} as one column; choose two")
+    if not names:
+        refuse_spilled_names(
+            table, max(table.widths.min(), source + 1, target + 1), (source, target)
+        )
+        return Columns(source, target)
+    return _with_attributes(table, names, (source, target))
+
+
+def _with_attributes(table: Table, names: list[str], ends: tuple[int, int]) -> Columns:
     refuse_spilled_names(table, len(names), ends)
     others = {plain(name): k for k, name in enumerate(names) if k not in ends}
     weight = others.get("weight", next((k for n, k in others.items() if WEIGHT.fullmatch(n)), None))
     if len(names) == 2 and table.kind(2) != "text":
         weight = 2
     return Columns(*ends, weight, others.get("directed", others.get("type")))
+
+
+def _offer(table: Table, start: int, *others: tuple[int, int]) -> dict[str, str]:
+    """For a refusal: the pair of columns that looks most like edges, and some others."""
+    return table.offer(_likeliest(table, range(start, table.width)), *others)
+
+
+def _likeliest(table: Table, columns: Sequence[int]) -> tuple[int, int]:
+    """Ends are of one kind, differ within a row, and have many names, often in common."""
+    cells = {k: table.column(k)[:_SAMPLE] for k in columns[:12]}
+    kinds = {k: table.kind(k) for k in cells if all(cells[k])}
+    values = {k: set(cells[k]) for k in kinds if kinds[k] != "fraction"}
+
+    def likeness(pair: tuple[int, int]) -> tuple[bool, bool, float]:
+        a, b = pair
+        shared = len(values[a] & values[b]) * _overlap(values[a], values[b])
+        fewest = min(len(values[a]), len(values[b]))
+        return (cells[a] != cells[b]).mean() > 0.5, kinds[a] == kinds[b], shared + fewest / 4
+
+    return max(combinations(values, 2), key=likeness, default=(0, 1))
+
+
+def _is_ragged(table: Table) -> bool:
+    return bool(table.widths.min() < table.width)
 
 
 def _has_row_names(table: Table, header: Header) -> bool:
@@ -73,8 +133,8 @@ def _has_row_names(table: Table, header: Header) -> bool:
         return True
     raise table.fault(
         0,
-        "has one more cell than the header, so its first may be a row name or a node; name every"
-        f" column, as in {table.header('row', *names[:4])} or {table.header(*names[:4], 'other')}",
+        "has one more cell than the header, so its first may be a row name or a node",
+        table.offer((1, 2), (0, 1)),
     )
 
 
@@ -107,26 +167,35 @@ def _by_content(table: Table, start: int) -> Columns:
     """Without headings the ends come first, unless the cells leave room for another reading."""
     kinds = [table.kind(start + k) for k in range(3)]
     if "fraction" in kinds[:2]:
-        raise table.fault(
-            0,
-            "has fractions in its columns where nodes are expected; name the ends in a header,"
-            f" such as {table.header()}",
-        )
+        cause = "has fractions in its columns where nodes are expected"
+        raise table.fault(0, cause, _offer(table, start))
+    remark = ""
     if table.width > start + 2 and table.widths.min() > start + 1:
         first, second, third = (table.values(start + k) for k in range(3))
         if len(first) == len(table) and kinds == ["whole", "text", "text"] and second & third:
             return Columns(start + 1, start + 2, start + 3)
         _refuse_other_readings(table, start, kinds, (first, second, third))
-    return Columns(start, start + 1, start + 2 if kinds[2] != "text" else None)
+        if _overlap(first, second) < 0.3:
+            remark = _rival(table, start, len(first & second))
+    return Columns(start, start + 1, start + 2 if kinds[2] != "text" else None, remark=remark)
+
+
+def _rival(table: Table, start: int, shared: int) -> str:
+    """A remark on columns that look more like the ends, as weights and times may by chance."""
+    a, b = _likeliest(table, range(start, table.width))
+    some, more = table.values(a), table.values(b)
+    if len(some & more) <= max(2, shared) or _overlap(some, more) < 0.3:
+        return ""
+    (usual,), (other,) = table.offer((start, start + 1)), table.offer((a, b))
+    return f"read as {usual}; give that to be sure, or {other}, which have more names in common"
 
 
 def _refuse_other_readings(
     table: Table, start: int, kinds: list[str], values: tuple[set[str], set[str], set[str]]
 ) -> None:
     first, second, third = values
-    widest, ragged = int(table.widths.argmax()), table.widths.min() < table.width
-    example = table.header(*["row"] * start, "source", "target", "weight")
-    way_out = f"name every column in a header such as {example}"
+    widest, ragged = int(table.widths.argmax()), _is_ragged(table)
+    usual, shifted = (start, start + 1), (start + 1, start + 2)
     if table.data_weights is not None:
         raise table.fault(
             widest,
@@ -139,25 +208,45 @@ def _refuse_other_readings(
         spelt_alike = any(map(str.isdecimal, third)) == any(map(str.isdecimal, second))
         like_nodes = kinds[1] == kinds[2] == "whole" and spelt_alike
     if like_nodes and table.width > max(4, len(table)):
-        raise table.fault(widest, f"has too many cells for an edge; save one a line, or {way_out}")
+        ways = as_adjacency_list(table) | _offer(table, start)
+        raise table.fault(widest, "has too many cells for an edge; save one edge a line", ways)
     if like_nodes and len(first) == len(table) > 1:
         numbers = [whole(cell) or 0 for cell in table.column(start)[:8]]
         ascending = all(a < b for a, b in pairwise(numbers))
         if ragged or ascending or len(table) >= 8 or kinds[0] == "text":
+            lists = as_adjacency_list(table)
+            pairs = _offer(table, start, usual, *[shifted] * (not ragged))
             raise table.fault(
                 widest,
                 "may be an edge with a weight, a row name with an edge, or a node with its"
-                f" neighbours; save one edge a line and {way_out} or"
-                f" {table.header(*['row'] * start, 'row', 'source', 'target')}",
+                " neighbours",
+                lists | pairs if ragged else pairs | lists,
             )
     if kinds[2] == "text" and "text" in kinds[:2]:
         if like_nodes or not first & second or (ragged and table.separator == " "):
-            raise table.fault(
-                widest, f"has more than two names; put names with spaces in quotes, or {way_out}"
-            )
+            cause = "has more than two names; put any name that holds the separator in quotes"
+            spilt = ragged and table.widths.min() == start + 2
+            ways = as_adjacency_list(table) if spilt else _offer(table, start)
+            raise table.fault(widest, cause, ways)
     elif len(table) >= 5 and _overlap(second, third) > max(0.3, 3 * _overlap(first, second)):
-        raise table.fault(0, f"may have its nodes in the second and third columns; {way_out}")
+        cause = "may have its nodes in the second and third columns, or in two others"
+        raise table.fault(0, cause, table.offer(shifted))
+    if _may_be_layered(table, start, values):
+        cause = "may have a layer or a relation between its nodes"
+        raise table.fault(0, cause, table.offer((start, start + 2), usual))
     refuse_spilled_names(table, int(table.widths.min()), (start, start + 1))
+
+
+def _may_be_layered(table: Table, start: int, values: tuple[set[str], ...]) -> bool:
+    """Whether the rows may be `node layer node layer`, or `node relation node`."""
+    first, second, third = values
+    if len(table) < 3 or not first & third or len(second) >= len(first | third):
+        return False
+    layers = table.column(start + 1), table.column(start + 3)
+    if (layers[0] == layers[1]).mean() > 0.5 or second == table.values(start + 3):
+        return True
+    few = len(first & third) >= 10 and 2 * len(second) <= len(third)
+    return few and _overlap(first, third) > max(0.5, 2 * _overlap(first, second))
 
 
 def _overlap(some: set[str], others: set[str]) -> float:

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection
-from itertools import count, filterfalse, takewhile
-from typing import Any
-from unicodedata import normalize
+from itertools import filterfalse
 
 import numpy as np
 
-from rhorule.model.networks.files.columns import Columns, find_columns
-from rhorule.model.networks.files.header import take_header
-from rhorule.model.networks.files.listing import Fault, Listing, is_weight, shown, whole
+from rhorule.model.networks.files.columns import Columns
+from rhorule.model.networks.files.listing import Fault, Listing, is_weight, shown
+from rhorule.model.networks.files.lookalikes import as_adjacency_list
+from rhorule.model.networks.files.names import mangled, near_twins, number_ids, players_of
 from rhorule.model.networks.files.separators import as_header, split
 from rhorule.model.networks.files.table import Table
 
@@ -22,72 +21,36 @@ _KONECT_KIND = re.compile(r"% *(sym|asym|bip)\b")
 _KONECT_COUNT = re.compile(r"% *(\d{1,18}) \d+ \d+")
 _DIRECTED = re.compile(r"[#%] *(directed|asym)\b", re.IGNORECASE)
 _FOOTER = re.compile(r"\W*((grand )?total|sum|count|source:|notes?:|\d+ rows)(\W|$)", re.IGNORECASE)
-_ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+[1-9]\d")
-_DEBRIS = re.compile(r"^[(\[][^)\]]*$|^\"[^\"]*$|^(--|->|<->|=>)$|^\d+[:,;]$|\n")
 
 
-def read(text: str) -> Listing:
-    table = Table(text)
-    if not len(table):
-        raise Fault("has no edges; list one a line")
-    columns = find_columns(table, take_header(table))
+def read(table: Table, columns: Columns, is_top_known: bool) -> Listing:
     ends = np.column_stack([table.column(columns.source), table.column(columns.target)])
-    ids: defaultdict[str, int] = defaultdict(count().__next__)  # numbered as they first appear
-    codes = np.fromiter(map(ids.__getitem__, ends.ravel().tolist()), np.int32, ends.size)
+    ids, codes = number_ids(ends.ravel().tolist())
     _check_names(table, ends, ids)
-    _check_outer_rows(table, ends, ids)
+    _check_outer_rows(table, ends, ids, is_top_known)
     _check_comments(table, ends, ids)
-    nodes, players = _nodes(list(ids))
+    nodes, players = players_of(list(ids))
     directed, weighted = _directed(table, columns), _weighted(table, columns)
-    return Listing(nodes, players[codes], directed, weighted, remark=_near_twins(nodes))
-
-
-def _nodes(ids: list[str]) -> tuple[list[Any], np.ndarray]:
-    """The nodes' names, and each id's player. Two spellings of one name are one node.
-
-    pandas writes 7.0 for 7 in a column that once had a gap, and macOS splits é in two.
-    """
-    numbers = list(takewhile(lambda number: number is not None, map(whole, ids)))
-    numbered = len(numbers) == len(ids)
-    keys: list[Any] = numbers if numbered else [normalize("NFC", name) for name in ids]
-    positions: defaultdict[Any, int] = defaultdict(count().__next__)
-    players = np.fromiter(map(positions.__getitem__, keys), np.int32, len(keys))
-    if numbered:
-        return list(positions), players
-    return [ids[first] for first in np.unique(players, return_index=True)[1]], players
-
-
-def _near_twins(nodes: list[Any]) -> str:
-    """A remark on the first two names that differ only as typing slips do."""
-    seen: dict[str, str] = {}
-    for name in nodes if isinstance(nodes[0], str) else ():
-        key = " ".join(normalize("NFKC", name).casefold().split()).rstrip(".")
-        if (twin := seen.setdefault(key, name)) != name:
-            return f"{shown(twin)} and {shown(name)} are two nodes; if they are one, spell it alike"
-    return ""
+    remark = "; ".join(filter(None, [columns.remark, near_twins(nodes)]))
+    return Listing(nodes, players[codes], directed, weighted, remark=remark)
 
 
 def _check_names(table: Table, ends: np.ndarray, ids: Collection[str]) -> None:
     """Refuse a row whose ends are missing or mangled."""
-
-    def fault(name: str, cause: str) -> Fault:
-        return table.fault(int((ends == name).any(axis=1).argmax()), cause)
-
-    if "" in ids:
-        raise fault(
-            "",
-            "is not a pair of nodes; complete or remove it (adjacency lists and lone nodes cannot"
-            " be read), or copy the file again if it is cut short",
-        )
     for name in filterfalse(str.isalnum, ids):
-        stem = re.split(r"\s#\s", name)[0].strip()
-        if _DEBRIS.search(name) or (stem != name and stem in ids):
-            raise fault(name, f"would make a node named {shown(name)}; leave only the two names")
-        if _ROUNDED.fullmatch(name):
-            raise fault(name, "has an id that a spreadsheet has rounded; save the ids as text")
+        cause = mangled(name, ids) or (not name) * (
+            "is not a pair of nodes; complete or remove it, or copy the file again if it is cut"
+            " short"
+        )
+        if cause:
+            index = int((ends == name).any(axis=1).argmax())
+            listed = name.endswith(":") or (not name and table.widths[index] == 1)
+            raise table.fault(index, cause, as_adjacency_list(table) if listed else None)
 
 
-def _check_outer_rows(table: Table, ends: np.ndarray, ids: Collection[str]) -> None:
+def _check_outer_rows(
+    table: Table, ends: np.ndarray, ids: Collection[str], is_top_known: bool
+) -> None:
     """Refuse a first or last row that does not belong with the others."""
     if len(table) < 3:
         return
@@ -97,8 +60,8 @@ def _check_outer_rows(table: Table, ends: np.ndarray, ids: Collection[str]) -> N
             -1, "is shorter than every other row; if the file is whole, end it with a new line"
         )
     named = {name for name in ids if not name.isdecimal()}
-    if named == set(ends[0]) and named.isdisjoint(ends[1:].ravel()):
-        raise table.fault(0, "looks like a second header; remove it or, if an edge, move it down")
+    if not is_top_known and named == set(ends[0]) and named.isdisjoint(ends[1:].ravel()):
+        raise table.first_row_fault("looks like a second header")
     if _FOOTER.match(table.text(-1)) and not any((ends[:-1] == ends[-1, 0]).ravel()):
         raise table.fault(-1, "looks like a footer; remove it or, if it is an edge, move it up")
 

@@ -6,18 +6,30 @@ import re
 
 import numpy as np
 
-from rhorule.model.networks.files.listing import NUMBER, Fault, Listing, is_weight, node_names
+from rhorule.model.networks.files.listing import (
+    NUMBER,
+    Fault,
+    Listing,
+    choose,
+    is_weight,
+    node_names,
+)
+from rhorule.model.networks.source import Options
 
 # What NetworkX's parser raises on damage that it does not foresee.
 _SLIPS = (AttributeError, LookupError, TypeError, ValueError, RecursionError)
 _PIECE = re.compile(
     r'#.*|(?P<opening>\bgraph\s*\[)|\b(?P<key>\w++)\s++(?P<value>"[^"]*"|[^\s"\[\]]+)'
 )
+_OPENING = re.compile(r"\bgraph\s*\[")
+_BRACKET = re.compile(r'#.*|"[^"]*"|(\bgraph\s*)?(\[)|(\])')
+_TITLE = re.compile(r'graph\s*\[[^\[]*?\b(?:name|label)\s+"([^"]*)"')
 
 
-def read(text: str) -> Listing:
+def read(text: str, options: Options) -> Listing:
     import networkx as nx
 
+    text = _one_graph(text, options.graph)
     try:
         graph = nx.parse_gml(_PIECE.sub(_mend, text).split("\n"), label=None)
     except (nx.NetworkXError, *_SLIPS) as error:
@@ -41,6 +53,23 @@ def read(text: str) -> Listing:
         sum(is_weight(str(own.get("weight", own.get("value", 1)))) for _, _, own in edges),
         attributes,
     )
+
+
+def _one_graph(text: str, wanted: str | None) -> str:
+    """The text of the chosen graph, on the lines where it stands."""
+    if wanted is None and len(_OPENING.findall(text)) < 2:
+        return text
+    starts, depth = [], 0
+    for piece in _BRACKET.finditer(text):
+        if piece[1] and not depth:
+            starts.append(piece.start())
+        depth += bool(piece[2]) - bool(piece[3])
+    if not starts:
+        return text
+    titles = [title[1] if (title := _TITLE.match(text, start)) else "" for start in starts]
+    place = choose("graph", titles, wanted)
+    start, end = [*starts, len(text)][place : place + 2]
+    return "\n" * text.count("\n", 0, start) + text[start:end]
 
 
 def _mend(piece: re.Match[str]) -> str:

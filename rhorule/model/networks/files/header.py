@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from rhorule.errors import suggest
 from rhorule.model.networks.files.headings import (
     ATTRIBUTE,
     is_aside,
@@ -17,9 +20,10 @@ from rhorule.model.networks.files.headings import (
     stand_out,
 )
 from rhorule.model.networks.files.listing import NUMBER, Fault, shown
-from rhorule.model.networks.files.lookalikes import refuse_counts, refuse_matrix
-from rhorule.model.networks.files.separators import as_header
+from rhorule.model.networks.files.lookalikes import as_adjacency_list, refuse_counts
+from rhorule.model.networks.files.separators import SEPARATORS, as_header, split
 from rhorule.model.networks.files.table import MISSING, Table
+from rhorule.model.networks.source import Options
 
 _TOP = 30  # rows among which titles and the header are looked for
 
@@ -30,23 +34,129 @@ class Header(NamedTuple):
     line: int
 
 
-def take_header(table: Table) -> Header | None:
-    """Remove the titles and the header from the table, and return the header if there is one."""
+def take_named_header(table: Table, options: Options) -> Header | None:
+    """Remove the top of the table, if the options or the words source and target mark it."""
+    wanted = [column for column in options.columns or () if not column.isdecimal()]
+    if options.skip is not None:
+        return _skipped_header(table, options, wanted)
+    if wanted:
+        return _wanted_header(table, wanted)
     place = _named_header(table)
-    if place is None:
-        _drop_lone_titles(table)
-        table.keep(slice(_count_prose_titles(table), None))
-        refuse_matrix(table)
-        if not _begins_with_header(table):
-            refuse_counts(table)
-            return _commented_header(table)
-        place = 0
-    header = Header(table.row(place), table.text(place), int(table.lines[place]))
+    return None if place is None else _take(table, place)
+
+
+def drop_titles(table: Table, columns: Sequence[str] | None = None, prose: bool = True) -> None:
+    ends = _ends(table, columns)
+    _drop_lone_titles(table, ends)
+    if not columns:  # which count from the file's own first column
+        table.drop_margin()
+    if prose:
+        table.keep(slice(_count_prose_titles(table, ends), None))
+
+
+def take_first_row(table: Table, columns: Sequence[str] | None) -> Header | None:
+    """Remove the first row if it is a header. Failing that, a comment may be one."""
+    if _begins_with_header(table, _ends(table, columns)):
+        return _take(table, 0)
+    refuse_counts(table)
+    return None if columns else _commented_header(table)
+
+
+def skip_lines(table: Table, count: int) -> None:
+    table.keep(table.lines > count)
+    table.comments = {line: text for line, text in table.comments.items() if line > count}
+    if not len(table):
+        raise Fault(f"has nothing below line {count}; skip fewer lines")
+
+
+def column_at(table: Table, number: str) -> int:
+    if len(number) > 9 or not 0 < int(number) <= table.width:
+        raise Fault(f"has no column {number[:20]}; choose from 1 to {table.width}")
+    return int(number) - 1
+
+
+def _ends(table: Table, columns: Sequence[str] | None) -> list[int]:
+    return [column_at(table, column) for column in columns] if columns else [0, 1]
+
+
+def _pick(row: list[str], ends: list[int]) -> list[str]:
+    return [row[k] for k in ends if k < len(row)]
+
+
+def _header_at(table: Table, place: int) -> Header:
+    return Header(table.row(place), table.text(place), int(table.lines[place]))
+
+
+def _take(table: Table, place: int) -> Header:
+    header = _header_at(table, place)
     table.keep(slice(place + 1, None))
     _drop_repeats(table, header.names)
     if not len(table):
         raise Fault("has a header and no edges; put names that begin with # or % in quotes")
     return header
+
+
+def _skipped_header(table: Table, options: Options, wanted: list[str]) -> Header | None:
+    """The last of the skipped rows that has the headings, or else the last if it is as wide."""
+    count = options.skip or 0
+    places = np.flatnonzero(table.lines <= count)[::-1][:_TOP]
+    rows = [_header_at(table, place) for place in places]
+    comments = [header for header in _comment_headers(table) if header.line <= count]
+    skip_lines(table, count)
+    if wanted:
+        return _with_headings(rows + comments, wanted)
+    named = (row for row in rows if named_ends(row.names) and len(row.names) <= table.width)
+    as_wide = (
+        row for row in rows[:1] if len(row.names) == table.width and not _are_numbers(row.names)
+    )
+    header = next(chain(named, as_wide), None)
+    if named_ends(table.row(0)) and not (header and named_ends(header.names)):
+        raise table.fault(0, "is a header", {f"skip={table.lines[0]}": "to count it too"})
+    if header is None and not options.columns:
+        table.drop_margin()
+        return next((comment for comment in comments if named_ends(comment.names)), None)
+    return header
+
+
+def _wanted_header(table: Table, wanted: list[str]) -> Header:
+    """The first row or leading comment that has these headings. Above it stand titles."""
+    rows = [_header_at(table, place) for place in range(min(len(table), _TOP))]
+    header = _with_headings(rows + _comment_headers(table), wanted)
+    if header not in rows:
+        return header
+    place = rows.index(header)
+    _refuse_edges_above(table, place, [header.names.index(name) for name in wanted])
+    return _take(table, place)
+
+
+def _with_headings(candidates: list[Header], wanted: list[str]) -> Header:
+    for header in candidates:
+        if set(wanted) <= set(header.names):
+            return header
+    names = max(
+        (header.names for header in candidates),
+        key=lambda names: (len({*map(plain, wanted)} & {*map(plain, names)}), len(names)),
+        default=[],
+    )
+    missing = next(name for name in wanted if name not in names)
+    hint = suggest(missing, [name[:50] for name in names[:20] if name]) if names else "it has none"
+    raise Fault(f"has no heading {shown(missing)} (columns may be numbers too); {hint}")
+
+
+def _comment_headers(table: Table) -> list[Header]:
+    """Each way to read the comments above the first row as a heading for every column."""
+    above = [line for line in table.comments if line < table.lines[0]]
+    texts = {line: _uncommented(table.comments[line]) for line in reversed(above[-_TOP:])}
+    return [
+        Header(names, text, line)
+        for line, text in texts.items()
+        for separator in SEPARATORS
+        if len(names := split(text, separator)) == table.width
+    ]
+
+
+def _uncommented(comment: str) -> str:
+    return re.sub(r"^[#%/]+ *(\w+: )?", "", comment)
 
 
 def _named_header(table: Table) -> int | None:
@@ -63,35 +173,42 @@ def _named_header(table: Table) -> int | None:
         others = (name for k, name in enumerate(rows[place]) if k not in (source, target))
         if not all(map(is_aside, others)):
             return None
-    nodes = table.values(source, target, start=place + 1) if place else set()
-    for index, row in enumerate(rows[:place]):
-        ends = row[source : source + 1] + row[target : target + 1]
-        if len(ends) == 2 and (nodes.intersection(ends) or "".join(ends).isdecimal()):
-            raise table.fault(
-                index, "may be an edge but stands above the header; move it down or remove it"
-            )
+    _refuse_edges_above(table, place, [source, target])
     return place
 
 
-def _drop_lone_titles(table: Table) -> None:
+def _refuse_edges_above(table: Table, place: int, ends: list[int]) -> None:
+    nodes = table.values(*ends, start=place + 1) if place else set()
+    for index in range(place):
+        cells = _pick(table.row(index), ends)
+        if len(cells) == len(ends) and (nodes.intersection(cells) or "".join(cells).isdecimal()):
+            raise table.fault(
+                index,
+                "may be an edge but stands above the header; move it down if it is one",
+                {f"skip={table.lines[place]}": "if not"},
+            )
+
+
+def _drop_lone_titles(table: Table, ends: list[int]) -> None:
     """Drop leading rows of one cell."""
     top = min(len(table) - 1, _TOP)
     titles = next((k for k in range(top) if sum(map(bool, table.row(k))) > 1), top)
-    nodes = table.values(0, 1, start=titles) if titles else set()
+    nodes = table.values(*ends, start=titles) if titles else set()
     for index in range(titles):
         if (cell := "".join(table.row(index))) in nodes or cell.isdecimal():
             raise table.fault(
-                index, "may be a node without a partner; complete it, or put # before a title"
+                index,
+                "may be a title, or a node without a partner",
+                {f"skip={table.lines[titles - 1]}": "if it is a title"} | as_adjacency_list(table),
             )
     table.keep(slice(titles, None))
-    table.drop_margin()
 
 
-def _count_prose_titles(table: Table) -> int:
+def _count_prose_titles(table: Table, ends: list[int]) -> int:
     """The number of leading rows that are titles, although the separator splits them."""
     rows = [table.row(index) for index in range(min(len(table), _TOP))]
-    start = next((k for k, row in enumerate(rows) if _are_numbers(row[:2])), 0)
-    if start and _are_numbers(table.values(0, 1, start=start)):
+    start = next((k for k, row in enumerate(rows) if _are_numbers(_pick(row, ends) or row)), 0)
+    if start and _are_numbers(table.values(*ends, start=start)):
         width, last = table.widths[start:].max(), rows[start - 1]
         headed = len(last) <= width and not any(map(NUMBER.fullmatch, last))
         if table.separator == " ":
@@ -106,70 +223,71 @@ def _count_prose_titles(table: Table) -> int:
         start = int(
             table.separator == " " and 0 < 2 * table.widths[1:].max(initial=0) < len(rows[0])
         )
-    nodes = table.values(0, 1, start=start) if start else set()
+    nodes = table.values(*ends, start=start) if start else set()
     return start if all(nodes.isdisjoint(row) for row in rows[:start]) else 0
 
 
-def _begins_with_header(table: Table) -> bool:
+def _begins_with_header(table: Table, ends: list[int]) -> bool:
     """Whether the first row, which does not say source and target, is a header all the same."""
     row = table.row(0)
     if len(table) == 1 or len(row) < 2 or table.text(0).endswith("}"):
         return False
-    if not row[0]:  # the corner above row names, unless an edge lacks its source
+    pair = _pick(row, ends)
+    if not row[0] and (0 in ends or _counts_columns(row[1:])):
+        # The corner above row names, unless an edge lacks its source.
         return not _are_numbers(row[1:]) or _counts_columns(row[1:])
-    if _are_numbers(row[:2]):
-        return _counts_columns(row) and _is_pandas_header(table)
-    if not row[1]:
+    if len(pair) < 2:  # R leaves out the corner
+        raise _doubt(table)
+    if _are_numbers(pair):
+        return _counts_columns(row) and _is_pandas_header(table, ends)
+    if not all(pair):
         return False
-    others = (table.column(0) != row[0]) | (table.column(1) != row[1])
-    below = {cell for k in (0, 1) for cell in table.column(k)[others]}
-    if not below or any(cell in below for cell in row[:2] if not NUMBER.fullmatch(cell)):
+    others = (table.column(ends[0]) != pair[0]) | (table.column(ends[1]) != pair[1])
+    below = {cell for k in ends for cell in table.column(k)[others]}
+    if not below or any(cell in below for cell in pair if not NUMBER.fullmatch(cell)):
         return False
     numeric = [k for k in range(min(len(row), _TOP)) if table.kind(k, 1) in ("whole", "fraction")]
     if any(row[k] not in MISSING for k in numeric) and not any(map(NUMBER.fullmatch, row)):
         return True
-    if numeric[:2] != [0, 1]:
+    if not set(ends) <= set(numeric):
         if numeric and len(row) <= table.widths[1] and _are_numbers([row[k] for k in numeric]):
             return False
-        if resemble(row[:2], below):
-            if not paired_ends(row) or (row[:2] == ["a", "b"] and "c" in below):
+        if resemble(pair, below):
+            if not paired_ends(row) or (pair == ["a", "b"] and "c" in below):
                 return False
-            stem = row[0].rstrip("01")  # V1 and V2 are a header, unless there is a V3
-            if stem != row[0] and not any(name.startswith(stem) for name in below):
+            stem = pair[0].rstrip("01")  # V1 and V2 are a header, unless there is a V3
+            if stem != pair[0] and not any(name.startswith(stem) for name in below):
                 return True
         elif paired_ends(row) or any(ATTRIBUTE.fullmatch(plain(cell)) for cell in row):
             return True
-        if len(row) <= table.widths[1] and stand_out(row[:2], below):
+        if len(row) <= table.widths[1] and stand_out(pair, below):
             return True
     raise _doubt(table)
 
 
-def _is_pandas_header(table: Table) -> bool:
+def _is_pandas_header(table: Table, ends: list[int]) -> bool:
     """Whether a first row of 0, 1, 2 is pandas' numbering of columns that have no names."""
-    below = table.values(0, 1, start=1)
+    below = table.values(*ends, start=1)
     if not any(map(NUMBER.fullmatch, below)):
         return True
     weights = table.values(2, start=1) if len(table.row(0)) > 2 else set()
     if not any(map(str.isdecimal, weights)) and any(cell.endswith(".0") for cell in weights):
         return True  # whatever writes 1.0 would have written 2.0
-    if table.separator != " " and len(table) > 5 and not below & {"0", "1"}:
+    apart = table.separator != " " and len(table) > 5 and not below & {"0", "1"}
+    if apart or ends != [0, 1] or 3 < table.widths.min() == table.width:
         raise _doubt(table)
     return False
 
 
 def _doubt(table: Table) -> Fault:
-    return table.fault(
-        0,
-        "may be a header, a title or an edge; write"
-        f" {table.header()} in its place or, if it is an edge, above it",
-    )
+    return table.first_row_fault("may be a header, a title or an edge")
 
 
 def _commented_header(table: Table) -> Header | None:
     """The headings in a comment above the first row, such as SNAP's `# FromNodeId ToNodeId`."""
     above = [line for line in table.comments if line < table.lines[0]]
     for line in reversed(above[-_TOP:]):
-        text = re.sub(r"^[#%/]+ *(\w+: )?", "", table.comments[line])
+        text = _uncommented(table.comments[line])
         names = as_header(text) or []
         ends = named_ends(names)
         if not ends or len(names) != table.width:
@@ -179,9 +297,9 @@ def _commented_header(table: Table) -> Header | None:
         ):
             return Header(names, text, line)
         raise Fault(
-            f"{shown(table.comments[line])} may be a header or a remark; remove its comment sign"
-            " if it is the header, and the whole line if not",
+            f"{shown(table.comments[line])} may be a header or a remark",
             line,
+            table.offer(ends, (0, 1)),
         )
     return None
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from rhorule.model.networks.source import spelt
 
 MAX_NODES = 20_000_000
 
@@ -33,11 +35,33 @@ class Listing(NamedTuple):
 
 
 class Fault(Exception):
-    """Why a file cannot be read, and the way out. The message follows the file's name and line."""
+    """Why a file cannot be read, and the way out. The message follows the file's name and line.
 
-    def __init__(self, message: str, line: int = 0) -> None:
-        super().__init__(message)
-        self.line = line
+    `ways` are options that settle the matter, such as `columns=2,3`, each with its condition.
+    """
+
+    def __init__(self, message: str, line: int = 0, ways: Mapping[str, str] | None = None) -> None:
+        self.line, self.ways = line, ways or {}
+        offers = ", or ".join(f"{option} {when}" for option, when in self.ways.items())
+        super().__init__(f"{message}; give {offers}" if offers else message)
+
+
+def choose(option: str, names: Sequence[str], wanted: str | None, likely: int = 0) -> int:
+    """The place of one of a file's sheets, members or graphs: by name, or else by number from 1."""
+    names = [name.strip() for name in names]
+    if wanted is None and len(names) == 1:
+        return 0
+    if wanted is not None and names.count(wanted) == 1:
+        return names.index(wanted)
+    if 0 < (number := whole(wanted or "") or 0) <= len(names):
+        return number - 1
+    listed = [repr(name[-80:]) if name else str(k) for k, name in enumerate(names[:20], 1)]
+    known = ", ".join(listed) + ", ..." * (len(names) > 20)
+    if wanted is not None:
+        raise Fault(f"has no single {option} {shown(wanted)}; choose from {known}, or by number")
+    first = names[likely] if names[likely] and names.count(names[likely]) == 1 else likely + 1
+    ways = {f"{option}={spelt(first)}": "for that one, or another's name or number"}
+    raise Fault(f"holds {len(names)} {option}s ({known})", ways=ways)
 
 
 def shown(text: str) -> str:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from rhorule.model.networks.files.listing import NUMBER, whole
+from rhorule.model.networks.files.matrix import fitting_layouts
 from rhorule.model.networks.files.table import MISSING, Table
 
 _CORNER = 40  # rows and columns of a matrix that are looked at
 
 
 def refuse_matrix(table: Table) -> None:
-    """Refuse an adjacency or incidence matrix, with or without labels."""
+    """Refuse what may be a matrix, with or without labels."""
     if table.width < 3 or len(table) < 3:
         return
     if table.separator == " " and table.widths[1:].min() < table.width:
@@ -22,11 +23,22 @@ def refuse_matrix(table: Table) -> None:
     if (labelled and _numbers(rows, 1, 1) is not None and not rows[0][0].isdecimal()) or any(
         _is_matrix(table, rows, top, left) for top in (0, 1) for left in (0, 1)
     ):
-        raise table.fault(
-            0,
-            "begins what looks like an adjacency matrix; save one edge a line or, if these are"
-            f" edges, add the header {table.header('source', 'target', 'weight')}",
-        )
+        cause, ways = "begins what looks like a matrix", fitting_layouts(table)
+        if not ways and table.widths.min() < table.width and as_adjacency_list(table):
+            cause, ways = "begins a matrix with gaps, or a list", as_adjacency_list(table)
+        elif not ways:
+            cause += ", but its labels or entries are faulty (the layout matrix says where)"
+        if not table.row(0)[0]:
+            ways["layout=edges"] = "if each row is an edge"
+        elif table.widths.min() > 1:
+            ways |= table.offer((0, 1))
+        raise table.fault(0, cause, ways)
+
+
+def as_adjacency_list(table: Table) -> dict[str, str]:
+    """The way out for a table that may list each node's neighbours."""
+    fits = len(table.values(0)) == len(table) and table.data_weights is None
+    return {"layout=adjlist": "if each line is a node and its neighbours"} if fits else {}
 
 
 def _is_matrix(table: Table, rows: list[list[str]], top: int, left: int) -> bool:
@@ -62,11 +74,7 @@ def refuse_counts(table: Table) -> None:
     nodes = table.values(0, 1, start=1)
     largest = max((whole(node) or 0 for node in nodes), default=0)
     if len(set(counts[:-1])) == 1 and counts[0] in (len(nodes), largest, largest + 1):
-        raise table.fault(
-            0,
-            "may be the numbers of nodes and edges, or an edge; put # before it or, if it is an"
-            f" edge, {table.header()} above it",
-        )
+        raise table.first_row_fault("may be the numbers of nodes and edges, or an edge")
 
 
 def refuse_spilled_names(table: Table, width: int, ends: tuple[int, int]) -> None:
@@ -90,4 +98,5 @@ def refuse_spilled_names(table: Table, width: int, ends: tuple[int, int]) -> Non
                 int(index),
                 "has more cells than expected; put names that hold the separator in quotes, or"
                 " name every column in a header",
+                as_adjacency_list(table),
             )

@@ -13,7 +13,15 @@ from xml.parsers import expat
 
 import numpy as np
 
-from rhorule.model.networks.files.listing import Fault, Listing, is_weight, node_names, shown
+from rhorule.model.networks.files.listing import (
+    Fault,
+    Listing,
+    choose,
+    is_weight,
+    node_names,
+    shown,
+)
+from rhorule.model.networks.source import Options
 
 _WITH_TEXT = ("data", "default", "NodeLabel")
 _TYPES: dict[str, Any] = {
@@ -23,8 +31,14 @@ _TYPES: dict[str, Any] = {
 }
 
 
-def read(text: str) -> Listing:
-    document = _Document()
+def read(text: str, options: Options) -> Listing:
+    document = _parse(text, 0)
+    place = choose("graph", document.graphs or [""], options.graph)
+    return (_parse(text, place) if place else document).listing()
+
+
+def _parse(text: str, place: int) -> _Document:
+    document = _Document(place)
     body = text.lstrip()
     document.skipped = text.count("\n", 0, len(text) - len(body))
     try:
@@ -34,13 +48,14 @@ def read(text: str) -> Listing:
             f"the XML is damaged or cut short ({expat.ErrorString(error.code)}); export it again",
             error.lineno + document.skipped,
         ) from None
-    return document.listing()
+    return document
 
 
 class _Document:
-    """Collects nodes and edges as the parser meets them."""
+    """Collects the nodes and edges of the graph at `place`, as the parser meets them."""
 
-    def __init__(self) -> None:
+    def __init__(self, place: int) -> None:
+        self.place = place
         self.parser = expat.ParserCreate()
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
@@ -54,7 +69,8 @@ class _Document:
         self.ends: list[str] = []
         self.lines: list[int] = []
         self.weighted: set[int] = set()
-        self.graphs = self.directed = 0
+        self.graphs: list[str] = []
+        self.directed = 0
 
     @property
     def line(self) -> int:
@@ -86,9 +102,9 @@ class _Document:
             raise Fault("elements are nested more than 100 deep; export it again", self.line)
         match tag:
             case "graph" if len(self.open) == 1:
-                self.graphs += 1
-                if self.graphs > 1:
-                    raise Fault("a second graph begins; save each in a file of its own", self.line)
+                self.graphs.append(given.get("id", ""))
+            case "node" | "edge" | "hyperedge" if self._is_elsewhere():
+                pass
             case "node" if not self._inside("data"):
                 self._add_node(given)
             case "edge" if not self._inside("data"):
@@ -137,7 +153,7 @@ class _Document:
 
     def _set(self, key: str, text: str) -> None:
         """Give a value to the node or edge being read."""
-        if not (inside := self._inside("node", "edge", "graph")):
+        if self._is_elsewhere() or not (inside := self._inside("node", "edge", "graph")):
             return
         owner, given = inside
         name, value = self._typed(owner, key, text)
@@ -155,6 +171,9 @@ class _Document:
     def _owners(self, key: dict[str, str]) -> tuple[str, ...]:
         owner = key.get("for") or self.open[-1][1].get("class", "all")
         return ("node", "edge") if owner == "all" else (owner,)
+
+    def _is_elsewhere(self) -> bool:
+        return max(len(self.graphs) - 1, 0) != self.place
 
     def _inside(self, *tags: str) -> Any:
         """The innermost open element with one of these tags, if any."""

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rhorule.model.networks.files.listing import Fault, Listing, node_count, shown
+from rhorule.model.networks.source import Options
 
 Row = tuple[int, list[str]]
 
 
-def read(text: str) -> Listing:
+def read(text: str, _: Options) -> Listing:
     banner = text.lstrip().partition("\n")[0].lower().split()
     dense, general = "array" in banner, "general" in banner
     rows = _rows(text)
@@ -19,7 +20,7 @@ def read(text: str) -> Listing:
     if len(sizes) != 3 - dense or not all(size.isdecimal() and len(size) < 19 for size in sizes):
         raise Fault(
             "the numbers of rows, columns and entries are missing; add them, or if this is a plain"
-            " edge list, name it .txt and drop any MatrixMarket line",
+            " edge list, drop any MatrixMarket line and give layout=edges",
             line,
         )
     n = node_count(sizes[0], line)

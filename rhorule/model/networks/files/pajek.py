@@ -5,6 +5,8 @@ NetworkX's reader passes over edge lists (`*Edgeslist`) and merges vertices that
 
 from __future__ import annotations
 
+import re
+from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ from rhorule.model.networks.files.listing import (
     NUMBER,
     Fault,
     Listing,
+    choose,
     is_weight,
     node_count,
     node_names,
@@ -21,9 +24,12 @@ from rhorule.model.networks.files.listing import (
     whole,
     words,
 )
+from rhorule.model.networks.source import Options
 
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _EXTRAS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
+_RELATION = re.compile(r'\s*\*\w+\s*:\s*(\d{1,9})\s*(?:"([^"]*)"|([^%]*))')
+_PREFIX = re.compile(r"(\d{1,9}):(\d*)")
 
 
 class _Section(NamedTuple):
@@ -31,6 +37,8 @@ class _Section(NamedTuple):
     kind: str
     sizes: list[str]
     body: list[str]
+    relation: int | None
+    title: str  # the relation's
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         for line, text in enumerate(self.body, self.line + 1):
@@ -72,59 +80,91 @@ class _Vertices:
         )
 
 
-def read(text: str) -> Listing:
-    sections = _sections(text)
+def read(text: str, options: Options) -> Listing:
+    networks = _networks(text) or [("", [])]
+    sections = networks[choose("graph", [name for name, _ in networks], options.graph)][1]
     if len(sections) < 2 or sections[0].kind != "*vertices":
         raise Fault(
             "lacks *Vertices followed by *Edges or *Arcs; if it is cut short, copy it again"
         )
     vertices = _Vertices(sections[0])
-    pairs: list[int] = []
-    directed = weighted = 0
+    titles = {s.relation: s.title for s in sections[::-1] if s.relation is not None}
+    links = array("q")
     for section in sections[1:]:
-        for source, target, weight in _links(section, vertices):
-            pairs += source, target
-            directed += not section.kind.startswith("*edges")
-            weighted += is_weight(weight)
-    return Listing(vertices.names, np.array(pairs), directed, weighted, vertices.attributes)
+        directed = not section.kind.startswith("*edges")
+        for source, target, weight, relation in _links(section, vertices):
+            links.extend((source, target, directed, is_weight(weight), relation))
+    table = np.array(links).reshape(-1, 5)
+    relations = {int(k): titles.get(int(k), "") for k in sorted({*titles, *np.unique(table[:, 4])})}
+    remark = ""
+    if options.relation is not None:
+        table = table[table[:, 4] == _relation(relations, options.relation)]
+    elif len(relations) > 1:
+        remark = f"joined the relations {_listed(relations)}; the option relation chooses one"
+    arcs, weighted = table[:, 2:4].sum(axis=0).tolist()
+    return Listing(vertices.names, table[:, :2].copy(), arcs, weighted, vertices.attributes, remark)
 
 
-def _sections(text: str) -> list[_Section]:
-    """The sections of the file's one network, without a project file's partitions and vectors."""
-    sections: list[_Section] = []
+def _relation(relations: dict[int, str], wanted: str) -> int:
+    """A relation by its name, or else by the number that the file gives it."""
+    found = [number for number, title in relations.items() if title == wanted]
+    found = found or [number for number in relations if str(number) == wanted]
+    if len(found) != 1:
+        raise Fault(f"has no single relation {shown(wanted)}; choose from {_listed(relations)}")
+    return found[0]
+
+
+def _listed(relations: dict[int, str]) -> str:
+    names = [f"{k} ({shown(title)})" if title else str(k) for k, title in relations.items()]
+    return ", ".join(names[:20]) + ", ..." * (len(names) > 20)
+
+
+def _networks(text: str) -> list[tuple[str, list[_Section]]]:
+    """Each network's name and sections, without a project file's partitions and vectors."""
+    networks: list[tuple[str, list[_Section]]] = []
     body: list[str] = []
-    in_extra = False
+    name, in_extra = "", False
     for line, content in enumerate(text.split("\n"), 1):
         if not content.lstrip().startswith("*"):
             body.append(content)
             continue
-        kind, *sizes = content.lower().partition("%")[0].split()
+        kind, *sizes = content.lower().partition("%")[0].replace(":", " :").split()
         body = []
         in_extra = kind in _EXTRAS or (in_extra and kind != "*network")
+        if kind == "*network":
+            name = content.strip()[len(kind) :].strip(' \t"')
         if in_extra or kind in ("*network", "*description"):
             continue
-        if kind == "*vertices" and sections:
-            raise Fault("a second network begins; save each in a file of its own", line)
         if kind not in ("*vertices", *_LINKS):
             raise Fault(f"{shown(content)} is not a section that can be read; remove it", line)
-        sections.append(_Section(line, kind, sizes, body))
-    return sections
+        if kind == "*vertices" or not networks:
+            networks.append((name, []))
+            name = ""
+        head = _RELATION.match(content)
+        relation, title = (int(head[1]), (head[2] or head[3] or "").strip()) if head else (None, "")
+        networks[-1][1].append(_Section(line, kind, sizes, body, relation, title))
+    return networks
 
 
-def _links(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, str]]:
+def _links(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, str, int]]:
+    """Each link's ends, weight and relation, which is 1 unless its line or section says another."""
+    usual = 1 if section.relation is None else section.relation
     if section.kind == "*matrix":
-        yield from _matrix(section, vertices)
+        yield from ((*link, usual) for link in _matrix(section, vertices))
         return
     for line, row in section.rows():
+        relation = usual
+        if prefix := _PREFIX.fullmatch(row[0]):
+            relation, row = int(prefix[1]), [*filter(None, [prefix[2], *row[1:]])] or [""]
         source = vertices.position(row[0], line)
         if section.kind.endswith("list"):
             for target in row[1:]:
-                yield source, vertices.position(target, line), ""
+                yield source, vertices.position(target, line), "", relation
         elif len(row) < 2:
             raise Fault("the edge has only one end; if the file is cut short, copy it again", line)
         else:
             weight = row[2] if len(row) > 2 and NUMBER.fullmatch(row[2]) else ""
-            yield source, vertices.position(row[1], line), weight
+            yield source, vertices.position(row[1], line), weight, relation
 
 
 def _matrix(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, str]]:

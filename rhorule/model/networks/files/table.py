@@ -29,10 +29,11 @@ class Table:
     Attributes:
         lines: Each row's line number.
         comments: The comment lines by their numbers.
+        margin: How many empty columns were dropped on the left.
         data_weights: None unless rows end in NetworkX's `{...}`; else how many hold a weight.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, separator: str | None = None) -> None:
         self.source = text.split("\n")
         self.comments: dict[int, str] = {}
         self.data_weights: int | None = None
@@ -41,7 +42,7 @@ class Table:
         if not filled:
             raise Fault("has no edges, only comments; put names that begin with # or % in quotes")
         sample = filled[:50] + filled[50 :: len(filled) // 200 + 1]
-        self.separator = declared or find_separator(sample)
+        self.separator = separator or declared or find_separator(sample)
         for end in ";,".replace(self.separator, ""):
             if all(line.rstrip().endswith(end) for line in sample[len(sample) > 1 :]):
                 content = [line.rstrip().rstrip(end) for line in content]
@@ -60,6 +61,7 @@ class Table:
         self.cells = np.array([*map(str.strip, cells), ""], dtype=object)
         self.lines, self.widths = np.array(lines, dtype=int), np.array(widths, dtype=int)
         self.starts = np.cumsum(self.widths) - self.widths
+        self.margin = 0
         self.first_line = min(lines[:1], default=0)
 
     def __len__(self) -> int:
@@ -106,14 +108,25 @@ class Table:
         """Drop the empty columns to the left of a table that does not begin in column A."""
         while len(self) and not any(self.column(0)):
             self.starts, self.widths = self.starts + 1, self.widths - 1
+            self.margin += 1
 
-    def fault(self, index: int, cause: str) -> Fault:
+    def fault(self, index: int, cause: str, ways: dict[str, str] | None = None) -> Fault:
         """A fault whose message begins with a row's text."""
-        return Fault(f"{shown(self.text(index))} {cause}", int(self.lines[index]))
+        return Fault(f"{shown(self.text(index))} {cause}", int(self.lines[index]), ways)
 
-    def header(self, *names: str) -> str:
-        """A header line for a message to suggest. Commas do in a file of any separator."""
-        return shown((" " if self.separator == " " else ",").join(names or ("source", "target")))
+    def first_row_fault(self, cause: str) -> Fault:
+        """A doubt whether the network begins with the first row or below it."""
+        line = int(self.lines[0])
+        ways = {f"skip={line}": "if the network begins below it", f"skip={line - 1}": "if with it"}
+        return self.fault(0, cause, ways)
+
+    def offer(self, *pairs: tuple[int, int]) -> dict[str, str]:
+        """Pairs of columns as ways out of a fault, each with an edge that it would give."""
+        return {
+            f"columns={a + self.margin + 1},{b + self.margin + 1}": "for edges such as"
+            f" {shown(f'{self.column(a)[0]} - {self.column(b)[0]}')}"
+            for a, b in pairs
+        }
 
     def _content(self, text: str) -> tuple[list[str], str | None]:
         """The lines, blank where they hold no cells, and the separator that Excel's line names."""

@@ -1,0 +1,50 @@
+"""Text and sheets in rows and columns: which layout they have, and so which module reads them."""
+
+from __future__ import annotations
+
+from rhorule.model.networks.files import adjacency_list, edge_list, matrix
+from rhorule.model.networks.files.columns import find_columns
+from rhorule.model.networks.files.header import (
+    drop_titles,
+    skip_lines,
+    take_first_row,
+    take_named_header,
+)
+from rhorule.model.networks.files.listing import Fault, Listing
+from rhorule.model.networks.files.lookalikes import refuse_matrix
+from rhorule.model.networks.files.table import Table
+from rhorule.model.networks.source import Options
+
+
+def read(text: str, options: Options, separator: str | None = None) -> Listing:
+    table = Table(text, separator)
+    if not len(table):
+        raise Fault("has no edges; list one a line")
+    if options.layout in (None, "edges"):
+        return _edges(table, options)
+    if options.columns:
+        raise Fault(f"has no columns to choose with layout={options.layout}; leave one of them out")
+    if options.layout == "adjlist" and (rarer := adjacency_list.rarer_separator(table)):
+        table = Table(text, rarer)
+    if options.skip is not None:
+        skip_lines(table, options.skip)
+    if options.layout == "adjlist":
+        table.drop_margin()
+        return adjacency_list.read(table, may_have_header=options.skip is None)
+    drop_titles(table, prose=False)
+    return matrix.read(table) if options.layout == "matrix" else matrix.read_two_mode(table)
+
+
+def _edges(table: Table, options: Options) -> Listing:
+    """An edge list, unless no option says so and the table turns out to be a matrix."""
+    header = take_named_header(table, options)
+    if header is None:
+        if options.skip is None:
+            drop_titles(table, options.columns)
+        if not (options.layout or options.columns):
+            if listing := matrix.read_if_plain(table):
+                return listing
+            refuse_matrix(table)
+        if options.skip is None:
+            header = take_first_row(table, options.columns)
+    return edge_list.read(table, find_columns(table, header, options), options.skip is not None)
