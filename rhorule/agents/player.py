@@ -134,3 +134,17 @@ class Player(mesa.Agent):
         if self.next_strategy != self.strategy:
             self.strategy = self.next_strategy
             self.move = self._next_move
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A player is saved as its place in its model, which saves the attributes of all."""
+        from rhorule.model.copying import member
+
+        roster = getattr(self.model, "_player_roster", ())
+        if self.index < len(roster) and roster[self.index] is self:
+            return member, (self.model, self.index)
+        return super().__reduce_ex__(protocol)
+
+    def __copy__(self) -> Player:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin

@@ -2,22 +2,40 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import mesa
 import numpy as np
 
+from rhorule.agents.player import Player
 from rhorule.errors import InputError
-from rhorule.model import checks
+from rhorule.model import checks, copying
 from rhorule.model.draws import as_seed
 from rhorule.model.game import Game
-from rhorule.model.inspection import PlayerReport, report
+from rhorule.model.inspection import PlayerReport, Situation, report
 from rhorule.model.limits import check_runnable
+from rhorule.model.networks.network import Graph, Network
 from rhorule.model.parameters import SPECS, Parameters
+from rhorule.model.scenarios import scenario_in_force, scenario_parameters
 from rhorule.model.start import make_start
 
 REPORTERS = ("cooperation", "mean_payoff", "switches", "cd_edges")
+FIXED_POPULATION = (
+    "the players and their nodes are fixed for the whole run; to take one out of the game remove"
+    " its edges from RhoModel's grid.G, and for a newcomer reset a player's strategy and attributes"
+)
+
+
+class _NoGrid:
+    """Unlike a property, this gives way to a subclass's own `self.grid`."""
+
+    def __get__(self, model: Any, kind: type | None = None) -> Any:
+        if model is None:
+            return self
+        raise AttributeError(f"{type(model).__name__} has no grid; to rewire, use RhoModel")
 
 
 class BaseModel(mesa.Model):
@@ -33,6 +51,11 @@ class BaseModel(mesa.Model):
 
     engine: str
     running: bool
+    grid: Any = _NoGrid()
+    _player_roster: Sequence[
+        Player
+    ] = ()  # the agents in player order, whatever is done to `players`
+    _populated = _disbanded = _stopped_itself = False
 
     def __init__(
         self,
@@ -43,19 +66,22 @@ class BaseModel(mesa.Model):
         scenario: Any = None,
         **kwargs: Any,  # Mesa's SolaraViz recognizes a catch-all by this name alone
     ) -> None:
-        if scenario is not None:
-            values = {k: x for k, x in scenario.to_dict().items() if k != "model" and k[0] != "_"}
-            own_rng = values.pop("rng", None)
-            rng, kwargs = own_rng if rng is None else rng, values | kwargs
-        self.parameters = Parameters(**kwargs)
+        if scenario is None:
+            self.parameters = Parameters(**kwargs)
+        else:
+            self.parameters = scenario_parameters(scenario, kwargs, self._is_subclass())
+            scenario = scenario_in_force(scenario, kwargs | ({} if rng is None else {"rng": rng}))
+            rng = scenario.rng
         check_runnable(self.parameters, self.engine)
         self.seed = as_seed(rng)
         super().__init__(rng=self.seed)
+        if scenario is not None:
+            self.scenario = scenario
         self.start = make_start(self.parameters, self.seed)
-        self.topology = self.start.network
         self.generation = 0
         self.switched = np.zeros(self.parameters.n, dtype=bool)
         self._populate()
+        self._populated = True
         self.datacollector = mesa.DataCollector(
             model_reporters={name: name for name in REPORTERS} | dict(model_reporters or {}),
             agent_reporters=self._agent_reporters(agent_reporters),
@@ -68,7 +94,15 @@ class BaseModel(mesa.Model):
         self.datacollector.collect(self)
 
     def advance(self, generations: int = 1) -> None:
-        """Play generations without collecting data."""
+        """Play generations without collecting data, and without calling a subclass's `step`."""
+        if self._disbanded:
+            raise InputError("remove_all_agents() has ended this run; make a new model")
+        if type(self).step is not BaseModel.step and not self._inside_step():
+            warnings.warn(
+                f"advance() does not call {type(self).__name__}.step, so what that adds is left"
+                " out of these generations; call step() in a loop instead",
+                stacklevel=2,
+            )
         if checks.whole("generations", generations) > 1:
             self._play(int(generations) - 1)
         before = self.strategies
@@ -76,8 +110,11 @@ class BaseModel(mesa.Model):
         self.switched = self.strategies != before
         # Stopping only after a generation without a switch leaves the final state in the last two
         # rows of data; Mesa 3.3's batch_run drops the very last.
-        if self.running and not self.switched.any() and self.frozen:
-            self.running = False
+        self._stopped_itself &= not self.running
+        if self.switched.any():
+            self._wake_if_frozen()
+        elif self.running and self.frozen:
+            self.running, self._stopped_itself = False, True
 
     def change(self, **changes: Any) -> None:
         """Change the game, ρ, the rules or the update mid-run. Bad values change nothing."""
@@ -85,12 +122,11 @@ class BaseModel(mesa.Model):
             if name in SPECS and not SPECS[name].live:
                 raise InputError(f"{name} cannot change mid-run; make a new model", name)
         self._adopt(self.parameters.replace(**changes), changes)
-        self.running = True
+        self.running, self._stopped_itself = True, False
 
     def inspect(self, player: int) -> PlayerReport:
         """One player's payoff, neighbours and chance of switching."""
-        strategies, payoffs = self.strategies, self.payoffs
-        return report(self.parameters, self.start, strategies, payoffs, player)
+        return report(self, player)
 
     def player_values(self, name: str) -> np.ndarray:
         """Every player's value of an attribute, in player order.
@@ -104,6 +140,75 @@ class BaseModel(mesa.Model):
         """Let a finished model be freed: Mesa 3.3 keeps each one alive for its id counter."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
+    def reset_rng(self, rng: Any = None) -> None:
+        """Take the draws of the coming generations, and `model.rng`, from another seed."""
+        self._reset_seed("reset_rng", rng)
+        super().reset_rng(rng)
+
+    def reset_randomizer(self, seed: Any = None) -> None:
+        """Take the draws of the coming generations, and `model.random`, from another seed."""
+        self._reset_seed("reset_randomizer", seed)
+        super().reset_randomizer(self.seed)
+
+    def register_agent(self, agent: Any) -> None:
+        if self._populated and isinstance(agent, Player):
+            raise InputError(f"cannot add a {type(agent).__name__}: {FIXED_POPULATION}")
+        copying.resume_ids(self, agent)
+        super().register_agent(agent)
+
+    def deregister_agent(self, agent: Any) -> None:
+        if isinstance(agent, Player) and not self._disbanded:
+            raise InputError(f"cannot remove a {type(agent).__name__}: {FIXED_POPULATION}")
+        super().deregister_agent(agent)
+
+    def remove_all_agents(self) -> None:
+        """Mesa's way to tidy up after a run, which then cannot go on."""
+        self._disbanded, self._stopped_itself, self.running = True, False, False
+        super().remove_all_agents()
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return copying.reduce_model(self)
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def _reset_seed(self, method: str, rng: Any) -> None:
+        if rng is None:
+            raise InputError(
+                f"{method} needs a seed: the players' draws follow from the seed and the"
+                " generation, so they cannot be rewound; to repeat a run, make a new model",
+                "rng",
+            )
+        self._adopt_seed(as_seed(rng))
+
+    def _wake_if_frozen(self) -> None:
+        """A run that had frozen may go on. One that the user stopped stays stopped."""
+        if self._stopped_itself:
+            self.running, self._stopped_itself = True, False
+
+    def _inside_step(self) -> bool:
+        names, frame = ("step", getattr(type(self).step, "__name__", "")), inspect.currentframe()
+        while frame := frame and frame.f_back:
+            if frame.f_code.co_name in names and any(x is self for x in frame.f_locals.values()):
+                return True
+        return False
+
+    def _is_subclass(self) -> bool:
+        return not type(self).__module__.startswith("rhorule.")
+
+    @property
+    def topology(self) -> Network:
+        """The network as it is now. `start.network` is that of generation 0."""
+        return self._current_topology()
+
+    @topology.setter
+    def topology(self, network: Network) -> None:
+        now = self.topology
+        if network is not now and not (isinstance(network, Graph) and network.equals(now)):
+            raise InputError("topology follows the network; to rewire, edit RhoModel's grid.G")
+
     @property
     def game(self) -> Game:
         return self.parameters.game
@@ -111,7 +216,7 @@ class BaseModel(mesa.Model):
     @property
     def nodes(self) -> Sequence[Hashable]:
         """The players' node names, in player order."""
-        return self.topology.nodes
+        return self.start.network.nodes
 
     @property
     def cooperation(self) -> float:
@@ -129,7 +234,11 @@ class BaseModel(mesa.Model):
     @property
     def cd_edges(self) -> float:
         """The share of edges that join a cooperator and a defector."""
-        return self._count_cd_edges() / max(self.topology.edges, 1)
+        network = self.topology
+        if network is self.start.network or not isinstance(network, Graph):
+            return self._count_cd_edges() / max(network.edges, 1)
+        one, other = self.strategies[network.edge_array()].T
+        return int(np.count_nonzero(one != other)) / max(network.edges, 1)
 
     @property
     def moves(self) -> np.ndarray:
@@ -139,7 +248,7 @@ class BaseModel(mesa.Model):
     @property
     def frozen(self) -> bool:
         """Whether it is certain that nothing can change any more. Users' code must promise it."""
-        if not type(self).__module__.startswith("rhorule."):
+        if self._is_subclass():
             return False
         if self.parameters.has_own_code:
             return self.parameters.ends_at_fixation and self.cooperation in (0, 1)
@@ -156,6 +265,18 @@ class BaseModel(mesa.Model):
     def payoffs(self) -> np.ndarray:
         """The current payoffs, in player order."""
         raise NotImplementedError
+
+    def _current_topology(self) -> Network:
+        return self.start.network
+
+    def _situation_of(self, player: int) -> Situation:
+        network = self.start.network
+        rho, zealot = self.parameters.rho_of(player), bool(self.start.zealots[player])
+        neighbors = network.neighbors(player)
+        return Situation(neighbors, network.degrees[neighbors].tolist(), rho, zealot)
+
+    def _adopt_seed(self, seed: int) -> None:
+        raise InputError(f"{type(self).__name__} cannot change its seed mid-run; use RhoModel")
 
     def _player_values(self, name: str) -> np.ndarray:
         raise NotImplementedError

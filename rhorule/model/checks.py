@@ -7,8 +7,10 @@ import math
 import numbers
 import os
 import reprlib
-from collections.abc import Collection, Hashable, Mapping
+import warnings
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from decimal import Decimal
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ import numpy as np
 from rhorule.agents.custom import Rule, rule
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError, WrongTypeError, suggest
+from rhorule.model import by_node
 from rhorule.model.networks.families import FAMILIES
 from rhorule.model.networks.network import Graph, from_networkx
 from rhorule.model.user_code import draws_unseeded, load_object
@@ -73,14 +76,16 @@ def choice(name: str, value: Any, known: Collection[str]) -> str:
     raise _refuse(name, value, f"is unknown; {suggest(value, known)}")
 
 
-def rho(name: str, value: Any) -> float | np.ndarray:
+def rho(name: str, value: Any) -> float | np.ndarray | dict[Hashable, float]:
     if not _is_collection(value):
         return probability(name, value)
+    if (named := by_node.named(name, value)) is not None:
+        return _each(name, named, lambda label, x: probability(label, _unflagged(x)))
     values = _per_player(name, value)
     outside = np.flatnonzero(~((values >= 0) & (values <= 1)))
     if len(outside):
         raise InputError(f"{name}[{outside[0]}]={values[outside[0]]} is outside [0, 1]", name)
-    return _frozen(values, np.float64)
+    return _frozen(values, np.float64, by_node.is_numbered(value))
 
 
 def update_rule(name: str, value: Any) -> str | Rule:
@@ -121,9 +126,11 @@ def network(name: str, value: Any) -> str | Graph:
     raise _refuse(name, value, cause, WrongTypeError)
 
 
-def initial(name: str, value: Any) -> str | np.ndarray | None:
+def initial(name: str, value: Any) -> str | np.ndarray | dict[Hashable, int] | None:
     if _is_missing(value):
         return None
+    if (named := by_node.named(name, value)) is not None:
+        return _each(name, named, _strategy)
     if isinstance(value, str):
         if not value or value.strip("01"):
             return choice(name, value, STARTS)
@@ -134,7 +141,7 @@ def initial(name: str, value: Any) -> str | np.ndarray | None:
         raise InputError(
             f"{name}[{wrong[0]}]={values[wrong[0]]} is neither 1 (cooperate) nor 0 (defect)", name
         )
-    return _frozen(values, np.int8)
+    return _frozen(values, np.int8, by_node.is_numbered(value))
 
 
 def zealots(name: str, value: Any) -> float | dict[Hashable, int | None]:
@@ -146,30 +153,65 @@ def zealots(name: str, value: Any) -> float | dict[Hashable, int | None]:
         except InputError:
             cause = "is neither a share in [0, 1] nor a list of nodes (in a sweep, nest the list)"
             raise _refuse(name, value, cause) from None
+    if (series := by_node.as_series(value)) is not None:
+        value = _zealots_of_series(name, series)
     if isinstance(value, Mapping):
         if any(strategy not in (0, 1, None) for strategy in value.values()):
             raise _refuse(name, value, "must map nodes to 1 (cooperate) or 0 (defect)")
-        return dict(value)
+        return (
+            by_node.ZealotColumn(value) if isinstance(value, by_node.ZealotColumn) else dict(value)
+        )
     if any(isinstance(node, bool | np.bool_) or not isinstance(node, Hashable) for node in value):
         raise _refuse(name, value, "must list nodes; for a mask, give numpy.flatnonzero(mask)")
     return dict.fromkeys(value)
 
 
-def player(name: str, value: Any) -> type | dict[type, float] | tuple[type, ...] | None:
+def _zealots_of_series(name: str, series: Any) -> list[Hashable] | dict[Hashable, int]:
+    """A Series may be a mask by node, strategies by node, or a column that lists nodes."""
+    values = series.tolist()
+    if values and all(isinstance(x, bool | np.bool_) for x in values):
+        return [node for node, x in by_node.series_as_dict(name, series).items() if x]
+    if series.isna().any():
+        raise InputError(f"{name} has gaps; give only the zealots, as dropna() does", name)
+    if not all(x in (0, 1) for x in values) or values == series.index.tolist():
+        return values
+    if len(set(values)) == len(values) and series.index.dtype.kind in "iu":
+        if by_node.is_numbered(series):
+            return values
+        warnings.warn(
+            f"{name} is a Series of 0 and 1, and is read as strategies by node; to say which you"
+            " mean, give a dict (strategies by node) or a list (nodes)",
+            stacklevel=2,
+        )
+    return by_node.ZealotColumn(by_node.series_as_dict(name, series))
+
+
+def player(name: str, value: Any) -> type | dict[Any, Any] | tuple[type, ...] | None:
     if _is_missing(value):
         return None
-    if isinstance(value, Mapping):
-        shares = {_player_class(name, kind): probability(name, x) for kind, x in value.items()}
+    if (named := by_node.named(name, value)) is not None:
+        if any(isinstance(x, type | str) for x in named.values()) and not any(
+            isinstance(key, type) for key in named
+        ):
+            return dict(zip(named, _player_classes(name, named.values()), strict=True))
+        shares = {_player_class(name, kind): probability(name, x) for kind, x in named.items()}
         if abs(sum(shares.values()) - 1) > 1e-9:
             raise InputError(f"{name} shares add up to {sum(shares.values()):g}, not 1", name)
         return shares
     if _is_collection(value):
-        return tuple(_player_class(name, kind) for kind in value)
+        if by_node.is_numbered(value):
+            return by_node.NumberedTuple(_player_classes(name, np.ravel(value)))
+        return tuple(_player_classes(name, value))
 
     from rhorule.agents.player import Player
 
     kind = _player_class(name, value)
     return None if kind is Player else kind
+
+
+def _player_classes(name: str, values: Iterable[Any]) -> list[type]:
+    loaded = cache(partial(_player_class, name))  # one class for one file, however often named
+    return [loaded(x) if isinstance(x, str) else _player_class(name, x) for x in values]
 
 
 def _player_class(name: str, value: Any) -> type:
@@ -193,6 +235,24 @@ def _is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
+def _each(name: str, named: dict[Hashable, Any], check: Callable[[str, Any], Any]) -> dict:
+    try:
+        return {node: check(f"{name}[{node!r}]", value) for node, value in named.items()}
+    except InputError as error:
+        error.parameter = name
+        raise
+
+
+def _unflagged(value: Any) -> Any:
+    return int(value) if isinstance(value, bool | np.bool_) else value
+
+
+def _strategy(name: str, value: Any) -> int:
+    if isinstance(value, numbers.Real | np.bool_) and value in (0, 1):
+        return int(value == 1)
+    raise _refuse(name, value, "is neither 1 (cooperate) nor 0 (defect)")
+
+
 def _per_player(name: str, value: Any) -> np.ndarray:
     try:
         values = np.asarray(value)
@@ -204,7 +264,7 @@ def _per_player(name: str, value: Any) -> np.ndarray:
     return values.ravel()
 
 
-def _frozen(values: np.ndarray, dtype: type) -> np.ndarray:
-    copy: np.ndarray = values.astype(dtype)
+def _frozen(values: np.ndarray, dtype: type, numbered: bool) -> np.ndarray:
+    copy: np.ndarray = values.astype(dtype).view(by_node.NumberedArray if numbered else np.ndarray)
     copy.flags.writeable = False
     return copy

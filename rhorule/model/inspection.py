@@ -5,13 +5,21 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rhorule.agents import odds
-from rhorule.model.parameters import Parameters
-from rhorule.model.start import Start
+
+if TYPE_CHECKING:
+    from rhorule.model.base import BaseModel
+
+
+class Situation(NamedTuple):
+    """What an engine knows of one player just now. `degrees` are those of its neighbours."""
+
+    neighbors: list[int]
+    degrees: list[int]
+    rho: float
+    zealot: bool
 
 
 @dataclass(frozen=True)
@@ -33,21 +41,17 @@ class PlayerReport:
     switch: float | None
 
 
-def report(
-    parameters: Parameters, start: Start, strategies: np.ndarray, payoffs: np.ndarray, player: int
-) -> PlayerReport:
-    network, degrees = start.network, start.network.degrees
+def report(model: BaseModel, player: int) -> PlayerReport:
+    parameters, strategies, payoffs = model.parameters, model.strategies, model.payoffs
+    neighbors, degrees, rho, zealot = model._situation_of(player)
 
-    def view(i: int) -> Any:
-        return SimpleNamespace(
-            strategy=int(strategies[i]), payoff=float(payoffs[i]), degree=int(degrees[i])
-        )
+    def view(i: int, degree: int) -> Any:
+        return SimpleNamespace(strategy=int(strategies[i]), payoff=float(payoffs[i]), degree=degree)
 
-    neighbors = network.neighbors(player)
-    me = view(player)
-    me.neighbors = [view(j) for j in neighbors]
+    me = view(player, len(neighbors))
+    me.neighbors = list(map(view, neighbors, degrees))
     me.model = SimpleNamespace(game=parameters.game, parameters=parameters)
-    me.rho, me.zealot = parameters.rho_of(player), bool(start.zealots[player])
+    me.rho, me.zealot = rho, zealot
 
     primary, secondary = (
         rule if isinstance(rule, str) and not parameters.player else None
@@ -55,7 +59,7 @@ def report(
     )
     return PlayerReport(
         player=player,
-        node=network.nodes[player],
+        node=model.nodes[player],
         strategy=me.strategy,
         payoff=me.payoff,
         zealot=me.zealot,

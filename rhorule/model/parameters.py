@@ -15,7 +15,7 @@ from rhorule.agents.custom import Rule
 from rhorule.agents.imitation import is_imitative
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError, WrongTypeError, suggest
-from rhorule.model import checks
+from rhorule.model import by_node, checks
 from rhorule.model.game import Game
 from rhorule.model.networks import families
 from rhorule.model.networks.network import Graph, Network
@@ -163,10 +163,15 @@ class Parameters:
                 values[name] = SPECS[name].check(name, given[name])
         if network == "complete":
             values["degree"] = values["n"] - 1
+        if isinstance(network, str):
+            families.check_size(network, values["n"], values["degree"])
+        nodes = network.nodes if isinstance(network, Graph) else range(values["n"])
+        for name in _PER_PLAYER:
+            if _goes_by_node(values[name]):
+                ordered = by_node.in_player_order(name, values[name], nodes)
+                values[name] = SPECS[name].check(name, ordered)
         vars(self).update(values)
         vars(self)["own"] = self._check_own(checked, given)
-        if isinstance(network, str):
-            families.check_size(network, self.n, self.degree)
         self._check_per_player()
 
     def _check_own(self, checked: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -192,7 +197,7 @@ class Parameters:
         return own
 
     def _check_per_player(self) -> None:
-        for name in ("rho", "initial", "player"):
+        for name in _PER_PLAYER:
             values = getattr(self, name)
             if isinstance(values, np.ndarray | tuple) and len(values) != self.n:
                 raise InputError(
@@ -205,14 +210,27 @@ class Parameters:
             for node in self.zealots:
                 if node not in nodes:
                     raise InputError(f"zealot {node!r} is not a node of the network", "zealots")
+            if isinstance(self.zealots, by_node.ZealotColumn) and len(self.zealots) == self.n:
+                raise InputError(
+                    "zealots is a Series of 0 and 1 for every node, which would make all of them"
+                    " zealots; for a mask give series.astype(bool), or else only the zealots",
+                    "zealots",
+                )
 
 
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Parameters) if f.metadata}
 _DEFAULTS = {name: spec.default for name, spec in SPECS.items()}
+_PER_PLAYER = ("rho", "initial", "player")
 _RESERVED = (
     *("rng", "seed", "engine", "generations", "window", "realization", "realizations"),
     *("x_star", "ending", "ended_at", "model_reporters", "agent_reporters", "progress"),
 )
+
+
+def _goes_by_node(value: Any) -> bool:
+    if isinstance(value, dict):
+        return not any(isinstance(key, type) for key in value)  # which are shares of classes
+    return isinstance(value, by_node.NumberedArray | by_node.NumberedTuple)
 
 
 def own_defaults(code: Rule | type) -> dict[str, Any]:

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from mesa.space import NetworkGrid
 
 from rhorule.agents.custom import Rule
 from rhorule.agents.imitation import note_inheritance
@@ -17,8 +16,12 @@ from rhorule.agents.player import Player
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError
 from rhorule.model.attributes import MISSING, as_array
-from rhorule.model.base import BaseModel
+from rhorule.model.base import FIXED_POPULATION, BaseModel
 from rhorule.model.draws import Draws
+from rhorule.model.grid import LiveGrid
+from rhorule.model.inspection import Situation
+from rhorule.model.links import Links
+from rhorule.model.networks.network import Network
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import player_classes
 
@@ -26,25 +29,38 @@ from rhorule.model.start import player_classes
 class RhoModel(BaseModel):
     """The ρ-rule with one agent a player: the engine to read and to extend.
 
-    See `BaseModel` for the arguments. `players` lists the agents in player order.
+    See `BaseModel` for the arguments. `players` lists the agents in player order. Edits of
+    the edges of `grid.G` take effect at once.
     """
 
     engine = "agents"
     _played: list[int]  # the strategies that the payoffs belong to
+    _round_due = False  # after rewiring, when an overridden `play` may be stale anywhere
+    _inside_play = False
+    _players_at_work = False
 
     def _play(self, generations: int) -> None:
-        for _ in range(generations):
-            self.generation += 1
-            self.draws = Draws(self.seed, self.generation, len(self.players))
-            if self._played != [player.strategy for player in self.players]:
-                self._play_round()  # strategies were set from outside
-            match self.parameters.update:
-                case "sync":
-                    self._update_together()
-                case "async":
-                    self._update_in_turn((index, index) for index in self.draws.order())
-                case "random-site":
-                    self._update_in_turn(enumerate(self.draws.sites()))
+        self._players_at_work = True
+        try:
+            for _ in range(generations):
+                self._play_generation()
+        finally:
+            self._players_at_work = False
+
+    def _play_generation(self) -> None:
+        if len(self.players) != self.parameters.n or len(self.agents) < self.parameters.n:
+            raise InputError(f"model.players or model.agents was edited: {FIXED_POPULATION}")
+        self.generation += 1
+        self.draws = Draws(self.seed, self.generation, len(self.players))
+        if self._round_due or self._played != [player.strategy for player in self.players]:
+            self._play_round()  # edges or strategies were set from outside
+        match self.parameters.update:
+            case "sync":
+                self._update_together()
+            case "async":
+                self._update_in_turn((index, index) for index in self.draws.order())
+            case "random-site":
+                self._update_in_turn(enumerate(self.draws.sites()))
 
     def _update_together(self) -> None:
         for player in self.players:
@@ -84,12 +100,38 @@ class RhoModel(BaseModel):
                 played[player.index] = player.strategy
 
     def _play_round(self) -> None:
-        for player in self.players:
-            player.play()
+        if self._round_due:
+            self._round_due = self._payoff_turns.under_way = False
+        self._play_each(self.players)
         self._played = [player.strategy for player in self.players]
 
+    def _play_each(self, players: Iterable[Player]) -> None:
+        self._inside_play = True
+        try:
+            for player in players:
+                player.play()
+        finally:
+            self._inside_play = False
+
+    def _is_inside_play(self) -> bool:
+        return self._inside_play or self._payoff_turns.playing is not None
+
+    def _follow_rewiring(self, players: Iterable[Player]) -> None:
+        """Bring the payoffs up to date with these players' new neighbours."""
+        self._wake_if_frozen()
+        turns = self._payoff_turns
+        if self._own_plays and not turns.under_way:
+            # A round for each edit would take too long. Until the next, they play when read.
+            for player in self.players:
+                if self._own_plays.get(type(player)) and "_payoff_turns" not in vars(player):
+                    keep_fresh(player, turns)
+            self._round_due = turns.under_way = True
+        self._play_each(player for player in players if not self._own_plays.get(type(player)))
+
     def _populate(self) -> None:
-        self.grid = NetworkGrid(self.topology.to_networkx())
+        self._players_at_work = True
+        self._live_links = Links(self)
+        self._live_grid = LiveGrid(self.start.network.to_networkx(), self._live_links)
         self.draws = Draws(self.seed, 0, self.parameters.n)
         self.players: list[Player] = []
         self._payoff_turns = Turns()
@@ -98,8 +140,9 @@ class RhoModel(BaseModel):
             player = kind(self, **self.parameters.own_values(kind))
             self.grid.place_agent(player, node)
             self.players.append(player)
-        for player in self.players:
-            player.neighbors = [self.players[j] for j in self.topology.neighbors(player.index)]
+        self._live_links.connect(self.players)
+        self._player_roster, self._populated = self._live_links.players, True
+        self._own_plays = {k: plays_when_read(k) for k in self._kinds() if overrides_play(k)}
         self._adopt(self.parameters, ())
         for player in self.players:
             player.setup()
@@ -107,6 +150,7 @@ class RhoModel(BaseModel):
             if player._role_model_named and not player._inherited_names:
                 player._role_model_owned = True
         self._play_after_setup()
+        self._players_at_work = False
 
     def _play_after_setup(self) -> None:
         """`setup` may have changed what an overridden `play` reads, or the strategies."""
@@ -114,7 +158,7 @@ class RhoModel(BaseModel):
             for player in self.players:
                 player._stream = None  # a `play` that draws gets the same numbers again
             self._play_round()
-        elif self._played != [player.strategy for player in self.players]:
+        elif self._round_due or self._played != [player.strategy for player in self.players]:
             self._play_round()
 
     def _kinds(self) -> set[type[Player]]:
@@ -148,6 +192,27 @@ class RhoModel(BaseModel):
         if wanted is True:
             return {"node": "pos", "strategy": "strategy", "payoff": "payoff"}
         return dict(wanted or {})
+
+    def _adopt_seed(self, seed: int) -> None:
+        self.seed = seed
+
+    @property
+    def grid(self) -> LiveGrid:
+        return self._live_grid
+
+    @grid.setter
+    def grid(self, grid: Any) -> None:
+        if grid is not vars(self).get("_live_grid"):
+            raise InputError("cannot replace the grid; assign the new graph to model.grid.G")
+
+    def _current_topology(self) -> Network:
+        # Were each player's reading to compare all the lists, a generation would take n² steps.
+        return self._live_links.network(look=not self._players_at_work)
+
+    def _situation_of(self, player: int) -> Situation:
+        me = self._player_roster[player]
+        degrees = [len(other.neighbors) for other in me.neighbors]
+        return Situation([other.index for other in me.neighbors], degrees, me.rho, bool(me.zealot))
 
     @property
     def strategies(self) -> np.ndarray:

@@ -66,8 +66,8 @@ def over_time(scene: Scene, log_time: bool) -> Chart:
 
 def by_degree(scene: Scene) -> Chart | None:
     """The share of cooperators in classes of degree that double, if degrees differ at all."""
-    degrees = scene.topology.degrees
-    low, high = int(degrees.min()), int(degrees.max())
+    degrees = [run.model.topology.degrees for run in scene.runs]
+    low, high = int(min(map(np.min, degrees))), int(max(map(np.max, degrees)))
     if low == high:
         return None
     one_each = high - low < 8
@@ -75,11 +75,12 @@ def by_degree(scene: Scene) -> Chart | None:
         starts = np.arange(low, high + 1)
     else:
         starts = np.unique(np.clip([0, *2 ** np.arange(high.bit_length())], low, high))
-    classes = np.searchsorted(starts, degrees, side="right") - 1
-    sizes, names = np.bincount(classes), _class_names(starts.tolist(), high)
+    names = _class_names(starts.tolist(), high)
     width, count = 100 / len(starts), len(scene.runs)
     bars = []
     for k, (run, (_, colour)) in enumerate(zip(scene.runs, run_labels(scene), strict=True)):
+        classes = np.searchsorted(starts, degrees[k], side="right") - 1
+        sizes = np.bincount(classes)
         cooperators = np.bincount(classes, weights=run.model.strategies)
         bars += [
             {

@@ -29,7 +29,7 @@ def frame(scene: Scene, view: str, log_time: bool) -> dict[str, Any]:
             {
                 "name": name,
                 "colour": shade,
-                "image": _encode(scene.picture.draw(codes, colours)),
+                "image": _encode(scene.picture_for(run).draw(codes, colours)),
                 "cooperation": _percent(run.model.cooperation),
                 "ending": _ending(run.model),
             }
@@ -84,8 +84,9 @@ def _player(scene: Scene, run: int, player: int) -> dict[str, Any]:
         return text | {"colour": STRATEGY_COLOURS[strategy], "self": i == player}
 
     cells: list[dict[str, Any] | None]
-    if isinstance(scene.picture, LatticePicture):
-        row, column = divmod(player, scene.picture.side)
+    picture = scene.picture
+    if isinstance(picture, LatticePicture) and report.neighbors == scene.topology.neighbors(player):
+        row, column = divmod(player, picture.side)
         name, marked = f"Player {player} (row {row}, column {column})", []
         members, half = report.neighbors, len(report.neighbors) // 2
         cells = [cell(i) for i in (*members[:half], player, *members[half:])]
@@ -97,7 +98,7 @@ def _player(scene: Scene, run: int, player: int) -> dict[str, Any]:
         cells = [cell(i) for i in (player, *richest[:_MOST_NEIGHBORS_SHOWN])]
         marked = richest[:_MOST_NEIGHBORS_MARKED]
 
-    rho, degree = p.rho_of(player), len(report.neighbors)
+    rho, degree = model._situation_of(player).rho, len(report.neighbors)
     cooperating = int(strategies[report.neighbors].sum())
     chances = [
         (f"by {rule_name(p.primary)}", 1 - rho, report.primary),
@@ -112,8 +113,8 @@ def _player(scene: Scene, run: int, player: int) -> dict[str, Any]:
         "hidden": max(0, degree - _MOST_NEIGHBORS_SHOWN),
         "chances": [[text, f"{share:.3g} ×", _chance(chance)] for text, share, chance in chances],
         "switch": _chance(None if scene.runs[run].is_subclass else report.switch),
-        "place": scene.picture.place(player),
-        "links": [scene.picture.place(i)[:2] for i in marked],
+        "place": picture.place(player),
+        "links": [picture.place(i)[:2] for i in marked],
     }
 
 

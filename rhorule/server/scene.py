@@ -15,6 +15,7 @@ from rhorule.model.base import REPORTERS, BaseModel
 from rhorule.model.networks.network import Graph, Network
 from rhorule.model.tally import Tally
 from rhorule.server.history import History
+from rhorule.server.redrawing import redrawn
 from rhorule.server.setup import Settings, Setup
 
 
@@ -83,15 +84,29 @@ class Scene:
             LiveRun(setup, settings, rho) for rho in ([0.0, None, 1.0] if compare else [None])
         ]
         self.chosen = self.runs[len(self.runs) // 2]
-        self.topology = self.chosen.model.topology
+        self.topology = self.chosen.model.start.network  # the runs may each rewire their own
         same = earlier is not None and _same_graph(earlier.topology, self.topology)
-        self.picture: Picture = earlier.picture if earlier and same else picture_of(self.topology)
+        self._layout: Picture = earlier._layout if earlier and same else picture_of(self.topology)
+        self._pictures = dict.fromkeys(self.runs, (self.topology, self._layout))
         self.generation = 0
         self.history = History(self._shares())
         self.selected: tuple[int, int] | None = None  # a run and a player
         self.replay: Replay | None = None
         self.replayed_x_star: float | None = None
         self._intact = True
+
+    @property
+    def picture(self) -> Picture:
+        return self.picture_for(self.chosen)
+
+    def picture_for(self, run: LiveRun) -> Picture:
+        """The way to draw a run's present network. Players have the same places in all."""
+        network = run.model.topology
+        if network is run.model.start.network:
+            return self._layout
+        if network is not self._pictures[run][0]:
+            self._pictures[run] = network, redrawn(self._layout, network)
+        return self._pictures[run][1]
 
     @property
     def running(self) -> bool:

@@ -1,3 +1,4 @@
+import copy
 import gc
 import warnings
 import weakref
@@ -136,3 +137,19 @@ def test_a_scenario_gives_parameters():
     scenarios = pytest.importorskip("mesa.experimental.scenarios", reason="new in Mesa 3.5")
     model = RhoModel(scenario=scenarios.Scenario(rng=4, n=9, rho=0.5), rho=1)
     assert (model.seed, model.n, model.rho) == (4, 9, 1)
+    assert (model.scenario.rng, model.scenario.n, model.scenario.rho) == (4, 9, 1)
+
+
+def test_a_scenario_is_kept_and_may_hold_values_for_own_code():
+    scenarios = pytest.importorskip("mesa.experimental.scenarios", reason="new in Mesa 3.5")
+
+    class Seasons(RhoModel):
+        pass
+
+    scenario = scenarios.Scenario(rng=4, n=9, season=10)
+    first, second = Seasons(scenario=scenario), Seasons(scenario=scenario)
+    assert first.scenario is scenario
+    for model in (first, second, copy.deepcopy(first)):
+        assert (model.scenario.season, model.scenario.model) == (10, model)
+    with pytest.raises(InputError, match="'season' is not a parameter"):
+        RhoModel(scenario=scenario)

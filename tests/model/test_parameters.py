@@ -65,7 +65,7 @@ def test_bad_input_gets_one_line(entry, given, message):
         ({"generations": 10, "window": 11}, "window=11 is longer than the run"),
         ({"generations": 0}, "at least 1"),
         ({"engine": "agent"}, "did you mean 'agents'"),
-        ({"n": 30_000**2, "engine": "agents"}, "GB of memory.*engine='fast'"),
+        ({"n": 10_000**2, "engine": "agents"}, "GB of memory.*engine='fast'"),
         ({"generatons": 5}, "did you mean 'generations'"),
     ],
 )

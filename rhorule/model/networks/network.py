@@ -104,6 +104,12 @@ class Graph(Network):
         sources = np.repeat(np.arange(self.n), self.degrees)
         return np.column_stack([sources, self.targets])[sources < self.targets]
 
+    def equals(self, other: Network) -> bool:
+        """Whether the same players are linked."""
+        return (self.n, self.edges) == (other.n, other.edges) and all(
+            self.neighbors(i) == sorted(other.neighbors(i)) for i in range(self.n)
+        )
+
     @cached_property
     def fingerprint(self) -> str:
         """A digest of who is linked to whom, which is all that a run depends on."""
@@ -117,6 +123,16 @@ class Graph(Network):
 
     def __repr__(self) -> str:
         return f"<network of {self.n} players and {self.edges} edges>"
+
+
+def simple_graph(nodes: Sequence[Hashable], pairs: np.ndarray) -> Graph:
+    """The graph of these rows of two positions, without their directions, repeats or loops."""
+    n = len(nodes)
+    first, second = pairs[pairs[:, 0] != pairs[:, 1]].T
+    codes = np.sort(np.concatenate([first * n + second, second * n + first]))
+    codes = codes[np.diff(codes, prepend=-1) > 0]
+    offsets = np.searchsorted(codes, np.arange(n + 1) * n)
+    return Graph(offsets.astype(np.int32), (codes % n).astype(np.int32), nodes)
 
 
 def from_edges(
@@ -136,17 +152,14 @@ def from_edges(
     if n == 0:
         raise InputError(f"{name} has no nodes; a run needs at least one player", "network")
     pairs = np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
-    first, second = pairs[pairs[:, 0] != pairs[:, 1]].T
-    codes = np.sort(np.concatenate([first * n + second, second * n + first]))
-    codes = codes[np.diff(codes, prepend=-1) > 0]
-    offsets = np.searchsorted(codes, np.arange(n + 1) * n)
-    graph = Graph(offsets.astype(np.int32), (codes % n).astype(np.int32), nodes)
+    graph = simple_graph(nodes, pairs)
+    loops = int(np.count_nonzero(pairs[:, 0] == pairs[:, 1]))
 
     counts = {
         "the direction of {} edge{}": directed,
         "the weight of {} edge{}": weighted,
-        "{} repeated edge{}": len(first) - graph.edges,
-        "{} self-loop{}": len(pairs) - len(first),
+        "{} repeated edge{}": len(pairs) - loops - graph.edges,
+        "{} self-loop{}": loops,
     }
     dropped = [text.format(count, "s" * (count > 1)) for text, count in counts.items() if count]
     if dropped:

@@ -1,0 +1,143 @@
+"""How a model is pickled and deep-copied.
+
+Left to itself, either would walk from player to neighbour until the stack overflows. So a model
+is first made with all its players blank; a player is saved as its place among them, wherever it is
+met; and the players' attributes follow in one flat list.
+"""
+
+from __future__ import annotations
+
+import copy
+import itertools
+from collections.abc import Callable
+from functools import partial
+from types import CellType, FunctionType
+from typing import TYPE_CHECKING, Any
+
+import cloudpickle
+import mesa
+
+if TYPE_CHECKING:
+    from rhorule.agents.player import Player
+    from rhorule.model.base import BaseModel
+
+
+def reduce_model(model: BaseModel) -> tuple[Any, ...]:
+    players = model._player_roster
+    state: Any = model.__getstate__()
+    state = {name: _portable(value, model) for name, value in state.items()}
+    # The call fills the players in, and leaves None here. `__setstate__` stays free for subclasses.
+    state["_players_filled"] = _Call(_fill, players, [player.__getstate__() for player in players])
+    counters = getattr(mesa.Agent, "_ids", {})  # Mesa 3.3 counts outside the model
+    if model in counters:
+        state["_next_mesa_id"] = next(counters[model])
+        counters[model] = itertools.count(state["_next_mesa_id"])
+    return _blank, (type(model), [(type(p), p.unique_id) for p in players]), state
+
+
+def resume_ids(model: BaseModel, agent: mesa.Agent) -> None:
+    """Set a copy's id counter only when it is needed, since Mesa 3.3's keeps the model alive."""
+    next_id = vars(model).pop("_next_mesa_id", None)
+    if next_id is not None and hasattr(mesa.Agent, "_ids"):
+        agent.unique_id = next_id
+        mesa.Agent._ids[model] = itertools.count(next_id + 1)
+
+
+def member(model: BaseModel, index: int) -> Player:
+    return model._player_roster[index]
+
+
+def _blank(kind: type[BaseModel], members: list[tuple[type[Player], int]]) -> BaseModel:
+    model = object.__new__(kind)
+    model._player_roster = [object.__new__(player_kind) for player_kind, _ in members]
+    for index, (player, (_, unique_id)) in enumerate(
+        zip(model._player_roster, members, strict=True)
+    ):
+        vars(player).update(index=index, unique_id=unique_id)  # what a `__hash__` may read
+    return model
+
+
+def _fill(players: list[Player], states: list[Any]) -> None:
+    from rhorule.agents.payoffs import keep_fresh
+
+    for player, state in zip(players, states, strict=True):
+        if hasattr(player, "__setstate__"):
+            player.__setstate__(state)
+        else:
+            attributes, slots = state if isinstance(state, tuple) else (state, {})
+            vars(player).update(attributes)
+            for name, value in slots.items():
+                setattr(player, name, value)
+        if "_payoff_turns" in vars(player):  # in a new process its class is not yet prepared
+            keep_fresh(player, vars(player)["_payoff_turns"])
+
+
+def _portable(value: Any, model: BaseModel) -> Any:
+    """A stand-in for what `pickle` cannot find by name: rules, and Mesa's and users' reporters."""
+    if isinstance(value, FunctionType):
+        return _Function(value, model)
+    if type(value) is partial:
+        return _Call(_partial, _portable(value.func, model), value.args, value.keywords)
+    if isinstance(value, mesa.DataCollector):
+        value = copy.copy(value)
+        for name in ("model_reporters", "agent_reporters", "agenttype_reporters"):
+            setattr(value, name, _portable_reporters(getattr(value, name), model))
+    return value
+
+
+def _portable_reporters(value: Any, model: BaseModel) -> Any:
+    if isinstance(value, dict):
+        return {name: _portable_reporters(item, model) for name, item in value.items()}
+    if isinstance(value, list):  # a function and its arguments
+        return [_portable(value[0], model), *value[1:]]
+    return _portable(value, model)
+
+
+def _partial(function: Callable[..., Any], args: tuple, keywords: dict[str, Any]) -> partial:
+    return partial(function, *args, **keywords)
+
+
+class _Call:
+    """Its copy is the result of a call with copies of the arguments."""
+
+    def __init__(self, function: Callable[..., Any], *args: Any) -> None:
+        self._recipe = function, args
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._recipe
+
+
+class _Function:
+    """Its copy is the function. One that has closed over the model closes over the model's copy."""
+
+    def __init__(self, function: FunctionType, model: BaseModel) -> None:
+        self._function, self._model = function, model
+        cells = function.__closure__ or ()
+        self._places = [k for k, cell in enumerate(cells) if _holds(cell, model)]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> FunctionType:
+        return _closed_over(self._function, self._places, memo[id(self._model)])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        pickled = cloudpickle.dumps(_closed_over(self._function, self._places, None))
+        return _closed_over, (_Call(cloudpickle.loads, pickled), self._places, self._model)
+
+
+def _holds(cell: CellType, model: BaseModel) -> bool:
+    try:
+        return cell.cell_contents is model
+    except ValueError:  # an empty cell
+        return False
+
+
+def _closed_over(function: FunctionType, places: list[int], model: Any) -> FunctionType:
+    if not places:
+        return function
+    cells = [
+        CellType(model) if k in places else c for k, c in enumerate(function.__closure__ or ())
+    ]
+    result = FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, tuple(cells)
+    )
+    result.__kwdefaults__ = function.__kwdefaults__
+    return result

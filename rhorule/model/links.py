@@ -1,0 +1,141 @@
+"""Who plays whom among the agents, as the network is rewired.
+
+The players' `neighbors` lists are what counts. Edits of the graph are written into them, and the
+reports are read from them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rhorule.errors import InputError
+from rhorule.model.networks.network import Network, simple_graph
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from rhorule.agents.player import Player
+    from rhorule.model.rho_model import RhoModel
+
+Pairs = Iterable[tuple[Hashable, Hashable]]
+
+
+class Neighbors(list):
+    """The list after an edit of the graph. Making the same edit here too does not count twice."""
+
+    def append(self, other: Any) -> None:
+        self.remove(other)
+        super().append(other)
+
+    def insert(self, place: Any, other: Any) -> None:
+        self.remove(other)
+        super().insert(place, other)
+
+    def extend(self, others: Iterable[Any]) -> None:
+        for other in list(others):
+            self.append(other)
+
+    def remove(self, other: Any) -> None:
+        if other in self:
+            super().remove(other)
+
+    def __add__(self, others: list[Any]) -> list[Any]:
+        return [one for one in self if one not in others] + others
+
+    def __iadd__(self, others: Iterable[Any]) -> Neighbors:
+        self.extend(others)
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Neighbors, (list(self),)
+
+
+class Links:
+    """The edges of one `RhoModel`."""
+
+    def __init__(self, model: RhoModel) -> None:
+        self._model = model
+        self._start = self._network = model.start.network
+        self.players: list[Player] = []  # in player order, whatever is done to the model's list
+        self._seen: list[list[Player]] = []  # the lists that `_network` stands for
+        self._edited = False
+
+    @property
+    def ready(self) -> bool:
+        return bool(self.players)
+
+    def connect(self, players: list[Player]) -> None:
+        self.players = list(players)
+        self._seen = [[players[j] for j in self._start.neighbors(i)] for i in range(len(players))]
+        for player, neighbors in zip(players, self._seen, strict=True):
+            player.neighbors = list(neighbors)
+
+    def check_open(self) -> None:
+        if not self.ready:
+            raise InputError("cannot edit grid.G before all players exist; do it in `setup`")
+        if self._model._is_inside_play():
+            raise InputError(
+                "cannot edit grid.G in `play`, which is called whenever a payoff may be stale;"
+                " do it in `choose`, `advance` or the model's `step`"
+            )
+
+    def edit(self, added: Pairs = (), removed: Pairs = ()) -> None:
+        """Each player gets a new list, so that a loop over its old one misses nobody."""
+        touched: dict[Player, None] = {}
+        for player, other in self._ends(removed):
+            touched[player] = None
+            if other in player.neighbors:
+                player.neighbors = Neighbors([x for x in player.neighbors if x is not other])
+        for player, other in self._ends(added):
+            touched[player] = None
+            if other not in player.neighbors:
+                # In player order, as in a model that starts on the edited network.
+                old = list(player.neighbors)
+                place = next((k for k, x in enumerate(old) if x.index > other.index), len(old))
+                player.neighbors = Neighbors([*old[:place], other, *old[place:]])
+        self._tell(touched)
+
+    def follow(self, graph: nx.Graph) -> None:
+        """Make every list agree with the graph."""
+        positions, touched = self._start.positions, []
+        for node, player in zip(self._start.nodes, self.players, strict=True):
+            wanted = sorted(positions[other] for other in graph[node])
+            if wanted != sorted(other.index for other in player.neighbors):
+                player.neighbors = Neighbors([self.players[j] for j in wanted])
+                touched.append(player)
+        self._tell(touched)
+
+    def network(self, look: bool = True) -> Network:
+        """The edges of this moment: the same object for as long as they stay the same.
+
+        Without `look`, only edits of the graph are noticed, and an unedited one costs nothing.
+        """
+        if look or self._edited:
+            self._edited = False
+            lists = [player.neighbors for player in self.players]
+            if lists != self._seen:
+                self._seen = [list(neighbors) for neighbors in lists]
+                self._network = self._read()
+        return self._network
+
+    def _read(self) -> Network:
+        sources = np.repeat(np.arange(len(self._seen)), [len(row) for row in self._seen])
+        targets = np.array([other.index for row in self._seen for other in row], dtype=np.int64)
+        graph = simple_graph(self._start.nodes, np.column_stack([sources, targets]))
+        graph.attributes = getattr(self._start, "attributes", None)
+        return next((old for old in (self._network, self._start) if graph.equals(old)), graph)
+
+    def _ends(self, pairs: Pairs) -> Iterable[tuple[Player, Player]]:
+        positions = self._start.positions
+        for u, v in pairs:
+            one, other = self.players[positions[u]], self.players[positions[v]]
+            yield one, other
+            yield other, one
+
+    def _tell(self, touched: Iterable[Player]) -> None:
+        if touched:
+            self._edited = True
+            self._model._follow_rewiring(touched)
