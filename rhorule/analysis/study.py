@@ -20,7 +20,7 @@ from rhorule.analysis.results import Design, check_table_fits
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model import checks
 from rhorule.model.draws import as_seed
-from rhorule.model.labels import Plain, identity, label
+from rhorule.model.labels import Plain, full_identity, identity, label
 from rhorule.model.limits import check_runnable
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import (
@@ -35,6 +35,7 @@ from rhorule.model.parameters import (
 MOST_SETTINGS = 100_000
 
 Fingerprints = dict[str, dict[str, Plain]]  # parameter → label → what its content was
+IN_FULL = " in full"  # after a parameter's name: full fingerprints, which a folder may lack
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ class Study:
         cells = [{name: rename(name, x) for name, x in row.items()} for row in old.settings]
         grid, settings = _arrange(list(zip(cells, self.settings, strict=True)), old.games)
         fingerprints = {
-            name: {rename(name, cell): content for cell, content in known.items()}
+            name: {
+                rename(name.removesuffix(IN_FULL), cell): content for cell, content in known.items()
+            }
             for name, known in self.fingerprints.items()
         }
         design = replace(self.design, grid=grid)
@@ -116,9 +119,16 @@ def _labelled(name: Any, given: Any) -> dict[Plain, Any]:
 
 def distinct_labels(values: list[Any]) -> list[Plain]:
     """The values' cells. Two functions of one name, say from one factory, get a cell each."""
-    pairs = [(label(value), identity(value)) for value in values]
-    uses = Counter(cell for cell, _ in set(pairs))
-    return [cell if uses[cell] == 1 else content for cell, content in pairs]
+    known = {
+        id(x): (label(x), identity(x), full_identity(x))
+        for x in {id(x): x for x in values}.values()
+    }
+    uses = [Counter(cells) for cells in zip(*set(known.values()), strict=True)]
+    shortest = {
+        key: next((c for c, used in zip(cells, uses, strict=True) if used[c] == 1), cells[-1])
+        for key, cells in known.items()
+    }
+    return [shortest[id(value)] for value in values]
 
 
 def _settings(axes: dict[str, dict[Plain, Any]]) -> Iterator[tuple[Cells, Parameters]]:
@@ -165,6 +175,8 @@ def _fingerprints(axes: dict[str, dict[Plain, Any]]) -> Fingerprints:
         for cell, value in values.items():
             if isinstance(value, Graph | Rule | type) or cell != identity(value):
                 found.setdefault(name, {})[str(cell)] = identity(value)
+            if name in ("rule", "primary", "player") and not isinstance(value, str | None):
+                found.setdefault(name + IN_FULL, {})[str(cell)] = full_identity(value)
     return found
 
 

@@ -50,5 +50,14 @@ def identity(value: Any) -> Plain:
     return repr(value)
 
 
+def full_identity(value: Any) -> Plain:
+    """As `identity`, but it sees all that `full_fingerprint` sees of users' code."""
+    kinds = list(value) if isinstance(value, dict | tuple | list) else [value]
+    codes = dict.fromkeys(kind for kind in kinds if isinstance(kind, Rule | type))
+    if not codes:
+        return identity(value)
+    return f"{identity(value)}#{user_code.full_fingerprint(list(codes))}"
+
+
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]

@@ -1,32 +1,59 @@
-"""Users' rules and player classes: loading them by name, and noticing when they change."""
+"""Users' rules and player classes: loading them by name, and naming them."""
 
 from __future__ import annotations
 
-import ast
-import hashlib
 import importlib
-import inspect
 import linecache
 import os
 import random
 import sys
-import textwrap
+import threading
 import traceback
-from collections.abc import Iterator
-from functools import lru_cache
+from contextlib import suppress
+from importlib.machinery import PathFinder
 from importlib.util import decode_source
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rhorule.agents.custom import Rule
 from rhorule.errors import InputError, suggest
-from rhorule.model.sources import definition as definition
+from rhorule.model import sources
+from rhorule.model.fingerprints import fingerprint, full_fingerprint, mentioned, named_values
+from rhorule.model.origins import is_library_code, is_users_module
+from rhorule.model.sources import definition
+
+__all__ = [
+    "definition",
+    "draws_unseeded",
+    "fingerprint",
+    "full_fingerprint",
+    "is_library_code",
+    "load_object",
+    "named_values",
+    "reference",
+]
 
 _FILE_MODULE = "rhorule_user_file:"  # followed by the path
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
+
+
+class _File(NamedTuple):
+    content: bytes
+    names: dict[str, Any]
+    specs: dict[str, Any]  # of the user's modules when it ran; a reload makes a new one
+
+
+class _Helper(NamedTuple):
+    spec: Any
+    content: bytes | None
+
+
+_files: dict[str, _File] = {}
+_helpers: dict[str, _Helper] = {}  # the modules that loaded files were the first to import
+_loading = threading.RLock()
 
 
 def load_object(reference: str, parameter: str) -> Any:
@@ -34,8 +61,7 @@ def load_object(reference: str, parameter: str) -> Any:
     place, _, name = reference.rpartition(":")
     try:
         if place.endswith(".py"):
-            path = Path(place).expanduser().resolve()
-            names = _run_file(str(path), path.read_bytes())
+            names = _load_file(Path(place).expanduser().resolve())
         else:
             names = vars(importlib.import_module(place))
     except OSError as error:
@@ -55,22 +81,86 @@ def load_object(reference: str, parameter: str) -> Any:
     return names[name]
 
 
-@lru_cache(maxsize=32)
-def _run_file(path: str, source: bytes) -> dict[str, Any]:
+def _load_file(path: Path) -> dict[str, Any]:
+    """A file's names. It is run again if it, or a module that it may have used, has changed."""
+    content = path.read_bytes()
+    with _loading:
+        _forget_stale_helpers(path.parent)
+        known = _files.get(str(path))
+        if not (
+            known
+            and known.content == content
+            and all(_spec(name) is spec for name, spec in known.specs.items())
+        ):
+            before = set(sys.modules)
+            try:
+                names = _run_file(str(path), decode_source(content))
+            finally:
+                specs = {k: _spec(k) for k, x in sys.modules.copy().items() if is_users_module(x)}
+                for name in specs.keys() - before:
+                    _note_helper(name, specs[name])
+            known = _files[str(path)] = _File(content, names, specs)
+        return known.names
+
+
+def _run_file(path: str, text: str) -> dict[str, Any]:
     module = ModuleType(_FILE_MODULE + path)
     module.__file__ = path
-    text = decode_source(source)
     linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
+    sources.remember(path, text)
     folder = os.path.dirname(path)
     sys.path.append(folder)
+    importlib.invalidate_caches()
+    # Python takes a module's bytecode for current after an edit of equal size within a second.
+    writes_none, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     # Dataclasses look their module up. Afterwards it goes, so that its objects travel by value.
     sys.modules[module.__name__] = module
     try:
         exec(compile(text, path, "exec", dont_inherit=True), vars(module))
     finally:
+        sys.dont_write_bytecode = writes_none
         sys.path.remove(folder)
         sys.modules.pop(module.__name__, None)
     return vars(module)
+
+
+def _spec(name: str) -> Any:
+    return getattr(sys.modules.get(name), "__spec__", None)
+
+
+def _content(spec: Any) -> bytes | None:
+    with suppress(OSError, TypeError):  # a package need not have a file
+        return Path(spec.origin).read_bytes()
+    return None
+
+
+def _note_helper(name: str, spec: Any) -> None:
+    if spec:
+        helper = _helpers[name] = _Helper(spec, _content(spec))
+        if helper.content:
+            sources.remember(spec.origin, decode_source(helper.content))
+
+
+def _forget_stale_helpers(folder: Path) -> None:
+    """Have the helpers imported afresh if one was edited, or this folder has its own of a name.
+
+    Modules that the caller imported or reloaded are the caller's, and stay as they are.
+    """
+
+    def is_stale(name: str, helper: _Helper) -> bool:
+        beside = None if "." in name else PathFinder.find_spec(name, [str(folder)])
+        displaced = beside is not None and beside.origin not in (None, helper.spec.origin)
+        return displaced or _content(helper.spec) != helper.content
+
+    for name in [name for name, helper in _helpers.items() if _spec(name) is not helper.spec]:
+        del _helpers[name]
+    if any(is_stale(name, helper) for name, helper in _helpers.items()):
+        for name in _helpers:  # all of them, as one may hold parts of another
+            module = sys.modules.pop(name)
+            package, _, last = name.rpartition(".")
+            if getattr(sys.modules.get(package), last, None) is module:
+                delattr(sys.modules[package], last)
+        _helpers.clear()
 
 
 def reference(code: Rule | type) -> str:
@@ -82,111 +172,12 @@ def reference(code: Rule | type) -> str:
     return f"{module.removeprefix(_FILE_MODULE)}:{target.__name__}"
 
 
-def fingerprint(code: Rule | type) -> str:
-    """A digest of the code, and of the constants and helper functions that it names.
-
-    Comments, docstrings, layout and the file's place do not count.
-    """
-    return hashlib.sha256("\n".join(_describe(code, set())).encode()).hexdigest()[:16]
-
-
-def named_values(function: FunctionType) -> dict[str, Any]:
-    """The globals and enclosed variables that a function names."""
-    found = {
-        name: function.__globals__[name]
-        for name in sorted(_names(function) & function.__globals__.keys())
-    }
-    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-    return found | {name: cell.cell_contents for name, cell in cells}
-
-
 def draws_unseeded(function: Any) -> bool:
     """Whether a function names Python's or numpy's own random numbers."""
     return any(
         value is random
         or value is np.random
-        or (value is np and "random" in _names(function))
+        or (value is np and "random" in mentioned(function))
         or isinstance(getattr(value, "__self__", value), _GENERATORS)
         for value in named_values(function).values()
     )
-
-
-def is_library_code(value: Any) -> bool:
-    home = value.__name__ if isinstance(value, ModuleType) else value.__module__
-    package = (home or "").partition(".")[0]
-    return package in sys.stdlib_module_names or package in (
-        ("rhorule", "mesa", "numpy", "numba", "scipy", "networkx", "pandas")
-    )
-
-
-def _describe(value: Any, seen: set[int]) -> Iterator[str]:
-    for wrapper in ("py_func", "fget", "__func__"):  # numba functions, properties, static methods
-        value = getattr(value, wrapper, value)
-    value = value.function if isinstance(value, Rule) else value
-    if isinstance(value, FunctionType | type):
-        if is_library_code(value) or id(value) in seen:
-            yield value.__name__
-            return
-        seen.add(id(value))
-        if isinstance(value, type):
-            members = {k: v for k, v in vars(value).items() if k == "__init__" or k[:2] != "__"}
-            parts = [*value.__bases__, members]
-        else:
-            yield _source(value.__code__)
-            parts = [value.__defaults__, value.__kwdefaults__, named_values(value)]
-            parts += _reached_through_modules(value)
-        yield from _describe(parts, seen)
-    elif isinstance(value, np.ndarray):
-        yield hashlib.sha256(value.tobytes()).hexdigest()
-    elif isinstance(value, dict):
-        yield from _describe(sorted(value.items(), key=lambda item: str(item[0])), seen)
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _describe(item, seen)
-    elif isinstance(value, set | frozenset):
-        yield repr(sorted(map(repr, value)))
-    elif isinstance(value, int | float | complex | str | bytes | np.generic):
-        yield repr(value)
-
-
-def _reached_through_modules(function: FunctionType) -> list[Any]:
-    """What a function names as `helpers.f`, where `helpers` is a module of the user's."""
-    return [
-        {name: vars(module)[name] for name in _names(function) & vars(module).keys()}
-        for module in named_values(function).values()
-        if isinstance(module, ModuleType) and not is_library_code(module)
-    ]
-
-
-def _names(function: Any) -> set[str]:
-    """The globals and attributes that a function mentions."""
-    return {name for code in _nested(function.__code__) for name in code.co_names}
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
-
-
-@lru_cache(maxsize=256)
-def _source(code: CodeType) -> str:
-    try:
-        node = ast.parse(textwrap.dedent(inspect.getsource(code))).body[0]
-    except (OSError, SyntaxError):
-        node = None
-    if not isinstance(node, ast.FunctionDef):  # a lambda, or typed at a prompt
-        return repr(
-            [
-                (
-                    part.co_code,
-                    part.co_names,
-                    [c for c in part.co_consts if type(c) is not CodeType],
-                )
-                for part in _nested(code)
-            ]
-        )
-    if ast.get_docstring(node) is not None:
-        del node.body[0]
-    return ast.unparse(node)
