@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import queue
 import threading
 import time
@@ -11,7 +10,8 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from rhorule.model import checks
-from rhorule.model.limits import memory_available, memory_needed
+from rhorule.model.limits import memory_needed
+from rhorule.model.machine import cores_available, memory_available
 from rhorule.model.parameters import Parameters
 
 Task = TypeVar("Task")
@@ -32,10 +32,9 @@ def count_workers(workers: Any, points: Iterable[Parameters], engine: str) -> in
     """The number asked for, or else one a core, as far as memory allows."""
     if workers is not None:
         return checks.whole("workers", workers, high=MOST_WORKERS)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     each = max(memory_needed(point, engine) for point in points)
     each += _PROCESS_BYTES if engine == "agents" else 0
-    return max(1, min(cores or 1, memory_available() // each))
+    return max(1, min(cores_available(), memory_available() // each))
 
 
 def run_tasks(

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from functools import cache
-from pathlib import Path
-
-import psutil
-
 from rhorule.errors import InputError
 from rhorule.model import checks
+from rhorule.model.machine import memory_available, memory_limit
 from rhorule.model.networks.families import OWN_FAMILIES
 from rhorule.model.parameters import ENGINES, Parameters
 
 MAX_EDGES = 10**9  # edge ends are counted in 32 bits; a lattice stores none
+_USUAL_DEGREE = 8
 
 
 def memory_needed(parameters: Parameters, engine: str) -> int:
     """A generous estimate of one run's bytes."""
-    n, ends = parameters.n, parameters.n * parameters.degree
+    return _bytes(parameters, engine, parameters.degree)
+
+
+def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
+    n, ends = parameters.n, int(parameters.n * degree)
     if engine == "agents":
         return 1600 * n + 160 * ends
     if parameters.network == "lattice":
@@ -26,18 +27,8 @@ def memory_needed(parameters: Parameters, engine: str) -> int:
     return 600 * n + 280 * ends if by_networkx else 80 * n + 20 * ends
 
 
-@cache
-def memory_available() -> int:
-    """The machine's memory, or its container's allowance if that is less."""
-    total = psutil.virtual_memory().total
-    try:
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total
-
-
-def check_runnable(parameters: Parameters, engine: str, series: int = 0) -> None:
-    """Refuse a run that the engine cannot do. `series` is the number of generations recorded."""
+def check_runnable(parameters: Parameters, engine: str, series: int = 0, runs: int = 1) -> None:
+    """Refuse a run that the engine cannot do. `runs` runs each record `series` generations."""
     checks.choice("engine", engine, ENGINES)
     if engine == "fast" and parameters.player:
         raise InputError(
@@ -45,19 +36,41 @@ def check_runnable(parameters: Parameters, engine: str, series: int = 0) -> None
             " or write the behaviour as an @rule function, which runs on both",
             "player",
         )
-    run = memory_needed(parameters, engine)
-    needed = run + 16 * series
-    if needed > memory_available():
-        name, value = ("n", parameters.n) if run > 16 * series else ("generations", series)
-        other = " or engine='fast'" if engine == "agents" and name == "n" else ""
+    run, room = memory_needed(parameters, engine), memory_available()
+    needed = run + 16 * series * runs
+    if needed > room:
+        if run > needed / 2 or run > room:
+            sparse = _bytes(parameters, engine, min(parameters.degree, _USUAL_DEGREE))
+            name, given = _too_large(parameters, fits_if_sparse=needed - run + sparse <= room)
+            other = " or engine='fast'" * (
+                engine == "agents" and memory_needed(parameters, "fast") <= room
+            )
+        else:
+            name = "realizations" if run + 16 * series <= room else "generations"
+            given, other = f"{name}={runs if name == 'realizations' else series}", ""
+        fewer = "fewer" if name.endswith("s") else "a smaller"
         raise InputError(
-            f"{name}={value} needs about {needed / 1e9:,.0f} GB of memory and this machine has"
-            f" {memory_available() / 1e9:,.0f} GB; use a smaller {name}{other}",
+            f"{given} needs about {_gigabytes(needed)} of memory and {memory_limit().holder}"
+            f" {_gigabytes(room)}; use {fewer} {name}{other}",
             name,
         )
     if parameters.network != "lattice" and parameters.n * parameters.degree > 2 * MAX_EDGES:
+        name, _ = _too_large(parameters, parameters.n * _USUAL_DEGREE <= 2 * MAX_EDGES)
         raise InputError(
             f"n={parameters.n} and degree={parameters.degree} make more edges than the limit"
             f" of {MAX_EDGES:,}",
-            "n",
+            name,
         )
+
+
+def _too_large(parameters: Parameters, fits_if_sparse: bool) -> tuple[str, str]:
+    """The parameter that makes the population too large, and its value in words."""
+    if not isinstance(parameters.network, str):
+        return "network", f"the network of {parameters.n:,} players"
+    if fits_if_sparse and parameters.network != "complete":
+        return "degree", f"degree={parameters.degree} with {parameters.n:,} players"
+    return "n", f"n={parameters.n}"
+
+
+def _gigabytes(count: int) -> str:
+    return f"{count / 1e9:,.{0 if count >= 1e10 else 2}f} GB"

@@ -9,12 +9,14 @@ import pytest
 from rhorule import Parameters
 from rhorule.analysis import workers
 from rhorule.analysis.workers import count_workers, run_tasks
+from rhorule.model import machine
 from rhorule.model.limits import memory_needed
 
 
-def test_default_workers_follow_the_cores_and_the_memory(monkeypatch):
+def test_default_workers_follow_the_cores_and_the_memory(monkeypatch, tmp_path):
     point = Parameters()
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(6)), raising=False)
+    monkeypatch.setattr(machine, "GROUPS", tmp_path)
     assert count_workers(None, [point], "fast") == 6
     monkeypatch.setattr(workers, "memory_available", lambda: 3 * memory_needed(point, "fast"))
     assert count_workers(None, [point], "fast") == 3
