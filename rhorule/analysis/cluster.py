@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
+import pickle
 import queue
 import secrets
 import time
+import warnings
+from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -12,8 +16,9 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-import cloudpickle
-
+import rhorule
+from rhorule.analysis.parcels import pack
+from rhorule.analysis.storage import StudyNotice
 from rhorule.analysis.workers import TICK, Result, Stopped, Task, Work, drain
 from rhorule.errors import InputError, WrongTypeError
 
@@ -26,7 +31,11 @@ except ImportError:
     ) from None
 
 CONNECT_SECONDS = 10
+PATIENCE_SECONDS = 5  # without any worker, before the study says so
 _REPORT_SECONDS = 1.0
+# An adaptive cluster asks for a worker for every five seconds of work that it sees waiting.
+_BACKLOG_SECONDS = 20
+_MOST_BACKLOG = 10_000  # tasks
 
 
 @contextmanager
@@ -69,6 +78,20 @@ class Cluster:
             self._counted = time.monotonic()
         return max(2, self._threads)
 
+    def _report_absence(self, since: float) -> float:
+        """Warn once of each spell without workers. Takes and returns the time that it began."""
+        if self._threads:
+            return time.monotonic()
+        if time.monotonic() < since + PATIENCE_SECONDS:
+            return since
+        warnings.warn(
+            "the Dask cluster has no workers, so the study is waiting; start some with"
+            " `dask worker ADDRESS` or cluster.scale(), unless their jobs are in a queue",
+            StudyNotice,
+            stacklevel=2,
+        )
+        return math.inf
+
     def run_tasks(
         self, function: Work[Task, Result], tasks: Iterator[Task]
     ) -> Generator[list[Result], None, None]:
@@ -77,6 +100,8 @@ class Cluster:
         early: queue.SimpleQueue[Result] = queue.SimpleQueue()
         ended: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
         running: set[distributed.Future] = set()
+        recent: deque[float] = deque(maxlen=_MOST_BACKLOG)  # when tasks ended
+        alone_since = time.monotonic()
 
         def receive(event: tuple[float, dict[str, Any]]) -> None:
             for result in event[1]["results"]:
@@ -85,18 +110,23 @@ class Cluster:
         client.subscribe_topic(topic, receive)
         try:
             # Sent once, and as a task: Dask can redo a task whose worker died, but not a scatter.
-            pickled = client.submit(bytes, cloudpickle.dumps(function), key=topic)
+            pickled = client.submit(bytes, pack(function), key=topic)
             while True:
-                for task in islice(tasks, max(0, 2 * self.count_workers() - len(running))):
-                    parcel = cloudpickle.dumps(task)  # or Dask would search it for keys
+                while recent and recent[0] < time.monotonic() - _BACKLOG_SECONDS:
+                    recent.popleft()
+                wanted = 2 * self.count_workers() + len(recent)
+                for task in islice(tasks, max(0, wanted - len(running))):
+                    parcel = pack(task)  # or Dask would search it for keys
                     future = client.submit(_run, pickled, parcel, topic, pure=False)
                     running.add(future)
                     future.add_done_callback(ended.put)
                 if not running:
                     return
+                alone_since = self._report_absence(alone_since)
                 with suppress(queue.Empty):
                     for future in [ended.get(timeout=TICK), *drain(ended)]:
                         running.remove(future)
+                        recent.append(time.monotonic())
                         yield future.result()
                         future.release()
                 yield drain(early)
@@ -106,6 +136,11 @@ class Cluster:
                 " give them more, and see their logs"
             ) from error
         except ModuleNotFoundError as error:
+            if (error.name or "").startswith("rhorule."):
+                raise InputError(
+                    "the Dask workers have another version of rhorule; install"
+                    f" {rhorule.__version__} where they run, and restart them"
+                ) from error
             raise InputError(
                 f"the Dask workers cannot import {error.name}; install it where they run"
             ) from error
@@ -135,11 +170,11 @@ def _run(pickled: bytes, task: bytes, topic: str) -> list[Any]:
             worker.log_event(topic, {"results": results[sent:]})
             sent, reported = len(results), time.monotonic()
 
-    for result in _unpickle(pickled)(cloudpickle.loads(task), check):
+    for result in _unpickle(pickled)(pickle.loads(task), check):
         results.append(result)
     return results
 
 
 @lru_cache(maxsize=1)
 def _unpickle(pickled: bytes) -> Any:
-    return cloudpickle.loads(pickled)
+    return pickle.loads(pickled)

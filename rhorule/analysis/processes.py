@@ -3,32 +3,34 @@
 from __future__ import annotations
 
 import os
+import pickle
 import signal
 import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import cache
 from itertools import chain, islice
 from multiprocessing import resource_tracker
 from typing import Any
 
-import cloudpickle
 import psutil
 from loky import ProcessPoolExecutor
 from loky.process_executor import BrokenProcessPool
 
+from rhorule.analysis.parcels import pack
 from rhorule.analysis.workers import TICK, Result, Task, Work
 
 _MOST_DEATHS = 3  # in a row, with no task finished in between
 
-_function: Any = None  # in a worker
+_parcel = b""  # in a worker
 
 
 def run_in_processes(
     function: Work[Task, Result], tasks: Iterator[Task], count: int
 ) -> Generator[list[Result], None, None]:
     """`run_tasks` with processes. A task's results come together, so tasks should be short."""
-    pickled, deaths = cloudpickle.dumps(function), 0
+    pickled, deaths = pack(function), 0
     while True:
         pool = ProcessPoolExecutor(count, initializer=_prepare, initargs=(pickled, os.getpid()))
         waiting: list[Task] = []
@@ -37,7 +39,7 @@ def run_in_processes(
             while True:
                 waiting += islice(tasks, 2 * count - len(running))
                 while waiting:
-                    running[_submit(pool, waiting[0])] = waiting[0]
+                    running[_submit(pool, pack(waiting[0]))] = waiting[0]
                     del waiting[0]
                 if not running:
                     return
@@ -60,7 +62,7 @@ def run_in_processes(
             pool.shutdown(kill_workers=True)
 
 
-def _submit(pool: ProcessPoolExecutor, task: Any) -> Future:
+def _submit(pool: ProcessPoolExecutor, task: bytes) -> Future:
     """Workers start here and inherit the mask, so Ctrl-C cannot catch one while it loads."""
     if not hasattr(signal, "pthread_sigmask"):
         return pool.submit(_run, task)
@@ -73,10 +75,16 @@ def _submit(pool: ProcessPoolExecutor, task: Any) -> Future:
 
 
 def _prepare(pickled: bytes, parent: int) -> None:
-    global _function
+    global _parcel
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
-    _function = cloudpickle.loads(pickled)
+    _parcel = pickled
+
+
+@cache
+def _function() -> Any:
+    """Unpacked in a task, whose errors reach the caller; one in `_prepare` only ends the worker."""
+    return pickle.loads(_parcel)
 
 
 def _follow(parent: int) -> None:
@@ -90,5 +98,5 @@ def _follow(parent: int) -> None:
     os._exit(1)
 
 
-def _run(task: Any) -> list[Any]:
-    return list(_function(task, lambda *progress: None))
+def _run(task: bytes) -> list[Any]:
+    return list(_function()(pickle.loads(task), lambda *progress: None))

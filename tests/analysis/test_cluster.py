@@ -1,7 +1,9 @@
 """Studies on a real Dask cluster of this machine's processes."""
 
+import importlib
 import os
 import signal
+import sys
 import time
 from contextlib import closing
 from itertools import chain
@@ -17,7 +19,7 @@ GRID = {"S": "-1:1:5", "T": "0:2:5", "rho": [0, 0.3], "n": 64}
 RUNS = {"realizations": 2, "generations": 30, "seed": 5}
 
 
-def local_cluster(workers):
+def local_cluster(workers, **options):
     return distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
@@ -25,6 +27,7 @@ def local_cluster(workers):
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         worker_dashboard_address="127.0.0.1:0",
+        **options,
     )
 
 
@@ -48,6 +51,50 @@ def test_a_users_rule_is_compiled_on_the_workers(client, tmp_path):
     grid = {"rule": f"{tmp_path / 'mine.py'}:coin", "bias": [0.1, 0.9], "n": 64}
     expected = sweep(grid, **RUNS, engine="agents", workers=1)
     assert_frame_equal(sweep(grid, **RUNS, scheduler=client), expected, check_exact=True)
+
+
+def test_long_lived_workers_run_the_callers_version_of_a_module(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "edited.py").write_text(
+        "import edited_helper\nfrom rhorule import Player\n"
+        "class Mine(Player):\n    def choose(self):\n        return edited_helper.ANSWER\n"
+    )
+    (tmp_path / "edited_helper.py").write_text("ANSWER = 0\n")
+    grid = {"player": importlib.import_module("edited").Mine, "n": 9}
+    client.run(exec, f"import sys; sys.path.append({str(tmp_path)!r}); import edited", {})
+    assert set(sweep(grid, **RUNS, engine="agents", scheduler=client).x_star) == {0}
+    (tmp_path / "edited_helper.py").write_text("ANSWER = 1  # mended\n")
+    importlib.reload(sys.modules["edited_helper"])
+    assert set(sweep(grid, **RUNS, engine="agents", scheduler=client).x_star) == {1}
+
+
+def test_workers_with_another_version_are_refused(client, monkeypatch):
+    monkeypatch.setattr("rhorule.__version__", "99")
+    with pytest.raises(InputError, match="started with rhorule 99"):
+        sweep(GRID, **RUNS, scheduler=client)
+
+
+def test_an_adaptive_cluster_sees_a_backlog_and_an_empty_one_is_reported(monkeypatch):
+    from rhorule.analysis.cluster import Cluster
+
+    def nap(task, check):
+        time.sleep(0.1)
+        yield task
+
+    monkeypatch.setattr("rhorule.analysis.cluster.PATIENCE_SECONDS", 0)
+    with (
+        local_cluster(0, processes=False, protocol="tcp://") as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        closing(Cluster(client).run_tasks(nap, iter(range(200)))) as stream,
+    ):
+        with pytest.warns(UserWarning, match="no workers"):
+            next(stream)
+        cluster.scale(1)
+        wanted = (
+            client.sync(client.scheduler.adaptive_target, target_duration=0.5) for _ in stream
+        )
+        assert any(workers >= 4 for workers in wanted)
 
 
 def test_results_arrive_during_a_task_and_cancelling_frees_the_workers(client):
