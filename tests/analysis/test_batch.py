@@ -3,10 +3,10 @@ import inspect
 import networkx as nx
 import pandas as pd
 import pytest
-from mesa import batch_run
+from mesa import DataCollector, batch_run
 from pandas.testing import assert_frame_equal
 
-from rhorule import FastRhoModel, InputError, RhoModel, from_batch_run, summarize, sweep
+from rhorule import FastRhoModel, InputError, RhoModel, from_batch_run, simulate, summarize, sweep
 from rhorule.model.draws import realization_seed
 
 GRID = {"S": [-0.7, 0.4], "T": [0.6, 1.3], "rho": [0, 0.3], "n": 36}
@@ -97,3 +97,85 @@ def test_unseeded_runs_are_numbered_and_reported():
 def test_output_that_does_not_settle_x_star_is_refused(output, generations, way_out):
     with pytest.raises(InputError, match=way_out):
         from_batch_run(output(), generations)
+
+
+def test_a_run_that_the_user_stopped_is_not_frozen():
+    class StopsLow(FastRhoModel):
+        def step(self):
+            super().step()
+            self.running = self.cooperation >= 0.2
+
+    output = pd.DataFrame(rows({"n": 100, "T": 1.3, "rho": 1, "S": [-0.3, 0.9]}, StopsLow, 40))
+    with pytest.warns(UserWarning, match="2 of 4 runs ended early"):
+        table = from_batch_run(output, 40)
+    assert list(table.ending) == ["stopped", "stopped", "active", "active"]
+    last = output[output["S"] < 0].groupby("RunId").last()
+    assert list(table.x_star[:2]) == list(last.cooperation)
+    assert list(table.ended_at[:2]) == list(last.Step)
+
+
+class After(FastRhoModel):
+    def step(self):
+        super().step()
+        self.datacollector.collect(self)
+
+
+class Before(FastRhoModel):
+    def step(self):
+        self.datacollector.collect(self)
+        super().step()
+
+
+class AtStart(FastRhoModel):
+    def __init__(self, **parameters):
+        super().__init__(**parameters)
+        self.datacollector.collect(self)
+
+
+class WithArgument(After):
+    def __init__(self, flavour, **parameters):
+        super().__init__(**parameters)
+
+
+class WithArgumentAtStart(AtStart):
+    def __init__(self, flavour, **parameters):
+        super().__init__(model_reporters={"generation": "generation"}, **parameters)
+
+
+@pytest.mark.parametrize("model", [After, Before, AtStart, WithArgument, WithArgumentAtStart])
+def test_a_second_collect_gives_the_right_x_star_or_is_named(model):
+    game = {"n": 100, "T": 1.3, "S": 0.3, "rho": 1}
+    own = {"flavour": 1} if model.__name__.startswith("With") else {}
+    try:
+        table = from_batch_run(rows(game | own, model, 40), 40)
+    except InputError as error:
+        assert "collected its data more than once" in str(error)
+    else:
+        assert list(table.x_star) == [simulate(**game, rng=x, generations=40).x_star for x in SEEDS]
+
+
+def test_own_reporters_are_means_over_the_window_with_the_final_state_for_the_rest():
+    reporters = {
+        "defection": lambda model: 1 - model.cooperation,
+        "majority": lambda model: "C" if model.cooperation > 0.5 else "D",
+        "window": lambda model: 7,
+    }
+    table = from_batch_run(rows(GRID | {"model_reporters": [reporters]}), 30, 28)
+    assert list(table.columns[-3:]) == ["defection", "majority", "reported_window"]
+    assert list(table.defection) == pytest.approx(list(1 - table.x_star))
+    assert set(table.majority[table.ending == "all C"]) == {"C"}
+    assert set(table.window) == {28} and set(table.reported_window) == {7}
+    assert len(summarize(table)) == 8
+
+
+def test_a_reporter_listed_first_is_no_parameter():
+    class Reordered(FastRhoModel):
+        def __init__(self, **parameters):
+            super().__init__(**parameters)
+            first = {"defection": lambda model: 1 - model.cooperation}
+            self.datacollector = DataCollector(first | self.datacollector.model_reporters)
+            self.datacollector.collect(self)
+
+    table = from_batch_run(rows({"n": 36, "S": 0.4}, Reordered, 10), 10, 5)
+    assert list(table.defection) == pytest.approx(list(1 - table.x_star))
+    assert len(summarize(table)) == 1
