@@ -146,5 +146,5 @@ class Player(mesa.Agent):
 
     def __copy__(self) -> Player:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(vars(self))
         return twin

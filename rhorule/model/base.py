@@ -171,7 +171,7 @@ class BaseModel(mesa.Model):
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(vars(self))
         return twin
 
     def _reset_seed(self, method: str, rng: Any) -> None:

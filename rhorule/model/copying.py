@@ -37,7 +37,7 @@ def reduce_model(model: BaseModel) -> tuple[Any, ...]:
 
 def resume_ids(model: BaseModel, agent: mesa.Agent) -> None:
     """Set a copy's id counter only when it is needed, since Mesa 3.3's keeps the model alive."""
-    next_id = vars(model).pop("_next_mesa_id", None)
+    next_id = model.__dict__.pop("_next_mesa_id", None)
     if next_id is not None and hasattr(mesa.Agent, "_ids"):
         agent.unique_id = next_id
         mesa.Agent._ids[model] = itertools.count(next_id + 1)
@@ -53,7 +53,7 @@ def _blank(kind: type[BaseModel], members: list[tuple[type[Player], int]]) -> Ba
     for index, (player, (_, unique_id)) in enumerate(
         zip(model._player_roster, members, strict=True)
     ):
-        vars(player).update(index=index, unique_id=unique_id)  # what a `__hash__` may read
+        player.__dict__.update(index=index, unique_id=unique_id)  # what a `__hash__` may read
     return model
 
 
@@ -65,7 +65,7 @@ def _fill(players: list[Player], states: list[Any]) -> None:
             player.__setstate__(state)
         else:
             attributes, slots = state if isinstance(state, tuple) else (state, {})
-            vars(player).update(attributes)
+            player.__dict__.update(attributes)
             for name, value in slots.items():
                 setattr(player, name, value)
         if "_payoff_turns" in vars(player):  # in a new process its class is not yet prepared
