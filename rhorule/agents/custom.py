@@ -39,6 +39,15 @@ class Rule:
     def __call__(self, player: Any, *values: float, **named: float) -> int:
         return self.function(player, *values, **named)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Rule) and (self.function, self.imitative) == (
+            other.function,
+            other.imitative,
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.function)
+
     def __repr__(self) -> str:
         return f"<rule {self.name}>"
 

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import product
+from enum import IntEnum
+from functools import partial
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rhorule.agents.player import Player
+from rhorule.model.attributes import MISSING, Someone, own_names
 from rhorule.model.fast.engine import (
     Arena,
     Contest,
     Engine,
     LanesEngine,
+    engine_for,
     fits_lanes,
     single_engine,
 )
@@ -56,6 +62,12 @@ class Mismatch(NamedTuple):
     agents_strategy: int
 
 
+class Finding(Mismatch):
+    """A mismatch in something other than a strategy, which `text` puts in words."""
+
+    text: str
+
+
 class Case(NamedTuple):
     rule: str
     update: str
@@ -65,7 +77,8 @@ class Case(NamedTuple):
 
 def validate(seed: int = 1, generations: int = 20, **fixed: Any) -> Iterator[Case]:
     """Compare the engines for every rule, update and network, or for those that `fixed` names."""
-    rules = [fixed["rule"]] if "rule" in fixed else SECONDARY_RULES
+    rules = SECONDARY_RULES[:1] if fixed.get("player") else SECONDARY_RULES
+    rules = (fixed["rule"],) if "rule" in fixed else rules
     updates = [fixed["update"]] if "update" in fixed else UPDATES
     networks = {"as given": {}} if fixed.keys() & {"network", "degree"} else NETWORKS
     for rule, update, name in product(rules, updates, networks):
@@ -78,11 +91,16 @@ def validate(seed: int = 1, generations: int = 20, **fixed: Any) -> Iterator[Cas
 def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) -> Mismatch | None:
     """Run the agents beside each point's own kernel, and beside all the points as vector lanes.
 
-    The points may differ only in the payoffs and ρ.
+    The points may differ only in the payoffs and ρ. With users' code, the players' attributes
+    are compared too, and a promise that it is imitative is put to the test.
     """
     check_runnable(points[0], "agents")
     check_runnable(points[0], "fast")
     arena = Arena(make_start(points[0], seed))
+    if points[0].has_own_code:
+        found = (_compare_own_code(arena, point, generations) for point in points)
+        broken = (_broken_promise(point, seed, generations) for point in points)
+        return next(filter(None, chain(found, broken)), None)
     contests = [Contest(arena, point, arena.start.strategies) for point in points]
     models = [RhoModel(rng=seed, **point.as_keywords()) for point in points]
     watched: list[tuple[Engine, list[RhoModel]]] = [
@@ -109,3 +127,75 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
         for model in models:
             model.release()
     return None
+
+
+def _compare_own_code(arena: Arena, point: Parameters, generations: int) -> Mismatch | None:
+    engine = engine_for(arena, point, arena.start.strategies, 0)
+    model = RhoModel(rng=arena.start.seed, **point.as_keywords())
+    kernel = "frontier" if isinstance(engine, Engine) else "general"
+    try:
+        for generation in range(generations + 1):
+            if generation:
+                model.advance()
+                engine.advance(1)
+            expected = model.strategies
+            for player in np.flatnonzero(engine.strategies() != expected).tolist():
+                return Mismatch(point, kernel, generation, player, int(expected[player]))
+            if isinstance(engine, Engine):
+                continue
+            names = own_names([*model._attribute_names(), *engine.population.names()])
+            for name in (*names[1:], "_role_model_now"):
+                for agent, compiled in zip(model.players, engine.objects(name), strict=True):
+                    ours, theirs = _shown(getattr(agent, name, MISSING)), _shown(compiled)
+                    if ours != theirs:
+                        shown = "role_model" if name[0] == "_" else name
+                        text = f"{shown} is {ours} on the agents and {theirs} compiled"
+                        return _finding(point, generation, agent, text)
+    finally:
+        model.release()
+    return None
+
+
+def _shown(value: Any) -> str:
+    """A value in full, with its type, the same on both engines."""
+    if isinstance(value, Player | Someone):
+        return f"player {value.index}"
+    if isinstance(value, list | tuple | deque):
+        kind = next(kind for kind in (list, tuple, deque) if isinstance(value, kind))
+        return f"{kind.__name__}({', '.join(map(_shown, value))})"
+    if isinstance(value, np.ndarray):
+        return f"array({value.tolist()})"
+    if isinstance(value, IntEnum):
+        return str(int(value))
+    return "not set" if value is MISSING else repr(value)
+
+
+def _broken_promise(point: Parameters, seed: int, generations: int) -> Mismatch | None:
+    """A switch among the like-minded, by code that is called imitative."""
+    point = point.replace(mutation=0)
+    findings: list[Mismatch] = []
+
+    def step(player: Player) -> None:
+        type(player).step(player)
+        alone = all(other.strategy == player.strategy for other in player.neighbors)
+        if alone and player.next_strategy != player.strategy:
+            text = "it switches among neighbours of its own strategy, so it is not imitative"
+            findings.append(_finding(point, player.model.generation, player, text))
+
+    starts: list[dict[str, Any]] = [{}, {"initial": None, "x0": 0}, {"initial": None, "x0": 1}]
+    for start in starts if point.ends_at_fixation else ():
+        model = RhoModel(rng=seed, **point.as_keywords() | start)
+        for player in model.players:
+            vars(player)["step"] = partial(step, player)
+        try:
+            while model.generation < generations and not findings:
+                model.advance()
+        finally:
+            model.release()
+    return findings[0] if findings else None
+
+
+def _finding(point: Parameters, generation: int, player: Player, text: str) -> Finding:
+    finding = Finding(point, "general", generation, player.index, player.strategy)
+    finding.text = text
+    return finding

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "Without model flags it tries every rule, update and network, on 144 players and five"
-        " games; the first time, compiling all those kernels takes a few minutes."
+        " games; the first time, compiling all those kernels takes a few minutes. With --player it"
+        " tries one rule, and compares the players' attributes too."
     )
     parser.add_argument("--seed", type=number, default=1, metavar="N", help="(default 1)")
     parser.add_argument("--generations", type=number, default=20, metavar="N", help="(default 20)")
@@ -31,7 +32,8 @@ def execute(arguments: argparse.Namespace) -> int:
     seed = as_seed(arguments.seed, "seed")
     generations = checks.whole("generations", arguments.generations)
     cases: list[Case] = []
-    found = validate(seed, generations, **model_values(arguments))
+    given = model_values(arguments)
+    found = validate(seed, generations, **given)
     for (rule, update), group in groupby(found, key=lambda case: (case.rule, case.update)):
         row = list(group)
         if not cases:
@@ -45,8 +47,9 @@ def execute(arguments: argparse.Namespace) -> int:
     failed = [case for case in cases if case.mismatch]
     for case in failed:
         print(_describe(case))
+    compared = "strategies and attributes" if given.get("player") else "strategies"
     print(
-        f"{len(cases) - len(failed)} of {len(cases)} cases have identical strategies"
+        f"{len(cases) - len(failed)} of {len(cases)} cases have identical {compared}"
         f" in all {generations} generations (seed {seed})"
     )
     return 1 if failed else 0
@@ -59,8 +62,9 @@ def _print_row(rule: str, update: str, cells: list[str]) -> None:
 def _describe(case: Case) -> str:
     assert case.mismatch
     p, kernel, generation, player, strategy = case.mismatch
+    usual = f"agents {'DC'[strategy]}, {kernel} kernel {'CD'[strategy]}"
     return (
         f"{case.rule}, {case.update}, {case.network}, S={p.S:g}, T={p.T:g}, rho={label(p.rho)}:"
         f" first difference at generation {generation}, player {player}"
-        f" (agents {'DC'[strategy]}, {kernel} kernel {'CD'[strategy]})"
+        f" ({getattr(case.mismatch, 'text', usual)})"
     )

@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 
 from rhorule.errors import InputError, suggest
+from rhorule.model.networks.network import Graph, Lattice, Network
+from rhorule.model.parameters import Parameters
+from rhorule.model.start import Start
 
 MISSING = object()
 # What the model keeps on a player for its own use.
@@ -49,6 +52,44 @@ def as_array(name: str, values: Sequence[Any], known: Callable[[], Iterable[str]
     except ValueError:  # containers of unequal lengths
         pass
     return np.fromiter(plain, dtype=object, count=len(plain))
+
+
+def standard_values(
+    name: str, parameters: Parameters, start: Start, strategies: np.ndarray
+) -> np.ndarray:
+    """An attribute of the standard players, which the specialised kernels do not keep."""
+    network, strategies = start.network, strategies.astype(np.int64)
+    match name:
+        case "strategy":
+            return strategies
+        case "payoff":
+            cooperating = count_cooperating(network, strategies)
+            return parameters.game.payoffs(strategies, cooperating, network.degrees)
+        case "rho":
+            return np.full(network.n, parameters.rho)
+        case "zealot":
+            return start.zealots.copy()
+        case "index":
+            return np.arange(network.n)
+        case "degree":
+            return network.degrees.astype(np.int64)
+        case "role_model":
+            raise InputError(
+                "the kernels for the standard player keep no role models; give an empty subclass"
+                " of Player as player="
+            )
+    raise InputError(f"no player has {name!r}; {suggest(name, own_names([]))}")
+
+
+def count_cooperating(network: Network, strategies: np.ndarray) -> np.ndarray:
+    """Each player's number of cooperating neighbours."""
+    if isinstance(network, Lattice):
+        grid = strategies.reshape(network.side, network.side)
+        return np.ravel(sum(np.roll(grid, step, (0, 1)) for step in network.directions))
+    assert isinstance(network, Graph)
+    return np.diff(
+        np.concatenate([[0], np.cumsum(strategies[network.targets] == 1)])[network.offsets]
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -13,6 +13,7 @@ from rhorule.model.fast.engine import (
     Engine,
     LanesEngine,
     can_screen,
+    engine_for,
     fits_lanes,
     single_engine,
 )
@@ -55,6 +56,10 @@ def play(
     for positions in groups.values():
         first = points[positions[0]]
         arena = Arena(make_start(first, seed))
+        if first.has_own_code:
+            for k in positions:
+                yield k, arena.network, _play_own_code(arena, points[k], tallies[k], progress)
+            continue
         # Each game's tables grow with the sum of the distinct degrees.
         affordable = max(WIDTH, 10**7 // (int(arena.degrees.sum()) + 1))
         together = min(_MOST_GAMES_AT_ONCE, affordable) if fits_lanes(first) else 1
@@ -63,6 +68,26 @@ def play(
             entries = [_Entry(arena, points[k], k, tallies[k]) for k in chosen]
             for entry in _play_together(arena, entries, progress):
                 yield entry.position, arena.network, entry.strategies
+
+
+def _play_own_code(
+    arena: Arena, point: Parameters, tally: Tally, progress: Callable[[int], object]
+) -> np.ndarray:
+    engine = engine_for(arena, point, arena.start.strategies, 0)
+    if isinstance(engine, Engine):
+        entry = _Entry(arena, point, 0, tally)
+        _play_spell(engine, [entry], tally.generations, progress)
+        return entry.strategies
+    tally.begin(int(np.count_nonzero(engine.strategies())))
+    while not tally.complete:
+        counts = engine.advance(
+            min(engine.stride, tally.generations - tally.generation), stops=True
+        )
+        tally.record(counts, engine.last_switch)
+        if (engine.last_switch < engine.generation or tally.complete) and engine.frozen():
+            tally.freeze()
+        progress(engine.generation)
+    return engine.strategies()
 
 
 def _shared(point: Parameters) -> Hashable:

@@ -1,8 +1,11 @@
-"""Compiling users' rules into the general kernel."""
+"""Rules in plain numba, in the frontier kernel: for those that the compiler refuses.
+
+numba takes things that the compiler does not, such as dicts and its own functions, but does not
+always give Python's result.
+"""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from types import CellType, FunctionType
 from typing import Any, NamedTuple
@@ -10,7 +13,9 @@ from typing import Any, NamedTuple
 import numba
 from numba import types
 
+from rhorule.agents import rules
 from rhorule.agents.custom import Rule
+from rhorule.agents.rules import best_earning
 from rhorule.errors import InputError
 from rhorule.model import user_code
 from rhorule.model.fast.schedule import Rules
@@ -18,6 +23,11 @@ from rhorule.model.fast.views import Player, updating_player
 from rhorule.model.fast.world import World, standing
 
 _classes: dict[str, type] = {}
+# A view has no place for a role model.
+_WITHOUT_ROLE_MODEL = {
+    rules.unconditional_imitation: lambda player: best_earning(player)[0],
+    rules.random: lambda player: player.random_neighbor().strategy,
+}
 
 
 class _Compiled(NamedTuple):
@@ -33,23 +43,19 @@ def compiled_rule(rule: Rule, values: Mapping[str, Any]) -> tuple:
     return _classes[key](tuple(values.values()))
 
 
-def check_rules(rules: Rules, world: World) -> None:
-    """Compile users' rules on their own, where a failure can be put in plain words."""
-    for rule in rules:
+def check_rules(both: Rules, world: World) -> None:
+    """Compile users' rules on their own, so that a failure is known to be theirs."""
+    for rule in both:
         if not hasattr(rule, "source"):
             continue
         arguments = (Player(numba.typeof(world)), *map(numba.typeof, rule.arguments))
         try:
             rule.function.compile(arguments)
         except Exception as error:  # numba reports unsupported code with many kinds of exception
-            raise InputError(_explain(rule.source, error), "rule") from None
+            raise InputError(f"numba cannot compile rule {rule.source.name}", "rule") from error
         returned = types.unliteral(rule.function.overloads[arguments].signature.return_type)
         if not isinstance(returned, types.Integer | types.Boolean | types.Float):
-            raise InputError(
-                f"rule {rule.source.name} must return 1 (cooperate) or 0 (defect) on every path,"
-                f" but it can return {_plain(str(returned))}",
-                "rule",
-            )
+            raise InputError(f"rule {rule.source.name} can return {returned}", "rule")
 
 
 def _rule_class(rule: Rule, fingerprint: str) -> type:
@@ -68,6 +74,7 @@ def _rule_class(rule: Rule, fingerprint: str) -> type:
 
 def _jit(function: Any, done: dict[FunctionType, Any]) -> Any:
     """Compile a function along with the plain Python helpers that it calls."""
+    function = _WITHOUT_ROLE_MODEL.get(function, function)
     if function in done:
         return done[function]
     namespace = dict(function.__globals__)
@@ -91,23 +98,3 @@ def _jit(function: Any, done: dict[FunctionType, Any]) -> Any:
 
 def _numba_knows(function: FunctionType) -> bool:
     return user_code.is_library_code(function) and not function.__module__.startswith("rhorule.")
-
-
-def _explain(rule: Rule, error: Exception) -> str:
-    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-    lines = [line.strip() for line in text.splitlines() if line.strip()]
-    causes = [line for line in lines if not line.startswith("Failed in ")] or [repr(error)]
-    cause = causes[0]
-    if cause.startswith("No implementation of function") and len(causes) > 1:
-        cause = "no compiled form of " + causes[1].removeprefix(">>> ")
-    place = re.search(r'File "(.+?)", line (\d+)', text)
-    where = f" ({place[1]}, line {place[2]})" if place else ""
-    return (
-        f"rule {rule.name} cannot be compiled{where}: {_plain(cause).rstrip('.')}."
-        " Keep to numbers, loops, lists and the player's strategy, payoff, degree, neighbors,"
-        " draw() and random_neighbor(), or use engine='agents'"
-    )
-
-
-def _plain(message: str) -> str:
-    return re.sub(r"#[0-9a-f]+", "", message)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rhorule.agents.moves import Move
+from rhorule.errors import InputError
 from rhorule.model import draws
 from rhorule.model.fast import frontier, lanes, schedule, stencil, wiring
 from rhorule.model.fast.jit import kernel
@@ -20,6 +22,9 @@ from rhorule.model.fast.world import Tables, World, settle_players, tabulate
 from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start
+
+if TYPE_CHECKING:
+    from rhorule.model.fast.general import GeneralEngine
 
 _MOST_PLAYERS_IN_LANES = 100_000  # beyond it a vector of games no longer fits the caches
 _EDGE_ENDS_A_CALL = 10**8  # about a second of the slowest kernel, and 15 ms of the stencil
@@ -53,6 +58,7 @@ def can_screen(parameters: Parameters) -> bool:
     """Whether the vector kernels apply: the paper's ρ-rule, with all players alike."""
     return (
         parameters.primary == "unconditional_imitation"
+        and not parameters.player
         and is_imitative(parameters.rule)
         and isinstance(parameters.rho, float)
         and not (parameters.mutation or parameters.zealots)
@@ -70,10 +76,36 @@ def fits_lanes(parameters: Parameters) -> bool:
     return small and can_screen(parameters) and not fits_stencil(parameters)
 
 
+def engine_for(
+    arena: Arena, parameters: Parameters, strategies: np.ndarray, generation: int, model: Any = None
+) -> FrontierEngine | StencilEngine | GeneralEngine:
+    """The engine for one run, with or without users' code."""
+    if not parameters.has_own_code:
+        return single_engine(arena, Contest(arena, parameters, strategies), generation)
+    from rhorule.model.compiler.faults import NotCompilable
+    from rhorule.model.fast.general import GeneralEngine
+
+    try:
+        return GeneralEngine(arena.start, parameters, strategies, generation, model)
+    except NotCompilable as refusal:
+        if parameters.player:
+            raise
+        try:
+            engine = FrontierEngine(arena, [Contest(arena, parameters, strategies)], generation)
+        except InputError:
+            raise refusal from None
+        warnings.warn(
+            f"{str(refusal).partition(', or use engine')[0]}. So it runs as plain numba, whose"
+            " rounding and overflow may differ from Python's: check it with `rhorule validate`",
+            stacklevel=2,
+        )
+        return engine
+
+
 def single_engine(
     arena: Arena, contest: Contest, generation: int
 ) -> FrontierEngine | StencilEngine:
-    """The fastest kernel for one game."""
+    """The fastest kernel for one game with built-in rules."""
     kind = StencilEngine if fits_stencil(contest.parameters) else FrontierEngine
     return kind(arena, [contest], generation)
 
@@ -136,7 +168,7 @@ class Engine:
         """Whether it is certain that nothing can change any more."""
         p = self.contests[lane].parameters
         if p.has_own_code:
-            return False
+            return p.ends_at_fixation and self.world.cooperators[lane] in (0, p.n)
         if p.mutation:
             updated = (self.arena.network.degrees > 0) & ~self.arena.start.zealots
             return not updated.any()

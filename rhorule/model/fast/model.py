@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from rhorule.errors import InputError
+from rhorule.model.attributes import standard_values
 from rhorule.model.base import BaseModel
-from rhorule.model.fast.engine import Arena, Contest, single_engine
+from rhorule.model.fast.engine import Arena, Engine, engine_for
 from rhorule.model.parameters import Parameters
 
 
@@ -24,21 +25,28 @@ class FastRhoModel(BaseModel):
         self._moves: np.ndarray | None = None
 
     def _load(self, parameters: Parameters, strategies: np.ndarray) -> None:
-        contest = Contest(self._arena, parameters, strategies)
-        self._kernel = single_engine(self._arena, contest, self.generation)
+        self._kernel = engine_for(self._arena, parameters, strategies, self.generation, self)
         self.parameters = parameters
         self._strategies: np.ndarray | None = None
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
         self._moves = self._last_moves()
+        if parameters.has_own_code and not isinstance(self._kernel, Engine):
+            try:
+                self._kernel.adopt(parameters, new_rho="rho" in changed)
+                self.parameters = parameters
+                return
+            except InputError:
+                if parameters.player:
+                    raise
         self._load(parameters, self._kernel.strategies())
 
     def _play(self, generations: int) -> None:
-        stride = self._kernel.stride
         self._strategies = self._moves = None
-        for done in range(0, generations, stride):
+        end = self.generation + generations
+        while self.generation < end:
             try:
-                self._kernel.advance(min(stride, generations - done))
+                self._kernel.advance(min(self._kernel.stride, end - self.generation))
             finally:
                 self.generation = self._kernel.generation
 
@@ -61,6 +69,14 @@ class FastRhoModel(BaseModel):
     @property
     def payoffs(self) -> np.ndarray:
         return self._kernel.payoffs()
+
+    def _player_values(self, name: str) -> np.ndarray:
+        if isinstance(self._kernel, Engine):
+            return standard_values(name, self.parameters, self.start, self.strategies)
+        return self._kernel.values(name).copy()
+
+    def _attribute_names(self) -> list[str]:
+        return [] if isinstance(self._kernel, Engine) else self._kernel.population.names()
 
     def _count_cd_edges(self) -> int:
         return int(self._kernel.unlike().sum(dtype=np.int64)) // 2

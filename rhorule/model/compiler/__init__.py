@@ -1,0 +1,1 @@
+"""Compiles users' players and rules for the fast engine. docs/compiler.md explains how."""

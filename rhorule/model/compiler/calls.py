@@ -1,0 +1,171 @@
+"""Calls. Each is inlined, so that a function gets code for just the values that it is given."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+from types import CodeType, FunctionType, MethodType
+from typing import Any
+
+from rhorule.agents.custom import Rule
+from rhorule.model import sources
+from rhorule.model.compiler import flow, outside, scopes, sequences
+from rhorule.model.compiler.expressions import OPEN_ENDED, Closure, evaluate
+from rhorule.model.compiler.faults import Refusal
+from rhorule.model.compiler.registry import STAND_INS, Primitive
+from rhorule.model.compiler.statements import execute
+from rhorule.model.compiler.translation import Frame, Translation
+from rhorule.model.compiler.values import NONE, Bound, Keywords, Known, Value, known, static
+from rhorule.model.user_code import is_library_code
+
+MOST_INSTRUCTIONS = 500_000
+_DEEPEST = 4  # calls of one function within each other
+_COMPILED = ("rhorule.agents.", "rhorule.model.compiler.library.")
+Definition = ast.FunctionDef | ast.Lambda
+
+
+def call(
+    c: Translation, function: Value, arguments: Sequence[Value], keywords: Mapping[str, Value]
+) -> Value:
+    if not flow.is_plain(function):
+        return flow.split(c, function, lambda one: call(c, one, arguments, keywords))
+    match function.static:
+        case Bound(inner, first, named):
+            return call(c, inner, (*first, *arguments), {**dict(named), **keywords})
+        case Closure(node, outer, defaults, named):
+            frame = _frame(c, node, outer.function, outer, outer.is_users)
+            return _inline(
+                c, node, frame, _bind(c, node, frame, arguments, keywords, defaults, named)
+            )
+        case Known(thing):
+            return _call_object(c, STAND_INS.get(id(thing), thing), arguments, keywords)
+    c.fail(TypeError, f"a value of type {sequences.describe(function)} is not callable")
+
+
+def _call_object(
+    c: Translation, thing: Any, arguments: Sequence[Value], keywords: Mapping[str, Value]
+) -> Value:
+    if isinstance(thing, Primitive):
+        try:
+            _signature(thing.emit).bind(c, *arguments, **keywords)
+        except TypeError as error:
+            raise Refusal(f"this call is not supported: {error}; leave that argument out") from None
+        return thing.emit(c, *arguments, **keywords) or NONE
+    if isinstance(thing, Rule):
+        return call(c, known(thing.function), arguments, keywords)
+    if isinstance(thing, MethodType):
+        first = outside.constant(c, thing.__self__)
+        return call(c, known(thing.__func__), (first, *arguments), keywords)
+    if type(thing) is functools.partial:
+        given = [outside.constant(c, x) for x in thing.args]
+        named = {name: outside.constant(c, x) for name, x in thing.keywords.items()}
+        return call(c, known(thing.func), (*given, *arguments), named | dict(keywords))
+    name = getattr(thing, "__name__", type(thing).__name__)
+    if isinstance(thing, type) and issubclass(thing, dict | set):
+        raise Refusal(f"a {name} {OPEN_ENDED}")
+    is_ours = str(getattr(thing, "__module__", "")).startswith(_COMPILED)
+    if not isinstance(thing, FunctionType) or (is_library_code(thing) and not is_ours):
+        raise Refusal(
+            f"there is no compiled form of {name}(); write it with numbers, lists and loops"
+        )
+
+    if not is_ours:
+        c.watch(id(thing), lambda _: (thing.__code__, thing.__defaults__, thing.__kwdefaults__))
+    node = _definition(thing.__code__, thing.__code__.co_filename)
+    frame = _frame(c, node, thing, None, not is_ours)
+    defaults = [outside.constant(c, x) for x in thing.__defaults__ or ()]
+    named = {name: outside.constant(c, x) for name, x in (thing.__kwdefaults__ or {}).items()}
+    return _inline(c, node, frame, _bind(c, node, frame, arguments, keywords, defaults, named))
+
+
+@functools.lru_cache(maxsize=4096)
+def _definition(code: CodeType, file: str) -> Definition:
+    found = sources.definition(code)
+    if not isinstance(found, Definition):
+        raise Refusal(
+            f"the source of {code.co_name}() is not to be had, or has changed since it was loaded;"
+            " define it in a file or a notebook, and load it again"
+        )
+    return found
+
+
+_signature = cache(inspect.signature)
+
+
+@functools.lru_cache(maxsize=4096)
+def _is_generator(node: Definition) -> bool:
+    return any(isinstance(x, ast.Yield | ast.YieldFrom) for x in scopes.own_nodes(node))
+
+
+def _frame(
+    c: Translation, node: Definition, function: FunctionType, outer: Frame | None, is_users: bool
+) -> Frame:
+    depth, caller = 0, c.frame
+    while caller.caller:
+        depth, caller = depth + (caller.definition is node), caller.caller
+    if depth >= _DEEPEST:
+        raise Refusal("recursion is not supported; write it as a loop")
+    if c.ir.size > MOST_INSTRUCTIONS:
+        raise Refusal("the code is too large once every call is written out; call less, or loop")
+    return Frame(
+        c.site(node), function, scopes.variables_of(node), c.frame, outer, is_users, node, node
+    )
+
+
+def _bind(
+    c: Translation,
+    node: Definition,
+    frame: Frame,
+    arguments: Sequence[Value],
+    keywords: Mapping[str, Value],
+    defaults: Sequence[Value],
+    keyword_defaults: Mapping[str, Value],
+) -> dict[str, Value]:
+    declared = node.args
+    positional = [argument.arg for argument in (*declared.posonlyargs, *declared.args)]
+    by_name = [argument.arg for argument in (*declared.args, *declared.kwonlyargs)]
+    given = dict(zip(positional, arguments, strict=False))
+    others = tuple((name, value) for name, value in keywords.items() if name not in by_name)
+    values = dict(zip(reversed(positional), reversed(defaults), strict=False)) | dict(
+        keyword_defaults
+    )
+    values |= given | {name: value for name, value in keywords.items() if name in by_name}
+    if (
+        (len(arguments) > len(positional) and not declared.vararg)
+        or (others and not declared.kwarg)
+        or given.keys() & keywords.keys() & set(by_name)
+        or {*positional, *by_name} - values.keys()
+    ):
+        name = getattr(node, "name", "lambda").strip("_")
+        if "library" in frame.function.__module__ and not frame.is_users:
+            raise Refusal(f"{name}() is not supported with these arguments; give fewer")
+        c.fail(TypeError, f"{name}() does not take these arguments")
+    if declared.vararg:
+        values[declared.vararg.arg] = static(tuple(arguments[len(positional) :]))
+    if declared.kwarg:
+        values[declared.kwarg.arg] = static(Keywords(others))
+    return values
+
+
+def _inline(c: Translation, node: Definition, frame: Frame, values: dict[str, Value]) -> Value:
+    def run(consumer: Callable[[Value], None] | None) -> Value:
+        frame.returns, frame.consumer = flow.Join(c), consumer
+        scopes.forget(c, frame.site, frame.names)
+        with c.inside(frame):
+            for name, value in values.items():
+                scopes.store(c, name, value)
+            if isinstance(node, ast.Lambda):
+                frame.returns.take(partial(evaluate, c, node.body))
+            else:
+                frame.returns.take(partial(execute, c, node.body))
+            result = frame.returns.land()
+        if result.static is None:  # or else it may be a closure, which still needs them
+            scopes.forget(c, frame.site, frame.names)
+        return result
+
+    if _is_generator(node):
+        return sequences.lazy(c, lambda consumer: run(consumer) and None)  # type: ignore[arg-type, return-value]
+    return run(None)

@@ -1,0 +1,101 @@
+"""Code that reads and writes the players' attributes, each of which is a column by player."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from rhorule.model.compiler import flow, heap
+from rhorule.model.compiler.faults import Refusal
+from rhorule.model.compiler.translation import Translation
+from rhorule.model.compiler.values import (
+    NONE,
+    Atom,
+    Kind,
+    Operand,
+    Origin,
+    Value,
+    integer,
+    of_kind,
+    typed,
+)
+
+# The standard attributes that take a byte, and no tag.
+BYTES = {
+    "strategy": Kind.INT,
+    "next_strategy": Kind.INT,
+    "move": Kind.INT,
+    "_next_move": Kind.INT,
+    "zealot": Kind.BOOL,
+    "_played": Kind.INT,  # the strategy that the stored payoffs belong to
+}
+# Those that every player has from the start.
+PRESET = {"payoff": Kind.FLOAT, "rho": Kind.FLOAT, "_role_model_now": Kind.NONE}
+STRATEGIES = 2
+
+# Facts that the schedule and the shortcuts go by.
+IMPURE_PLAY = "an overridden play does more than work out a payoff afresh"
+CONVERTS = "a strategy is set outside its owner's turn"
+READS_ROLE_MODEL = "a role model is read"
+
+
+def cell(name: str) -> tuple[str, str]:
+    return ("attribute", name)
+
+
+def load(c: Translation, player: Operand, name: str, missing: Callable[[], Value]) -> Value:
+    ir = c.ir
+    if name in BYTES:
+        return of_kind(BYTES[name], ir.load(name, ir.fixed(f"bytes {name}"), player, 8))
+    if name == "_role_model_now":
+        c.facts.note(READS_ROLE_MODEL)
+    atoms = {heap.inner_atom(atom, Origin.HELD) for atom in c.facts.cells[cell(name)]}
+    atoms |= {Atom(PRESET[name])} if name in PRESET else set()
+    if not atoms:
+        return missing()
+    tag = ir.load(f"tags {name}", ir.fixed(f"tags {name}"), player, 8)
+    value = typed(atoms, tag, ir.load(f"column {name}", ir.fixed(f"column {name}"), player))
+    return flow.fork(c, name in PRESET or ir.test("ne", tag, 0), lambda: value, missing)
+
+
+def store(c: Translation, player: Operand, name: str, value: Value) -> None:
+    if name in BYTES:
+        flow.split(c, value, lambda one: _store_byte(c, player, name, one))
+        return
+    if name == "_stream" and value == NONE:
+        c.ir.store("streams", c.ir.fixed("streams"), player, 0)
+        return
+    ir, value = c.ir, heap.storable(c, value)
+    c.facts.widen(cell(name), value.atoms)
+    ir.store(f"tags {name}", ir.fixed(f"tags {name}"), player, value.tag, 8)
+    ir.store(f"column {name}", ir.fixed(f"column {name}"), player, value.bits)
+    heap.keep(c, value)
+
+
+def slot(c: Translation, player: Operand) -> Value:
+    in_place = c.request.update != "random-site"
+    return integer(player if in_place else c.ir.load("slots", c.ir.fixed("slots"), player, 32))
+
+
+def side_effect(c: Translation) -> None:
+    if c.request.asked:
+        raise Refusal(f"reading {c.request.asked} changes the players; keep it in an attribute")
+    if c.playing is not None:
+        c.facts.note(IMPURE_PLAY)
+
+
+def _store_byte(c: Translation, player: Operand, name: str, value: Value) -> None:
+    ir = c.ir
+    if value.kind not in (Kind.BOOL, BYTES[name]):
+        wanted = "bool" if name == "zealot" else "int"
+        raise Refusal(f"{name} must be a plain {wanted}; convert it with {wanted}()")
+    if name.endswith("strategy"):
+        c.require(ir.test("ult", value.bits, STRATEGIES), Refusal, f"{name} must be 1 or 0")
+    if name == "strategy":
+        before = ir.load(name, ir.fixed("bytes strategy"), player, 8)
+        change = ir.op(
+            "sub", ir.widen(ir.test("eq", value.bits, 1)), ir.widen(ir.test("eq", before, 1))
+        )
+        ir.put("cooperators", ir.op("add", ir.get("cooperators"), change))
+        if c.phase == "in turn" and not (c.visited and c.visited.bits == player):
+            c.facts.note(CONVERTS)
+    ir.store(name, ir.fixed(f"bytes {name}"), player, value.bits, 8)

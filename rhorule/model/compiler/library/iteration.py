@@ -1,0 +1,201 @@
+"""The built-in functions that go through items."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from rhorule.model.compiler import arithmetic, operators, sequences
+from rhorule.model.compiler.library.containers import insert_at
+from rhorule.model.compiler.library.objects import is_exactly, refuse, unset
+from rhorule.model.compiler.registry import primitive, replaces, routine
+from rhorule.model.compiler.translation import Translation
+from rhorule.model.compiler.values import Lazy, Range, Value, integer, known, static
+
+_COMPENSATES, _COMPENSATES_INTEGERS = sys.version_info >= (3, 12), sys.version_info >= (3, 14)
+_NO_DEFAULT = "no default was given"
+
+
+@replaces(len)
+@primitive
+def _len(c: Translation, items: Value) -> Value:
+    return sequences.length(c, items)
+
+
+@replaces(range)
+@primitive
+def _range(
+    c: Translation, first: Value, stop: Value | None = None, step: Value | None = None
+) -> Value:
+    bounds = (first, stop, step or known(1)) if stop else (known(0), first, known(1))
+    start, stop, step = (sequences.whole(c, bound) for bound in bounds)
+    c.require(operators.truth(c, step), ValueError, "range() arg 3 must not be zero")
+    length = arithmetic.binary(c, "sub", stop, start)
+    if step != known(1):  # divide, and round up
+        backwards = arithmetic.binary(c, "floordiv", arithmetic.unary(c, "neg", length), step)
+        length = arithmetic.unary(c, "neg", backwards)
+    return static(
+        Range(start, step, integer(c.ir.select(c.ir.test("sgt", length.bits, 0), length.bits, 0)))
+    )
+
+
+@primitive
+def _is_generator(c: Translation, items: Value) -> Value:
+    return known(isinstance(items.static, Lazy))
+
+
+@replaces(iter)
+def _iter(items: Any) -> Iterator[Any]:
+    yield from items
+
+
+@replaces(next)
+def _next(items: Any, default: Any = _NO_DEFAULT) -> Any:
+    if not _is_generator(items):
+        raise TypeError("the argument of next() is not an iterator")
+    for item in items:
+        return item
+    if default is _NO_DEFAULT:
+        raise StopIteration
+    return default
+
+
+@replaces(enumerate)
+def _enumerate(iterable: Any, start: Any = 0) -> Iterator[Any]:
+    number = int(start)
+    for item in iterable:
+        yield number, item
+        number += 1
+
+
+@replaces(zip)
+def _zip(first: Any, *others: Any, strict: Any = False) -> Iterator[Any]:
+    for other in others:
+        if _is_generator(other):
+            refuse("only the first argument of zip can be a generator; make the others lists")
+    position = 0
+    for item in first:
+        row = (item,)
+        for other in others:
+            if position >= len(other):
+                if strict:
+                    raise ValueError("the arguments of zip() differ in length")
+                return
+            row += (other[position],)  # type: ignore[assignment]
+        yield row
+        position += 1
+    for other in others:
+        if strict and len(other) > position:
+            raise ValueError("the arguments of zip() differ in length")
+
+
+@replaces(map)
+def _map(function: Any, *items: Any) -> Iterator[Any]:
+    for row in zip(*items, strict=False):
+        yield function(*row)
+
+
+@replaces(filter)
+def _filter(function: Any, items: Any) -> Iterator[Any]:
+    for item in items:
+        if item if function is None else function(item):
+            yield item
+
+
+@replaces(reversed)
+def _reversed(items: Any) -> Iterator[Any]:
+    for position in range(len(items) - 1, -1, -1):
+        yield items[position]
+
+
+@replaces(itertools.chain)
+def _chain(*parts: Any) -> Iterator[Any]:
+    for part in parts:
+        yield from part
+
+
+@replaces(any)
+def _any(items: Any) -> bool:
+    for item in items:  # noqa: SIM110
+        if item:
+            return True
+    return False
+
+
+@replaces(all)
+def _all(items: Any) -> bool:
+    return not any(not item for item in items)
+
+
+@routine
+def contains(items: Any, wanted: Any) -> bool:
+    return any(item == wanted for item in items)
+
+
+@replaces(sum)
+def _sum(items: Any, start: Any = 0) -> Any:
+    """From Python 3.12 on, a sum of plain floats keeps its rounding errors apart (Neumaier)."""
+    total, error = start, 0.0
+    for item in items:
+        if _COMPENSATES and is_exactly(total, float) and not is_exactly(start, bool):
+            if is_exactly(item, float) or (_COMPENSATES_INTEGERS and isinstance(item, int)):
+                a, b = float(total), float(item)
+                total = a + b
+                error += (a - total) + b if abs(a) >= abs(b) else (b - total) + a
+                continue
+            if not isinstance(item, int):
+                total, error = _corrected(total, error), 0.0
+        total = total + item
+    return _corrected(total, error)
+
+
+def _corrected(total: Any, error: float) -> Any:
+    return float(total) + error if error and math.isfinite(error) else total
+
+
+@replaces(max)
+def _max(*items: Any, key: Any = None, default: Any = _NO_DEFAULT) -> Any:
+    return _first_best(items, key, default, lambda new, best: new > best)
+
+
+@replaces(min)
+def _min(*items: Any, key: Any = None, default: Any = _NO_DEFAULT) -> Any:
+    return _first_best(items, key, default, lambda new, best: new < best)
+
+
+def _first_best(arguments: Any, key: Any, default: Any, beats: Any) -> Any:
+    best = best_rank = unset()
+    found = False
+    for item in arguments[0] if len(arguments) == 1 else arguments:
+        rank = item if key is None else key(item)
+        if not found or beats(rank, best_rank):
+            best, best_rank = item, rank
+        found = True
+    if found:
+        return best
+    if default is _NO_DEFAULT:
+        raise ValueError("min() or max() of an empty sequence")
+    return default
+
+
+@routine
+@replaces(sorted)
+def in_order(items: Any, *, key: Any = None, reverse: Any = False) -> list[Any]:
+    """Binary insertion. It is stable, and so gives Python's order."""
+    result: list[Any] = []
+    ranks: list[Any] = []
+    for item in list(items):
+        rank = item if key is None else key(item)
+        low, high = 0, len(ranks)
+        while low < high:
+            middle = (low + high) >> 1
+            if ranks[middle] < rank if reverse else rank < ranks[middle]:
+                high = middle
+            else:
+                low = middle + 1
+        insert_at(ranks, low, rank)
+        insert_at(result, low, item)
+    return result

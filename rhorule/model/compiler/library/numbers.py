@@ -1,0 +1,317 @@
+"""Conversions, rounding, and the `math` and `statistics` modules."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rhorule.model.compiler import arithmetic, flow, sequences
+from rhorule.model.compiler.arithmetic import as_double, exact, from_libm, real
+from rhorule.model.compiler.faults import Refusal
+from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse
+from rhorule.model.compiler.operators import boolean
+from rhorule.model.compiler.registry import Primitive, primitive, replaces, routine
+from rhorule.model.compiler.translation import Translation
+from rhorule.model.compiler.values import NUMBERS, WHOLE, Kind, Value, integer, known
+
+_ZERO, _ZERO_FLOAT = known(0), known(0.0)
+# Python hands these straight to the C library. With True, an infinite result is an overflow.
+_FROM_LIBM = dict.fromkeys(("exp", "expm1", "sinh", "cosh"), True) | dict.fromkeys(
+    ("log1p", "tanh", "sin", "cos", "tan", "asin", "acos", "atan", "atanh", "erf", "erfc"), False
+)
+
+
+@replaces(float)
+@primitive
+def _float(c: Translation, value: Value = _ZERO_FLOAT) -> Value:
+    if value.is_constant and value.kind != Kind.NONE:
+        return _folded(c, float, value)
+    if value.kinds <= NUMBERS:
+        return real(c, as_double(c, value))
+    return _no_number(c, value, _float)
+
+
+@replaces(int, math.trunc)
+@primitive
+def _int(c: Translation, value: Value = _ZERO) -> Value:
+    if value.kinds <= WHOLE:
+        return integer(value.bits)
+    if flow.is_plain(value) and value.kind in NUMBERS:
+        return arithmetic.truncated(c, as_double(c, value))
+    return _no_number(c, value, _int)
+
+
+def _no_number(c: Translation, value: Value, convert: Primitive) -> Value:
+    if not flow.is_plain(value):
+        return flow.split(c, value, partial(convert.emit, c))
+    if value.static is not None or value.kind == Kind.ARRAY:
+        raise Refusal(f"a {sequences.describe(value)} is used as a number; take a number from it")
+    c.fail(TypeError, f"must be a real number, not {sequences.describe(value)}")
+
+
+def _folded(c: Translation, function: Any, value: Value) -> Value:
+    try:
+        return known(function(value.constant))
+    except (TypeError, ValueError) as error:
+        c.fail(type(error), str(error))
+
+
+def _double(c: Translation, value: Value) -> str:
+    return as_double(c, _float.emit(c, value))
+
+
+@primitive
+def ieee(c: Translation, name: Value, *values: Value) -> Value:
+    return real(c, exact(c, name.constant, *(_double(c, value) for value in values)))
+
+
+def _libm(name: str, overflows: bool, c: Translation, *values: Value) -> Value:
+    doubles = [_double(c, value) for value in values]
+
+    def work() -> Value:
+        result = from_libm(c, name, *doubles)
+
+        def diagnose() -> None:
+            given = c.ir.emit(f"fcmp uno double {doubles[0]}, {doubles[-1]}")
+            is_number = c.ir.emit(f"fcmp ord double {result}, 0.0")
+            c.require(c.ir.either(given, is_number), ValueError, "math domain error")
+            finite = c.ir.both(*(arithmetic.is_finite(c, x) for x in (doubles[0], doubles[-1])))
+            complaint = (
+                (OverflowError, "math range error")
+                if overflows
+                else (ValueError, "math domain error")
+            )
+            c.require(c.ir.negate(finite), *complaint)
+
+        flow.fork(c, arithmetic.is_finite(c, result), lambda: None, diagnose)
+        return real(c, result)
+
+    return work() if len(values) > 1 else real(c, arithmetic.remembered(c, name, doubles[0], work))
+
+
+def _of_one(name: str, overflows: bool) -> Any:
+    return Primitive(lambda c, x: _libm(name, overflows, c, x))
+
+
+def _of_two(name: str, overflows: bool) -> Any:
+    return Primitive(lambda c, x, y: _libm(name, overflows, c, x, y))
+
+
+for _name, _overflows in _FROM_LIBM.items():
+    replaces(getattr(math, _name))(_of_one(_name, _overflows))
+for _name in ("log2", "log10"):
+    replaces(getattr(math, _name))(_of_one(_name, False))
+replaces(math.atan2)(_of_two("atan2", False))
+replaces(math.fmod)(_of_two("fmod", False))
+_natural_log, _c_pow = _of_one("log", False), _of_two("pow", True)
+
+
+@replaces(math.log)
+def _log(x: Any, base: Any = None) -> float:
+    return _natural_log(x) if base is None else _natural_log(x) / _natural_log(base)
+
+
+@replaces(math.pow)
+def _pow(x: Any, y: Any) -> float:
+    if x == 0 and -math.inf < y < 0:
+        raise ValueError("math domain error")
+    return _c_pow(x, y)
+
+
+@replaces(math.sqrt)
+def _sqrt(x: Any) -> float:
+    if x < 0:
+        raise ValueError("math domain error")
+    return ieee("sqrt", x)
+
+
+@replaces(math.fabs)
+def _fabs(x: Any) -> float:
+    return ieee("fabs", x)
+
+
+@replaces(math.copysign)
+def _copysign(x: Any, y: Any) -> float:
+    return ieee("copysign", x, y)
+
+
+@replaces(math.floor)
+def _floor(x: Any) -> int:
+    return int(x) if isinstance(x, int) else int(ieee("floor", x))
+
+
+@replaces(math.ceil)
+def _ceil(x: Any) -> int:
+    return int(x) if isinstance(x, int) else int(ieee("ceil", x))
+
+
+@replaces(math.isnan)
+def _isnan(x: Any) -> bool:
+    return float(x) != float(x)
+
+
+@replaces(math.isinf)
+def _isinf(x: Any) -> bool:
+    return math.fabs(x) == math.inf
+
+
+@replaces(math.isfinite)
+@primitive
+def _isfinite(c: Translation, x: Value) -> Value:
+    return boolean(c, arithmetic.is_finite(c, _double(c, x)))
+
+
+@replaces(math.isclose)
+def _isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> bool:
+    a, b, gap = float(a), float(b), math.fabs(float(b) - float(a))
+    if a == b or math.isinf(a) or math.isinf(b):
+        return a == b
+    return gap <= math.fabs(rel_tol * b) or gap <= math.fabs(rel_tol * a) or gap <= float(abs_tol)
+
+
+@replaces(math.prod)
+def _prod(items: Any, *, start: Any = 1) -> Any:
+    for item in items:
+        start = start * item
+    return start
+
+
+@replaces(math.factorial)
+def _factorial(n: Any) -> int:
+    if n < 0:
+        raise ValueError("factorial() not defined for negative values")
+    return math.prod(range(2, n + 1))
+
+
+@replaces(math.comb)
+def _comb(n: Any, k: Any) -> int:
+    if n < 0 or k < 0:
+        raise ValueError("n and k must be non-negative integers")
+    ways = int(k <= n)
+    for taken in range(min(k, n - k)):
+        ways = ways * int(n - taken) // (taken + 1)
+    return ways
+
+
+@replaces(math.gcd)
+def _gcd(a: Any, b: Any) -> int:
+    while b:
+        a, b = b, a % b
+    return int(abs(a))
+
+
+@replaces(math.fsum)
+def _fsum(items: Any) -> float:
+    """The exact sum, rounded once: Shewchuk's partial sums, which do not overlap."""
+    partials = [0.0]
+    for item in items:
+        carry, count = float(item), 0
+        for position in range(len(partials)):
+            carry, rest = _two_sum(carry, partials[position])
+            if rest:
+                partials[count] = rest
+                count += 1
+        insist(math.isfinite(carry), "an exact sum meets an infinity or a NaN; use sum()")
+        while len(partials) > count:
+            partials.pop()
+        partials.append(carry)
+    total, rest = partials.pop(), 0.0
+    while partials and not rest:
+        total, rest = _two_sum(total, partials.pop())
+    # Halfway between two floats, what is still left decides.
+    if partials and (rest < 0) == (partials[-1] < 0) and (total + 2 * rest) - total == 2 * rest:
+        total += 2 * rest
+    return total
+
+
+def _two_sum(a: float, b: float) -> tuple[float, float]:
+    total = a + b
+    return total, (b - (total - a) if abs(a) >= abs(b) else a - (total - b))
+
+
+@replaces(statistics.fmean)
+def _fmean(items: Any) -> float:
+    values = list(items)
+    if not values:
+        raise statistics.StatisticsError("fmean requires at least one data point")
+    return math.fsum(values) / len(values)
+
+
+@replaces(statistics.mean)
+def _mean(items: Any) -> None:
+    refuse("statistics.mean works in exact fractions; use statistics.fmean")
+
+
+@replaces(statistics.median)
+def _median(items: Any) -> Any:
+    values = sorted(items)
+    if not values:
+        raise statistics.StatisticsError("no median for empty data")
+    middle = len(values) // 2
+    return values[middle] if len(values) % 2 else (values[middle - 1] + values[middle]) / 2
+
+
+@replaces(divmod)
+def _divmod(a: Any, b: Any) -> Any:
+    return a // b, a % b
+
+
+@replaces(round)
+def _round(number: Any, ndigits: Any = None) -> Any:
+    if ndigits is None:
+        return int(number) if isinstance(number, int) else int(ieee("rint", number))
+    insist(0 <= ndigits <= 18, "round takes 0 to 18 digits here; scale the number yourself")
+    return each_kind(number, lambda one: _rounded(one, float(10**ndigits)))
+
+
+def _rounded(number: Any, scale: float) -> Any:
+    if not isinstance(number, float):
+        return +number
+    scaled = float(number) * scale
+    nearest = ieee("rint", scaled)
+    if not is_exactly(number, float):
+        return np.float64(nearest / scale)
+    if not math.isfinite(number):
+        return number
+    insist(abs(scaled) < 2.0**52, "round is asked for more digits than a float has; ask for fewer")
+    # Python rounds the exact product, so what the multiplication dropped settles a seeming tie.
+    dropped = ieee("fma", number, scale, -scaled)
+    if dropped and abs(scaled - nearest) == 0.5:
+        nearest = math.copysign(scaled + math.copysign(0.5, dropped), number)
+    return nearest / scale
+
+
+@routine
+def float_division(x: float, y: float) -> tuple[float, float]:
+    """x // y and x % y."""
+    rest = _remainder(x, y)
+    quotient = (x - rest) / y
+    if not rest:
+        rest = math.copysign(0.0, y)
+    elif (y < 0) != (rest < 0):
+        rest, quotient = rest + y, quotient - 1.0
+    if not quotient:
+        return math.copysign(0.0, x / y), rest
+    whole = ieee("floor", quotient)
+    return (whole + 1.0 if quotient - whole > 0.5 else whole), rest
+
+
+@primitive
+def _remainder(c: Translation, x: Value, y: Value) -> Value:
+    return real(c, from_libm(c, "fmod", as_double(c, x), as_double(c, y)))
+
+
+@routine
+def whole_power(base: int, exponent: int) -> int:
+    result = 1
+    while exponent:
+        if exponent & 1:
+            result *= base
+        exponent >>= 1
+        if exponent:
+            base *= base
+    return result

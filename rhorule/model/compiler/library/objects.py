@@ -1,0 +1,174 @@
+"""Types, attributes by name and operators as functions."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import operator
+from functools import partial, reduce
+from typing import Any
+
+from rhorule.model.compiler import arithmetic, flow, members, operators, players, scopes, sequences
+from rhorule.model.compiler.expressions import OPERATORS
+from rhorule.model.compiler.faults import Refusal
+from rhorule.model.compiler.operators import boolean
+from rhorule.model.compiler.registry import Primitive, primitive, replaces
+from rhorule.model.compiler.translation import Translation
+from rhorule.model.compiler.values import (
+    PYTHON_TYPES,
+    UNBOUND,
+    Bound,
+    Condition,
+    Kind,
+    Range,
+    Value,
+    known,
+    static,
+)
+
+
+@primitive
+def refuse(c: Translation, message: Value) -> None:
+    """Refuse the code, if this is compiled at all."""
+    raise Refusal(message.constant)
+
+
+@primitive
+def insist(c: Translation, condition: Value, message: Value) -> None:
+    """Refuse to go on, if this fails at run time."""
+    c.require(operators.truth(c, condition), Refusal, message.constant)
+
+
+@primitive
+def unset(c: Translation) -> Value:
+    """A first value for a variable that adds nothing to its kinds."""
+    return UNBOUND
+
+
+@primitive
+def each_kind(c: Translation, value: Value, function: Value) -> Value:
+    """`function(value)`, compiled apart for each kind, so that its tests of type are constants."""
+    return flow.split(c, value, lambda one: c.invoke(c, function, (one,), {}))
+
+
+@primitive
+def is_exactly(c: Translation, value: Value, kind: Value) -> Value:
+    return _has_type(c, value, lambda found: found is kind.constant)
+
+
+@replaces(isinstance)
+@primitive
+def _isinstance(c: Translation, value: Value, kinds: Value) -> Value:
+    if not flow.is_plain(kinds):
+        return flow.split(c, kinds, partial(_isinstance.emit, c, value))
+    if not all(kind.is_constant for kind in kinds.parts or [kinds]):
+        raise Refusal("isinstance needs classes by name; write them out")
+    wanted = tuple(kind.constant for kind in kinds.parts or [kinds])
+    return _has_type(c, value, lambda found: issubclass(found, wanted))
+
+
+def _has_type(c: Translation, value: Value, accepts: Any) -> Value:
+    if not value.kinds <= PYTHON_TYPES.keys():
+        return flow.split(c, _type.emit(c, value), lambda kind: known(accepts(kind.constant)))
+    kinds = {kind for kind in value.kinds if accepts(PYTHON_TYPES[kind])}
+    tests: list[Condition] = [c.ir.test("eq", value.tag, int(kind)) for kind in sorted(kinds)]
+    return boolean(c, kinds == value.kinds or reduce(c.ir.either, tests, False))
+
+
+@replaces(type)
+@primitive
+def _type(c: Translation, value: Value) -> Value:
+    if not flow.is_plain(value):
+        return flow.split(c, value, partial(_type.emit, c))
+    if value.kind == Kind.PLAYER:
+        return members.get(c, value, "__class__")
+    if value.static is None:
+        return known(PYTHON_TYPES[value.kind])
+    if value.is_constant:
+        return known(type(value.constant))
+    if sequences.is_sequence(value):
+        return known(range if isinstance(value.static, Range) else tuple)
+    raise Refusal(f"the type of a {sequences.describe(value)} is not available; test another way")
+
+
+@replaces(super)
+@primitive
+def _super(c: Translation, after: Value | None = None, instance: Value | None = None) -> Value:
+    if after is None or instance is None:
+        first = c.frame.definition.args if isinstance(c.frame.definition, ast.FunctionDef) else None
+        if not (first and first.args and "__class__" in c.frame.function.__code__.co_freevars):
+            raise Refusal("super() works only in a method's own body; call it there")
+        after, instance = scopes.load(c, "__class__"), scopes.load(c, first.args[0].arg)
+    if instance.kinds != {Kind.PLAYER}:
+        raise Refusal("super() is supported in players only; name the base class")
+    return static(members.Super(after.constant, instance))
+
+
+@replaces(getattr)
+@primitive
+def _getattr(c: Translation, thing: Value, name: Value, default: Value | None = None) -> Value:
+    missing = (lambda: default) if default else None
+    return flow.split(c, name, lambda text: members.get(c, thing, _text(text), missing))
+
+
+@replaces(hasattr)
+@primitive
+def _hasattr(c: Translation, thing: Value, name: Value) -> Value:
+    absent = known(players.ABSENT)
+
+    def answer(value: Value) -> Value:
+        return boolean(c, c.ir.negate(operators.identical(c, value, absent)))
+
+    return flow.split(
+        c, name, lambda text: members.get(c, thing, _text(text), lambda: absent, answer)
+    )
+
+
+@replaces(setattr)
+@primitive
+def _setattr(c: Translation, thing: Value, name: Value, value: Value) -> None:
+    flow.split(c, name, lambda text: members.put(c, thing, _text(text), value))
+
+
+def _text(name: Value) -> str:
+    if not (name.is_constant and isinstance(name.constant, str)):
+        raise Refusal("an attribute's name must be a string; write it out")
+    return name.constant
+
+
+@replaces(functools.partial)
+@primitive
+def _partial(c: Translation, function: Value, /, *arguments: Value, **keywords: Value) -> Value:
+    return static(Bound(function, arguments, tuple(keywords.items())))
+
+
+@replaces(object.__init__)
+def _nothing(thing: Any) -> None:
+    pass
+
+
+@replaces(bool, operator.truth)
+def _bool(value: Any = False) -> bool:
+    return not not value  # noqa: SIM208
+
+
+@replaces(operator.attrgetter)
+def _attrgetter(name: Any) -> Any:
+    return lambda thing: getattr(thing, name)
+
+
+@replaces(operator.itemgetter)
+def _itemgetter(index: Any) -> Any:
+    return lambda thing: thing[index]
+
+
+def _operator(name: str) -> Primitive:
+    if name in ("neg", "pos", "invert", "abs"):
+        return Primitive(lambda c, a: operators.unary(c, name, a))
+    return Primitive(lambda c, a, b: operators.binary(c, name, a, b))
+
+
+for _name in (*OPERATORS.values(), *arithmetic.COMPARISONS):
+    replaces(getattr(operator, _name))(_operator(_name))
+replaces(abs, operator.abs)(_operator("abs"))
+replaces(pow)(_operator("pow"))

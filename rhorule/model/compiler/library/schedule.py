@@ -1,0 +1,215 @@
+"""The program's entry points: what `RhoModel` does with its agents, call for call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from rhorule.agents import imitation, payoffs
+from rhorule.agents.player import Player
+from rhorule.errors import InputError
+from rhorule.model import draws
+from rhorule.model.compiler import columns, heap, network, outside, players
+from rhorule.model.compiler.library.standard import fact, is_watched
+from rhorule.model.compiler.registry import primitive, replaces
+from rhorule.model.compiler.translation import Translation
+from rhorule.model.compiler.values import Kind, Value, known, of_kind
+from rhorule.model.parameters import own_defaults
+
+ANSWER = "_answer"  # the column that `answer` fills
+_INDEX = 2**31 - 1  # of a ticket; see `fast/ordering.py`
+
+
+def populate() -> None:
+    _enter("init")
+    _everyone(_construct)
+    _enter("setup")
+    replay()
+    _everyone(lambda player: player.setup())
+    _everyone(_claim_role_model)
+    if _plays_after_setup():
+        _everyone(_forget_stream)
+        replay()
+    elif any(player.strategy != player._played for player in _players()):
+        replay()
+
+
+def replay() -> None:
+    """Work out all payoffs, as after a change of parameters."""
+    _everyone(lambda player: player.play())
+    for player in _players():
+        player._played = player.strategy
+
+
+def play_generation() -> None:
+    if _request("update") == "sync":
+        _update_together()
+    else:
+        _update_in_turn()
+
+
+def answer() -> None:
+    _everyone(_answer)
+
+
+def _answer(player: Any) -> None:
+    if hasattr(player, _request("asked")):
+        _store_answer(player, getattr(player, _request("asked")))
+
+
+def _everyone(action: Callable[[Any], Any]) -> None:
+    for player in _players():
+        _by_class(player, action)
+        _tidy()
+
+
+def _claim_role_model(player: Any) -> None:
+    if player._role_model_named and not player._inherited_names:
+        player._role_model_owned = True
+
+
+def _update_together() -> None:
+    _enter("together")
+    _everyone(lambda player: player.step())
+    _everyone(_note_inheritance)
+    _everyone(lambda player: player.advance())
+    _everyone(lambda player: player.play())
+
+
+def _update_in_turn() -> None:
+    _enter("in turn")
+    for slot in range(len(_players())):
+        player = _visited(slot)
+        _by_class(player, _update)
+        _follow_switch(player)
+        if fact(columns.CONVERTS):
+            for other in player.neighbors:
+                _follow_switch(other)
+        _tidy()
+    _enter("after turns")
+    if fact(columns.IMPURE_PLAY) or is_watched():
+        _everyone(lambda player: _is_lazy(player) and player.play())
+    if fact(columns.CONVERTS):
+        for player in _players():
+            if player.strategy != player._played and not _is_lazy(_players()[0], everyone=True):
+                raise InputError(payoffs.SET_FROM_AFAR)
+            player._played = player.strategy
+
+
+def _update(player: Any) -> None:
+    player.step()
+    player.advance()
+
+
+def _follow_switch(player: Any) -> None:
+    if player.strategy != player._played:
+        player._played = player.strategy
+        _by_class(player, _play_if_stored)
+        for other in player.neighbors:
+            _by_class(other, _play_if_stored)
+
+
+def _play_if_stored(player: Any) -> None:
+    if not _is_lazy(player):
+        player.play()
+
+
+@replaces(imitation.note_inheritance)
+def _note_in_step(player: Any) -> None:
+    # Under synchronous update it is noted again, so the first time counts only for an own `step`.
+    if _request("update") != "sync" or type(player).step is not Player.step:
+        _by_class(player, _note_inheritance)
+
+
+def _note_inheritance(player: Any) -> None:
+    if player._inherited_names:
+        other = player._role_model_now
+        player._inherits_now = other is not None
+        if other is not None:
+            for name in player._inherited_names:
+                setattr(player, "_inherited " + name, imitation.passed_on(other, name))
+
+
+@replaces(imitation.take_inheritance)
+def _take_inheritance(player: Any) -> None:
+    if getattr(player, "_inherits_now", False):
+        for name in player._inherited_names:
+            setattr(player, name, getattr(player, "_inherited " + name))
+    player._inherits_now = False
+
+
+def _forget_stream(player: Any) -> None:
+    player._stream = None
+
+
+@primitive
+def _store_answer(c: Translation, player: Value, value: Value) -> None:
+    columns.store(c, player.bits, ANSWER, value)
+
+
+@primitive
+def _players(c: Translation) -> Value:
+    return of_kind(Kind.PLAYERS, 0)
+
+
+@primitive
+def _request(c: Translation, name: Value) -> Value:
+    return known(getattr(c.request, name.constant))
+
+
+@primitive
+def _enter(c: Translation, phase: Value) -> None:
+    c.phase = phase.constant
+
+
+@primitive
+def _tidy(c: Translation) -> None:
+    heap.tidy(c)
+
+
+@primitive
+def _by_class(c: Translation, player: Value, action: Value) -> None:
+    """`action(player)`, compiled apart for each class, so that its methods are known."""
+    players.by_class(
+        c, player, lambda kind: kind, lambda one: c.invoke(c, action, (one,), {}) and None
+    )  # type: ignore[arg-type, return-value]
+
+
+@primitive
+def _construct(c: Translation, player: Value) -> None:
+    kind = players.class_of(c, player)
+    players.check_class(c, kind)
+    own = {name: outside.own_parameter(c, name) for name in own_defaults(kind)}
+    c.invoke(c, known(players.look_up(c, kind, "__init__")), (player, outside.MODEL), own)
+
+
+@primitive
+def _is_lazy(c: Translation, player: Value, everyone: Value | None = None) -> Value:
+    kinds = c.request.classes if everyone else [players.class_of(c, player)]
+    return known(all(players.is_lazy(c, kind) for kind in kinds))
+
+
+@primitive
+def _plays_after_setup(c: Translation) -> Value:
+    def overrides(kind: type, name: str) -> bool:
+        return players.look_up(c, kind, name) is not getattr(Player, name)
+
+    return known(any(overrides(k, "play") and overrides(k, "setup") for k in c.request.classes))
+
+
+@primitive
+def _visited(c: Translation, slot: Value) -> Value:
+    ir = c.ir
+    if c.request.update == "async":
+        index = ir.op(
+            "and", ir.load("tickets", ir.fixed("tickets"), ir.op("add", slot.bits, 1)), _INDEX
+        )
+    else:
+        factors = (network.wide_word(c, draws.SITE, slot.bits), ir.fixed("n"))
+        product = ir.emit(
+            f"mul i128 {', '.join(ir.emit(f'zext i64 {x} to i128') for x in factors)}"
+        )
+        index = ir.emit(f"trunc i128 {ir.emit(f'lshr i128 {product}, 64')} to i64")
+        ir.store("slots", ir.fixed("slots"), index, slot.bits, 32)
+    c.visited = network.player_at(c, index)
+    return c.visited

@@ -1,0 +1,212 @@
+"""The standard player's draws and game, and shortcuts through the built-in rules.
+
+All else of `Player` and of the rules is compiled from their own source.
+"""
+
+from __future__ import annotations
+
+import math
+from types import FunctionType
+from typing import Any
+
+from rhorule.agents import imitation, rules
+from rhorule.agents.player import Player
+from rhorule.errors import InputError
+from rhorule.model import draws
+from rhorule.model.compiler import columns, flow, network, sequences
+from rhorule.model.compiler.arithmetic import real
+from rhorule.model.compiler.faults import Refusal
+from rhorule.model.compiler.operators import boolean
+from rhorule.model.compiler.registry import Primitive, member, primitive, replaces
+from rhorule.model.compiler.translation import Translation
+from rhorule.model.compiler.values import Condition, Kind, Operand, Value, integer, known, of_kind
+
+_NO_SUCH_CASE = "the game's payoffs are tabled for the network's degrees; ask for one of those"
+
+
+@primitive
+def _given(c: Translation, name: Value, player: Value) -> Value:
+    """What the parameters give a player at the start."""
+    ir, base = c.ir, c.ir.fixed(f"given {name.constant}")
+    if name.constant == "rho":
+        return of_kind(
+            Kind.FLOAT, ir.load("given", base, ir.op("mul", player.bits, ir.fixed("rho stride")))
+        )
+    return integer(ir.load("given", base, player.bits, 8))
+
+
+@replaces(Player.__init__)
+def initialize(self: Any, model: Any) -> None:
+    self.strategy = self.next_strategy = _given("strategy", self)
+    self.zealot = bool(_given("zealot", self))
+    self.rho = _given("rho", self)
+    self.payoff = 0.0
+
+
+@replaces(Player.draw)
+@primitive
+def _draw(c: Translation, player: Value) -> Value:
+    ir, base = c.ir, c.ir.fixed("streams")
+    columns.side_effect(c)
+
+    def begin() -> Value:
+        slot = columns.slot(c, player.bits).bits
+        return integer(ir.op("or", network.wide_word(c, draws.STREAM, slot), 1))
+
+    stored = ir.load("streams", base, player.bits)
+    state = flow.fork(c, ir.test("eq", stored, 0), begin, lambda: integer(stored)).bits
+    ir.store("streams", base, player.bits, ir.op("mul", state, draws.STRIDE))
+    return real(c, network.uniform(c, ir.op("lshr", state, 12), 52))
+
+
+def _uniform(purpose: int) -> Primitive:
+    def emit(c: Translation, _: Value, slot: Value) -> Value:
+        columns.side_effect(c)
+        return real(
+            c, network.uniform(c, network.word(c, purpose, sequences.whole(c, slot).bits), 32)
+        )
+
+    return Primitive(emit)
+
+
+member("rule", "draws")(_uniform(draws.RULE))
+member("mutation", "draws")(_uniform(draws.MUTATION))
+member("role_model", "draws")(_uniform(draws.ROLE_MODEL))
+
+
+@member("pick", "draws")
+@primitive
+def _pick(c: Translation, _: Value, slot: Value, degree: Value) -> Value:
+    ir, word = c.ir, network.word(c, draws.RULE, sequences.whole(c, slot).bits)
+    spread = ir.op("and", ir.op("mul", word, draws.GOLDEN32), 2**32 - 1)
+    return integer(ir.op("lshr", ir.op("mul", spread, sequences.whole(c, degree).bits), 32))
+
+
+def _first_case(c: Translation, degree: Operand) -> Operand:
+    """Where the game's table has the bounds for this degree, and after them its payoffs."""
+    ir = c.ir
+    if c.request.lattice_degree:
+        c.require(ir.test("eq", degree, c.request.lattice_degree), Refusal, _NO_SUCH_CASE)
+        return 0
+    c.require(ir.test("ule", degree, ir.fixed("largest degree")), Refusal, _NO_SUCH_CASE)
+    first = ir.load("game", ir.fixed("first cases"), degree)
+    c.require(ir.test("sge", first, 0), Refusal, _NO_SUCH_CASE)
+    return first
+
+
+def _from_table(c: Translation, degree: Value, position: Operand) -> Value:
+    place = c.ir.op("add", _first_case(c, sequences.whole(c, degree).bits), position)
+    return of_kind(Kind.FLOAT, c.ir.load("game", c.ir.fixed("game"), place))
+
+
+member("widest_gap", "game")(Primitive(lambda c, _, degree: _from_table(c, degree, 0)))
+member("floor", "game")(Primitive(lambda c, _, degree: _from_table(c, degree, 1)))
+
+
+@member("payoff", "game")
+@primitive
+def _payoff(c: Translation, _: Value, strategy: Value, cooperators: Value, degree: Value) -> Value:
+    ir = c.ir
+    own, count, most = (sequences.whole(c, x).bits for x in (strategy, cooperators, degree))
+    c.require(ir.both(ir.test("ult", own, 2), ir.test("ule", count, most)), Refusal, _NO_SUCH_CASE)
+    return _from_table(c, degree, ir.op("add", ir.op("mul", ir.op("add", count, 1), 2), own))
+
+
+@member("cooperation", "model", is_property=True)
+def _cooperation(model: Any) -> float:
+    return _cooperators() / len(model.players)
+
+
+@primitive
+def _cooperators(c: Translation) -> Value:
+    return integer(c.ir.get("cooperators"))
+
+
+@member("checked", "rule")
+def _checked(rule: Any, name: str, player: Any) -> Any:
+    choice = rule(player)
+    if choice not in (0, 1):
+        raise InputError(
+            f"rule {name} returned neither 1 (cooperate) nor 0 (defect), but {choice!r};"
+            " it must return one of them on every path"
+        )
+    return choice
+
+
+@primitive
+def fact(c: Translation, name: Value) -> Value:
+    return known(name.constant in c.facts)
+
+
+@primitive
+def is_watched(c: Translation) -> Value:
+    """Whether Python will see the players after this generation."""
+    watched: Condition = c.ir.test("ne", c.ir.fixed("watched"), 0)
+    return boolean(c, watched)
+
+
+@replaces(imitation.needs_role_model)
+def _needs_role_model(player: Any) -> bool:
+    return not player._role_model_named and (fact(columns.READS_ROLE_MODEL) or is_watched())
+
+
+# A shortcut reads fewer payoffs than the rule does, which only an impure `play` could tell.
+
+
+def _in_full(rule: Any) -> Any:
+    return FunctionType(rule.__code__, rule.__globals__, rule.__name__)
+
+
+def _skipping_the_like_minded(rule: Any) -> None:
+    in_full = _in_full(rule)
+
+    @replaces(rule)
+    def shortcut(player: Any) -> Any:
+        if (
+            fact(columns.IMPURE_PLAY)
+            or _needs_role_model(player)
+            or player.random_neighbor().strategy != player.strategy
+        ):
+            return in_full(player)
+        player.draw()
+        return player.strategy
+
+
+_skipping_the_like_minded(rules.replicator)
+_skipping_the_like_minded(rules.fermi)
+_imitation_in_full = _in_full(rules.unconditional_imitation)
+
+
+@replaces(rules.unconditional_imitation)
+def _unconditional_imitation(player: Any) -> Any:
+    """Without lists, and with conditions that need no branch."""
+    if fact(columns.IMPURE_PLAY):
+        return _imitation_in_full(player)
+    own, earned = player.strategy, float(player.payoff)
+    alike, unlike = earned, -math.inf
+    for other in player.neighbors:
+        same, payoff = other.strategy == own, float(other.payoff)
+        alike, unlike = (
+            max(alike, _either(same, payoff, -math.inf)),
+            max(unlike, _either(same, -math.inf, payoff)),
+        )
+    chosen, top = own ^ (unlike > alike), max(alike, unlike)
+    if _needs_role_model(player):
+        player._role_model_now = _leader(player, chosen, top) if top > earned else None
+    return chosen
+
+
+def _leader(player: Any, chosen: int, top: float) -> Any:
+    count = 0
+    for other in player.neighbors:
+        count += (other.strategy == chosen) & (float(other.payoff) == top)
+    left, position = int(player.model.draws.role_model(player.slot) * count), 0
+    for other in player.neighbors:
+        left -= (other.strategy == chosen) & (float(other.payoff) == top)
+        position += left >= 0
+    return player.neighbors[position]
+
+
+@primitive
+def _either(c: Translation, condition: Value, a: Value, b: Value) -> Value:
+    return of_kind(Kind.FLOAT, c.ir.select(c.ir.test("ne", condition.bits, 0), a.bits, b.bits))

@@ -1,0 +1,243 @@
+"""A player's attributes and methods, looked up as Python would, for each class that it may have."""
+
+from __future__ import annotations
+
+import inspect
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from functools import partial, reduce
+from types import FunctionType
+from typing import Any
+
+import mesa
+
+from rhorule.agents import payoffs
+from rhorule.agents.imitation import inherited_names
+from rhorule.agents.player import Player
+from rhorule.errors import InputError
+from rhorule.model.compiler import columns, flow, heap, outside, sequences
+from rhorule.model.compiler.faults import Refusal
+from rhorule.model.compiler.registry import primitive
+from rhorule.model.compiler.translation import ABSENT, Translation
+from rhorule.model.compiler.values import (
+    NONE,
+    Atom,
+    Bound,
+    Condition,
+    Kind,
+    Value,
+    integer,
+    known,
+    of_kind,
+    static,
+)
+
+Missing = Callable[[], Value]
+FIXED = ("index", "unique_id", "pos", "model", "neighbors", "slot", "_inherited_names", "__class__")
+_WRITTEN = "payoff has been set"  # a variable that exists only on paths where it has
+
+
+def class_of(c: Translation, player: Value) -> Any:
+    return c.request.classes[min(player.atoms).detail]
+
+
+def by_class(
+    c: Translation,
+    player: Value,
+    key: Callable[[Any], Hashable],
+    use: Callable[[Value], Value | None],
+) -> Value:
+    """Translate `use` once for each group of the player's possible classes that `key` finds alike."""
+    groups: dict[Hashable, list[Atom]] = defaultdict(list)
+    for atom in sorted(player.atoms):
+        groups[key(c.request.classes[atom.detail])].append(atom)
+
+    def test(atoms: list[Atom]) -> Condition:
+        number = c.ir.load("classes", c.ir.fixed("classes"), player.bits, 16)
+        return reduce(c.ir.either, [c.ir.test("eq", number, atom.detail) for atom in atoms])
+
+    def path(atoms: list[Atom]) -> Value | None:
+        with c.copy(atoms[0]):
+            return use(player.among(atoms))
+
+    return flow.switch(
+        c, [(partial(test, atoms), partial(path, atoms)) for atoms in groups.values()]
+    )
+
+
+def look_up(c: Translation, kind: type, name: str, after: type | None = None) -> Any:
+    """A member of the class or its bases, or of those that follow `after`; or `ABSENT`."""
+
+    def find(_: object) -> Any:
+        bases = kind.__mro__[kind.__mro__.index(after) + 1 if after else 0 :]
+        found = (vars(base)[name] for base in bases if name in vars(base))
+        return next((x for x in found if type(x) is not payoffs.FreshPayoff), ABSENT)
+
+    return c.watch((kind, name, after), find)
+
+
+def get(
+    c: Translation,
+    player: Value,
+    name: str,
+    missing: Missing,
+    then: Callable[[Value], Value] = lambda value: value,
+    after: type | None = None,
+) -> Value:
+    """`then(player.name)`. A method can only be called before the classes' paths meet again."""
+
+    def use(one: Value) -> Value:
+        kind = class_of(c, one)
+        found = look_up(c, kind, name, after)
+        if name in FIXED:
+            return then(_fixed(c, one, name))
+        if name in ("random", "rng") and found is inspect.getattr_static(mesa.Agent, name, None):
+            raise Refusal(outside.UNSEEDED)
+        if name == "payoff" and is_lazy(c, kind):
+            _freshen(c, one)
+        if name == "play" and is_lazy(c, kind) and not after:
+            return then(static(Bound(known(_play), (one,))))
+        from_class = partial(bind, c, found, one, kind, missing)
+        if after or isinstance(found, property):
+            return then(from_class())
+        return then(columns.load(c, one.bits, name, from_class))
+
+    return by_class(c, player, partial(_behaviour, c, name, after), use)
+
+
+def put(c: Translation, player: Value, name: str, value: Value) -> None:
+    def use(one: Value) -> None:
+        kind = class_of(c, one)
+        found = look_up(c, kind, name)
+        if name in FIXED:
+            if name == "neighbors":
+                raise Refusal(sequences.NETWORK_EDIT)
+            if not (name == "model" and value == outside.MODEL):
+                raise Refusal(f"a player's {name} cannot be changed; use an attribute of your own")
+        elif isinstance(found, property):
+            if found.fset is None:
+                c.fail(AttributeError, f"property {name!r} of {kind.__name__!r} has no setter")
+            c.call(found.fset, one, value)
+        elif _is_descriptor(found) and hasattr(found, "__set__"):
+            raise Refusal(f"{name} is a {type(found).__name__}; make it an attribute or a property")
+        else:
+            if name == "payoff" and _is_playing(c, one):
+                c.variables[-2, _WRITTEN] = NONE
+            else:
+                if name == "payoff" and is_lazy(c, kind) and c.phase == "in turn":
+                    c.require(_plays(c, one), InputError, payoffs.SET_OUTSIDE_PLAY)
+                columns.side_effect(c)
+            columns.store(c, one.bits, name, value)
+
+    by_class(c, player, partial(_behaviour, c, name, None), use)
+
+
+def bind(c: Translation, found: Any, instance: Value | None, kind: type, missing: Missing) -> Value:
+    """A class's member, as an instance or the class itself gives it."""
+    if found is ABSENT:
+        return missing()
+    if isinstance(found, staticmethod):
+        return known(found.__func__)
+    if isinstance(found, classmethod):
+        return static(Bound(known(found.__func__), (known(kind),)))
+    if instance is None or not _is_descriptor(found):
+        return outside.constant(c, found)
+    if isinstance(found, property):
+        return c.call(found.fget, instance)
+    if isinstance(found, FunctionType) or found is object.__init__:
+        return static(Bound(known(found), (instance,)))
+    raise Refusal(f"a {type(found).__name__} is not supported; use a plain method or a property")
+
+
+def is_lazy(c: Translation, kind: type) -> bool:
+    """Whether a player of this class plays whenever its payoff is read."""
+    look_up(c, kind, "play")
+    return c.request.update != "sync" and payoffs.plays_when_read(kind)
+
+
+def check_class(c: Translation, kind: type) -> None:
+    """Refuse a class that changes what attributes and operators mean."""
+    hooks = "new getattr getattribute setattr eq ne lt le gt ge bool len iter getitem contains call"
+    operators = "add sub mul truediv radd rsub rmul rtruediv int float index"
+    names = [f"__{name}__" for name in f"{hooks} {operators}".split()]
+    for name in (*names, *FIXED, *columns.BYTES):
+        found = look_up(c, kind, name)
+        if found is not look_up(c, Player, name) and (name in names or hasattr(found, "__set__")):
+            raise Refusal(f"{kind.__name__} redefines {name}; use an ordinary method")
+
+
+def _behaviour(c: Translation, name: str, after: type | None, kind: type) -> Hashable:
+    found = look_up(c, kind, name, after)
+    if name in ("_inherited_names", "__class__") or isinstance(found, classmethod):
+        return kind
+    return id(found), name in ("payoff", "play") and is_lazy(c, kind)
+
+
+def _is_descriptor(found: Any) -> bool:
+    return hasattr(type(found), "__get__")
+
+
+def _fixed(c: Translation, player: Value, name: str) -> Value:
+    match name:
+        case "index":
+            return integer(player.bits)
+        case "unique_id":
+            return integer(c.ir.op("add", player.bits, 1))
+        case "slot":
+            return columns.slot(c, player.bits)
+        case "model":
+            return outside.MODEL
+        case "__class__":
+            return known(class_of(c, player))
+        case "_inherited_names":
+            kind = class_of(c, player)
+            names = c.watch((kind, "inherits"), lambda _: inherited_names(kind))
+            return outside.constant(c, inherited_names(kind) if names is ABSENT else names)
+        case "neighbors" if c.phase == "init":
+            return heap.filled(c, Kind.LIST, [])
+        case "neighbors":
+            return of_kind(Kind.NEIGHBORS, player.bits)
+    if c.phase == "init":
+        return NONE
+    if not c.request.numbered:
+        raise Refusal("`pos` is a node's name on this network; use `index`")
+    return integer(player.bits)
+
+
+def _is_playing(c: Translation, player: Value) -> bool:
+    return c.playing is not None and c.playing.bits == player.bits
+
+
+def _plays(c: Translation, player: Value) -> Condition:
+    """Whether, at run time, this is the player whose `play` is running."""
+    if c.playing is None or _is_playing(c, player):
+        return c.playing is not None
+    return c.ir.test("eq", c.playing.bits, player.bits)
+
+
+def _freshen(c: Translation, player: Value) -> None:
+    """As `payoffs.FreshPayoff`."""
+    if c.playing is None:
+        if c.phase == "in turn":
+            _play.emit(c, player)
+        return
+    if c.phase == "in turn":
+        c.require(_plays(c, player), InputError, payoffs.READ_IN_PLAY)
+    if not (_is_playing(c, player) and (-2, _WRITTEN) in c.variables):
+        columns.side_effect(c)  # the result depends on when `play` was last called
+
+
+@primitive
+def _play(c: Translation, player: Value) -> None:
+    def use(one: Value) -> None:
+        columns.side_effect(c)
+        outer, c.playing = c.playing, one
+        try:
+            c.variables.pop((-2, _WRITTEN), None)
+            c.call(look_up(c, class_of(c, one), "play"), one)
+            if not c.variables.pop((-2, _WRITTEN), None):
+                columns.side_effect(c)
+        finally:
+            c.playing = outer
+
+    by_class(c, player, lambda kind: id(look_up(c, kind, "play")), use)

@@ -1,0 +1,220 @@
+"""The state of one pass over the code, and the facts that passes hand on.
+
+The code is translated on the facts known so far, such as the kinds that each attribute holds. A
+pass that learns no new fact was right, and its assembly is the program.
+"""
+
+from __future__ import annotations
+
+import ast
+import copy
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from types import FunctionType
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from rhorule.agents.custom import Rule
+from rhorule.model.compiler.assembly import Assembly
+from rhorule.model.compiler.faults import Dead, Fault, Place, Refusal, literal
+from rhorule.model.compiler.registry import ROUTINES
+from rhorule.model.compiler.values import Atom, Condition, Value, encode, known
+
+Variable = tuple[int, str]  # a frame's site, and a name
+Getter = Callable[[Any], Any]  # of the `Surroundings`
+ABSENT = object()
+
+
+class Request(NamedTuple):
+    """All that a program is made for, apart from what its `watches` guard."""
+
+    classes: tuple[type, ...]
+    primary: str | Rule
+    secondary: str | Rule
+    update: str
+    lattice_degree: int  # 0 on other networks
+    numbered: bool  # whether a player's node is its index
+    survey: Any = None  # what a population holds already; None for one yet to be made
+    asked: str | None = None  # an attribute to work out, in place of playing
+
+
+class Facts:
+    def __init__(self) -> None:
+        self.changed = False
+        self.cells: dict[Hashable, set[Atom]] = defaultdict(set)  # by attribute, or by site
+        self.carried: dict[int, dict[Variable, frozenset[Atom]]] = defaultdict(dict)  # by loop
+        self.objects: list[Any] = []
+        self._notes: set[Hashable] = set()
+        self._sites: dict[Hashable, int] = {}
+
+    def widen(self, cell: Hashable, atoms: Iterable[Atom]) -> None:
+        before = len(self.cells[cell])
+        self.cells[cell].update(atoms)
+        self.changed |= len(self.cells[cell]) > before
+
+    def note(self, fact: Hashable) -> None:
+        self.changed |= fact not in self._notes
+        self._notes.add(fact)
+
+    def __contains__(self, fact: Hashable) -> bool:
+        return fact in self._notes
+
+    def site(self, key: Hashable) -> int:
+        return self._sites.setdefault(key, len(self._sites))
+
+    def number(self, thing: Any) -> int:
+        """An object's number, which stands for it at run time."""
+        for number, other in enumerate(self.objects):
+            if other is thing or (type(other) is type(thing) is str and other == thing):
+                return number
+        self.objects.append(thing)
+        return len(self.objects) - 1
+
+
+@dataclass(eq=False)
+class Frame:
+    """One call, or one comprehension. Every call is inlined, so each has a frame of its own."""
+
+    site: int
+    function: FunctionType  # whose globals and closure it sees
+    names: frozenset[str]  # its own variables
+    caller: Frame | None
+    outer: Frame | None  # where it was defined, if that is being compiled too
+    is_users: bool
+    definition: Any = None
+    node: Any = None  # what is being translated
+    turn: tuple[Hashable, ...] = ()  # which copy this is, of code that is translated many times
+    returns: Any = None
+    loops: list[tuple[Any, Any]] = field(default_factory=list)  # for `continue` and `break`
+    consumer: Callable[[Value], None] | None = None  # of what it yields
+
+
+class Watch(NamedTuple):
+    """Something outside that the program was built on."""
+
+    getter: Getter
+    value: Any
+
+    def holds(self, surroundings: Any) -> bool:
+        return _same(_look(self.getter, surroundings), self.value)
+
+
+class Translation:
+    """`variables` are those of all frames, at the end of `ir.block`."""
+
+    invoke: Callable[..., Value]  # `calls.call`, which needs all the modules that need it
+
+    def __init__(self, request: Request, surroundings: Any, facts: Facts, frame: Frame) -> None:
+        self.request, self.surroundings, self.facts = request, surroundings, facts
+        self.frame = frame
+        self.ir = Assembly()
+        self.variables: dict[Variable, Value] = {}
+        self.faults: dict[Fault, int] = {}
+        self.refusals: list[Fault] = []
+        self.watches: dict[Hashable, Watch] = {}
+        self.inputs: dict[str, Getter] = {}
+        self.constants: list[Any] = []  # containers that are put on the heap before the run
+        self.phase = ""  # "init", "setup", "together" or "in turn"
+        self.playing: Value | None = None  # whose overridden `play` is running
+        self.visited: Value | None = None  # whose turn it is
+
+    def call(self, function: Any, *arguments: Value) -> Value:
+        """Call a function, or the library's routine of this name."""
+        function = ROUTINES[function] if isinstance(function, str) else function
+        return self.invoke(self, known(function), arguments, {})
+
+    def site(self, *more: Hashable) -> int:
+        """A number for this place in the code, by way of these calls, the same in every pass."""
+        return self.facts.site((self.frame.site, self.frame.turn, self.frame.node, *more))
+
+    @contextmanager
+    def inside(self, frame: Frame) -> Iterator[None]:
+        before, node, self.frame = self.frame, frame.node, frame
+        try:
+            yield
+        finally:
+            self.frame, frame.node = before, node
+
+    @contextmanager
+    def copy(self, which: Hashable) -> Iterator[None]:
+        """One of several translations of the same code, with facts of its own."""
+        frame, before = self.frame, self.frame.turn
+        frame.turn += (which,)
+        try:
+            yield
+        finally:
+            frame.turn = before
+
+    def place(self) -> Place | None:
+        frame: Frame | None = self.frame
+        while frame and not (frame.is_users and isinstance(frame.node, ast.AST)):
+            frame = frame.caller
+        if frame is None:
+            return None
+        code = frame.function.__code__
+        return Place(code.co_filename, frame.node.lineno, code.co_name)
+
+    def stop(self, fault: Fault) -> NoReturn:
+        self.ir.block.end = f"ret i64 {self.faults.setdefault(fault, len(self.faults) + 1)}"
+        raise Dead
+
+    def fail(self, kind: type[BaseException], message: str) -> NoReturn:
+        """Raise this at run time, if control gets here."""
+        self.stop(Fault(kind, literal(message), self.place()))
+
+    def require(self, condition: Condition, kind: type[BaseException], message: str) -> None:
+        if condition is False:
+            self.fail(kind, message)
+        if isinstance(condition, str):
+            holds, self.ir.block = self.ir.branch(condition, likely=True)
+            try:
+                self.fail(kind, message)
+            except Dead:
+                self.ir.block = holds
+
+    def refusal(self, refusal: Refusal) -> Fault:
+        """A refusal with its place, which is noted where it is first caught."""
+        if not hasattr(refusal, "fault"):
+            refusal.fault = Fault(Refusal, literal(str(refusal)), self.place())  # type: ignore[attr-defined]
+        return refusal.fault  # type: ignore[attr-defined]
+
+    def watch(self, key: Hashable, getter: Getter) -> Any:
+        """Read something outside the code, or `ABSENT`. If it changes, the program is remade."""
+        value = _look(getter, self.surroundings)
+        if key not in self.watches:
+            self.watches[key] = Watch(getter, _snapshot(value))
+        return value
+
+
+def _look(getter: Getter, surroundings: Any) -> Any:
+    try:
+        return getter(surroundings)
+    except (AttributeError, KeyError, ValueError):  # the last is an empty cell's
+        return ABSENT
+
+
+def _snapshot(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(map(_snapshot, value))
+    if type(value) is dict:
+        return {key: _snapshot(item) for key, item in value.items()}
+    return copy.copy(value) if type(value) in (np.ndarray, deque, set) else value
+
+
+def _same(now: Any, then: Any) -> bool:
+    if now is then:
+        return True
+    if type(now) is not type(then):
+        return False
+    if type(now) is dict:
+        return _same(list(now.items()), list(then.items()))
+    if type(now) in (list, tuple, deque):
+        return len(now) == len(then) and all(map(_same, now, then))
+    if type(now) is np.ndarray:
+        return (now.dtype, now.shape, now.tobytes()) == (then.dtype, then.shape, then.tobytes())
+    if type(now) in (str, set, frozenset, range) or callable(now):
+        return bool(now == then)
+    return encode(now) is not None and encode(now) == encode(then)

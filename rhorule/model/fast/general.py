@@ -1,0 +1,303 @@
+"""The general engine: users' players and rules, compiled by `rhorule.model.compiler`."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from rhorule.agents.player import Player
+from rhorule.model import draws
+from rhorule.model.attributes import MISSING, as_array, count_cooperating
+from rhorule.model.compiler.assembly import HEADER
+from rhorule.model.compiler.context import Context
+from rhorule.model.compiler.library.schedule import ANSWER
+from rhorule.model.compiler.outside import Surroundings
+from rhorule.model.compiler.players import FIXED
+from rhorule.model.compiler.population import Population
+from rhorule.model.compiler.program import Entry, program_for
+from rhorule.model.compiler.translation import Request
+from rhorule.model.compiler.values import Kind
+from rhorule.model.fast import wiring
+from rhorule.model.fast.hashing import key_for
+from rhorule.model.fast.jit import kernel
+from rhorule.model.fast.ordering import Sorter, make_sorter, sort_players
+from rhorule.model.networks.network import Lattice
+from rhorule.model.parameters import Parameters
+from rhorule.model.start import Start, player_classes
+
+_GENERATION, _WATCHED, _COOPERATORS, _MARK = map(
+    HEADER.index, ("generation", "watched", "cooperators", "mark")
+)
+_PLAY = int(Entry.PLAY)
+_SECONDS_A_CALL = 0.2  # compiled code cannot be interrupted
+
+
+class GeneralEngine:
+    """One run, from the end of `generation` on. `model` is the user's, if there is one."""
+
+    def __init__(
+        self,
+        start: Start,
+        parameters: Parameters,
+        strategies: np.ndarray,
+        generation: int,
+        model: Any = None,
+    ) -> None:
+        self.start, self.parameters, self.model = start, parameters, model
+        self.generation, self.last_switch = generation, 0
+        self.stride = max(1, 10**5 // parameters.n)
+        self.classes = tuple(parameters.player_classes or [Player])
+        self.population = Population(start.network)
+        nodes = start.network.nodes
+        self._numbered = nodes == range(len(nodes)) or all(
+            type(x) is int and x == k for k, x in enumerate(nodes)
+        )
+        self._first_strategies = np.ascontiguousarray(strategies, dtype=np.int8)
+        self._context: Context | None = self._bind(self._request())
+        self._call(self._context, Entry.POPULATE)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_context": None}
+
+    def adopt(self, parameters: Parameters, new_rho: bool) -> None:
+        """Take on new parameters, or raise and keep the old."""
+        before, self.parameters = self.parameters, parameters
+        try:
+            same = self._context and self._request() == self._context.program.request._replace(
+                survey=None
+            )
+            self._context = self._bind(
+                self._current().program.request if same else self._takeover()
+            )
+        except BaseException:
+            self.parameters = before
+            raise
+        if self.population.visits is not None:
+            self.population.visits[:] = np.arange(parameters.n)
+        if new_rho:
+            tags, bits = self.population.column("rho")
+            tags[:], bits.view(np.float64)[:] = Kind.FLOAT, parameters.rho
+        self._call(self._context, Entry.REPLAY)
+
+    def advance(self, generations: int, stops: bool = False) -> np.ndarray:
+        """Play on, and return the cooperators by generation. With `stops`, fixation may end it."""
+        context, heap = self._current(), self.population.heap
+        counts, began = np.empty(generations, dtype=np.int64), time.perf_counter()
+        # Generations played, the last with a switch, and whether the run has ended.
+        account = np.array([0, self.last_switch, 0])
+        strategies, first = self.population.bytes["strategy"], self.generation
+        arrays = (self._sorter, self._order, strategies, strategies.copy(), counts, account)
+
+        def run(words: np.ndarray) -> int:
+            limits = (
+                first,
+                self.start.seed,
+                heap.crowded_at,
+                stops and self.parameters.ends_at_fixation,
+            )
+            arguments = (context.program.function.address, words, *limits, *arrays)
+            return kernel(_drive, *arguments)(*arguments)
+
+        while account[0] < generations and not account[2]:
+            try:
+                self._call(context, run)
+            finally:
+                self.generation, self.last_switch = first + int(account[0]), int(account[1])
+            if context["mark"] > heap.crowded_at:
+                heap.collect([*self.population.columns.values(), context.constants])
+        pace = (time.perf_counter() - began) / max(int(account[0]), 1)
+        self.stride = max(1, min(int(_SECONDS_A_CALL / pace), 10**6))
+        return counts[: account[0]]
+
+    def strategies(self) -> np.ndarray:
+        return self.population.bytes["strategy"].copy()
+
+    def payoffs(self) -> np.ndarray:
+        return self.values("payoff").astype(np.float64)
+
+    def unlike(self) -> np.ndarray:
+        strategies, network = self.strategies(), self.start.network
+        cooperating = count_cooperating(network, strategies)
+        return np.where(strategies, network.degrees - cooperating, cooperating)
+
+    def moves(self) -> np.ndarray:
+        return self.population.bytes["move"].copy()
+
+    def frozen(self) -> bool:
+        fixed = np.count_nonzero(self.population.bytes["strategy"]) in (0, self.parameters.n)
+        return fixed and self.parameters.ends_at_fixation
+
+    def values(self, name: str) -> np.ndarray:
+        """An attribute by player. It may be the column itself, which the run goes on changing."""
+        numbers = None if self._is_worked_out(name) else self.population.numbers(name)
+        return (
+            as_array(name, self.objects(name), self.population.names)
+            if numbers is None
+            else numbers
+        )
+
+    def objects(self, name: str) -> list[Any]:
+        """An attribute by player, as Python objects."""
+        population = self.population
+        if self._is_worked_out(name):
+            context = self._bind(self._takeover()._replace(asked=name))
+            try:
+                self._call(context, Entry.ANSWER)
+                return context.read(*population.column(ANSWER))
+            finally:
+                del population.columns[ANSWER]
+        if name in population.bytes:
+            return self.values(name).tolist()
+        values = [MISSING] * population.n
+        if name in population.columns:
+            values = population.heap.read(
+                *population.columns[name], population.objects, population.network
+            )
+        of_class = [getattr(kind, name, MISSING) for kind in self.classes]
+        pairs = zip(values, self._class_numbers().tolist(), strict=True)
+        return [of_class[number] if value is MISSING else value for value, number in pairs]
+
+    def _is_worked_out(self, name: str) -> bool:
+        return name in FIXED or any(
+            isinstance(getattr(kind, name, None), property) for kind in self.classes
+        )
+
+    def _request(self) -> Request:
+        p, network = self.parameters, self.start.network
+        degree = network.degree if isinstance(network, Lattice) else 0
+        return Request(self.classes, p.primary, p.rule, p.update, degree, self._numbered)
+
+    def _takeover(self) -> Request:
+        return self._request()._replace(survey=self.population.survey(len(self.classes)))
+
+    def _current(self) -> Context:
+        """The context of a program that is true to the user's code and constants as they are now."""
+        if not (self._context and self._context.program.is_current(self._surroundings())):
+            self._context = self._bind(self._takeover())
+        return self._context
+
+    def _surroundings(self) -> Surroundings:
+        return Surroundings(self.parameters, self.start.seed, self.model)
+
+    def _bind(self, request: Request) -> Context:
+        program = program_for(request, self._surroundings())
+        if request.asked is None:
+            self.population.objects = program.objects
+            sorted_players = self.parameters.n if request.update == "async" else 0
+            self._sorter, self._order = (
+                make_sorter(sorted_players),
+                np.arange(sorted_players, dtype=np.int32),
+            )
+        return Context(program, self.population, self._supply)
+
+    def _call(self, context: Context, entry: Any) -> None:
+        context["generation"], context["watched"] = self.generation, 1
+        context["cooperators"] = int(np.count_nonzero(self.population.bytes["strategy"]))
+        function = context.program.function.ctypes
+        context.call(
+            self._surroundings(),
+            entry if callable(entry) else lambda words: function(words.ctypes.data, entry),
+        )
+
+    def _class_numbers(self) -> np.ndarray:
+        if len(self.classes) == 1:
+            return np.zeros(self.parameters.n, dtype=np.int16)
+        numbers = {kind: number for number, kind in enumerate(self.classes)}
+        kinds = player_classes(self.parameters, self.start.seed, Player)
+        return np.array([numbers[kind] for kind in kinds], dtype=np.int16)
+
+    def _supply(self, word: str) -> np.ndarray | int:
+        p, network = self.parameters, self.start.network
+        degrees = wiring.distinct_degrees(network)
+        match word:
+            case "n":
+                return p.n
+            case "seed":
+                return self.start.seed
+            case "offsets" | "targets":
+                return np.ascontiguousarray(getattr(network, word), dtype=np.int32)
+            case "borders" | "steps":
+                return getattr(wiring.wire(network), word)
+            case "classes":
+                return self._class_numbers()
+            case "slots":
+                return self.population.slots()
+            case "tickets":
+                return self._sorter.tickets
+            case "given strategy":
+                return self._first_strategies
+            case "given zealot":
+                return self.start.zealots
+            case "given rho":
+                return np.array(p.rho, ndmin=1)
+            case "rho stride":
+                return np.ndim(p.rho)
+            case "largest degree":
+                return int(degrees[-1])
+            case "first cases":
+                firsts, sizes = np.full(degrees[-1] + 1, -1), 2 * degrees + 4
+                firsts[degrees] = np.cumsum(sizes) - sizes
+                return firsts
+        assert word == "game"
+        return np.concatenate([self._cases(degree) for degree in degrees.tolist()])
+
+    def _cases(self, degree: int) -> np.ndarray:
+        """The game's bounds for a degree, and its payoffs by cooperating neighbours and strategy."""
+        game, (cooperators, strategies) = (
+            self.parameters.game,
+            np.divmod(np.arange(2 * degree + 2), 2),
+        )
+        payoffs = game.payoffs(strategies, cooperators, np.full(len(strategies), degree))
+        return np.concatenate([[game.widest_gap(degree), game.floor(degree)], payoffs])
+
+
+@intrinsic
+def _enter(typing: Any, address: Any, context: Any, entry: Any) -> Any:
+    def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 2)
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+
+    return types.int64(types.int64, types.int64, types.int64), emit
+
+
+def _drive(
+    address: int,
+    words: Any,
+    first: int,
+    seed: int,
+    crowded_at: int,
+    stops: bool,
+    sorter: Sorter,
+    order: Any,
+    strategies: Any,
+    before: Any,
+    counts: Any,
+    account: Any,
+) -> int:
+    """Play until `counts` is full, a fault strikes, the heap needs collecting or the run ends."""
+    while account[0] < len(counts):
+        generation = words[_GENERATION] = first + account[0] + 1
+        may_end = stops and words[_COOPERATORS] % len(strategies) == 0
+        words[_WATCHED] = may_end or account[0] == len(counts) - 1
+        if len(order):
+            sort_players(sorter, key_for(seed, generation, draws.ORDER), order, len(order))
+        account[0] += 1
+        fault = _enter(address, words.ctypes.data, _PLAY)
+        if fault:
+            return fault
+        counts[account[0] - 1] = words[_COOPERATORS]
+        switched = np.int8(0)
+        for player in range(len(strategies)):
+            switched = np.int8(switched | strategies[player] ^ before[player])
+            before[player] = strategies[player]
+        if switched:
+            account[1] = generation
+        account[2] = may_end and not switched
+        if account[2] or words[_MARK] > crowded_at:
+            break
+    return 0
