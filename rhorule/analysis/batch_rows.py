@@ -17,7 +17,6 @@ from rhorule.analysis.study import own_names
 from rhorule.errors import InputError
 from rhorule.model.base import REPORTERS
 from rhorule.model.fast.model import FastRhoModel
-from rhorule.model.fast.rules import is_imitative
 from rhorule.model.labels import label
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.tally import Outcome, Tally
@@ -203,16 +202,8 @@ class BatchRun:
         return values[-1]
 
     def _is_absorbed(self) -> bool:
-        point = self.point
-        rules = (point.rule, point.primary)
-        return (
-            self.counts[self.last] in (0, point.n)
-            and all(is_imitative(rule) or getattr(rule, "imitative", False) for rule in rules)
-            and all(
-                getattr(kind, "imitative", False) for kind in point.player_classes if point.player
-            )
-            and not (point.mutation or self.extra)
-        )
+        fixated = self.counts[self.last] in (0, self.point.n)
+        return fixated and self.point.ends_at_fixation and not self.extra
 
     def _count(self, share: float) -> int:
         count = share * self.point.n
