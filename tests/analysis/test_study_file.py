@@ -59,7 +59,7 @@ def test_files_are_found_beside_the_study(tmp_path):
         ('"0:1:3"', '"high"', "line 7: rho='high' is not a number"),
         ('"0:1:3"', "true", "line 7: rho=True is not a number"),
         ('"0:1:3"', "2024-01-02", "line 7: rho=.* is not a number"),
-        ('"0:1:3"', "{a = 1}", "line 7: rho="),
+        ('"0:1:3"', '{a = "x"}', "line 7: rho.* is not a number"),
         ('"0:1:3"', "0:1:3", "line 7.*need quotes"),
         ('"0:1:3"', "“0:1:3”", "line 7.*plain quotes"),
         ("n = 36", 'network = "C:\\Users\\a.txt"', "line 9.*single quotes"),

@@ -108,6 +108,7 @@ def test_a_file_beyond_the_limit_is_refused_without_being_held(path, monkeypatch
         (b'{"a": [],\n"b": []}', "is JSON without"),
         (b"*node data\nid\na\n*tie data\nfrom to\na a\n", "is VNA"),
         (b"\xd0\xcf\x11\xe0\0", "is an old or locked spreadsheet"),
+        (b"ann,bob,cy\nbob\0,cy\ncy,di\ndi\n", "is not a text file"),
         (b"digraph G {\na -> b\n}", "is Graphviz DOT"),
         (b"c comment\np edge 2 1\ne 1 2\n", "is DIMACS"),
         (b"<!DOCTYPE html>\n<html></html>", "neither GraphML nor GEXF"),

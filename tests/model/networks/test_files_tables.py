@@ -134,6 +134,7 @@ def test_options_are_followed(save, text, options, edges):
         ("0,1,2,3\n1,0,1,0\n2,1,0,1\n3,0,1,0\n", "layout=matrix", "may be labels or entries"),
         (",a,b\na,0,1\nc,1,0\n", "layout=two-mode", "both a row and a column named 'a'"),
         ("who,friends\nann,bob,cy\n", "layout=adjlist", "may be a header"),
+        ("Our class\nann,bob\nbob\n", "layout=adjlist", "may be a header, a title"),
         ("1,2 3\n2,1\n3,1\n", "layout=adjlist", "'2 3' in one cell"),
         ("1 2\n2 {}\n3 {}\n", "layout=adjlist", "as no adjacency list has"),
     ],
@@ -158,6 +159,19 @@ def test_options_that_do_not_fit_are_refused(save, text, options, message):
 )
 def test_a_plain_matrix_needs_no_option(save, text, edges):
     assert spelt(read_network(save(text))) == edges
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",a,b,c\na,0,1?,0\nb,1,0,1\nc,0,1,0\n", "on line 2 .* has the entry '1\\?'"),
+        (",a,b,c\na,0,1,0\nB,1,0,1\nc,0,1,0\n", "it has the row 'B' where"),
+        ("a,b,c,\n0,1,0,a\n1,0,1,b\n0,1,0,c\n", ""),
+    ],
+)
+def test_a_faulty_matrix_is_not_taken_for_edges(save, text, message):
+    with pytest.raises(InputError, match=f"looks like a matrix, but {message}"):
+        read_network(save(text))
 
 
 @pytest.mark.parametrize("seed", range(12))

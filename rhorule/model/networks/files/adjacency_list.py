@@ -34,9 +34,9 @@ def read(table: Table, may_have_header: bool) -> Listing:
     cells = [cell for row in rows for cell in row]
     ids, codes = number_ids(cells)
     widths = np.array([*map(len, rows)])
-    words = len(rows) > 1 and widths[0] > 1 and not "".join(rows[0]).isdecimal()
+    words = len(rows) > 1 and not "".join(rows[0]).isdecimal()
     if may_have_header and words and codes[widths[0] :].min() > codes[: widths[0]].max():
-        raise table.first_row_fault("may be a header, or a node with its neighbours")
+        raise table.first_row_fault("may be a header, a title or a node's line")
     heads = {row[0] for row in rows}
     for name in ids:
         parts = re.split(r"[\s,;|]+", name)

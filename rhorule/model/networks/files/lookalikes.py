@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rhorule.model.networks.files.listing import NUMBER, whole
-from rhorule.model.networks.files.matrix import fitting_layouts
+from rhorule.model.networks.files.matrix import first_fault, fitting_layouts
 from rhorule.model.networks.files.table import MISSING, Table
 
 _CORNER = 40  # rows and columns of a matrix that are looked at
@@ -20,14 +20,16 @@ def refuse_matrix(table: Table) -> None:
     rows = [table.row(index)[:_CORNER] for index in range(min(len(table), _CORNER))]
     labels = [cell for cell in rows[0] if cell][-(len(rows) - 1) :]
     labelled = len(table) == table.width and labels == [row[0] for row in rows[1:]]
-    if (labelled and _numbers(rows, 1, 1) is not None and not rows[0][0].isdecimal()) or any(
-        _is_matrix(table, rows, top, left) for top in (0, 1) for left in (0, 1)
+    if (
+        (labelled and _numbers(rows, 1, 1) is not None and not rows[0][0].isdecimal())
+        or _names_its_rows(rows)
+        or any(_is_matrix(table, rows, top, left) for top in (0, 1) for left in (0, 1))
     ):
         cause, ways = "begins what looks like a matrix", fitting_layouts(table)
         if not ways and table.widths.min() < table.width and as_adjacency_list(table):
             cause, ways = "begins a matrix with gaps, or a list", as_adjacency_list(table)
         elif not ways:
-            cause += ", but its labels or entries are faulty (the layout matrix says where)"
+            cause += f", but {first_fault(table)}"
         if not table.row(0)[0]:
             ways["layout=edges"] = "if each row is an edge"
         elif table.widths.min() > 1:
@@ -39,6 +41,16 @@ def as_adjacency_list(table: Table) -> dict[str, str]:
     """The way out for a table that may list each node's neighbours."""
     fits = len(table.values(0)) == len(table) and table.data_weights is None
     return {"layout=adjlist": "if each line is a node and its neighbours"} if fits else {}
+
+
+def _names_its_rows(rows: list[list[str]]) -> bool:
+    """Whether three headings or more each name one row of numbers, whatever else is amiss."""
+    headings = {cell for cell in rows[0] if cell and not NUMBER.fullmatch(cell)}
+    numeric = [
+        row for row in rows[1:] if 2 * sum(map(bool, map(NUMBER.fullmatch, row))) >= len(row)
+    ]
+    names = [cell for row in numeric for cell in row if cell in headings]
+    return len(names) == len(set(names)) > 2
 
 
 def _is_matrix(table: Table, rows: list[list[str]], top: int, left: int) -> bool:

@@ -74,6 +74,15 @@ def fitting_layouts(table: Table) -> dict[str, str]:
     return ways
 
 
+def first_fault(table: Table) -> str:
+    """Why the table is no adjacency matrix, as a clause."""
+    try:
+        read(table)
+    except Fault as fault:
+        return f"on line {fault.line} {fault}" if fault.line else f"it {fault}"
+    return "it may be none"
+
+
 def _one_mode(matrix: _Matrix) -> Listing:
     values, rows, columns = matrix
     height, width = values.shape
