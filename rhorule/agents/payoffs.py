@@ -14,11 +14,11 @@ from rhorule.agents.player import Player
 from rhorule.errors import InputError
 
 READ_IN_PLAY = (
-    "`play` reads another player's payoff, which under sequential update would need that"
+    "`play` reads another player's payoff, which under sequential update or after rewiring needs that"
     " player's `play`, and so on without end; work it out from the strategies in a helper method"
 )
 SET_OUTSIDE_PLAY = (
-    "a payoff is set outside its owner's `play`, and under sequential update the next `play`"
+    "a payoff is set outside its owner's `play`, and under sequential update or after rewiring the next `play`"
     " would undo that at once; keep the amount in an attribute, and add it in `play`"
 )
 SET_FROM_AFAR = (
@@ -72,7 +72,7 @@ def keep_fresh(player: Player, turns: Turns) -> None:
     kind = type(player)
     if type(inspect.getattr_static(kind, "payoff", None)) is not FreshPayoff:
         kind.payoff = FreshPayoff()  # type: ignore[assignment]
-    vars(player).update(_payoff_turns=turns, play=partial(_play, player, turns))
+    player.__dict__.update(_payoff_turns=turns, play=partial(_play, player, turns))
 
 
 def _play(player: Player, turns: Turns) -> None:

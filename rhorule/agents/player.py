@@ -35,8 +35,7 @@ class Player(mesa.Agent):
 
     model: RhoModel
     _role_model_now: Any = None
-    _role_model_named = False  # by the user's code, which the built-in rules then leave alone
-    _role_model_owned = False  # named before the first update, and so an ordinary attribute
+    _role_model_named = False  # set in a class without `inherited`, and so an ordinary attribute
     _inherited_names: tuple[str, ...] = ()
     _inherited_values: list[Any] | None = None
 
@@ -54,6 +53,8 @@ class Player(mesa.Agent):
         self.slot = self.index
         self._stream: Iterator[float] | None = None
         self._inherited_names = inherited_names(type(self))
+        if self._inherited_names:
+            self._role_model_named = False
 
     def setup(self) -> None:
         """Runs once, when neighbours and payoffs are in place. Override it to add own state."""
@@ -106,10 +107,8 @@ class Player(mesa.Agent):
         """Decide on the next strategy."""
         self._stream = None
         self._next_move = Move.OWN
-        if not self._role_model_owned:
+        if not self._role_model_named:
             self._role_model_now = None
-            if self._role_model_named:
-                self._role_model_named = False
         if self.zealot or not self.neighbors:
             self.next_strategy = self.strategy
             return

@@ -12,6 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from rhorule.analysis.atomic import check_writable, replacing
 from rhorule.analysis.pictures import STRATEGY_COLOURS, Picture, picture_of
+from rhorule.analysis.redrawing import redrawn
 from rhorule.model import checks
 from rhorule.model.parameters import ENGINES, Parameters
 
@@ -40,7 +41,7 @@ def save_film(
     check_writable(Path(path))
     model = model_class(engine)(rng=seed, **parameters.as_keywords())
     try:
-        picture = picture_of(model.topology, _SIZE)
+        picture = picture_of(model.start.network, _SIZE)
         frames = [_frame(picture, model)]
         stride = generations_at_a_time(model)
         for generation in filmed_generations(generations)[1:]:
@@ -84,6 +85,8 @@ def filmed_generations(generations: int) -> list[int]:
 
 
 def _frame(picture: Picture, model: BaseModel) -> Image.Image:
+    if model.topology is not model.start.network:
+        picture = redrawn(picture, model.topology)
     image = picture.enlarge(picture.draw(model.strategies, STRATEGY_COLOURS), _SIZE)
     if image.width > _LARGEST:
         image = image.resize((_LARGEST, _LARGEST), Image.Resampling.NEAREST)

@@ -129,5 +129,7 @@ def _realization(
         return
     if realization:
         series = run.cooperation if keep_series else np.empty(0)
-        run = replace(run, cooperation=series, strategies=np.empty(0), topology=Lattice(0, 0))
+        run = replace(
+            run, cooperation=series, strategies=np.empty(0), topology=Lattice(0, 0), attributes={}
+        )
     yield realization, run

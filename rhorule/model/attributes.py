@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numbers
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,14 @@ MISSING = object()
 _BOOKKEEPING = frozenset(
     ("index", "slot", "next_strategy", "move", "unique_id", "pos", "model", "neighbors", "play")
 )
+
+
+class FinalState(NamedTuple):
+    """The end of a run. `attributes` gives the players' numbers, apart from the strategies."""
+
+    network: Network
+    strategies: np.ndarray
+    attributes: Callable[[], Mapping[str, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,17 @@ def as_array(name: str, values: Sequence[Any], known: Callable[[], Iterable[str]
     return np.fromiter(plain, dtype=object, count=len(plain))
 
 
+def numeric_attributes(names: Iterable[str], values: Callable[[str], Any]) -> dict[str, np.ndarray]:
+    """Those attributes that are numbers. `values` gives an array, or else Python's objects."""
+    found = {name: values(name) for name in own_names(names)[1:]}
+    for name, column in found.items():
+        if isinstance(column, list):
+            given = [value for value in column if value is not None and value is not MISSING]
+            is_numeric = given and all(isinstance(x, numbers.Real | np.bool_) for x in given)
+            found[name] = as_array(name, column, list) if is_numeric else None
+    return {name: column for name, column in found.items() if column is not None}
+
+
 def standard_values(
     name: str, parameters: Parameters, start: Start, strategies: np.ndarray
 ) -> np.ndarray:
@@ -63,8 +82,7 @@ def standard_values(
         case "strategy":
             return strategies
         case "payoff":
-            cooperating = count_cooperating(network, strategies)
-            return parameters.game.payoffs(strategies, cooperating, network.degrees)
+            return standard_payoffs(parameters, network, strategies)
         case "rho":
             return np.full(network.n, parameters.rho)
         case "zealot":
@@ -79,6 +97,13 @@ def standard_values(
                 " of Player as player="
             )
     raise InputError(f"no player has {name!r}; {suggest(name, own_names([]))}")
+
+
+def standard_payoffs(
+    parameters: Parameters, network: Network, strategies: np.ndarray
+) -> np.ndarray:
+    cooperating = count_cooperating(network, strategies)
+    return parameters.game.payoffs(strategies, cooperating, network.degrees)
 
 
 def count_cooperating(network: Network, strategies: np.ndarray) -> np.ndarray:

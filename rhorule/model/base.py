@@ -15,7 +15,7 @@ from rhorule.errors import InputError
 from rhorule.model import checks, copying
 from rhorule.model.draws import as_seed
 from rhorule.model.game import Game
-from rhorule.model.inspection import PlayerReport, Situation, report
+from rhorule.model.inspection import PlayerReport, Situation, first_situation, report
 from rhorule.model.limits import check_runnable
 from rhorule.model.networks.network import Graph, Network
 from rhorule.model.parameters import SPECS, Parameters
@@ -121,12 +121,18 @@ class BaseModel(mesa.Model):
         for name in changes:
             if name in SPECS and not SPECS[name].live:
                 raise InputError(f"{name} cannot change mid-run; make a new model", name)
-        self._adopt(self.parameters.replace(**changes), changes)
+        parameters = self.parameters.replace(**changes)
+        for kind in parameters.player_classes:
+            for name in parameters.own_values(kind).keys() & changes.keys():
+                way_out = "set it on them" if self.engine == "agents" else "make a new model"
+                raise InputError(f"{name} was given to each player at the start; {way_out}", name)
+        self._adopt(parameters, changes)
         self.running, self._stopped_itself = True, False
 
     def inspect(self, player: int) -> PlayerReport:
         """One player's payoff, neighbours and chance of switching."""
-        return report(self, player)
+        situation = self._situation_of(player)
+        return report(self.parameters, self.start, self.strategies, self.payoffs, player, situation)
 
     def player_values(self, name: str) -> np.ndarray:
         """Every player's value of an attribute, in player order.
@@ -270,13 +276,10 @@ class BaseModel(mesa.Model):
         return self.start.network
 
     def _situation_of(self, player: int) -> Situation:
-        network = self.start.network
-        rho, zealot = self.parameters.rho_of(player), bool(self.start.zealots[player])
-        neighbors = network.neighbors(player)
-        return Situation(neighbors, network.degrees[neighbors].tolist(), rho, zealot)
+        return first_situation(self.parameters, self.start, player)
 
     def _adopt_seed(self, seed: int) -> None:
-        raise InputError(f"{type(self).__name__} cannot change its seed mid-run; use RhoModel")
+        raise NotImplementedError
 
     def _player_values(self, name: str) -> np.ndarray:
         raise NotImplementedError

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from rhorule.agents import odds
-
-if TYPE_CHECKING:
-    from rhorule.model.base import BaseModel
+from rhorule.model.parameters import Parameters
+from rhorule.model.start import Start
 
 
 class Situation(NamedTuple):
@@ -41,9 +42,21 @@ class PlayerReport:
     switch: float | None
 
 
-def report(model: BaseModel, player: int) -> PlayerReport:
-    parameters, strategies, payoffs = model.parameters, model.strategies, model.payoffs
-    neighbors, degrees, rho, zealot = model._situation_of(player)
+def first_situation(parameters: Parameters, start: Start, player: int) -> Situation:
+    neighbors = start.network.neighbors(player)
+    degrees = start.network.degrees[neighbors].tolist()
+    return Situation(neighbors, degrees, parameters.rho_of(player), bool(start.zealots[player]))
+
+
+def report(
+    parameters: Parameters,
+    start: Start,
+    strategies: np.ndarray,
+    payoffs: np.ndarray,
+    player: int,
+    situation: Situation | None = None,
+) -> PlayerReport:
+    neighbors, degrees, rho, zealot = situation or first_situation(parameters, start, player)
 
     def view(i: int, degree: int) -> Any:
         return SimpleNamespace(strategy=int(strategies[i]), payoff=float(payoffs[i]), degree=degree)
@@ -59,7 +72,7 @@ def report(model: BaseModel, player: int) -> PlayerReport:
     )
     return PlayerReport(
         player=player,
-        node=model.nodes[player],
+        node=start.network.nodes[player],
         strategy=me.strategy,
         payoff=me.payoff,
         zealot=me.zealot,

@@ -21,21 +21,16 @@ def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
     n, ends = parameters.n, int(parameters.n * degree)
     if engine == "agents":
         return 1600 * n + 160 * ends
+    compiled = 96 * n * parameters.has_own_code  # the standard attributes, and a few more
     if parameters.network == "lattice":
-        return 32 * n
+        return 32 * n + compiled
     by_networkx = isinstance(parameters.network, str) and parameters.network not in OWN_FAMILIES
-    return 600 * n + 280 * ends if by_networkx else 80 * n + 20 * ends
+    return compiled + (600 * n + 280 * ends if by_networkx else 80 * n + 20 * ends)
 
 
 def check_runnable(parameters: Parameters, engine: str, series: int = 0, runs: int = 1) -> None:
     """Refuse a run that the engine cannot do. `runs` runs each record `series` generations."""
     checks.choice("engine", engine, ENGINES)
-    if engine == "fast" and parameters.player:
-        raise InputError(
-            "the fast engine cannot run a custom player; use engine='agents' or RhoModel,"
-            " or write the behaviour as an @rule function, which runs on both",
-            "player",
-        )
     run, room = memory_needed(parameters, engine), memory_available()
     needed = run + 16 * series * runs
     if needed > room:

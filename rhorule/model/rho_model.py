@@ -74,30 +74,38 @@ class RhoModel(BaseModel):
 
     def _update_in_turn(self, visits: Iterable[tuple[int, int]]) -> None:
         """Update one player after another, each seeing the strategies and payoffs of the moment."""
-        own_code, played = self.parameters.has_own_code, self._played
+        played, when_read = self._played, self._played_when_read
+        # A user's code may also convert a neighbour, which matters where payoffs are stored.
+        converts = self.parameters.has_own_code and not when_read.issuperset(self._kinds())
         self._payoff_turns.under_way = True
         try:
             for slot, index in visits:
                 player = self.players[index]
                 player.slot = slot
+                around = (player, *player.neighbors) if converts else (player,)
+                if converts:
+                    self._check_played(around)
                 player.step()
                 player.advance()
-                # A user's code may also have converted a neighbour.
-                for other in (player, *player.neighbors) if own_code else (player,):
+                for other in around:
                     if other.strategy != played[other.index]:
                         played[other.index] = other.strategy
                         for affected in (other, *other.neighbors):
-                            if type(affected) not in self._played_when_read:
+                            if type(affected) not in when_read:
                                 affected.play()
         finally:
             self._payoff_turns.under_way = False
-        for player in self.players:
-            if type(player) in self._played_when_read:
+        if converts:
+            self._check_played(self.players)
+        for player in self.players if when_read else ():
+            if type(player) in when_read:
                 player.play()
-            if player.strategy != played[player.index]:
-                if not self._played_when_read.issuperset(map(type, self.players)):
-                    raise InputError(SET_FROM_AFAR, "player")
-                played[player.index] = player.strategy
+            played[player.index] = player.strategy
+
+    def _check_played(self, players: Iterable[Player]) -> None:
+        for player in players:
+            if player.strategy != self._played[player.index]:
+                raise InputError(SET_FROM_AFAR, "player")
 
     def _play_round(self) -> None:
         if self._round_due:
@@ -146,9 +154,6 @@ class RhoModel(BaseModel):
         self._adopt(self.parameters, ())
         for player in self.players:
             player.setup()
-        for player in self.players:
-            if player._role_model_named and not player._inherited_names:
-                player._role_model_owned = True
         self._play_after_setup()
         self._players_at_work = False
 
@@ -165,11 +170,6 @@ class RhoModel(BaseModel):
         return set(map(type, self.players))
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
-        for kind in parameters.player_classes:
-            for name in parameters.own_values(kind).keys() & set(changed):
-                raise InputError(
-                    f"{name} was given to each player at the start; set it on them", name
-                )
         self.parameters = parameters
         self.primary_rule = self._bind(self.parameters.primary)
         self.secondary_rule = self._bind(self.parameters.rule)

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rhorule.model.attributes import MISSING, FinalState, numeric_attributes, standard_payoffs
 from rhorule.model.blame import note_run
 from rhorule.model.draws import as_seed
 from rhorule.model.limits import check_runnable
 from rhorule.model.networks.network import Network
 from rhorule.model.parameters import GENERATIONS, Parameters, check_length
 from rhorule.model.tally import Outcome, Tally
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from rhorule.model.rho_model import RhoModel
 
 Progress = Callable[[int], object]
 
@@ -40,10 +47,24 @@ class Run:
     topology: Network = field(repr=False)
     cooperation: np.ndarray = field(repr=False)
     strategies: np.ndarray = field(repr=False)
+    attributes: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     @property
     def nodes(self) -> Sequence[Hashable]:
         return self.topology.nodes
+
+    @cached_property
+    def players(self) -> pd.DataFrame:
+        """The final state by node: strategy, payoff and every numeric attribute."""
+        import pandas as pd
+
+        payoffs = self.attributes.get("payoff")
+        if payoffs is None:
+            payoffs = standard_payoffs(self.parameters, self.topology, self.strategies)
+        index = pd.Index(self.nodes, name="node", tupleize_cols=False)
+        return pd.DataFrame(
+            {"strategy": self.strategies, "payoff": payoffs, **self.attributes}, index
+        )
 
 
 def simulate(
@@ -74,14 +95,13 @@ def simulate(
     tally = Tally(point.n, generations, window, keep_series=True)
     watcher = _Watcher(progress)
     try:
-        ((_, network, strategies),) = _play(engine, [point], [tally], seed, watcher)
+        ((_, final),) = _play(engine, [point], [tally], seed, watcher)
     except Exception as error:
         if watcher.blames([point]):
             note_run(error, point, seed)
         raise
-    return Run(
-        *tally.outcome(), seed, window, point, network, tally.series(), strategies.astype(np.int64)
-    )
+    state = final.strategies.astype(np.int64), final.attributes()
+    return Run(*tally.outcome(), seed, window, point, final.network, tally.series(), *state)
 
 
 def run_batch(
@@ -119,7 +139,7 @@ def attempt_batch(
     if engine == "fast" and len(points) > 1:
         tallies = [Tally(point.n, generations, window) for point in points]
         try:
-            for position, _, _ in _play(engine, points, tallies, seed, watcher):
+            for position, _ in _play(engine, points, tallies, seed, watcher):
                 del left[position]
                 yield position, tallies[position].outcome()
         except Exception:
@@ -163,7 +183,7 @@ def _play(
     tallies: Sequence[Tally],
     seed: int,
     progress: Progress,
-) -> Iterator[tuple[int, Network, np.ndarray]]:
+) -> Iterator[tuple[int, FinalState]]:
     if engine == "fast":
         from rhorule.model.fast.batches import play
     else:
@@ -173,7 +193,7 @@ def _play(
 
 def _play_agents(
     points: Sequence[Parameters], tallies: Sequence[Tally], seed: int, progress: Progress
-) -> Iterator[tuple[int, Network, np.ndarray]]:
+) -> Iterator[tuple[int, FinalState]]:
     from rhorule.model.rho_model import RhoModel
 
     for position, (point, tally) in enumerate(zip(points, tallies, strict=True)):
@@ -189,4 +209,11 @@ def _play_agents(
                 tally.freeze()
         finally:
             model.release()
-        yield position, model.topology, model.strategies
+        yield position, FinalState(model.topology, model.strategies, partial(_attributes, model))
+
+
+def _attributes(model: RhoModel) -> dict[str, np.ndarray]:
+    return numeric_attributes(
+        model._attribute_names(),
+        lambda name: [getattr(player, name, MISSING) for player in model.players],
+    )

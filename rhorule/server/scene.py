@@ -10,12 +10,12 @@ import numpy as np
 
 from rhorule.analysis.film import generations_at_a_time
 from rhorule.analysis.pictures import Picture, picture_of
+from rhorule.analysis.redrawing import redrawn
 from rhorule.errors import InputError
 from rhorule.model.base import REPORTERS, BaseModel
 from rhorule.model.networks.network import Graph, Network
 from rhorule.model.tally import Tally
 from rhorule.server.history import History
-from rhorule.server.redrawing import redrawn
 from rhorule.server.setup import Settings, Setup
 
 

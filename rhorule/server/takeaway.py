@@ -39,7 +39,7 @@ def _series(scene: Scene) -> bytes:
 
 
 def _picture(scene: Scene, view: str) -> bytes:
-    drawings = [scene.picture.draw(*colour(run.model, view)[:2]) for run in scene.runs]
+    drawings = [scene.picture_for(run).draw(*colour(run.model, view)[:2]) for run in scene.runs]
     images = [scene.picture.enlarge(drawing, SIZE) for drawing in drawings]
     side = images[0].width
     sheet = Image.new("RGB", (len(images) * (side + _GAP) - _GAP, side), "white")

@@ -126,7 +126,6 @@ def test_a_users_own_role_model_keeps_its_meaning():
     assert {player.role_model for player in titled.players} == {"none of ours"}
 
 
-@pytest.mark.xfail(raises=AttributeError, reason="Player.step clears one that choose has set")
 def test_a_users_role_model_lasts_from_one_update_to_the_next():
     class Constant(Player):
         def choose(self):

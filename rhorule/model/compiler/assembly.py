@@ -16,7 +16,7 @@ NAME = "rhorule_program"
 # The words that the program shares with its caller. Others follow, as the program asks for them.
 HEADER = (
     *("heap", "top", "mark", "size", "most", "dirty", "realloc"),
-    *("generation", "watched", "cooperators", "tag0", "bits0", "tag1", "bits1"),
+    *("generation", "watched", "cooperators", "stream", "tag0", "bits0", "tag1", "bits1"),
 )
 _FOLDS = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "and": operator.and_}
 _TESTS = {"eq": "eq", "ne": "ne", "slt": "lt", "sle": "le", "sgt": "gt", "sge": "ge"}
@@ -153,7 +153,10 @@ class Assembly:
         return self._fixed[name]
 
     def text(self) -> str:
-        lines = [*self.declarations, f"define i64 @{NAME}(i64 %context, i64 %entry) nounwind {{"]
+        lines = [
+            *self.declarations,
+            f"define i64 @{NAME}(i64 %context, i64 %entry) noinline nounwind {{",
+        ]
         for block in self._blocks:
             lines += [f"{block.name[1:]}:", *block.lines, block.end]
         lines += ["}", '!0 = !{!"rhorule"}', '!1 = !{!"branch_weights", i32 100000, i32 1}']

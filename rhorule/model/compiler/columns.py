@@ -10,6 +10,7 @@ from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import (
     NONE,
     Atom,
+    Condition,
     Kind,
     Operand,
     Origin,
@@ -36,6 +37,11 @@ STRATEGIES = 2
 IMPURE_PLAY = "an overridden play does more than work out a payoff afresh"
 CONVERTS = "a strategy is set outside its owner's turn"
 READS_ROLE_MODEL = "a role model is read"
+STRAY_DRAWS = "a player draws outside its own turn"
+
+# An attribute's source is the one parameter that __init__ gives all players, if nothing else does.
+VARIES = "varies"
+SET = -3  # the frame of variables that exist on the paths where an attribute has been set
 
 
 def cell(name: str) -> tuple[str, str]:
@@ -48,13 +54,15 @@ def load(c: Translation, player: Operand, name: str, missing: Callable[[], Value
         return of_kind(BYTES[name], ir.load(name, ir.fixed(f"bytes {name}"), player, 8))
     if name == "_role_model_now":
         c.facts.note(READS_ROLE_MODEL)
-    atoms = {heap.inner_atom(atom, Origin.HELD) for atom in c.facts.cells[cell(name)]}
-    atoms |= {Atom(PRESET[name])} if name in PRESET else set()
+    atoms = {heap.inner_atom(atom, Origin.HELD) for atom in _atoms(c, name)}
     if not atoms:
         return missing()
     tag = ir.load(f"tags {name}", ir.fixed(f"tags {name}"), player, 8)
     value = typed(atoms, tag, ir.load(f"column {name}", ir.fixed(f"column {name}"), player))
-    return flow.fork(c, name in PRESET or ir.test("ne", tag, 0), lambda: value, missing)
+    match [*c.facts.cells["source", name]]:
+        case [str(source)] if source != VARIES and c.phase != "init":
+            value = typed(atoms, ir.fixed(f"tag {source}"), ir.fixed(f"bits {source}"))
+    return flow.fork(c, name in c.always_set or ir.test("ne", tag, 0), lambda: value, missing)
 
 
 def store(c: Translation, player: Operand, name: str, value: Value) -> None:
@@ -62,18 +70,67 @@ def store(c: Translation, player: Operand, name: str, value: Value) -> None:
         flow.split(c, value, lambda one: _store_byte(c, player, name, one))
         return
     if name == "_stream" and value == NONE:
-        c.ir.store("streams", c.ir.fixed("streams"), player, 0)
+        set_stream(c, player, 0)
         return
     ir, value = c.ir, heap.storable(c, value)
     c.facts.widen(cell(name), value.atoms)
-    ir.store(f"tags {name}", ir.fixed(f"tags {name}"), player, value.tag, 8)
-    ir.store(f"column {name}", ir.fixed(f"column {name}"), player, value.bits)
+    c.facts.widen(
+        ("source", name), [c.sources.get(value.bits, VARIES) if c.phase == "init" else VARIES]
+    )
+    if c.phase in ("init", "setup") and is_visited(c, player):
+        c.variables[SET, name] = NONE
+
+    def write() -> None:
+        if name not in c.always_set or len({atom.kind for atom in _atoms(c, name)}) > 1:
+            ir.store(f"tags {name}", ir.fixed(f"tags {name}"), player, value.tag, 8)
+        ir.store(f"column {name}", ir.fixed(f"column {name}"), player, value.bits)
+
+    is_unread = name == "_role_model_now" and READS_ROLE_MODEL not in c.facts
+    flow.fork(c, is_recorded(c) if is_unread else True, write)
     heap.keep(c, value)
 
 
+def is_visited(c: Translation, player: Operand) -> bool:
+    return c.visited is not None and c.visited.bits == player
+
+
+def is_recorded(c: Translation) -> Condition:
+    """Whether this generation must leave behind even what the program itself never reads."""
+    return c.ir.test("ne", c.ir.fixed("watched"), 0)
+
+
 def slot(c: Translation, player: Operand) -> Value:
-    in_place = c.request.update != "random-site"
-    return integer(player if in_place else c.ir.load("slots", c.ir.fixed("slots"), player, 32))
+    if c.request.update != "random-site":
+        return integer(player)
+    if _is_own_turn(c, player):
+        return integer(c.slot)
+    return integer(c.ir.load("slots", c.ir.fixed("slots"), player, 32))
+
+
+def stream(c: Translation, player: Operand) -> Operand:
+    """The state of a player's draws, or 0 before the first. The visited player's stays at hand."""
+    if _is_own_turn(c, player) and STRAY_DRAWS not in c.facts:
+        return c.ir.get("stream")
+    return c.ir.load("streams", c.ir.fixed("streams"), player)
+
+
+def set_stream(c: Translation, player: Operand, state: Operand) -> None:
+    if _is_own_turn(c, player) and STRAY_DRAWS not in c.facts:
+        c.ir.put("stream", state)
+    else:
+        c.ir.store("streams", c.ir.fixed("streams"), player, state)
+
+
+def _is_own_turn(c: Translation, player: Operand) -> bool:
+    if c.phase == "in turn" and is_visited(c, player):
+        return True
+    if c.phase not in ("init", "setup"):
+        c.facts.note(STRAY_DRAWS)
+    return False
+
+
+def _atoms(c: Translation, name: str) -> set[Atom]:
+    return c.facts.cells[cell(name)] | ({Atom(PRESET[name])} if name in PRESET else set())
 
 
 def side_effect(c: Translation) -> None:
@@ -96,6 +153,6 @@ def _store_byte(c: Translation, player: Operand, name: str, value: Value) -> Non
             "sub", ir.widen(ir.test("eq", value.bits, 1)), ir.widen(ir.test("eq", before, 1))
         )
         ir.put("cooperators", ir.op("add", ir.get("cooperators"), change))
-        if c.phase == "in turn" and not (c.visited and c.visited.bits == player):
+        if c.phase == "in turn" and not is_visited(c, player):
             c.facts.note(CONVERTS)
     ir.store(name, ir.fixed(f"bytes {name}"), player, value.bits, 8)

@@ -28,6 +28,7 @@ class Survey:
 
     entries: tuple[_Entry, ...]
     objects: tuple[Known, ...]
+    always_set: frozenset[str]
 
     def teach(self, facts: Facts) -> None:
         facts.objects = [thing.object for thing in self.objects]
@@ -36,6 +37,7 @@ class Survey:
                 detail = facts.site((*key, "item"))
             cell = facts.site(key) if key[-1] == "item" and len(key) > 2 else key
             facts.widen(cell, [Atom(kind, detail, origin)])
+            facts.widen(("source", key[1]), [columns.VARIES])
 
 
 class Population:
@@ -85,7 +87,8 @@ class Population:
         entries: list[_Entry] = []
         for name, slots in sorted(self.columns.items()):
             self._survey(columns.cell(name), *slots, classes, entries)
-        return Survey(tuple(entries), tuple(map(Known, self.objects)))
+        complete = frozenset(name for name, (tags, _) in self.columns.items() if tags.all())
+        return Survey(tuple(entries), tuple(map(Known, self.objects)), complete)
 
     def _survey(
         self, key: tuple, tags: np.ndarray, bits: np.ndarray, classes: int, entries: list[_Entry]

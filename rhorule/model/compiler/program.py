@@ -23,7 +23,7 @@ from numba.extending import intrinsic
 
 from rhorule.agents.custom import Rule
 from rhorule.agents.player import Player
-from rhorule.model.compiler import assembly, calls, flow
+from rhorule.model.compiler import assembly, calls, columns, flow
 from rhorule.model.compiler.faults import Dead, Fault, Refusal
 from rhorule.model.compiler.library import schedule
 from rhorule.model.compiler.outside import Surroundings
@@ -119,6 +119,7 @@ def _pass(request: Request, surroundings: Surroundings, facts: Facts) -> Transla
         Frame(facts.site(None), outermost, frozenset(), None, None, False),
     )
     c.invoke = calls.call
+    c.always_set = {*columns.PRESET, *(request.survey.always_set if request.survey else ())}
     entries: dict[int, Callable[[], None]] = {Entry.ANSWER: schedule.answer}
     if request.asked is None:
         entries = {} if request.survey else {Entry.POPULATE: schedule.populate}

@@ -21,7 +21,7 @@ from rhorule.agents.custom import Rule
 from rhorule.model.compiler.assembly import Assembly
 from rhorule.model.compiler.faults import Dead, Fault, Place, Refusal, literal
 from rhorule.model.compiler.registry import ROUTINES
-from rhorule.model.compiler.values import Atom, Condition, Value, encode, known
+from rhorule.model.compiler.values import Atom, Condition, Operand, Value, encode, known
 
 Variable = tuple[int, str]  # a frame's site, and a name
 Getter = Callable[[Any], Any]  # of the `Surroundings`
@@ -44,13 +44,13 @@ class Request(NamedTuple):
 class Facts:
     def __init__(self) -> None:
         self.changed = False
-        self.cells: dict[Hashable, set[Atom]] = defaultdict(set)  # by attribute, or by site
+        self.cells: dict[Hashable, set[Any]] = defaultdict(set)  # atoms, by attribute or site
         self.carried: dict[int, dict[Variable, frozenset[Atom]]] = defaultdict(dict)  # by loop
         self.objects: list[Any] = []
         self._notes: set[Hashable] = set()
         self._sites: dict[Hashable, int] = {}
 
-    def widen(self, cell: Hashable, atoms: Iterable[Atom]) -> None:
+    def widen(self, cell: Hashable, atoms: Iterable[Hashable]) -> None:
         before = len(self.cells[cell])
         self.cells[cell].update(atoms)
         self.changed |= len(self.cells[cell]) > before
@@ -120,6 +120,10 @@ class Translation:
         self.phase = ""  # "init", "setup", "together" or "in turn"
         self.playing: Value | None = None  # whose overridden `play` is running
         self.visited: Value | None = None  # whose turn it is
+        self.slot: Operand = 0  # of that turn
+        self.always_set: set[str] = set()  # attributes that every player is known to have
+        self.prepared: dict[type, set[str]] = defaultdict(set)  # those that each class sets up
+        self.sources: dict[Operand, str] = {}  # the players' own parameters, by register
 
     def call(self, function: Any, *arguments: Value) -> Value:
         """Call a function, or the library's routine of this name."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 
+from rhorule.model.attributes import FinalState
 from rhorule.model.fast.engine import (
     Arena,
     Contest,
@@ -18,7 +19,6 @@ from rhorule.model.fast.engine import (
     single_engine,
 )
 from rhorule.model.fast.vectors import WIDTH
-from rhorule.model.networks.network import Network
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.start import make_start
 from rhorule.model.tally import Tally
@@ -48,8 +48,8 @@ def play(
     tallies: Sequence[Tally],
     seed: int,
     progress: Callable[[int], object],
-) -> Iterator[tuple[int, Network, np.ndarray]]:
-    """Fill the tallies, yielding each run's position, network and strategies as it finishes."""
+) -> Iterator[tuple[int, FinalState]]:
+    """Fill the tallies, yielding each run's position and final state as it finishes."""
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for position, point in enumerate(points):
         groups[_shared(point)].append(position)
@@ -58,7 +58,7 @@ def play(
         arena = Arena(make_start(first, seed))
         if first.has_own_code:
             for k in positions:
-                yield k, arena.network, _play_own_code(arena, points[k], tallies[k], progress)
+                yield k, _play_own_code(arena, points[k], tallies[k], progress)
             continue
         # Each game's tables grow with the sum of the distinct degrees.
         affordable = max(WIDTH, 10**7 // (int(arena.degrees.sum()) + 1))
@@ -67,17 +67,17 @@ def play(
             chosen = positions[begin : begin + together]
             entries = [_Entry(arena, points[k], k, tallies[k]) for k in chosen]
             for entry in _play_together(arena, entries, progress):
-                yield entry.position, arena.network, entry.strategies
+                yield entry.position, _final_state(arena, entry)
 
 
 def _play_own_code(
     arena: Arena, point: Parameters, tally: Tally, progress: Callable[[int], object]
-) -> np.ndarray:
+) -> FinalState:
     engine = engine_for(arena, point, arena.start.strategies, 0)
     if isinstance(engine, Engine):
         entry = _Entry(arena, point, 0, tally)
         _play_spell(engine, [entry], tally.generations, progress)
-        return entry.strategies
+        return _final_state(arena, entry)
     tally.begin(int(np.count_nonzero(engine.strategies())))
     while not tally.complete:
         counts = engine.advance(
@@ -87,7 +87,15 @@ def _play_own_code(
         if (engine.last_switch < engine.generation or tally.complete) and engine.frozen():
             tally.freeze()
         progress(engine.generation)
-    return engine.strategies()
+    return FinalState(arena.network, engine.strategies(), engine.attributes)
+
+
+def _final_state(arena: Arena, entry: _Entry) -> FinalState:
+    """Payoffs are left out: they take much memory, and follow from the strategies."""
+    rho = np.broadcast_to(entry.parameters.rho, entry.parameters.n)
+    return FinalState(
+        arena.network, entry.strategies, lambda: {"rho": rho, "zealot": arena.start.zealots}
+    )
 
 
 def _shared(point: Parameters) -> Hashable:

@@ -12,10 +12,10 @@ from numba.extending import intrinsic
 
 from rhorule.agents.player import Player
 from rhorule.model import draws
-from rhorule.model.attributes import MISSING, as_array, count_cooperating
+from rhorule.model.attributes import MISSING, as_array, count_cooperating, numeric_attributes
 from rhorule.model.compiler.assembly import HEADER
 from rhorule.model.compiler.context import Context
-from rhorule.model.compiler.library.schedule import ANSWER
+from rhorule.model.compiler.library.schedule import ANSWER, RECORDED, SEEN
 from rhorule.model.compiler.outside import Surroundings
 from rhorule.model.compiler.players import FIXED
 from rhorule.model.compiler.population import Population
@@ -23,7 +23,7 @@ from rhorule.model.compiler.program import Entry, program_for
 from rhorule.model.compiler.translation import Request
 from rhorule.model.compiler.values import Kind
 from rhorule.model.fast import wiring
-from rhorule.model.fast.hashing import key_for
+from rhorule.model.fast.hashing import below, key_for, wide_word
 from rhorule.model.fast.jit import kernel
 from rhorule.model.fast.ordering import Sorter, make_sorter, sort_players
 from rhorule.model.networks.network import Lattice
@@ -49,7 +49,7 @@ class GeneralEngine:
         model: Any = None,
     ) -> None:
         self.start, self.parameters, self.model = start, parameters, model
-        self.generation, self.last_switch = generation, 0
+        self.seed, self.generation, self.last_switch = start.seed, generation, 0
         self.stride = max(1, 10**5 // parameters.n)
         self.classes = tuple(parameters.player_classes or [Player])
         self.population = Population(start.network)
@@ -84,6 +84,9 @@ class GeneralEngine:
             tags[:], bits.view(np.float64)[:] = Kind.FLOAT, parameters.rho
         self._call(self._context, Entry.REPLAY)
 
+    def reseed(self, seed: int) -> None:
+        self.seed, self._context = seed, None
+
     def advance(self, generations: int, stops: bool = False) -> np.ndarray:
         """Play on, and return the cooperators by generation. With `stops`, fixation may end it."""
         context, heap = self._current(), self.population.heap
@@ -93,14 +96,17 @@ class GeneralEngine:
         strategies, first = self.population.bytes["strategy"], self.generation
         arrays = (self._sorter, self._order, strategies, strategies.copy(), counts, account)
 
+        # Under random-site update, what a model shows of a player may stem from any generation.
+        otherwise = RECORDED * (self.model is not None and self.parameters.update == "random-site")
+
         def run(words: np.ndarray) -> int:
             limits = (
                 first,
-                self.start.seed,
+                self.seed,
                 heap.crowded_at,
                 stops and self.parameters.ends_at_fixation,
             )
-            arguments = (context.program.function.address, words, *limits, *arrays)
+            arguments = (context.program.function.address, words, *limits, otherwise, *arrays)
             return kernel(_drive, *arguments)(*arguments)
 
         while account[0] < generations and not account[2]:
@@ -140,6 +146,20 @@ class GeneralEngine:
             if numbers is None
             else numbers
         )
+
+    def attributes(self) -> dict[str, np.ndarray]:
+        """The numeric ones. Containers, of which there may be millions, are not looked into."""
+        population = self.population
+
+        def values(name: str) -> Any:
+            if self._is_worked_out(name):
+                return self.objects(name)
+            if name in population.columns and population.columns[name][0].max() >= Kind.PLAYER:
+                return []
+            numbers = population.numbers(name)
+            return self.objects(name) if numbers is None else numbers
+
+        return numeric_attributes(population.names(), values)
 
     def objects(self, name: str) -> list[Any]:
         """An attribute by player, as Python objects."""
@@ -182,21 +202,19 @@ class GeneralEngine:
         return self._context
 
     def _surroundings(self) -> Surroundings:
-        return Surroundings(self.parameters, self.start.seed, self.model)
+        return Surroundings(self.parameters, self.seed, self.model)
 
     def _bind(self, request: Request) -> Context:
         program = program_for(request, self._surroundings())
         if request.asked is None:
             self.population.objects = program.objects
-            sorted_players = self.parameters.n if request.update == "async" else 0
-            self._sorter, self._order = (
-                make_sorter(sorted_players),
-                np.arange(sorted_players, dtype=np.int32),
-            )
+            n = self.parameters.n * (request.update != "sync")
+            self._sorter = make_sorter(n * (request.update == "async"))
+            self._order = np.arange(n, dtype=np.int32)
         return Context(program, self.population, self._supply)
 
     def _call(self, context: Context, entry: Any) -> None:
-        context["generation"], context["watched"] = self.generation, 1
+        context["generation"], context["watched"] = self.generation, SEEN
         context["cooperators"] = int(np.count_nonzero(self.population.bytes["strategy"]))
         function = context.program.function.ctypes
         context.call(
@@ -218,7 +236,7 @@ class GeneralEngine:
             case "n":
                 return p.n
             case "seed":
-                return self.start.seed
+                return self.seed
             case "offsets" | "targets":
                 return np.ascontiguousarray(getattr(network, word), dtype=np.int32)
             case "borders" | "steps":
@@ -229,14 +247,14 @@ class GeneralEngine:
                 return self.population.slots()
             case "tickets":
                 return self._sorter.tickets
+            case "sites":
+                return self._order
             case "given strategy":
                 return self._first_strategies
             case "given zealot":
                 return self.start.zealots
             case "given rho":
-                return np.array(p.rho, ndmin=1)
-            case "rho stride":
-                return np.ndim(p.rho)
+                return np.array(p.rho)
             case "largest degree":
                 return int(degrees[-1])
             case "first cases":
@@ -272,6 +290,7 @@ def _drive(
     seed: int,
     crowded_at: int,
     stops: bool,
+    otherwise: int,
     sorter: Sorter,
     order: Any,
     strategies: Any,
@@ -283,9 +302,13 @@ def _drive(
     while account[0] < len(counts):
         generation = words[_GENERATION] = first + account[0] + 1
         may_end = stops and words[_COOPERATORS] % len(strategies) == 0
-        words[_WATCHED] = may_end or account[0] == len(counts) - 1
-        if len(order):
+        words[_WATCHED] = SEEN if may_end or account[0] == len(counts) - 1 else otherwise
+        if len(sorter.words):
             sort_players(sorter, key_for(seed, generation, draws.ORDER), order, len(order))
+        else:
+            key = key_for(seed, generation, draws.SITE)
+            for slot in range(len(order)):
+                order[slot] = below(wide_word(key, slot), len(order))
         account[0] += 1
         fault = _enter(address, words.ctypes.data, _PLAY)
         if fault:

@@ -25,6 +25,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"_nrt": False, "error_model": "numpy"}
 INLINED = OPTIONS | {"forceinline": True}
 
+# Modules that no kernel takes code from. numba itself watches the one that defines a kernel.
+_NO_PIECES = ("batches", "custom", "engine", "general", "model")
+
 logger = logging.getLogger("rhorule")
 _kernels: dict[Hashable, Callable[..., Any]] = {}
 _compiling = threading.Lock()
@@ -87,7 +90,8 @@ def _compile(function: Any, example: tuple, on_disk: bool) -> Callable[..., Any]
 @cache
 def _sources() -> str:
     here = Path(__file__).parent
-    files = [*sorted(here.glob("*.py")), here.parent / "draws.py"]
+    files = [file for file in sorted(here.glob("*.py")) if file.stem not in _NO_PIECES]
+    files += [here.parent / "draws.py"]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

@@ -11,6 +11,7 @@ from rhorule.errors import InputError
 from rhorule.model.attributes import standard_values
 from rhorule.model.base import BaseModel
 from rhorule.model.fast.engine import Arena, Engine, engine_for
+from rhorule.model.inspection import Situation
 from rhorule.model.parameters import Parameters
 
 
@@ -40,6 +41,18 @@ class FastRhoModel(BaseModel):
                 if parameters.player:
                     raise
         self._load(parameters, self._kernel.strategies())
+
+    def _adopt_seed(self, seed: int) -> None:
+        self.seed = seed
+        self._arena = Arena(self.start._replace(seed=seed))
+        if isinstance(self._kernel, Engine):
+            self._adopt(self.parameters, ())
+        else:
+            self._kernel.reseed(seed)
+
+    def _situation_of(self, player: int) -> Situation:
+        rho, zealot = (self._player_values(name)[player].item() for name in ("rho", "zealot"))
+        return super()._situation_of(player)._replace(rho=rho, zealot=zealot)
 
     def _play(self, generations: int) -> None:
         self._strategies = self._moves = None

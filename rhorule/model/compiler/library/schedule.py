@@ -8,30 +8,31 @@ from typing import Any
 from rhorule.agents import imitation, payoffs
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
-from rhorule.model import draws
-from rhorule.model.compiler import columns, heap, network, outside, players
-from rhorule.model.compiler.library.standard import fact, is_watched
+from rhorule.model.compiler import columns, flow, heap, network, outside, players, scopes
+from rhorule.model.compiler.library.standard import fact
+from rhorule.model.compiler.operators import boolean
 from rhorule.model.compiler.registry import primitive, replaces
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import Kind, Value, known, of_kind
 from rhorule.model.parameters import own_defaults
 
 ANSWER = "_answer"  # the column that `answer` fills
+RECORDED, SEEN = 1, 2  # values of the word `watched`
 _INDEX = 2**31 - 1  # of a ticket; see `fast/ordering.py`
 
 
 def populate() -> None:
     _enter("init")
-    _everyone(_construct)
+    _everyone(lambda player: _prepare(player, _construct))
     _enter("setup")
     replay()
-    _everyone(lambda player: player.setup())
-    _everyone(_claim_role_model)
+    _everyone(lambda player: _prepare(player, lambda one: one.setup()))
     if _plays_after_setup():
         _everyone(_forget_stream)
         replay()
     elif any(player.strategy != player._played for player in _players()):
         replay()
+    _enter("")
 
 
 def replay() -> None:
@@ -63,11 +64,6 @@ def _everyone(action: Callable[[Any], Any]) -> None:
         _tidy()
 
 
-def _claim_role_model(player: Any) -> None:
-    if player._role_model_named and not player._inherited_names:
-        player._role_model_owned = True
-
-
 def _update_together() -> None:
     _enter("together")
     _everyone(lambda player: player.step())
@@ -80,20 +76,28 @@ def _update_in_turn() -> None:
     _enter("in turn")
     for slot in range(len(_players())):
         player = _visited(slot)
+        if fact(columns.CONVERTS):
+            _check_played(player)
+            for other in player.neighbors:
+                _check_played(other)
         _by_class(player, _update)
         _follow_switch(player)
         if fact(columns.CONVERTS):
             for other in player.neighbors:
                 _follow_switch(other)
-        _tidy()
+        _end_turn(player)
     _enter("after turns")
-    if fact(columns.IMPURE_PLAY) or is_watched():
+    if fact(columns.IMPURE_PLAY) or _is_seen():
         _everyone(lambda player: _is_lazy(player) and player.play())
     if fact(columns.CONVERTS):
         for player in _players():
-            if player.strategy != player._played and not _is_lazy(_players()[0], everyone=True):
-                raise InputError(payoffs.SET_FROM_AFAR)
+            _check_played(player)
             player._played = player.strategy
+
+
+def _check_played(player: Any) -> None:
+    if player.strategy != player._played and not _is_lazy(player, everyone=True):
+        raise InputError(payoffs.SET_FROM_AFAR)
 
 
 def _update(player: Any) -> None:
@@ -159,6 +163,8 @@ def _request(c: Translation, name: Value) -> Value:
 
 @primitive
 def _enter(c: Translation, phase: Value) -> None:
+    if c.phase == "setup":
+        c.always_set |= set.intersection(*(c.prepared[kind] for kind in c.request.classes))
     c.phase = phase.constant
 
 
@@ -180,6 +186,9 @@ def _construct(c: Translation, player: Value) -> None:
     kind = players.class_of(c, player)
     players.check_class(c, kind)
     own = {name: outside.own_parameter(c, name) for name in own_defaults(kind)}
+    c.sources |= {
+        value.bits: f"own {name}" for name, value in own.items() if f"own {name}" in c.inputs
+    }
     c.invoke(c, known(players.look_up(c, kind, "__init__")), (player, outside.MODEL), own)
 
 
@@ -199,17 +208,42 @@ def _plays_after_setup(c: Translation) -> Value:
 
 @primitive
 def _visited(c: Translation, slot: Value) -> Value:
-    ir = c.ir
+    """The player whose turn this is. `fast/general.py` has drawn the order."""
+    ir, c.slot = c.ir, slot.bits
     if c.request.update == "async":
-        index = ir.op(
-            "and", ir.load("tickets", ir.fixed("tickets"), ir.op("add", slot.bits, 1)), _INDEX
-        )
+        index = ir.op("and", ir.load("order", ir.fixed("tickets"), ir.op("add", c.slot, 1)), _INDEX)
     else:
-        factors = (network.wide_word(c, draws.SITE, slot.bits), ir.fixed("n"))
-        product = ir.emit(
-            f"mul i128 {', '.join(ir.emit(f'zext i64 {x} to i128') for x in factors)}"
-        )
-        index = ir.emit(f"trunc i128 {ir.emit(f'lshr i128 {product}, 64')} to i64")
-        ir.store("slots", ir.fixed("slots"), index, slot.bits, 32)
+        index = ir.load("order", ir.fixed("sites"), c.slot, 32)
     c.visited = network.player_at(c, index)
+    if any(players.look_up(c, kind, "step") is not Player.step for kind in c.request.classes):
+        c.facts.note(columns.STRAY_DRAWS)  # it may draw before the stream begins afresh
+    if c.request.update == "random-site":
+        needed = columns.STRAY_DRAWS in c.facts or columns.is_recorded(c)
+        flow.fork(c, needed, lambda: ir.store("slots", ir.fixed("slots"), index, c.slot, 32))
     return c.visited
+
+
+@primitive
+def _end_turn(c: Translation, player: Value) -> None:
+    def put_stream_back() -> None:
+        c.ir.store("streams", c.ir.fixed("streams"), player.bits, c.ir.get("stream"))
+
+    flow.fork(c, columns.STRAY_DRAWS not in c.facts and columns.is_recorded(c), put_stream_back)
+    heap.tidy(c)
+
+
+@primitive
+def _is_seen(c: Translation) -> Value:
+    """Whether Python sees the players after this generation."""
+    return boolean(c, c.ir.test("eq", c.ir.fixed("watched"), SEEN))
+
+
+@primitive
+def _prepare(c: Translation, player: Value, action: Value) -> None:
+    """`action(player)`, noting the attributes that it never fails to set."""
+    c.visited = player
+    c.invoke(c, action, (player,), {})
+    names = [name for frame, name in c.variables if frame == columns.SET]
+    scopes.forget(c, columns.SET, names)
+    c.visited = None
+    c.prepared[players.class_of(c, player)].update(names)

@@ -13,13 +13,13 @@ from rhorule.agents import imitation, rules
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model import draws
-from rhorule.model.compiler import columns, flow, network, sequences
+from rhorule.model.compiler import columns, flow, members, network, outside, sequences
 from rhorule.model.compiler.arithmetic import real
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.operators import boolean
 from rhorule.model.compiler.registry import Primitive, member, primitive, replaces
 from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import Condition, Kind, Operand, Value, integer, known, of_kind
+from rhorule.model.compiler.values import Kind, Operand, Value, integer, known, of_kind
 
 _NO_SUCH_CASE = "the game's payoffs are tabled for the network's degrees; ask for one of those"
 
@@ -27,12 +27,13 @@ _NO_SUCH_CASE = "the game's payoffs are tabled for the network's degrees; ask fo
 @primitive
 def _given(c: Translation, name: Value, player: Value) -> Value:
     """What the parameters give a player at the start."""
-    ir, base = c.ir, c.ir.fixed(f"given {name.constant}")
-    if name.constant == "rho":
-        return of_kind(
-            Kind.FLOAT, ir.load("given", base, ir.op("mul", player.bits, ir.fixed("rho stride")))
-        )
-    return integer(ir.load("given", base, player.bits, 8))
+    if name.constant != "rho":
+        return integer(c.ir.load("given", c.ir.fixed(f"given {name.constant}"), player.bits, 8))
+    if c.watch("one rho", lambda surroundings: isinstance(surroundings.parameters.rho, float)):
+        rho = members.get(c, outside.MODEL, "rho")
+        c.sources[rho.bits] = "rho"
+        return rho
+    return of_kind(Kind.FLOAT, c.ir.load("given", c.ir.fixed("given rho"), player.bits))
 
 
 @replaces(Player.__init__)
@@ -46,16 +47,16 @@ def initialize(self: Any, model: Any) -> None:
 @replaces(Player.draw)
 @primitive
 def _draw(c: Translation, player: Value) -> Value:
-    ir, base = c.ir, c.ir.fixed("streams")
+    ir = c.ir
     columns.side_effect(c)
 
     def begin() -> Value:
         slot = columns.slot(c, player.bits).bits
         return integer(ir.op("or", network.wide_word(c, draws.STREAM, slot), 1))
 
-    stored = ir.load("streams", base, player.bits)
+    stored = columns.stream(c, player.bits)
     state = flow.fork(c, ir.test("eq", stored, 0), begin, lambda: integer(stored)).bits
-    ir.store("streams", base, player.bits, ir.op("mul", state, draws.STRIDE))
+    columns.set_stream(c, player.bits, ir.op("mul", state, draws.STRIDE))
     return real(c, network.uniform(c, ir.op("lshr", state, 12), 52))
 
 
@@ -139,15 +140,13 @@ def fact(c: Translation, name: Value) -> Value:
 
 
 @primitive
-def is_watched(c: Translation) -> Value:
-    """Whether Python will see the players after this generation."""
-    watched: Condition = c.ir.test("ne", c.ir.fixed("watched"), 0)
-    return boolean(c, watched)
+def is_recorded(c: Translation) -> Value:
+    return boolean(c, columns.is_recorded(c))
 
 
 @replaces(imitation.needs_role_model)
 def _needs_role_model(player: Any) -> bool:
-    return not player._role_model_named and (fact(columns.READS_ROLE_MODEL) or is_watched())
+    return not player._role_model_named and (fact(columns.READS_ROLE_MODEL) or is_recorded())
 
 
 # A shortcut reads fewer payoffs than the rule does, which only an impure `play` could tell.
