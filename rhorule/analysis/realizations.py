@@ -88,7 +88,7 @@ def realize(
     The first run that fails ends them all: a mean of the survivors would mislead.
     """
     realizations = checks.whole("realizations", realizations, high=MOST_REALIZATIONS)
-    check_runnable(parameters, engine, series=generations * (realizations if keep_series else 1))
+    check_runnable(parameters, engine, generations, realizations if keep_series else 1)
     count = count_workers(workers, [parameters], engine)
     keywords = parameters.as_keywords() | {"generations": generations, "window": window}
     reached = [0] * realizations  # worker processes update a copy, and are seen only as they finish

@@ -112,7 +112,7 @@ def network(name: str, value: Any) -> str | Graph:
         return value
     if isinstance(value, str | os.PathLike):
         path = os.path.expanduser(value)
-        if not os.path.exists(path) and not any(mark in path for mark in "./\\"):
+        if not os.path.exists(path) and not any(mark in path for mark in (".", "/", "\\", "::")):
             raise _refuse(name, path, f"is neither a name nor a file; {suggest(path, FAMILIES)}")
         from rhorule.model.networks.files import read_network
 

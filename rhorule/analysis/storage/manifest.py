@@ -15,7 +15,7 @@ from rhorule.analysis.atomic import replacing
 from rhorule.analysis.grid import Cells, Grid
 from rhorule.analysis.results import Design, Results
 from rhorule.analysis.storage import parts
-from rhorule.analysis.study import Fingerprints, Study
+from rhorule.analysis.study import IN_FULL, Fingerprints, Study
 from rhorule.errors import InputError
 from rhorule.model import checks
 from rhorule.model.parameters import check_length
@@ -132,13 +132,14 @@ def carry_on(folder: Path, stored: Manifest, study: Study) -> tuple[Manifest, St
         theirs, ours = getattr(stored.design, name), getattr(study.design, name)
         if theirs != ours:
             raise refusal(f"it has {name}={theirs}, not {ours}")
-    for name, known in study.fingerprints.items():
+    study = study.renamed(_moved(stored.fingerprints, study.fingerprints))
+    for key, known in study.fingerprints.items():
+        name = key.removesuffix(IN_FULL)
         for cell, content in known.items():
-            if stored.fingerprints.get(name, {}).get(cell, content) != content and any(
+            if stored.fingerprints.get(key, {}).get(cell, content) != content and any(
                 cells.get(name) == cell for cells in _settings_with_runs(folder, stored)
             ):
                 raise refusal(f"{name}={cell!r} has changed since its runs were made")
-    study = study.renamed(_moved(stored.fingerprints, study.fingerprints))
 
     dropped = study.design.grid.lacks(stored.design.grid)
     added = stored.design.grid.lacks(study.design.grid)

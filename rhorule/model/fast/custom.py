@@ -37,7 +37,7 @@ class _Compiled(NamedTuple):
 def compiled_rule(rule: Rule, values: Mapping[str, Any]) -> tuple:
     """The rule as kernels take one: a tuple of its parameters, with a `switches` method."""
     # numba freezes the globals that a function names, so new values there need a new compilation.
-    key = user_code.fingerprint(rule)
+    key = user_code.full_fingerprint(rule)
     if key not in _classes:
         _classes.setdefault(key, _rule_class(rule, key))  # another thread may be here too
     return _classes[key](tuple(values.values()))
