@@ -13,14 +13,14 @@ _HOMES = {
     "Player": "rhorule.agents.player",
     "RhoModel": "rhorule.model.rho_model",
     "Run": "rhorule.model.runs",
-    "from_batch_run": "rhorule.analysis.batch",
-    "load": "rhorule.analysis.storage",
-    "quadrant_means": "rhorule.analysis.statistics",
+    "from_batch_run": "rhorule.analysis.studies.batch",
+    "load": "rhorule.analysis.studies.storage",
+    "quadrant_means": "rhorule.analysis.studies.statistics",
     "read_network": "rhorule.model.networks.files",
     "rule": "rhorule.agents.custom",
     "simulate": "rhorule.model.runs",
-    "summarize": "rhorule.analysis.statistics",
-    "sweep": "rhorule.analysis.sweeps",
+    "summarize": "rhorule.analysis.studies.statistics",
+    "sweep": "rhorule.analysis.studies.sweeps",
 }
 
 __all__ = [
@@ -43,10 +43,10 @@ __all__ = [
 if TYPE_CHECKING:
     from rhorule.agents.custom import rule
     from rhorule.agents.player import Player
-    from rhorule.analysis.batch import from_batch_run
-    from rhorule.analysis.statistics import quadrant_means, summarize
-    from rhorule.analysis.storage import load
-    from rhorule.analysis.sweeps import sweep
+    from rhorule.analysis.studies.batch import from_batch_run
+    from rhorule.analysis.studies.statistics import quadrant_means, summarize
+    from rhorule.analysis.studies.storage import load
+    from rhorule.analysis.studies.sweeps import sweep
     from rhorule.errors import InputError
     from rhorule.model.fast.model import FastRhoModel
     from rhorule.model.networks.files import read_network

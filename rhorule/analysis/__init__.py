@@ -1,1 +1,5 @@
-"""Sweeps, stored results, statistics, theory, validation and figures."""
+"""Studies, drawing and theory; the paper's figures, and the comparison of the engines."""
+
+from rhorule import moved
+
+moved.forward_modules()

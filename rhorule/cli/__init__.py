@@ -16,7 +16,7 @@ from importlib import import_module
 from typing import Any
 
 from rhorule import __version__
-from rhorule.analysis.signals import sigterm_as_ctrl_c
+from rhorule.analysis.studies.running.signals import sigterm_as_ctrl_c
 from rhorule.cli.console import spell_what_cannot_be_encoded
 from rhorule.cli.options import Parser, take_own_flags
 from rhorule.errors import InputError, suggest

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 from typing import Any, NoReturn
 
-from rhorule.analysis.axes import (
+from rhorule import moved
+from rhorule.analysis.studies.design.axes import (
     CODE,
     axis_from_text,
     file_axis_from_text,
@@ -129,13 +129,4 @@ def take_own_flags(parser: Parser, words: list[str]) -> tuple[list[str], dict[st
     return known, own
 
 
-def output_file(text: str, *suffixes: str) -> Path:
-    """A file to write, checked now so that a long run is not lost to a slip in its name."""
-    path = Path(text).expanduser()
-    if suffixes and path.suffix.lower() not in suffixes:
-        raise InputError(f"cannot write {text}: its name must end in {' or '.join(suffixes)}")
-    if path.is_dir():
-        raise InputError(f"cannot write {text}: it is a folder")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {text}: there is no folder {path.parent}")
-    return path
+moved.forward_names(__name__)

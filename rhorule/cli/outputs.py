@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from rhorule.analysis.atomic import check_writable
+from rhorule.analysis.files.atomic import check_writable
 from rhorule.errors import InputError
 from rhorule.model.networks.source import split_source
 from rhorule.model.parameters import Parameters

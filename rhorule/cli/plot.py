@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rhorule.analysis.atomic import write_each
+from rhorule.analysis.files.atomic import write_each
 from rhorule.cli.outputs import beside
 from rhorule.cli.tables import add_export_flags, export_files, exporters
 from rhorule.errors import InputError, suggest
@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from rhorule.analysis import style
-    from rhorule.analysis.plots import plot_table
-    from rhorule.analysis.storage import load
+    from rhorule.analysis.drawing import style
+    from rhorule.analysis.drawing.plots import plot_table
+    from rhorule.analysis.studies.storage import load
 
     table = load(arguments.folder)
     default = f"{Path(arguments.folder).expanduser().resolve()}.png"
@@ -57,9 +57,9 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _select(table: pd.DataFrame, condition: str) -> pd.DataFrame:
-    from rhorule.analysis.axes import axis, axis_from_text
-    from rhorule.analysis.grid import as_text
-    from rhorule.analysis.statistics import parameter_columns
+    from rhorule.analysis.studies.design.axes import axis, axis_from_text
+    from rhorule.analysis.studies.design.grid import as_text
+    from rhorule.analysis.studies.statistics import parameter_columns
 
     name, equals, text = condition.partition("=")
     names = parameter_columns(table)

@@ -42,7 +42,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
     from rhorule.analysis.paper.report import tally
     from rhorule.analysis.paper.reproduction import estimate_seconds, prepare_folder, reproduce
-    from rhorule.analysis.workers import count_workers
+    from rhorule.analysis.studies.running.workers import count_workers
 
     workers = count_workers(arguments.workers, [Parameters()], "fast")
     if not arguments.estimate:

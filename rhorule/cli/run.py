@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rhorule import __version__
-from rhorule.analysis.atomic import write_each
+from rhorule.analysis.files.atomic import write_each
 from rhorule.cli.options import add_model_flags, add_run_flags, model_values
 from rhorule.cli.outputs import check_distinct, output_file
 from rhorule.cli.shares import rules_played
@@ -20,7 +20,7 @@ from rhorule.model.labels import label
 from rhorule.model.parameters import GENERATIONS, Parameters, check_length
 
 if TYPE_CHECKING:
-    from rhorule.analysis.realizations import Realizations
+    from rhorule.analysis.studies.realizations import Realizations
 
 _FILES = {
     "csv": ("cooperation at every generation", ()),
@@ -42,8 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from rhorule.analysis.progress import waiting
-    from rhorule.analysis.realizations import realize
+    from rhorule.analysis.studies.realizations import realize
+    from rhorule.analysis.studies.running.progress import waiting
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     files = {name: output_file(given[name], *_FILES[name][1]) for name in _FILES if name in given}
@@ -118,25 +118,25 @@ def _write(name: str, found: Realizations, engine: str, path: Path) -> None:
     elif name == "plot":
         from matplotlib.figure import Figure
 
-        from rhorule.analysis.style import COLUMN, journal, save_figure
+        from rhorule.analysis.drawing.style import COLUMN, journal, save_figure
 
         with journal():
             figure = Figure(figsize=(COLUMN, 2.4), layout="constrained")
             found.plot(figure.subplots())
         save_figure(figure, path)
     elif name == "snapshot":
-        from rhorule.analysis.pictures import save_snapshot
+        from rhorule.analysis.drawing.pictures import save_snapshot
 
         save_snapshot(first.topology, first.strategies, path)
     elif name == "strategies":
         import pandas as pd
 
-        from rhorule.analysis.export import write_csv
+        from rhorule.analysis.files.export import write_csv
 
         write_csv(pd.DataFrame({"node": list(first.nodes), "strategy": first.strategies}), path)
     else:
-        from rhorule.analysis.film import save_film
-        from rhorule.analysis.progress import waiting
+        from rhorule.analysis.drawing.film import save_film
+        from rhorule.analysis.studies.running.progress import waiting
 
         generations = len(first.cooperation) - 1
         with waiting("filming") as show:

@@ -41,7 +41,7 @@ def execute(arguments: argparse.Namespace) -> None:
         n: value for n, value in options.items() if value is not None
     }
 
-    from rhorule.analysis.storage import load
+    from rhorule.analysis.studies.storage import load
     from rhorule.server.launch import serve
     from rhorule.server.results import Results
     from rhorule.server.setup import Setup

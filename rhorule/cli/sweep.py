@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rhorule.analysis.axes import OPTIONS, REALIZATIONS, axis_from_text
+from rhorule.analysis.studies.design.axes import OPTIONS, REALIZATIONS, axis_from_text
 from rhorule.cli.options import add_model_flags, add_run_flags, model_texts
 from rhorule.cli.outputs import check_distinct
 from rhorule.cli.tables import add_export_flags, export, export_files
@@ -38,9 +38,9 @@ def execute(arguments: argparse.Namespace) -> None:
     options = {name: x for name in OPTIONS if (x := getattr(arguments, name)) is not None}
     files = export_files(arguments, arguments.out)
 
-    from rhorule.analysis.study import make_study
-    from rhorule.analysis.study_file import read_study
-    from rhorule.analysis.sweeps import run_study
+    from rhorule.analysis.studies.design.study import make_study
+    from rhorule.analysis.studies.design.study_file import read_study
+    from rhorule.analysis.studies.sweeps import run_study
 
     if arguments.study is None:
         study = make_study(parameters, **options)
@@ -76,7 +76,12 @@ def _hand_over(table: pd.DataFrame, out: str | None, files: dict[str, Path]) -> 
 
 def _print_means(table: pd.DataFrame, brief: bool) -> None:
     """The mean at each point; if those are many and kept elsewhere, in each quadrant."""
-    from rhorule.analysis.statistics import parameter_columns, quadrant_means, summarize, varying
+    from rhorule.analysis.studies.statistics import (
+        parameter_columns,
+        quadrant_means,
+        summarize,
+        varying,
+    )
 
     swept = varying(table, parameter_columns(table))
     if not brief or table["realization"].value_counts().max() <= _SCREENFUL:

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rhorule.analysis.atomic import Writer, write_each
+from rhorule.analysis.files.atomic import Writer, write_each
 from rhorule.cli.outputs import beside, check_distinct
 
 if TYPE_CHECKING:
@@ -29,8 +29,8 @@ def export_files(arguments: argparse.Namespace, folder: str | None) -> dict[str,
 
 def exporters(table: pd.DataFrame, files: dict[str, Path]) -> list[tuple[Path, Writer]]:
     """A writer for each of those files."""
-    from rhorule.analysis.export import write_csv
-    from rhorule.analysis.statistics import summarize
+    from rhorule.analysis.files.export import write_csv
+    from rhorule.analysis.studies.statistics import summarize
 
     def write(flag: str, path: Path) -> None:
         write_csv(summarize(table) if flag == "summary" else table, path)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from rhorule.analysis.style import COOPERATOR
+from rhorule.analysis.drawing.style import COOPERATOR
 from rhorule.server.scene import Scene
 
 Chart = dict[str, Any]

@@ -10,7 +10,7 @@ import numpy as np
 
 from rhorule.agents.custom import Rule
 from rhorule.agents.moves import Move
-from rhorule.analysis.pictures import STRATEGY_COLOURS
+from rhorule.analysis.drawing.pictures import STRATEGY_COLOURS
 from rhorule.model.base import BaseModel
 
 VIEWS = {"strategy": "Strategy", "payoff": "Payoff", "switches": "Who switched"}

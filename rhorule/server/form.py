@@ -8,7 +8,8 @@ from typing import Any
 
 from rhorule.model.checks import STARTS
 from rhorule.model.parameters import SPECS, Parameters, own_defaults
-from rhorule.server.setup import Setup, as_text
+from rhorule.server.settings import as_text
+from rhorule.server.setup import Setup
 
 Texts = Mapping[str, str]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from PIL import Image
 
-from rhorule.analysis.pictures import STRATEGY_COLOURS, LatticePicture
+from rhorule.analysis.drawing.pictures import STRATEGY_COLOURS, LatticePicture
 from rhorule.model.base import BaseModel
 from rhorule.server import charts
 from rhorule.server.colouring import colour, rule_name

@@ -11,7 +11,8 @@ from rhorule.model.labels import label
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import SPECS
 from rhorule.server.scene import LiveRun, Scene
-from rhorule.server.setup import as_text, rule_parameters
+from rhorule.server.settings import as_text
+from rhorule.server.setup import rule_parameters
 
 _ALWAYS_STATED = ("S", "T", "rho")
 

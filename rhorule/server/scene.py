@@ -3,29 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rhorule.analysis.film import generations_at_a_time
-from rhorule.analysis.pictures import Picture, picture_of
-from rhorule.analysis.redrawing import redrawn
+from rhorule.analysis.drawing.film import generations_at_a_time
+from rhorule.analysis.drawing.pictures import Picture, picture_of
+from rhorule.analysis.drawing.redrawing import redrawn
 from rhorule.errors import InputError
 from rhorule.model.base import REPORTERS, BaseModel
 from rhorule.model.networks.network import Graph, Network
 from rhorule.model.tally import Tally
 from rhorule.server.history import History
-from rhorule.server.setup import Settings, Setup
-
-
-@dataclass(frozen=True)
-class Replay:
-    """A study's run that is to be played again, and the x* that the study recorded."""
-
-    generations: int
-    window: int
-    x_star: float
+from rhorule.server.results import Replay
+from rhorule.server.settings import Settings
+from rhorule.server.setup import Setup
 
 
 class LiveRun:

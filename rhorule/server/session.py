@@ -18,8 +18,10 @@ from rhorule.model.parameters import SPECS, Parameters
 from rhorule.server import frames, takeaway
 from rhorule.server.form import Form
 from rhorule.server.presets import OPENING, PRESETS
-from rhorule.server.scene import Replay, Scene
-from rhorule.server.setup import Settings, Setup
+from rhorule.server.results import Replay
+from rhorule.server.scene import Scene
+from rhorule.server.settings import Settings
+from rhorule.server.setup import Setup
 from rhorule.server.worker import Worker
 
 RUN, COMPARE, STUDY = "Run", "Compare", "Study"

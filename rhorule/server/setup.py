@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from rhorule.agents.custom import Rule
-from rhorule.analysis.film import model_class
+from rhorule.analysis.drawing.film import model_class
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model import checks
 from rhorule.model.base import BaseModel
 from rhorule.model.draws import as_seed
 from rhorule.model.limits import check_runnable
-from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import ENGINES, SPECS, Parameters, from_text
-
-if TYPE_CHECKING:
-    from rhorule.server.results import Results
-
-Settings = Mapping[str, Any]  # the model's keywords as far as given, with `seed` and `engine`
+from rhorule.server.results import Results
+from rhorule.server.settings import Settings, as_text
 
 MOST_PLAYERS = {"fast": 4_000_000, "agents": 250_000}
 MOST_EDGES = 5_000_000  # of a network that is not a lattice
@@ -101,21 +94,6 @@ def check_size(settings: Settings) -> None:
             f" limit of {MOST_EDGES:,}; use fewer players, or `rhorule run`",
             "n",
         )
-
-
-def as_text(name: str, value: Any) -> str:
-    """A value as its control shows it."""
-    if isinstance(value, Rule):
-        return f"{value.name} (yours)"
-    if isinstance(value, Graph):
-        return (value.source or "graph").replace("\\", "/").rpartition("/")[2] + " (yours)"
-    if isinstance(value, np.ndarray | dict):
-        return "as given"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return "random" if name == "initial" and value is None else str(value)
 
 
 def rule_parameters(settings: Settings) -> set[str]:

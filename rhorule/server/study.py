@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from rhorule.analysis.sweeps import sweep
+from rhorule.analysis.studies.sweeps import sweep
 from rhorule.errors import InputError
 from rhorule.model import checks
 from rhorule.model.blame import explain, names_a_line

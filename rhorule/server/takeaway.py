@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 from PIL import Image
 
-from rhorule.analysis.export import write_csv
-from rhorule.analysis.pictures import SIZE
+from rhorule.analysis.drawing.pictures import SIZE
+from rhorule.analysis.files.export import write_csv
 from rhorule.server.colouring import colour
 from rhorule.server.scene import Scene
 

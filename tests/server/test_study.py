@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from rhorule import InputError, Parameters, load, sweep
-from rhorule.server.results import ST_PLANE, Results, curve, heat_map
+from rhorule.server.results import ST_PLANE, Results
 from rhorule.server.setup import Setup
 from rhorule.server.study import CURVE, PLANE, BackgroundStudy
+from rhorule.server.study_charts import curve, heat_map
 
 SMALL = {"points": "3", "realizations": "2", "generations": "40"}
 

@@ -11,10 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from rhorule.analysis import style
+from rhorule.analysis.drawing import style
+from rhorule.analysis.drawing.plots import plot_heatmap
 from rhorule.analysis.paper.scales import PLAYERS
-from rhorule.analysis.plots import plot_heatmap
-from rhorule.analysis.statistics import parameter_columns, quadrant_means, summarize, varying
+from rhorule.analysis.studies.statistics import (
+    parameter_columns,
+    quadrant_means,
+    summarize,
+    varying,
+)
 from rhorule.analysis.theory import lines_hold_for, transition_lines
 from rhorule.errors import InputError
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from rhorule import __version__
-from rhorule.analysis.atomic import replacing
+from rhorule.analysis.files.atomic import replacing
 from rhorule.analysis.paper.evidence import FAILS, HOLDS, UNDECIDED
 
 _SOURCE = (

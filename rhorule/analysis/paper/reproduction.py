@@ -11,16 +11,21 @@ from typing import Any
 
 import pandas as pd
 
-from rhorule.analysis import style
-from rhorule.analysis.atomic import Writer, check_writable, write_each
-from rhorule.analysis.export import write_csv
+from rhorule.analysis.drawing import style
+from rhorule.analysis.files.atomic import Writer, check_writable, write_each
+from rhorule.analysis.files.export import write_csv
 from rhorule.analysis.paper import figures
 from rhorule.analysis.paper.claims import judge
 from rhorule.analysis.paper.interface import interface_story
 from rhorule.analysis.paper.report import write_claims, write_report
 from rhorule.analysis.paper.scales import PARTS, SCALES, Job, Scale, jobs
-from rhorule.analysis.statistics import parameter_columns, quadrant_means, summarize, varying
-from rhorule.analysis.sweeps import sweep
+from rhorule.analysis.studies.statistics import (
+    parameter_columns,
+    quadrant_means,
+    summarize,
+    varying,
+)
+from rhorule.analysis.studies.sweeps import sweep
 from rhorule.errors import InputError
 from rhorule.model import checks
 from rhorule.model.draws import as_seed, realization_seed

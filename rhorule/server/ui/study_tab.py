@@ -9,9 +9,10 @@ import pandas as pd
 import solara
 
 from rhorule.errors import InputError
-from rhorule.server.results import ST_PLANE, Results, curve, heat_map
+from rhorule.server.results import ST_PLANE, Results
 from rhorule.server.session import Session
 from rhorule.server.study import CURVE, DEFAULTS, FIELDS, BackgroundStudy
+from rhorule.server.study_charts import curve, heat_map
 from rhorule.server.ui.widgets import (
     Box,
     Chart,

@@ -1,0 +1,1 @@
+"""Plots of tables, and pictures and films of populations."""

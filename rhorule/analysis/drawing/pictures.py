@@ -1,0 +1,111 @@
+"""Pictures of a population, for snapshots, films and the dashboard."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageColor, ImageDraw
+
+from rhorule.analysis.drawing.style import COOPERATOR, DEFECTOR
+from rhorule.analysis.files.atomic import replacing
+from rhorule.errors import InputError
+from rhorule.model.networks.network import Graph, Lattice, Network
+
+STRATEGY_COLOURS = (DEFECTOR, COOPERATOR)
+SIZE = 1000  # pixels
+MOST_EDGES_DRAWN = 2000  # more make a grey blot
+
+_BACKDROP = ("#ffffff", "#c3c8d0")  # paper and edges
+
+
+class LatticePicture:
+    """A pixel a player."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self.side = lattice.side
+
+    def draw(self, codes: np.ndarray, colours: Sequence[str]) -> Image.Image:
+        """An image in which player i has the colour `colours[codes[i]]`."""
+        return _indexed(codes.reshape(self.side, self.side), colours)
+
+    def enlarge(self, image: Image.Image, size: int) -> Image.Image:
+        """A drawing at about `size` pixels, with every player equally wide."""
+        width = self.side * max(1, size // self.side)
+        return image.resize((width, width), Image.Resampling.NEAREST)
+
+    def player_at(self, x: float, y: float) -> int:
+        """The player at a point; (0, 0) is the top left corner and (1, 1) the bottom right."""
+        column, row = (min(max(int(z * self.side), 0), self.side - 1) for z in (x, y))
+        return row * self.side + column
+
+    def place(self, player: int) -> tuple[float, float, float]:
+        """A player's centre (x, y) and radius."""
+        row, column = divmod(player, self.side)
+        return (column + 0.5) / self.side, (row + 0.5) / self.side, 0.5 / self.side
+
+
+class GraphPicture:
+    """A disc a player. The discs are drawn once, so that a frame only looks up their colours."""
+
+    def __init__(self, graph: Graph, size: int) -> None:
+        from rhorule.analysis.drawing.layout import lay_out
+
+        self.centres, self.radii = lay_out(graph)
+        centres, radii = self.centres * size, self.radii[:, None] * size
+        owners = Image.new("I", (size, size), graph.n)  # n is the paper and n + 1 an edge
+        pen = ImageDraw.Draw(owners)
+        if graph.edges <= MOST_EDGES_DRAWN:
+            for ends in centres[graph.edge_array()].reshape(-1, 4).tolist():
+                pen.line(ends, fill=graph.n + 1, width=max(1, size // 500))
+        boxes = np.hstack([centres - radii, centres + np.maximum(radii - 1, -radii)]).round()
+        for player in np.argsort(self.radii, kind="stable").tolist():
+            if radii[player, 0] < 1:
+                pen.point(centres[player].tolist(), fill=player)
+            else:
+                pen.ellipse(boxes[player].tolist(), fill=player)
+        self._owners = np.asarray(owners).astype(np.intp)
+
+    def draw(self, codes: np.ndarray, colours: Sequence[str]) -> Image.Image:
+        codes = np.append(codes, [len(colours), len(colours) + 1]).astype(np.uint8)
+        return _indexed(codes.take(self._owners), [*colours, *_BACKDROP])
+
+    def enlarge(self, image: Image.Image, size: int) -> Image.Image:
+        return image  # it was laid out at its final size
+
+    def player_at(self, x: float, y: float) -> int:
+        return int(np.argmin(np.hypot(*(self.centres - (x, y)).T) - self.radii))
+
+    def place(self, player: int) -> tuple[float, float, float]:
+        x, y = self.centres[player].tolist()
+        return x, y, float(self.radii[player])
+
+
+Picture = LatticePicture | GraphPicture
+
+
+def picture_of(network: Network, size: int = SIZE) -> Picture:
+    """The way to draw this network. Keep it: a layout costs far more than a drawing."""
+    if isinstance(network, Lattice):
+        return LatticePicture(network)
+    assert isinstance(network, Graph)
+    return GraphPicture(network, size)
+
+
+def save_snapshot(network: Network, strategies: np.ndarray, path: str | os.PathLike) -> None:
+    """Save cooperators in red and defectors in blue, in the format of the file's suffix."""
+    kind = Image.registered_extensions().get(Path(path).suffix.lower())
+    if kind is None:
+        raise InputError(f"cannot write {path}: end its name in a picture's suffix, such as .png")
+    picture = picture_of(network, 2 * SIZE)
+    image = picture.enlarge(picture.draw(np.asarray(strategies), STRATEGY_COLOURS), SIZE)
+    with replacing(Path(path)) as draft:
+        (image.convert("RGB") if kind == "JPEG" else image).save(draft, kind)  # JPEG has no palette
+
+
+def _indexed(codes: np.ndarray, colours: Sequence[str]) -> Image.Image:
+    image = Image.fromarray(codes.astype(np.uint8, copy=False))
+    image.putpalette([level for colour in colours for level in ImageColor.getrgb(colour)])
+    return image

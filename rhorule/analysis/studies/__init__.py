@@ -1,0 +1,1 @@
+"""Many runs: their `design`, their `running`, their `storage` and their statistics."""

@@ -1,0 +1,126 @@
+"""The values that one parameter takes in a study: lists, ranges and single values."""
+
+from __future__ import annotations
+
+import math
+import os
+import reprlib
+from collections.abc import Iterator, Mapping, Set
+from itertools import islice, product
+from typing import Any
+
+from rhorule.agents.custom import Rule
+from rhorule.errors import InputError
+from rhorule.model import checks
+from rhorule.model.game import as_fraction
+from rhorule.model.networks.families import FAMILIES
+from rhorule.model.networks.source import join_source, split_list, split_source
+from rhorule.model.parameters import SPECS, from_text, own_defaults
+
+# What a study has beside its axes.
+OPTIONS = ("realizations", "generations", "window", "seed", "engine")
+REALIZATIONS = 10
+CODE = ("rule", "primary", "player")  # the parameters that may name a user's code
+
+MOST_VALUES = 1_000_000
+
+
+def axis(name: str, given: Any) -> list[Any]:
+    """The values, not yet checked, that a study's entry for one parameter stands for."""
+    values: list[Any] = []
+    for item in islice(given, MOST_VALUES + 1) if _is_axis(name, given) else [given]:
+        values += _expand(name, item) if isinstance(item, str) else [item]
+        if len(values) > MOST_VALUES:
+            raise InputError(f"{name} has too many values; the limit is {MOST_VALUES:,}", name)
+    if not values:
+        raise InputError(f"{name} is an empty list; give at least one value, or leave it out", name)
+    return values
+
+
+def axis_from_text(name: str, text: str) -> list[Any]:
+    """The entry that a flag means: `0.3`, `0,0.1,1`, `-1:1:41` or `0:0.1:11,0.5`."""
+    if name.startswith("--"):  # a network file's option, or not: `read_study` decides
+        return [text]
+    if os.path.isfile(text):
+        items = [text]
+    else:
+        items = [
+            item.strip() for item in (split_list(text) if name == "network" else text.split(","))
+        ]
+    if "" in items:
+        raise InputError(f"{name}={text!r} lacks a value; write a list as a,b,c", name)
+    return [from_text(name, item) for item in items]
+
+
+def file_axis_from_text(name: str, text: str) -> list[str]:
+    """The values that a sweep's flag gives a network file's option: `--sheet 2019,2020`."""
+    return [text] if name == "columns" else text.split(",")
+
+
+def with_file_options(networks: list[Any], options: Mapping[str, list[Any]]) -> list[Any]:
+    """The networks, with each file named once for every combination of the options' values."""
+    if not options:
+        return networks
+    is_file = [isinstance(network, str) and network not in FAMILIES for network in networks]
+    if not any(is_file):
+        name = next(iter(options))
+        raise InputError(f"{name} says how to read a network file, and network names none", name)
+    for name, values in options.items():
+        if not values:
+            raise InputError(f"{name} is an empty list; give a value, or leave it out", name)
+    if len(networks) * math.prod(map(len, options.values())) > MOST_VALUES:
+        raise InputError(f"network has too many values; the limit is {MOST_VALUES:,}", "network")
+    readings = [dict(zip(options, values, strict=True)) for values in product(*options.values())]
+    named: list[Any] = []
+    for network, file in zip(networks, is_file, strict=True):
+        named += [join_source(*split_source(network, r)) for r in readings] if file else [network]
+    return named
+
+
+def names_of_own_code(entries: Mapping[str, Any]) -> set[str]:
+    """The parameters that the entries' rules and players declare, which no option displaces."""
+    codes = {name: entries[name] for name in CODE if name in entries}
+    checked = [{n: SPECS[n].check(n, value)} for n in codes for value in axis(n, codes[n])]
+    return set().union(*map(own_names, checked))
+
+
+def own_names(values: Mapping[str, Any]) -> set[str]:
+    """The parameters that the custom rules and players among these checked values declare."""
+    player = values.get("player") or ()
+    codes = [values.get("rule"), values.get("primary")]
+    codes += [player] if isinstance(player, type) else set(player)
+    return {name for code in codes if isinstance(code, Rule | type) for name in own_defaults(code)}
+
+
+def _is_axis(name: str, given: Any) -> bool:
+    if isinstance(given, Set):
+        return name != "zealots"  # whose single value may be a set of nodes
+    return isinstance(given, list | tuple | range | Iterator) or getattr(given, "ndim", 0) == 1
+
+
+def _expand(name: str, text: str) -> list[Any]:
+    parts = [from_text(name, part) for part in text.split(":")]
+    numeric = all(type(part) in (int, float) for part in parts)
+    if numeric and len(parts) == 3:
+        return _range(name, text, *parts)
+    if len(parts) > 1 and (numeric or (name in SPECS and SPECS[name].kind in (int, float))):
+        cause = "is not a range; write start:stop:count, such as 0:1:11"
+        raise InputError(f"{name}={reprlib.repr(text)} {cause}", name)
+    return parts if numeric and "/" in text else [text]
+
+
+def _range(name: str, text: str, start: float, stop: float, count: float) -> list[float]:
+    """Evenly spaced fractions, each rounded once: -0.7 and not -0.7000000000000001."""
+    ends = [checks.number(name, end) for end in (start, stop)]
+    fewest = 1 if start == stop else 2
+    if not (fewest <= count <= MOST_VALUES and count == int(count)):
+        raise InputError(
+            f"{name}={reprlib.repr(text)} must end in the number of values, from {fewest} to"
+            f" {MOST_VALUES:,}, and not in a step: 0:1:11 means 0, 0.1, ..., 1",
+            name,
+        )
+    first, last = (as_fraction(end, abs(end)) for end in ends)
+    step = (last - first) / max(int(count) - 1, 1)
+    values = (first + k * step for k in range(int(count)))
+    # A player class may need its whole numbers as integers; the model's checks convert their own.
+    return [int(value) if value.denominator == 1 else float(value) for value in values]

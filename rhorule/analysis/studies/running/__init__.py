@@ -1,0 +1,1 @@
+"""Running a study in threads, in processes or on a cluster."""

@@ -1,0 +1,69 @@
+"""The Parquet files of a study, each sealed with a checksum of all its bytes."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from rhorule.analysis.files.atomic import replacing
+from rhorule.analysis.studies.results import Results
+from rhorule.errors import InputError
+
+_MARK, _BLANK = b"sha256=", b"0" * 64
+
+
+class StudyNotice(UserWarning):
+    """A table lacks some of its study's runs, or a stored file was damaged."""
+
+
+class Content(NamedTuple):
+    runs: np.ndarray
+    schema: pa.Schema
+
+
+def find(folder: Path) -> list[Path]:
+    return sorted(
+        path for path in folder.iterdir() if re.fullmatch(r"part-\d+\.parquet", path.name)
+    )
+
+
+def next_path(folder: Path) -> Path:
+    """A name that no part has had, not even one that was set aside."""
+    taken = re.findall(r"part-(\d+)\.parquet", " ".join(path.name for path in folder.iterdir()))
+    return folder / f"part-{max(map(int, taken), default=0) + 1:05d}.parquet"
+
+
+def write(path: Path, study_id: str, rows: pa.Table) -> None:
+    sink = pa.BufferOutputStream()
+    pq.write_table(rows.replace_schema_metadata({"rhorule": _MARK + _BLANK}), sink)
+    with replacing(path) as draft:
+        draft.write_bytes(_sealed(sink.getvalue().to_pybytes(), study_id))
+
+
+def read(path: Path, study_id: str, results: Results) -> Content | None:
+    """Add a part's runs to the results. A part that is damaged, or another study's, adds none."""
+    content = path.read_bytes()
+    if _sealed(content, study_id) != content:
+        return None
+    try:
+        rows = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+        return Content(results.record_rows(rows), rows.schema)
+    except (pa.ArrowException, KeyError, ValueError) as error:
+        raise InputError(
+            f"the manifest of {path.parent} is damaged: it does not list the runs in {path.name};"
+            " restore it from a copy, or read the runs with pandas.read_parquet"
+        ) from error
+
+
+def _sealed(content: bytes, study_id: str) -> bytes:
+    """The file with its checksum in place, in the footer's metadata."""
+    head, _, tail = content.rpartition(_MARK)
+    head, tail = head + _MARK, tail[len(_BLANK) :]
+    digest = hashlib.sha256(study_id.encode() + head + _BLANK + tail).hexdigest()
+    return head + digest.encode() + tail
