@@ -9,9 +9,7 @@ from rhorule import Player, rule, simulate, summarize, sweep
 @rule
 def conform(player: Player, quorum: float = 0.6) -> int:
     """Switch if at least `quorum` of the neighbours play the other strategy."""
-    others = 0
-    for other in player.neighbors:
-        others += other.strategy != player.strategy
+    others = sum(other.strategy != player.strategy for other in player.neighbors)
     if others >= quorum * player.degree:
         return 1 - player.strategy
     return player.strategy

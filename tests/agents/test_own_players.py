@@ -66,9 +66,13 @@ def test_mixed_populations():
 
 
 @pytest.mark.parametrize("entry", [simulate, FastRhoModel, lambda **grid: sweep(grid)])
-def test_the_fast_engine_refuses_and_names_the_way_out(entry):
-    with pytest.raises(InputError, match=r"engine='agents'.*@rule"):
-        entry(player=Contrarian)
+def test_the_fast_engine_never_falls_back_to_the_agents(entry):
+    class Chatty(Player):
+        def choose(self):
+            return self.random.randrange(2)
+
+    with pytest.raises(InputError, match=r"self.random.randrange.*engine='agents'"):
+        entry(player=Chatty)
 
 
 def test_a_choice_must_be_a_strategy():

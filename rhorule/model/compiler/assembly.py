@@ -16,7 +16,17 @@ NAME = "rhorule_program"
 # The words that the program shares with its caller. Others follow, as the program asks for them.
 HEADER = (
     *("heap", "top", "mark", "size", "most", "dirty", "realloc"),
-    *("generation", "watched", "cooperators", "stream", "tag0", "bits0", "tag1", "bits1"),
+    *(
+        "generation",
+        "watched",
+        "resumed",
+        "cooperators",
+        "stream",
+        "tag0",
+        "bits0",
+        "tag1",
+        "bits1",
+    ),
 )
 _FOLDS = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "and": operator.and_}
 _TESTS = {"eq": "eq", "ne": "ne", "slt": "lt", "sle": "le", "sgt": "gt", "sge": "ge"}

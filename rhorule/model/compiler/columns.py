@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from rhorule.model.compiler import flow, heap
+from rhorule.model.compiler import flow, heap, network
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import (
@@ -37,6 +37,7 @@ STRATEGIES = 2
 IMPURE_PLAY = "an overridden play does more than work out a payoff afresh"
 CONVERTS = "a strategy is set outside its owner's turn"
 READS_ROLE_MODEL = "a role model is read"
+COUNTS_AROUND = "the strategies around a player are added up"
 STRAY_DRAWS = "a player draws outside its own turn"
 
 # An attribute's source is the one parameter that __init__ gives all players, if nothing else does.
@@ -88,6 +89,12 @@ def store(c: Translation, player: Operand, name: str, value: Value) -> None:
     is_unread = name == "_role_model_now" and READS_ROLE_MODEL not in c.facts
     flow.fork(c, is_recorded(c) if is_unread else True, write)
     heap.keep(c, value)
+
+
+def cooperating(c: Translation, player: Operand) -> Value:
+    """The sum of the neighbours' strategies, which is kept up to date while players take turns."""
+    c.facts.note(COUNTS_AROUND)
+    return integer(c.ir.load("around", c.ir.fixed("around"), player, 32))
 
 
 def is_visited(c: Translation, player: Operand) -> bool:
@@ -155,4 +162,10 @@ def _store_byte(c: Translation, player: Operand, name: str, value: Value) -> Non
         ir.put("cooperators", ir.op("add", ir.get("cooperators"), change))
         if c.phase == "in turn" and not is_visited(c, player):
             c.facts.note(CONVERTS)
+        if c.phase == "in turn" and COUNTS_AROUND in c.facts:
+            c.call(
+                "tell_neighbors",
+                network.player_at(c, player),
+                integer(ir.op("sub", value.bits, before)),
+            )
     ir.store(name, ir.fixed(f"bytes {name}"), player, value.bits, 8)

@@ -8,7 +8,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from rhorule.model.compiler import flow, heap, members, operators, outside, scopes, sequences
+from rhorule.model.compiler import (
+    columns,
+    flow,
+    heap,
+    members,
+    operators,
+    outside,
+    scopes,
+    sequences,
+)
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.operators import boolean, truth
 from rhorule.model.compiler.translation import Frame, Translation
@@ -131,7 +140,8 @@ def _evaluate(c: Translation, node: ast.expr) -> Value:
         case ast.List(parts):
             return _list(c, parts)
         case ast.ListComp() | ast.GeneratorExp():
-            return _comprehension(c, node, isinstance(node, ast.GeneratorExp))
+            first = evaluate(c, node.generators[0].iter)
+            return _comprehension(c, node, first, isinstance(node, ast.GeneratorExp))
         case ast.Lambda():
             return closure(c, node)
         case ast.Call():
@@ -213,10 +223,12 @@ def _list(c: Translation, nodes: Sequence[ast.expr]) -> Value:
     return result
 
 
-def _comprehension(c: Translation, node: ast.ListComp | ast.GeneratorExp, lazily: bool) -> Value:
+def _comprehension(
+    c: Translation, node: ast.ListComp | ast.GeneratorExp, first: Value, lazily: bool
+) -> Value:
     targets = [name for part in node.generators for name in ast.walk(part.target)]
     names = frozenset(name.id for name in targets if isinstance(name, ast.Name))
-    outer, first = c.frame, evaluate(c, node.generators[0].iter)
+    outer = c.frame
     frame = Frame(c.site("comprehension"), outer.function, names, outer, outer, outer.is_users)
 
     def level(depth: int, use: Callable[[Value], None]) -> None:
@@ -252,12 +264,23 @@ def _comprehension(c: Translation, node: ast.ListComp | ast.GeneratorExp, lazily
     return result
 
 
+def _is_strategies(node: ast.ListComp | ast.GeneratorExp) -> bool:
+    """Whether this is `x.strategy for x in ...`."""
+    match node.elt, node.generators:
+        case ast.Attribute(ast.Name(one), "strategy"), [ast.comprehension(ast.Name(other), _, [])]:
+            return one == other
+    return False
+
+
 def _call(c: Translation, node: ast.Call) -> Value:
-    is_method = isinstance(node.func, ast.Attribute)
     head = evaluate(c, node.func.value if isinstance(node.func, ast.Attribute) else node.func)
+    is_sum = head == known(builtins.sum) and not isinstance(node.func, ast.Attribute)
     match node.args:
-        case [ast.ListComp() as items] if head == known(builtins.sum) and not is_method:
-            arguments = [_comprehension(c, items, lazily=True)]  # the same sum, without the list
+        case [ast.ListComp() | ast.GeneratorExp() as items] if is_sum and not node.keywords:
+            first = evaluate(c, items.generators[0].iter)
+            if first.kinds == {Kind.NEIGHBORS} and c.phase == "in turn" and _is_strategies(items):
+                return columns.cooperating(c, first.bits)
+            arguments = [_comprehension(c, items, first, lazily=True)]  # no need of a list
         case _:
             arguments = _spread(c, node.args)
     keywords: dict[str, Value] = {}

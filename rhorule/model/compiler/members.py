@@ -152,8 +152,7 @@ def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
     standard = ("start", "topology", "switched", "datacollector", "running", "time", "scenario")
     if (
         name in standard
-        or (name[0] == "_"
-        and name[1:] in ("steps", "agents"))
+        or (name[0] == "_" and name[1:] in ("steps", "agents"))
         or hasattr(RhoModel, name)
     ):
         raise Refusal(f"model.{name} is not available; work it out from model.players")

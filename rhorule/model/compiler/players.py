@@ -68,10 +68,13 @@ def by_class(
 def look_up(c: Translation, kind: type, name: str, after: type | None = None) -> Any:
     """A member of the class or its bases, or of those that follow `after`; or `ABSENT`."""
 
+    namespaces = list(map(vars, kind.__mro__[kind.__mro__.index(after) + 1 if after else 0 :]))
+
     def find(_: object) -> Any:
-        bases = kind.__mro__[kind.__mro__.index(after) + 1 if after else 0 :]
-        found = (vars(base)[name] for base in bases if name in vars(base))
-        return next((x for x in found if type(x) is not payoffs.FreshPayoff), ABSENT)
+        for members in namespaces:
+            if name in members and type(members[name]) is not payoffs.FreshPayoff:
+                return members[name]
+        return ABSENT
 
     return c.watch((kind, name, after), find)
 
@@ -160,9 +163,13 @@ def check_class(c: Translation, kind: type) -> None:
     hooks = "new getattr getattribute setattr eq ne lt le gt ge bool len iter getitem contains call"
     operators = "add sub mul truediv radd rsub rmul rtruediv int float index"
     names = [f"__{name}__" for name in f"{hooks} {operators}".split()]
-    for name in (*names, *FIXED, *columns.BYTES):
+    for name in () if kind is Player else (*names, *FIXED, *columns.BYTES):
         found = look_up(c, kind, name)
-        if found is not look_up(c, Player, name) and (name in names or hasattr(found, "__set__")):
+        if (
+            found is not inspect.getattr_static(Player, name, ABSENT)
+            and found is not ABSENT
+            and (name in names or hasattr(found, "__set__"))
+        ):
             raise Refusal(f"{kind.__name__} redefines {name}; use an ordinary method")
 
 

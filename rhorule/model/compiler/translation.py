@@ -99,7 +99,8 @@ class Watch(NamedTuple):
     value: Any
 
     def holds(self, surroundings: Any) -> bool:
-        return _same(_look(self.getter, surroundings), self.value)
+        now = _look(self.getter, surroundings)
+        return now is self.value or _same(now, self.value)
 
 
 class Translation:

@@ -33,7 +33,7 @@ from rhorule.model.start import Start, player_classes
 _GENERATION, _WATCHED, _COOPERATORS, _MARK = map(
     HEADER.index, ("generation", "watched", "cooperators", "mark")
 )
-_PLAY = int(Entry.PLAY)
+_RESUMED, _PLAY = HEADER.index("resumed"), int(Entry.PLAY)
 _SECONDS_A_CALL = 0.2  # compiled code cannot be interrupted
 
 
@@ -52,6 +52,7 @@ class GeneralEngine:
         self.seed, self.generation, self.last_switch = start.seed, generation, 0
         self.stride = max(1, 10**5 // parameters.n)
         self.classes = tuple(parameters.player_classes or [Player])
+        self._degrees = wiring.distinct_degrees(start.network)
         self.population = Population(start.network)
         nodes = start.network.nodes
         self._numbered = nodes == range(len(nodes)) or all(
@@ -89,7 +90,9 @@ class GeneralEngine:
 
     def advance(self, generations: int, stops: bool = False) -> np.ndarray:
         """Play on, and return the cooperators by generation. With `stops`, fixation may end it."""
-        context, heap = self._current(), self.population.heap
+        # Only between a model's steps can the user's program change what the players read.
+        context = self._context if self._context and self.model is None else self._current()
+        heap = self.population.heap
         counts, began = np.empty(generations, dtype=np.int64), time.perf_counter()
         # Generations played, the last with a switch, and whether the run has ended.
         account = np.array([0, self.last_switch, 0])
@@ -231,7 +234,7 @@ class GeneralEngine:
 
     def _supply(self, word: str) -> np.ndarray | int:
         p, network = self.parameters, self.start.network
-        degrees = wiring.distinct_degrees(network)
+        degrees = self._degrees
         match word:
             case "n":
                 return p.n
@@ -247,6 +250,8 @@ class GeneralEngine:
                 return self.population.slots()
             case "tickets":
                 return self._sorter.tickets
+            case "around":
+                return np.zeros(p.n, dtype=np.int32)
             case "sites":
                 return self._order
             case "given strategy":
@@ -299,6 +304,7 @@ def _drive(
     account: Any,
 ) -> int:
     """Play until `counts` is full, a fault strikes, the heap needs collecting or the run ends."""
+    words[_RESUMED] = 1
     while account[0] < len(counts):
         generation = words[_GENERATION] = first + account[0] + 1
         may_end = stops and words[_COOPERATORS] % len(strategies) == 0
@@ -313,7 +319,7 @@ def _drive(
         fault = _enter(address, words.ctypes.data, _PLAY)
         if fault:
             return fault
-        counts[account[0] - 1] = words[_COOPERATORS]
+        counts[account[0] - 1], words[_RESUMED] = words[_COOPERATORS], 0
         switched = np.int8(0)
         for player in range(len(strategies)):
             switched = np.int8(switched | strategies[player] ^ before[player])

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rhorule import FastRhoModel, InputError, Parameters, rule, simulate, sweep
+from rhorule.agents.rules import unconditional_imitation
 from rhorule.analysis.validation import first_mismatch
 from rhorule.model.labels import identity, label
 
@@ -95,7 +96,7 @@ def test_a_file_is_noticed_to_change_in_code_but_not_in_comments(tmp_path):
 
 
 def reaches_for_the_model(player):
-    return player.model.generation % 2
+    return len(player.model.grid.G) % 2
 
 
 def forgets_to_return(player):
@@ -118,7 +119,7 @@ def uses_pythons_numbers(player):
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (reaches_for_the_model, r"cannot be compiled \(.*line \d+\).*'model'.*engine='agents'"),
+        (reaches_for_the_model, r"cannot be compiled \(.*line \d+: .*\).*no grid.*engine='agents'"),
         (forgets_to_return, "on every path"),
         (returns_two, "returned neither 1"),
         (uses_numpys_numbers, r"use player.draw\(\)"),
@@ -139,6 +140,25 @@ def test_a_rule_that_cannot_be_compiled_leaves_the_model_as_it_was():
         model.rule = reaches_for_the_model
     model.step()
     assert model.rule == "replicator"
+
+
+def test_a_rule_reads_its_index_and_the_generation():
+    def rota(player):
+        best = max(player.neighbors, key=lambda other: other.payoff)
+        return best.strategy if (player.index + player.model.generation) % 3 else player.strategy
+
+    assert first_mismatch([Parameters(n=25, S=0.5, T=1.5, rule=rota)], 1, 6) is None
+
+
+def test_a_rule_that_only_numba_takes_still_runs_and_says_so():
+    def tally(player):
+        votes = {0: 0, 1: 0}
+        for other in player.neighbors:
+            votes[other.strategy] += 1
+        return int(votes[1] > 4) if votes[0] != votes[1] else unconditional_imitation(player)
+
+    with pytest.warns(UserWarning, match="open-ended.*plain numba"):
+        assert first_mismatch([Parameters(n=25, S=0.5, T=1.5, rule=tally)], 1, 6) is None
 
 
 def test_a_change_in_a_helper_module_is_noticed():

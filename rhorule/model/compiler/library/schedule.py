@@ -11,9 +11,9 @@ from rhorule.errors import InputError
 from rhorule.model.compiler import columns, flow, heap, network, outside, players, scopes
 from rhorule.model.compiler.library.standard import fact
 from rhorule.model.compiler.operators import boolean
-from rhorule.model.compiler.registry import primitive, replaces
+from rhorule.model.compiler.registry import primitive, replaces, routine
 from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import Kind, Value, known, of_kind
+from rhorule.model.compiler.values import CONTAINERS, Kind, Value, known, of_kind
 from rhorule.model.parameters import own_defaults
 
 ANSWER = "_answer"  # the column that `answer` fills
@@ -73,6 +73,9 @@ def _update_together() -> None:
 
 
 def _update_in_turn() -> None:
+    if fact(columns.COUNTS_AROUND) and _is_resumed():
+        for player in _players():
+            _set_around(player, sum(other.strategy for other in player.neighbors))
     _enter("in turn")
     for slot in range(len(_players())):
         player = _visited(slot)
@@ -98,6 +101,12 @@ def _update_in_turn() -> None:
 def _check_played(player: Any) -> None:
     if player.strategy != player._played and not _is_lazy(player, everyone=True):
         raise InputError(payoffs.SET_FROM_AFAR)
+
+
+@routine
+def tell_neighbors(player: Any, change: int) -> None:
+    for other in player.neighbors:
+        _set_around(other, _around(other) + change)
 
 
 def _update(player: Any) -> None:
@@ -129,6 +138,8 @@ def _note_inheritance(player: Any) -> None:
     if player._inherited_names:
         other = player._role_model_now
         player._inherits_now = other is not None
+        if _are_plain(player):  # then a branch, which cannot be predicted, costs more than a copy
+            other = player if other is None else other
         if other is not None:
             for name in player._inherited_names:
                 setattr(player, "_inherited " + name, imitation.passed_on(other, name))
@@ -136,10 +147,18 @@ def _note_inheritance(player: Any) -> None:
 
 @replaces(imitation.take_inheritance)
 def _take_inheritance(player: Any) -> None:
-    if getattr(player, "_inherits_now", False):
-        for name in player._inherited_names:
+    _by_class(player, _take)
+
+
+def _take(player: Any) -> None:
+    inherits, player._inherits_now = getattr(player, "_inherits_now", False), False
+    for name in player._inherited_names:
+        if _are_plain(player):
+            own = getattr(player, name)
+            noted = getattr(player, "_inherited " + name, own)
+            setattr(player, name, noted if inherits else own)
+        elif inherits:
             setattr(player, name, getattr(player, "_inherited " + name))
-    player._inherits_now = False
 
 
 def _forget_stream(player: Any) -> None:
@@ -230,6 +249,32 @@ def _end_turn(c: Translation, player: Value) -> None:
 
     flow.fork(c, columns.STRAY_DRAWS not in c.facts and columns.is_recorded(c), put_stream_back)
     heap.tidy(c)
+
+
+@primitive
+def _around(c: Translation, player: Value) -> Value:
+    return columns.cooperating(c, player.bits)
+
+
+@primitive
+def _set_around(c: Translation, player: Value, total: Value) -> None:
+    c.ir.store("around", c.ir.fixed("around"), player.bits, total.bits, 32)
+
+
+@primitive
+def _is_resumed(c: Translation) -> Value:
+    """Whether Python has seen the players since the last generation."""
+    return boolean(c, c.ir.test("ne", c.ir.fixed("resumed"), 0))
+
+
+@primitive
+def _are_plain(c: Translation, player: Value) -> Value:
+    """Whether what it inherits can be read from anyone, at no cost and to no effect."""
+    names = imitation.inherited_names(players.class_of(c, player))
+    kinds = {atom.kind for name in names for atom in c.facts.cells[columns.cell(name)]}
+    members = [players.look_up(c, kind, name) for kind in c.request.classes for name in names]
+    is_stored = "payoff" not in names and not any(hasattr(x, "__get__") for x in members)
+    return known(is_stored and c.always_set.issuperset(names) and not kinds & CONTAINERS)
 
 
 @primitive

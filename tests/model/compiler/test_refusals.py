@@ -1,0 +1,110 @@
+"""What cannot give the agents' result is refused with its line, and errors are Python's own."""
+
+import re
+import traceback
+
+import pytest
+
+from rhorule import InputError, simulate
+
+TEMPLATE = """
+SHARED = [0, 0]
+COUNT = 0
+class Mine(Player):
+    def setup(self):
+        self.history, self.big, self.q, self.idol = [], 3, np.zeros(3), None
+    def deeper(self, depth):
+        return self.deeper(depth - 1) if depth > self.draw() else 0
+    def choose(self):
+        {}  # here
+        return self.strategy
+"""
+SMALL = {"n": 9, "generations": 50, "rng": 1}
+
+
+@pytest.mark.parametrize(
+    ("line", "way_out"),
+    [
+        ("self.history.append(self.payoff)", "open-ended.*deque with maxlen"),
+        ("self.history += [1]", "open-ended"),
+        ("self.memory = deque()", "open-ended"),
+        ("self.seen = {}", "open-ended"),
+        ("self.seen = set()", "open-ended"),
+        ("x = self.random.random()", r"draw\(\)"),
+        ("x = self.model.rng.random()", r"draw\(\)"),
+        ("x = random.random()", r"draw\(\)"),
+        ("x = np.random.rand()", r"draw\(\)"),
+        ("self.neighbors.remove(self.neighbors[0])", "edits the network"),
+        ("self.neighbors = []", "edits the network"),
+        ("self.model.grid.G.add_edge(0, 4)", "edit to the network"),
+        ("self.big *= 7", "64 bits.*use a float"),
+        ("SHARED[0] += 1", "all players share"),
+        ("self.model.T = 2", "all players share"),
+        ("Mine.total = 1", "all players share"),
+        ("global COUNT; COUNT += 1", "shared by all players"),
+        ("self.part = self.q[1:]", r"\.copy\(\)"),
+        ("x = np.dot(self.q, self.q)", r"\(a \* b\).sum\(\)"),
+        ("x = statistics.mean([1.0, self.payoff])", "fmean"),
+        ("self.q = np.zeros(3, dtype=np.float32)", "float, int or bool"),
+        ("g = (x for x in self.q); x = sum(g) + sum(g)", "make it a list"),
+        ("print(self.payoff)", "no compiled form of print"),
+        ("x = self.payoff is self.rho", "use =="),
+        ("x = (self.payoff - 99) ** 0.5", "complex"),
+    ],
+)
+def test_a_refusal_names_the_line_and_the_way_out(line, way_out, load):
+    with pytest.raises(InputError, match=way_out) as caught:
+        simulate(player=load(TEMPLATE.format(line))["Mine"], **SMALL)
+    message = str(caught.value)
+    assert re.search(r"player Mine .*line 15: `.*# here`.*engine='agents'", message)
+    assert "\n" not in message
+
+
+def test_recursion_is_refused(load):
+    with pytest.raises(InputError, match="recursion"):
+        simulate(player=load(TEMPLATE.format("self.deeper(self.payoff)"))["Mine"], **SMALL)
+
+
+def test_code_without_source_is_refused():
+    names = {}
+    exec("from rhorule import Player\nclass Mine(Player):\n def choose(self): return 1", names)
+    with pytest.raises(InputError, match="source of choose"):
+        simulate(player=names["Mine"], **SMALL)
+
+
+FAILING = """
+class Mine(Player):
+    def __init__(self, model, case=0):
+        super().__init__(model)
+        self.case, self.idol = case, None
+    def choose(self):
+        case, zero = self.case, self.index * 0
+        if case == 0: x = 1 / zero
+        if case == 1: x = self.neighbors[self.degree]
+        if case == 2: x = self.idol.payoff
+        if case == 3: x = self.unheard_of
+        if case == 4: x = math.exp(1000 + zero)
+        if case == 5: x = math.log(zero)
+        if case == 6: x = max(other for other in self.neighbors if other.payoff > 99)
+        if case == 7: x = self.idol + 1
+        if case == 8: x = self.neighbors[zero / 1]
+        if case == 9: raise RuntimeError(f"player {self.index} earns {self.payoff:.1f}")
+        if case == 10: return x
+        assert case != 11, "not so"
+        return 2
+"""
+
+
+def test_errors_have_the_agents_type_and_line(load):
+    kind = load(FAILING)["Mine"]
+    for case in range(13):
+        found = []
+        for engine in ("agents", "fast"):
+            with pytest.raises(Exception) as caught:
+                simulate(player=kind, case=case, engine=engine, **SMALL)
+            frames = traceback.extract_tb(caught.value.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename.startswith("<cell")]
+            found.append(
+                (type(caught.value), lines[-1:], str(caught.value) * (case in (9, 11, 12)))
+            )
+        assert found[0] == found[1], case
