@@ -1,9 +1,9 @@
-"""Update rules written by users, which run on both engines."""
+"""Functions written by users: what all kinds share, and update rules."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial, update_wrapper
 from typing import Any, overload
 
@@ -12,16 +12,55 @@ import cloudpickle
 from rhorule.errors import InputError
 
 
-class Rule:
+class OwnFunction:
+    """A user's function, which tables name and fingerprint. `defaults` are its own parameters."""
+
+    kind = "function"
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        inner = unwrapped(function)
+        self.name: str = getattr(inner, "__name__", type(inner).__name__)
+        self.defaults: dict[str, Any] = {}
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """What its class makes it from."""
+        return (self.function,)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.arguments == other.arguments
+
+    def __hash__(self) -> int:
+        return hash(self.function) if isinstance(self.function, Hashable) else 0
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} {self.name}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # `pickle` alone cannot find a lambda, or a function whose name a decorator has taken.
+        return _rebuild, (type(self), cloudpickle.dumps(self.arguments))
+
+
+def unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:
+    return unwrapped(function.func) if isinstance(function, partial) else function
+
+
+def _rebuild(kind: type[OwnFunction], pickled: bytes) -> OwnFunction:
+    return kind(*cloudpickle.loads(pickled))
+
+
+class Rule(OwnFunction):
     """A function `(player, own_parameter=default, ...) -> strategy`; see `rule`."""
+
+    kind = "rule"
 
     def __init__(self, function: Callable[..., Any], imitative: bool = False) -> None:
         update_wrapper(self, function)
-        self.function = function
+        super().__init__(function)
         if not isinstance(imitative, bool):
             raise InputError(f"imitative={imitative!r} is neither True nor False")
         self.imitative = imitative
-        self.name = function.__name__
         arguments = list(inspect.signature(function).parameters.values())
         if not arguments or any(a.kind > a.POSITIONAL_OR_KEYWORD for a in arguments):
             raise InputError(
@@ -39,24 +78,13 @@ class Rule:
     def __call__(self, player: Any, *values: float, **named: float) -> int:
         return self.function(player, *values, **named)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Rule) and (self.function, self.imitative) == (
-            other.function,
-            other.imitative,
-        )
-
-    def __hash__(self) -> int:
-        return hash(self.function)
-
-    def __repr__(self) -> str:
-        return f"<rule {self.name}>"
-
-    def __reduce__(self) -> tuple[Callable[[bytes, bool], Rule], tuple[bytes, bool]]:
-        # The decorator has taken the function's name, so `pickle` alone could not find it.
-        return _restore, (cloudpickle.dumps(self.function), self.imitative)
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        return self.function, self.imitative
 
 
 def _restore(pickled: bytes, imitative: bool = False) -> Rule:
+    """The first release's pickles name this."""
     return Rule(cloudpickle.loads(pickled), imitative)
 
 

@@ -28,6 +28,7 @@ class FinalState(NamedTuple):
     network: Network
     strategies: np.ndarray
     attributes: Callable[[], Mapping[str, np.ndarray]]
+    parameters: Parameters  # those that it started with
 
 
 @dataclass(frozen=True)

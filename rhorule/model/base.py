@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import mesa
@@ -13,10 +13,12 @@ import numpy as np
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model import checks, copying
+from rhorule.model.clusters import cluster_sizes
 from rhorule.model.draws import as_seed
 from rhorule.model.game import Game
 from rhorule.model.inspection import PlayerReport, Situation, first_situation, report
 from rhorule.model.limits import check_runnable
+from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.networks.network import Graph, Network
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.scenarios import scenario_in_force, scenario_parameters
@@ -36,6 +38,16 @@ class _NoGrid:
         if model is None:
             return self
         raise AttributeError(f"{type(model).__name__} has no grid; to rewire, use RhoModel")
+
+
+class _Derived:
+    """Likewise, a value that is worked out when read, unless a subclass has stored its own."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function, self.__doc__ = function, function.__doc__
+
+    def __get__(self, model: Any, kind: type | None = None) -> Any:
+        return self if model is None else self._function(model)
 
 
 class BaseModel(mesa.Model):
@@ -72,8 +84,13 @@ class BaseModel(mesa.Model):
             self.parameters = scenario_parameters(scenario, kwargs, self._is_subclass())
             scenario = scenario_in_force(scenario, kwargs | ({} if rng is None else {"rng": rng}))
             rng = scenario.rng
+        if self.parameters.model not in (None, type(self)):
+            raise InputError("model= is for simulate and sweep; call that class itself", "model")
         check_runnable(self.parameters, self.engine)
         self.seed = as_seed(rng)
+        if isinstance(self.parameters.network, NetworkFunction):
+            self.parameters = self.parameters.realized(self.seed)
+            check_runnable(self.parameters, self.engine)
         super().__init__(rng=self.seed)
         if scenario is not None:
             self.scenario = scenario
@@ -122,6 +139,8 @@ class BaseModel(mesa.Model):
             if name in SPECS and not SPECS[name].live:
                 raise InputError(f"{name} cannot change mid-run; make a new model", name)
         parameters = self.parameters.replace(**changes)
+        if parameters.model is not self.parameters.model:
+            raise InputError("model cannot change mid-run; make a new model", "model")
         for kind in parameters.player_classes:
             for name in parameters.own_values(kind).keys() & changes.keys():
                 way_out = "set it on them" if self.engine == "agents" else "make a new model"
@@ -194,6 +213,11 @@ class BaseModel(mesa.Model):
         if self._stopped_itself:
             self.running, self._stopped_itself = True, False
 
+    def _set_clock(self, steps: int) -> None:
+        self.steps = steps
+        if hasattr(mesa.Model, "time"):
+            self.time = float(steps)
+
     def _inside_step(self) -> bool:
         names, frame = ("step", getattr(type(self).step, "__name__", "")), inspect.currentframe()
         while frame := frame and frame.f_back:
@@ -226,7 +250,7 @@ class BaseModel(mesa.Model):
 
     @property
     def cooperation(self) -> float:
-        return int(np.count_nonzero(self.strategies)) / self.parameters.n
+        return int(np.count_nonzero(self.strategies == 1)) / self.parameters.n
 
     @property
     def mean_payoff(self) -> float:
@@ -245,6 +269,16 @@ class BaseModel(mesa.Model):
             return self._count_cd_edges() / max(network.edges, 1)
         one, other = self.strategies[network.edge_array()].T
         return int(np.count_nonzero(one != other)) / max(network.edges, 1)
+
+    @_Derived
+    def clusters(self) -> int:
+        """The number of connected groups of cooperators."""
+        return len(cluster_sizes(self.topology, self.strategies))
+
+    @_Derived
+    def largest_cluster(self) -> float:
+        """The share of all players that the largest connected group of cooperators has."""
+        return int(cluster_sizes(self.topology, self.strategies).max(initial=0)) / self.parameters.n
 
     @property
     def moves(self) -> np.ndarray:
@@ -286,6 +320,9 @@ class BaseModel(mesa.Model):
 
     def _attribute_names(self) -> list[str]:
         """The attributes that any player has been given."""
+        raise NotImplementedError
+
+    def _numeric_attributes(self) -> dict[str, np.ndarray]:
         raise NotImplementedError
 
     def _populate(self) -> None:

@@ -6,6 +6,7 @@ import inspect
 import math
 import numbers
 import os
+import re
 import reprlib
 import warnings
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
@@ -19,7 +20,9 @@ from rhorule.agents.custom import Rule, rule
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError, WrongTypeError, suggest
 from rhorule.model import by_node
+from rhorule.model.declarations import is_model
 from rhorule.model.networks.families import FAMILIES
+from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.networks.network import Graph, from_networkx
 from rhorule.model.user_code import draws_unseeded, load_object
 
@@ -107,9 +110,13 @@ def update_rule(name: str, value: Any) -> str | Rule:
     return own
 
 
-def network(name: str, value: Any) -> str | Graph:
-    if isinstance(value, Graph) or (isinstance(value, str) and value in FAMILIES):
+def network(name: str, value: Any) -> str | Graph | NetworkFunction:
+    if isinstance(value, Graph | NetworkFunction) or (isinstance(value, str) and value in FAMILIES):
         return value
+    if isinstance(value, str) and _names_code(value):
+        value = load_object(value, name)
+    if callable(value):
+        return NetworkFunction(value)
     if isinstance(value, str | os.PathLike):
         path = os.path.expanduser(value)
         if not os.path.exists(path) and not any(mark in path for mark in (".", "/", "\\", "::")):
@@ -122,12 +129,30 @@ def network(name: str, value: Any) -> str | Graph:
 
     if isinstance(value, nx.Graph):
         return from_networkx(value)
-    cause = "is not a name, a file or a networkx.Graph (in batch_run, put a graph in a list)"
+    cause = "is not a name, a file or a networkx.Graph, nor a function"
+    cause += " (in batch_run, put a graph in a list)"
     raise _refuse(name, value, cause, WrongTypeError)
 
 
+def _names_code(text: str) -> bool:
+    """Whether it is `file.py:name` or `module:name`, and not a network file's name."""
+    is_code = re.fullmatch(r"(.+\.py|[^\W\d][\w.]+):[^\W\d]\w*", text)
+    return bool(is_code) and not os.path.exists(os.path.expanduser(text))
+
+
+def model(name: str, value: Any) -> type | None:
+    if is_missing(value):
+        return None
+    if isinstance(value, str) and ":" in value:
+        value = load_object(value, name)
+    if not (is_model(value) and hasattr(value, "engine")):
+        cause = "is not a subclass of rhorule.RhoModel or rhorule.FastRhoModel"
+        raise _refuse(name, value, cause, WrongTypeError)
+    return value
+
+
 def initial(name: str, value: Any) -> str | np.ndarray | dict[Hashable, int] | None:
-    if _is_missing(value):
+    if is_missing(value):
         return None
     if (named := by_node.named(name, value)) is not None:
         return _each(name, named, _strategy)
@@ -187,7 +212,7 @@ def _zealots_of_series(name: str, series: Any) -> list[Hashable] | dict[Hashable
 
 
 def player(name: str, value: Any) -> type | dict[Any, Any] | tuple[type, ...] | None:
-    if _is_missing(value):
+    if is_missing(value):
         return None
     if (named := by_node.named(name, value)) is not None:
         if any(isinstance(x, type | str) for x in named.values()) and not any(
@@ -230,7 +255,7 @@ def _is_collection(value: Any) -> bool:
     return isinstance(value, Collection)
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     """None, or the NaN that a table's row holds in its place."""
     return value is None or (isinstance(value, float) and math.isnan(value))
 

@@ -30,7 +30,7 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.agents.custom import Rule
+from rhorule.agents.custom import OwnFunction, Rule
 from rhorule.model import sources
 from rhorule.model.origins import is_installed, is_library_code, is_users_file
 
@@ -38,7 +38,7 @@ _PLAIN = int | float | complex | str | bytes | np.generic
 _CHANGEABLE = dict | list | set
 
 
-def fingerprint(code: Rule | type) -> str:
+def fingerprint(code: OwnFunction | type) -> str:
     """A digest of the code, and of the constants and helper functions that it names.
 
     Comments, docstrings, layout and the file's place do not count. Tables and stored studies hold
@@ -98,10 +98,12 @@ def _members(kind: type) -> dict[str, Any]:
 def _describe(value: Any, seen: set[int]) -> Iterator[str]:
     for wrapper in ("py_func", "fget", "__func__"):  # numba functions, properties, static methods
         value = getattr(value, wrapper, value)
-    if isinstance(value, Rule):
-        if value.imitative:
+    if isinstance(value, OwnFunction):
+        if isinstance(value, Rule) and value.imitative:
             yield "imitative"
         value = value.function
+        if not isinstance(value, FunctionType):  # a partial, say
+            yield full_fingerprint(value)
     if isinstance(value, FunctionType | type):
         if is_library_code(value) or id(value) in seen:
             yield value.__name__
@@ -175,8 +177,8 @@ def _unparse(node: sources.Definition) -> str:
 
 def _parts(value: Any) -> list[Any]:
     """What a value is made of. Nothing, for a library's object that holds no data known here."""
-    if isinstance(value, Rule):
-        return ["rule", value.function, value.imitative]
+    if isinstance(value, OwnFunction):
+        return [value.kind, *value.arguments]
     if isinstance(value, FunctionType | type | ModuleType):
         if isinstance(value, ModuleType) or is_library_code(value):
             return [value.__name__]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.agents.custom import Rule
+from rhorule.agents.custom import OwnFunction
 from rhorule.model import user_code
 from rhorule.model.networks.network import Graph
 
@@ -18,7 +18,7 @@ def label(value: Any) -> Plain:
     """A checked value as one cell. Plain values, files and importable code read back as given."""
     if isinstance(value, Graph) and value.source:
         return value.source
-    if isinstance(value, Rule | type):
+    if isinstance(value, OwnFunction | type):
         return user_code.reference(value)
     if isinstance(value, dict) and value and all(isinstance(kind, type) for kind in value):
         return " + ".join(f"{share:g} {kind.__name__}" for kind, share in value.items())
@@ -33,8 +33,8 @@ def identity(value: Any) -> Plain:
         return value
     if isinstance(value, Graph):
         return f"graph#{value.fingerprint}"
-    if isinstance(value, Rule | type):
-        name = value.name if isinstance(value, Rule) else value.__name__
+    if isinstance(value, OwnFunction | type):
+        name = value.name if isinstance(value, OwnFunction) else value.__name__
         return f"{name}#{user_code.fingerprint(value)}"
     if isinstance(value, np.ndarray):
         return "array#" + _digest(value.tobytes())
@@ -53,7 +53,8 @@ def identity(value: Any) -> Plain:
 def full_identity(value: Any) -> Plain:
     """As `identity`, but it sees all that `full_fingerprint` sees of users' code."""
     kinds = list(value) if isinstance(value, dict | tuple | list) else [value]
-    codes = dict.fromkeys(kind for kind in kinds if isinstance(kind, Rule | type))
+    kinds += value.values() if isinstance(value, dict) else ()  # classes by node
+    codes = dict.fromkeys(kind for kind in kinds if isinstance(kind, OwnFunction | type))
     if not codes:
         return identity(value)
     return f"{identity(value)}#{user_code.full_fingerprint(list(codes))}"

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from rhorule.errors import InputError
-from rhorule.model import checks
 from rhorule.model.machine import memory_available, memory_limit
 from rhorule.model.networks.families import OWN_FAMILIES
-from rhorule.model.parameters import ENGINES, Parameters
+from rhorule.model.networks.network import Graph
+from rhorule.model.parameters import Parameters
 
 MAX_EDGES = 10**9  # edge ends are counted in 32 bits; a lattice stores none
 _USUAL_DEGREE = 8
 
 
-def memory_needed(parameters: Parameters, engine: str) -> int:
+def memory_needed(parameters: Parameters, engine: str | None) -> int:
     """A generous estimate of one run's bytes."""
-    return _bytes(parameters, engine, parameters.degree)
+    return _bytes(
+        parameters, parameters.engine(engine) if engine is None else engine, parameters.degree
+    )
 
 
 def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
@@ -24,13 +26,17 @@ def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
     compiled = 96 * n * parameters.has_own_code  # the standard attributes, and a few more
     if parameters.network == "lattice":
         return 32 * n + compiled
-    by_networkx = isinstance(parameters.network, str) and parameters.network not in OWN_FAMILIES
+    by_networkx = (
+        not isinstance(parameters.network, Graph) and parameters.network not in OWN_FAMILIES
+    )
     return compiled + (600 * n + 280 * ends if by_networkx else 80 * n + 20 * ends)
 
 
-def check_runnable(parameters: Parameters, engine: str, series: int = 0, runs: int = 1) -> None:
+def check_runnable(
+    parameters: Parameters, engine: str | None, series: int = 0, runs: int = 1
+) -> None:
     """Refuse a run that the engine cannot do. `runs` runs each record `series` generations."""
-    checks.choice("engine", engine, ENGINES)
+    engine = parameters.engine(engine)
     run, room = memory_needed(parameters, engine), memory_available()
     needed = run + 16 * series * runs
     if needed > room:

@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-import inspect
+import logging
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from rhorule.agents.custom import Rule
+from rhorule.agents.custom import OwnFunction, Rule
 from rhorule.agents.imitation import is_imitative
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError, WrongTypeError, suggest
 from rhorule.model import by_node, checks
+from rhorule.model.declarations import (
+    REQUIRED,
+    classes_of,
+    is_model,
+    model_defaults,
+    own_codes,
+    player_defaults,
+)
 from rhorule.model.game import Game
 from rhorule.model.networks import families
+from rhorule.model.networks.functions import SIZES, NetworkFunction
 from rhorule.model.networks.network import Graph, Network
 
 UPDATES = ("sync", "async", "random-site")
@@ -44,7 +53,10 @@ def _spec(default: Any, check: Callable[[str, Any], Any], help: str, **more: Any
 
 @dataclass(frozen=True, eq=False, init=False)
 class Parameters:
-    """The checked parameters of one run. `own` holds those that custom rules and players add."""
+    """The checked parameters of one run.
+
+    `own` holds those that the user's code adds. `stated` names those that were given.
+    """
 
     S: float = _spec(-0.7, checks.number, "payoff of a cooperator meeting a defector", live=True)
     T: float = _spec(1.1, checks.number, "payoff of a defector meeting a cooperator", live=True)
@@ -71,8 +83,11 @@ class Parameters:
         choices=UPDATES,
         live=True,
     )
-    network: str | Graph = _spec(
-        "lattice", checks.network, "a named network or a network file", choices=families.FAMILIES
+    network: str | Graph | NetworkFunction = _spec(
+        "lattice",
+        checks.network,
+        "a named network, a network file or file.py:function",
+        choices=families.FAMILIES,
     )
     n: int = _spec(10_000, checks.whole, "number of players of a named network")
     degree: int = _spec(8, checks.whole, "mean degree of a named network")
@@ -95,19 +110,58 @@ class Parameters:
         None, checks.player, "a Player subclass, as file.py:Name"
     )
     own: Mapping[str, Any] = field(default_factory=dict)
+    model: type | None = field(default=None, repr=False)
+    stated: frozenset[str] = field(default=frozenset(), repr=False)
 
-    def __init__(self, **given: Any) -> None:
-        self._fill(_DEFAULTS, given)
+    def __init__(self, /, **given: Any) -> None:
+        self._fill(_DEFAULTS, {}, frozenset(), given)
 
-    def replace(self, **changes: Any) -> Parameters:
+    def replace(self, /, **changes: Any) -> Parameters:
         """A copy with some parameters changed. Only those are checked again, so it is quick."""
-        copy = object.__new__(Parameters)
-        copy._fill(self.as_keywords(), changes)
-        return copy
+        return self._changed(self.stated, changes)
 
     def as_keywords(self) -> dict[str, Any]:
-        """Keywords that give the same parameters again."""
-        return {name: getattr(self, name) for name in SPECS} | dict(self.own)
+        """Keywords that give the same parameters again.
+
+        `n` and `degree` are None where a network function does not take them.
+        """
+        values = {name: getattr(self, name) for name in SPECS}
+        values |= dict.fromkeys(_left_to(self.network))
+        given = {name: value for name in OPTIONAL if (value := getattr(self, name)) is not None}
+        return values | given | dict(self.own)
+
+    def engine(self, requested: str | None = None) -> str:
+        """The engine that plays this run: that of its model class, or else the one asked for."""
+        if requested is not None:
+            checks.choice("engine", requested, ENGINES)
+        if self.model is None:
+            return requested or "fast"
+        engine = self.model.engine  # type: ignore[attr-defined]
+        if requested not in (None, engine):
+            raise InputError(
+                f"engine={requested!r} contradicts model={self.model.__name__}, which runs on"
+                f" {engine!r}; leave engine out",
+                "engine",
+            )
+        return engine
+
+    def realized(self, seed: int, network: Network | None = None) -> Parameters:
+        """With this seed's network, and its size, in place of a network function.
+
+        `network` is the result of `build_network`, if that is at hand.
+        """
+        if not isinstance(self.network, NetworkFunction):
+            return self
+        network = network or self.build_network(seed)
+        if "n" in self.stated and "n" in _left_to(self.network) and self.n != network.n:
+            _say_once(f"network {self.network.name} takes no n, so n={self.n} does not apply to it")
+        return self._changed(self.stated.union(SPECS), {"network": network})
+
+    def network_arguments(self) -> dict[str, Any]:
+        """What a network function is called with, beside the seed."""
+        assert isinstance(self.network, NetworkFunction)
+        sizes = {name: getattr(self, name) for name in self.network.sizes}
+        return sizes | self.own_values(self.network)
 
     @cached_property
     def game(self) -> Game:
@@ -117,6 +171,16 @@ class Parameters:
     def has_own_code(self) -> bool:
         """Whether a user's rule or player class takes part, of which nothing may be assumed."""
         return bool(self.player) or isinstance(self.rule, Rule) or isinstance(self.primary, Rule)
+
+    @property
+    def has_own_model(self) -> bool:
+        """Whether a user's subclass of a model plays the run, by its own `step`."""
+        return self.model is not None and not self.model.__module__.startswith("rhorule.")
+
+    @property
+    def runs_users_code(self) -> bool:
+        """Whether any function or class of the user's takes part, and so may make the run fail."""
+        return self.has_own_code or self.has_own_model or isinstance(self.network, NetworkFunction)
 
     @property
     def ends_at_fixation(self) -> bool:
@@ -134,59 +198,95 @@ class Parameters:
 
     @property
     def player_classes(self) -> list[type]:
-        if isinstance(self.player, type):
-            return [self.player]
-        return list(dict.fromkeys(self.player or ()))
+        return classes_of(self.player)
 
     def rho_of(self, player: int) -> float:
         return self.rho if isinstance(self.rho, float) else float(self.rho[player])
 
-    def own_values(self, code: Rule | type) -> dict[str, Any]:
-        """The values of the parameters that one custom rule or player class declares."""
+    def own_values(self, code: OwnFunction | type) -> dict[str, Any]:
+        """The values of the parameters that one of the user's functions or classes declares."""
         return {name: self.own[name] for name in own_defaults(code)}
 
     def build_network(self, seed: int) -> Network:
         if isinstance(self.network, Graph):
             return self.network
+        if isinstance(self.network, NetworkFunction):
+            return self.network.build(seed, self.network_arguments())
         return families.build(self.network, self.n, self.degree, self.rewiring, seed)
 
-    def _fill(self, checked: Mapping[str, Any], given: Mapping[str, Any]) -> None:
-        values = {name: checked[name] for name in SPECS}
+    def _changed(self, stated: frozenset[str], changes: Mapping[str, Any]) -> Parameters:
+        copy = object.__new__(Parameters)
+        copy._fill({name: getattr(self, name) for name in _DEFAULTS}, self.own, stated, changes)
+        return copy
+
+    def _fill(
+        self,
+        before: Mapping[str, Any],
+        own_before: Mapping[str, Any],
+        stated: frozenset[str],
+        given: Mapping[str, Any],
+    ) -> None:
+        values = dict(before)
         if "network" in given:
             values["network"] = checks.network("network", given["network"])
+        unused = ("n", "degree") if isinstance(values["network"], Graph) else ()
+        unused += tuple(
+            x for x in _left_to(values["network"]) if checks.is_missing(given.get(x, 0))
+        )
+        stated = stated.union(given.keys() - unused)
+        for name in SPECS:
+            if name in given and name != "network" and name not in unused:
+                values[name] = SPECS[name].check(name, given[name])
+        optional = [name for name in OPTIONAL if name in given and name not in own_names(values)]
+        for name in optional:
+            values[name] = OPTIONAL[name].check(name, given[name])
+        if ("network" in given or optional) and (_sets_defaults(before) or _sets_defaults(values)):
+            _take_defaults(values, stated)
+
         network = values["network"]
         if isinstance(network, Graph):
             values |= {"n": network.n, "degree": round(2 * network.edges / network.n)}
-        settled = ("network", "n", "degree") if isinstance(network, Graph) else ("network",)
-        for name in SPECS:
-            if name in given and name not in settled:
-                values[name] = SPECS[name].check(name, given[name])
         if network == "complete":
             values["degree"] = values["n"] - 1
         if isinstance(network, str):
             families.check_size(network, values["n"], values["degree"])
+        has_nodes = not isinstance(network, NetworkFunction)  # which waits for `realized`
         nodes = network.nodes if isinstance(network, Graph) else range(values["n"])
         for name in _PER_PLAYER:
-            if _goes_by_node(values[name]):
+            if has_nodes and _goes_by_node(values[name]):
                 ordered = by_node.in_player_order(name, values[name], nodes)
                 values[name] = SPECS[name].check(name, ordered)
-        vars(self).update(values)
-        vars(self)["own"] = self._check_own(checked, given)
-        self._check_per_player()
+        vars(self).update(values, stated=stated)
+        rest = {name: value for name, value in given.items() if name not in optional}
+        vars(self)["own"] = self._check_own(own_codes(values), own_before, rest)
+        if isinstance(self.initial, str) and self.network != "lattice":
+            raise InputError(f"initial={self.initial!r} needs network='lattice'", "initial")
+        if has_nodes:
+            self._check_per_player()
 
-    def _check_own(self, checked: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-        rules: list[Any] = [rule for rule in (self.primary, self.rule) if isinstance(rule, Rule)]
+    def _check_own(
+        self, codes: list[OwnFunction | type], before: Mapping[str, Any], given: Mapping[str, Any]
+    ) -> dict[str, Any]:
         own: dict[str, Any] = {}
-        for code in rules + self.player_classes:
+        for code in codes:
             for name, default in own_defaults(code).items():
-                if name in SPECS or name in _RESERVED:
+                if name in SPECS or name in _RESERVED or (name in OPTIONAL and getattr(self, name)):
                     raise InputError(f"{name!r} is a name of the model's; rename your parameter")
-                value = given.get(name, checked.get(name, default))
-                if isinstance(code, Rule):
-                    value = _check_rule_argument(name, value, default)
+                value = given.get(name, before.get(name, default))
+                if value is REQUIRED:
+                    owner = code.name if isinstance(code, OwnFunction) else code.__name__
+                    raise InputError(f"{owner} has no default for {name!r}; give it a value", name)
+                if isinstance(code, OwnFunction) and isinstance(default, int | float):
+                    value = _check_argument(name, value, default)
                 if name in own and name not in given and own[name] != value:
                     raise InputError(f"{name!r} has two different defaults; give it a value", name)
                 own[name] = value
+        for name, value in getattr(self.network, "made_with", {}).items():
+            if given.get(name, value) is not value and not np.array_equal(given[name], value):
+                raise InputError(
+                    f"the network was made with {name}={value!r}; make a new one", name
+                )
+            own[name] = value
         for name in given:
             if name not in SPECS and name not in own:
                 hint = "did you mean 'rng'?" if name == "seed" else None
@@ -203,8 +303,6 @@ class Parameters:
                 raise InputError(
                     f"{name} has {len(values)} values for {self.n} players; give one a player", name
                 )
-        if isinstance(self.initial, str) and self.network != "lattice":
-            raise InputError(f"initial={self.initial!r} needs network='lattice'", "initial")
         if isinstance(self.zealots, dict):
             nodes = self.network.positions if isinstance(self.network, Graph) else range(self.n)
             for node in self.zealots:
@@ -220,6 +318,11 @@ class Parameters:
 
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Parameters) if f.metadata}
 _DEFAULTS = {name: spec.default for name, spec in SPECS.items()}
+# Keywords and tables have these only when given. A user's own of the name comes first.
+OPTIONAL: dict[str, Spec] = {
+    "model": Spec(None, str, checks.model, "a subclass of either model, as file.py:Name"),
+}
+_DEFAULTS |= dict.fromkeys(OPTIONAL)
 _PER_PLAYER = ("rho", "initial", "player")
 _RESERVED = (
     *("rng", "seed", "engine", "generations", "window", "realization", "realizations"),
@@ -233,18 +336,50 @@ def _goes_by_node(value: Any) -> bool:
     return isinstance(value, by_node.NumberedArray | by_node.NumberedTuple)
 
 
-def own_defaults(code: Rule | type) -> dict[str, Any]:
-    """The parameters that a rule, or a player class's `__init__`, declares with defaults."""
-    return code.defaults if isinstance(code, Rule) else _init_defaults(code)
+def _left_to(network: Any) -> tuple[str, ...]:
+    """The parameters that a network function decides for itself."""
+    if not isinstance(network, NetworkFunction):
+        return ()
+    return tuple(name for name in SIZES[:2] if name not in network.sizes)
 
 
-@lru_cache(maxsize=64)
-def _init_defaults(player: type) -> dict[str, Any]:
-    arguments = inspect.signature(player).parameters.values()
-    return {a.name: a.default for a in arguments if a.default is not a.empty}
+def _sets_defaults(values: Mapping[str, Any]) -> bool:
+    return values["model"] is not None or isinstance(values["network"], NetworkFunction)
 
 
-def _check_rule_argument(name: str, value: Any, default: float) -> float:
+def _take_defaults(values: dict[str, Any], stated: frozenset[str]) -> None:
+    """Give what was not stated the default of the model class, the network function or rhorule."""
+
+    def take(defaults: Mapping[str, Any]) -> None:
+        for name in SPECS.keys() & defaults.keys() - stated:
+            if defaults[name] is not REQUIRED and defaults[name] is not None:
+                values[name] = SPECS[name].check(name, defaults[name])
+
+    values.update({name: _DEFAULTS[name] for name in SPECS.keys() - stated})
+    of_model = model_defaults(values["model"]) if values["model"] else {}
+    take(of_model)
+    if isinstance(values["network"], NetworkFunction):
+        take({name: x for name, x in values["network"].sizes.items() if name not in of_model})
+
+
+def own_defaults(code: OwnFunction | type) -> dict[str, Any]:
+    """The parameters that a function, or a player's or model's `__init__`, declares."""
+    if isinstance(code, OwnFunction):
+        return code.defaults
+    if is_model(code):
+        return {name: x for name, x in model_defaults(code).items() if name not in SPECS}
+    return player_defaults(code)
+
+
+def own_names(values: Mapping[str, Any]) -> set[str]:
+    """The own parameters that the functions and classes among these checked values declare."""
+    return {name for code in own_codes(values) for name in own_defaults(code)}
+
+
+_say_once = cache(partial(logging.getLogger("rhorule").warning, "%s"))
+
+
+def _check_argument(name: str, value: Any, default: float) -> float:
     if isinstance(default, bool):
         return checks.flag(name, value)
     number = checks.number(name, value)

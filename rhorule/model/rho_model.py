@@ -15,7 +15,7 @@ from rhorule.agents.payoffs import SET_FROM_AFAR, Turns, keep_fresh, overrides_p
 from rhorule.agents.player import Player
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError
-from rhorule.model.attributes import MISSING, as_array
+from rhorule.model.attributes import MISSING, as_array, numeric_attributes
 from rhorule.model.base import FIXED_POPULATION, BaseModel
 from rhorule.model.draws import Draws
 from rhorule.model.grid import LiveGrid
@@ -230,6 +230,12 @@ class RhoModel(BaseModel):
 
     def _attribute_names(self) -> list[str]:
         return list(dict.fromkeys(name for player in self.players for name in vars(player)))
+
+    def _numeric_attributes(self) -> dict[str, np.ndarray]:
+        return numeric_attributes(
+            self._attribute_names(),
+            lambda name: [getattr(player, name, MISSING) for player in self.players],
+        )
 
     def _count_cd_edges(self) -> int:
         defectors = [player for player in self.players if not player.strategy]

@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rhorule.model.attributes import MISSING, FinalState, numeric_attributes, standard_payoffs
+from rhorule.errors import WrongTypeError
+from rhorule.model import reporters
+from rhorule.model.accounts import Account
+from rhorule.model.attributes import FinalState, standard_payoffs
 from rhorule.model.blame import note_run
+from rhorule.model.checkpoints import Checkpoints, Slot
 from rhorule.model.draws import as_seed
 from rhorule.model.limits import check_runnable
+from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.networks.network import Network
 from rhorule.model.parameters import GENERATIONS, Parameters, check_length
+from rhorule.model.reporters import Measurement
 from rhorule.model.tally import Outcome, Tally
+from rhorule.model.watching import Progress, Watcher
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rhorule.model.rho_model import RhoModel
-
-Progress = Callable[[int], object]
+_NOT_GIVEN: Any = type("NotGiven", (), {"__repr__": lambda _: "..."})()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +37,14 @@ class Run:
 
     Attributes:
         x_star: The mean share of cooperators over the last `window` generations.
-        ending: "all C", "all D" or "frozen" if nothing can change any more, else "active".
-        ended_at: The last generation in which a strategy changed; for an active run, its length.
+        ending: "all C", "all D" or "frozen" if nothing can change any more, "stopped" if your code
+            set `running` to False, else "active".
+        ended_at: The last generation in which a strategy changed; for an active or stopped run,
+            its length.
         rng: The seed, which repeats the run.
         cooperation: The share of cooperators at the start and after each generation.
         strategies: The final strategies, in player order; `nodes` names the players.
+        reports: Each reporter's mean over its samples within the window.
     """
 
     x_star: float
@@ -48,6 +57,19 @@ class Run:
     cooperation: np.ndarray = field(repr=False)
     strategies: np.ndarray = field(repr=False)
     attributes: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    reports: Mapping[str, float] = field(default_factory=dict, repr=False)
+    report_every: int = field(default=1, repr=False)
+    samples: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def series(self) -> pd.DataFrame:
+        """The cooperation and each reporter, by sampled generation."""
+        import pandas as pd
+
+        index = pd.RangeIndex(0, len(self.cooperation), self.report_every, name="generation")
+        return pd.DataFrame(
+            {"cooperation": self.cooperation[:: self.report_every], **self.samples}, index
+        )
 
     @property
     def nodes(self) -> Sequence[Hashable]:
@@ -72,36 +94,67 @@ def simulate(
     generations: int = GENERATIONS,
     window: int | None = None,
     rng: Any = None,
-    engine: str = "fast",
+    engine: str | None = None,
     progress: Progress | None = None,
+    model_reporters: Any = None,
+    report_every: int = _NOT_GIVEN,
+    checkpoints: Checkpoints | None = _NOT_GIVEN,
     **parameters: Any,
 ) -> Run:
     """Run the model once. Both engines give the same run for the same `rng`.
 
-    An exception in your own rule or player gains notes with its file, line, seed and parameters.
+    An exception in your own code gains notes with its file, line, seed and parameters. Ctrl-C, or
+    an exception from `progress`, gains `partial_cooperation` and `partial_series`: the run so far.
 
     Args:
         generations: The length of the run.
         window: The number of final generations that x* averages; a tenth of the run by default.
         rng: The seed. Without one a seed is drawn, and reported as `run.rng`.
-        engine: "fast" (numba) or "agents" (Mesa).
+        engine: "fast" (numba, the default) or "agents" (Mesa). A `model` brings its own.
         progress: Called several times a second with the generation reached.
-        **parameters: See `Parameters`.
+        model_reporters: What to measure for `run.series` and `run.reports`: a dict or list of
+            functions of the model, and of names of the model's or the players' attributes.
+        report_every: The generations between samples; 1 by default.
+        checkpoints: An object with `load(position)` and `save(position, content)`, which keeps
+            the bytes from which an interrupted run resumes. The position is 0.
+        **parameters: See `Parameters`. `model` takes a subclass of either model.
     """
     point = Parameters(**parameters)
+    options: dict[str, Any] = {"report_every": report_every, "checkpoints": checkpoints}
+    options = {name: value for name, value in options.items() if value is not _NOT_GIVEN}
+    if users := {name: options.pop(name) for name in options.keys() & point.own.keys()}:
+        point = point.replace(**users)
     generations, window = check_length(generations, window)
-    check_runnable(point, engine, series=generations)
+    asked = reporters.measurement(model_reporters, options.get("report_every", 1), series=True)
     seed = as_seed(rng)
-    tally = Tally(point.n, generations, window, keep_series=True)
-    watcher = _Watcher(progress)
+    batch = _Batch(seed, generations, window, engine, progress, asked, options.get("checkpoints"))
+    batch.check(point, kept=generations)
+    account = None
     try:
-        ((_, final),) = _play(engine, [point], [tally], seed, watcher)
-    except Exception as error:
-        if watcher.blames([point]):
+        realized = batch.realize(point)
+        account = batch.account(0, realized, keep_series=True)
+        ((_, final),) = batch.play([realized], [account])
+    except BaseException as error:
+        if isinstance(error, Exception) and batch.blames([point]):
             note_run(error, point, seed)
+        elif isinstance(error, KeyboardInterrupt) or batch.watcher.is_callers_fault:
+            begun = account if account and account.has_begun else None
+            vars(error)["partial_cooperation"] = begun.series_so_far() if begun else np.empty(0)
+            vars(error)["partial_series"] = begun and begun.sampled_series()
         raise
-    state = final.strategies.astype(np.int64), final.attributes()
-    return Run(*tally.outcome(), seed, window, point, final.network, tally.series(), *state)
+    return Run(
+        *Tally.outcome(account),
+        seed,
+        window,
+        final.parameters,
+        final.network,
+        account.series(),
+        final.strategies.astype(np.int64),
+        final.attributes(),
+        account.reports(),
+        asked.every,
+        account.samples(),
+    )
 
 
 def run_batch(
@@ -109,16 +162,24 @@ def run_batch(
     seed: int,
     generations: int,
     window: int,
-    engine: str = "fast",
+    engine: str | None = None,
     progress: Progress | None = None,
+    *,
+    measurement: Measurement | None = None,
+    checkpoints: Checkpoints | None = None,
 ) -> Iterator[tuple[int, Outcome]]:
     """Run every point with one seed, yielding its position and outcome as each run finishes.
 
     Outcomes equal `simulate`'s however points are batched. Points that differ only in R, S, T, P
     and ρ share their network and, a few hundred at a time, run much faster together than apart.
     `progress` is called several times a second; an exception raised in it abandons the batch.
+    With a `measurement`, outcomes also have `reports` and `series`. `checkpoints` keeps the states
+    of unfinished runs by position.
     """
-    for position, outcome in attempt_batch(points, seed, generations, window, engine, progress):
+    for position, outcome in attempt_batch(
+        points, seed, generations, window, engine, progress,
+        measurement=measurement, checkpoints=checkpoints,
+    ):  # fmt: skip
         if isinstance(outcome, Exception):
             raise outcome
         yield position, outcome
@@ -129,91 +190,126 @@ def attempt_batch(
     seed: int,
     generations: int,
     window: int,
-    engine: str = "fast",
+    engine: str | None = None,
     progress: Progress | None = None,
+    *,
+    measurement: Measurement | None = None,
+    checkpoints: Checkpoints | None = None,
 ) -> Iterator[tuple[int, Outcome | Exception]]:
     """`run_batch`, but a run that fails in a user's code yields its exception; the rest go on."""
-    for point in points:
-        check_runnable(point, engine)
-    watcher, left = _Watcher(progress), dict(enumerate(points))
-    if engine == "fast" and len(points) > 1:
-        tallies = [Tally(point.n, generations, window) for point in points]
-        try:
-            for position, _ in _play(engine, points, tallies, seed, watcher):
-                del left[position]
-                yield position, tallies[position].outcome()
-        except Exception:
-            # Kernels do not say whose failure it is. Played alone, the same run fails again.
-            if not watcher.blames(left.values()):
-                raise
-    for position, point in left.items():
-        tally = Tally(point.n, generations, window)
-        try:
-            list(_play(engine, [point], [tally], seed, watcher))
-        except Exception as error:
-            if not watcher.blames([point]):
-                raise
-            note_run(error, point, seed)
-            yield position, error
-            watcher(0)  # runs that all fail at once must still be stoppable
-        else:
-            yield position, tally.outcome()
+    batch = _Batch(seed, generations, window, engine, progress, measurement, checkpoints)
+    groups: dict[Hashable, dict[int, Parameters]] = defaultdict(dict)
+    for position, point in enumerate(points):
+        batch.check(point)
+        groups[batch.is_in_kernels(point), _network_key(point)][position] = point
+    for (in_kernels, _), left in groups.items():
+        if in_kernels and len(left) > 1:
+            try:
+                for position, outcome in batch.outcomes(dict(left)):
+                    del left[position]
+                    yield position, outcome
+            except Exception:
+                # Kernels do not say whose failure it is. Played alone, the same run fails again.
+                if not batch.blames(left.values()):
+                    raise
+        for position, point in left.items():
+            try:
+                (finished,) = batch.outcomes({position: point})
+            except Exception as error:
+                if not batch.blames([point]):
+                    raise
+                note_run(error, point, seed)
+                yield position, error
+                batch.watcher(0)  # runs that all fail at once must still be stoppable
+            else:
+                yield finished
 
 
-class _Watcher:
-    """Calls `progress`, whose exceptions are the caller's wish to stop and no run's failure."""
+def _network_key(point: Parameters) -> Hashable:
+    """Equal for points whose network function is called alike."""
+    if not isinstance(point.network, NetworkFunction):
+        return None
+    arguments = point.network_arguments().values()
+    return point.network, *(repr(x) if np.isscalar(x) else id(x) for x in arguments)
 
-    def __init__(self, progress: Progress | None) -> None:
-        self._progress, self._stopped = progress, False
 
-    def __call__(self, generation: int) -> None:
-        self._stopped = True
-        if self._progress:
-            self._progress(generation)
-        self._stopped = False
+class _Batch:
+    """What the runs of one realization share."""
+
+    def __init__(
+        self,
+        seed: int,
+        generations: int,
+        window: int,
+        engine: str | None,
+        progress: Progress | None,
+        measurement: Measurement | None,
+        checkpoints: Checkpoints | None,
+    ) -> None:
+        self._seed, self._length, self._engine = seed, (generations, window), engine
+        self._measurement, self._checkpoints = measurement, checkpoints
+        self._asked = measurement or Measurement()
+        self._asked.check_window(generations, window)
+        if checkpoints is not None and not all(hasattr(checkpoints, x) for x in ("load", "save")):
+            raise WrongTypeError(
+                f"checkpoints={checkpoints!r} has no load(position) and save(position, content)",
+                "checkpoints",
+            )
+        self.watcher = Watcher(progress, saves=checkpoints is not None)
+        self._latest: tuple[Hashable, Network | None] = None, None
+
+    def check(self, point: Parameters, kept: int = 0) -> None:
+        """`kept` is the number of generations whose cooperation is kept, sampled or not."""
+        asked = self._asked
+        columns = (len(asked.sampled) + (not kept)) * asked.series
+        check_runnable(point, self._engine, kept + self._length[0] // asked.every * columns)
+
+    def is_in_kernels(self, point: Parameters) -> bool:
+        return point.engine(self._engine) == "fast" and not point.has_own_model
 
     def blames(self, points: Iterable[Parameters]) -> bool:
         """Whether the exception at hand is to be put down to these points' own code."""
-        return not self._stopped and any(point.has_own_code for point in points)
+        return not self.watcher.is_callers_fault and any(
+            point.runs_users_code or not self._asked.is_built_in for point in points
+        )
 
+    def realize(self, point: Parameters) -> Parameters:
+        """A user's model class is given the function itself, as it would be by hand."""
+        key = _network_key(point)
+        if key is None or point.has_own_model:
+            return point
+        if self._latest[0] != key:
+            self._latest = key, point.build_network(self._seed)
+        realized = point.realized(self._seed, self._latest[1])
+        self.check(realized)
+        return realized
 
-def _play(
-    engine: str,
-    points: Sequence[Parameters],
-    tallies: Sequence[Tally],
-    seed: int,
-    progress: Progress,
-) -> Iterator[tuple[int, FinalState]]:
-    if engine == "fast":
-        from rhorule.model.fast.batches import play
-    else:
-        play = _play_agents
-    return play(points, tallies, seed, progress)
+    def account(self, position: int, point: Parameters, keep_series: bool = False) -> Account:
+        slot = None
+        if self._checkpoints is not None:
+            setting = (self._seed, *self._length, point.engine(self._engine), keep_series)
+            slot = Slot(self._checkpoints, position, point, self._measurement, setting)
+        return Account(point.n, *self._length, self._measurement, keep_series, slot)
 
+    def outcomes(self, points: Mapping[int, Parameters]) -> Iterator[tuple[int, Outcome]]:
+        positions, realized = list(points), [self.realize(point) for point in points.values()]
+        accounts = list(map(self.account, positions, realized))
+        for k, final in self.play(realized, accounts):
+            if realized[k].has_own_model:
+                from rhorule.model.stepping import note_differences
 
-def _play_agents(
-    points: Sequence[Parameters], tallies: Sequence[Tally], seed: int, progress: Progress
-) -> Iterator[tuple[int, FinalState]]:
-    from rhorule.model.rho_model import RhoModel
+                note_differences(realized[k], final.parameters)
+            yield positions[k], accounts[k].outcome()
+            accounts[k].drop_series()
 
-    for position, (point, tally) in enumerate(zip(points, tallies, strict=True)):
-        model = RhoModel(rng=seed, **point.as_keywords())
-        try:
-            tally.begin(int(model.strategies.sum()))
-            while model.running and not tally.complete:
-                model.advance()
-                last_switch = model.generation if model.switches else 0
-                tally.record(model.strategies.sum(keepdims=True), last_switch)
-                progress(model.generation)
-            if model.frozen:
-                tally.freeze()
-        finally:
-            model.release()
-        yield position, FinalState(model.topology, model.strategies, partial(_attributes, model))
+    def play(
+        self, points: Sequence[Parameters], accounts: Sequence[Account]
+    ) -> Iterable[tuple[int, FinalState]]:
+        if self.is_in_kernels(points[0]):
+            from rhorule.model.fast import batches
 
+            return batches.play(points, accounts, self._seed, self.watcher)
+        from rhorule.model import stepping
 
-def _attributes(model: RhoModel) -> dict[str, np.ndarray]:
-    return numeric_attributes(
-        model._attribute_names(),
-        lambda name: [getattr(player, name, MISSING) for player in model.players],
-    )
+        (point,), (account,) = points, accounts
+        return [(0, stepping.play(point, account, self._seed, self.watcher))]

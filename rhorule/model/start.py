@@ -23,6 +23,7 @@ class Start(NamedTuple):
 
 
 def make_start(parameters: Parameters, seed: int) -> Start:
+    parameters = parameters.realized(seed)
     n, network = parameters.n, parameters.build_network(seed)
     if parameters.initial is None:
         strategies = draws.sample(seed, draws.START, n, round(parameters.x0 * n)).view(np.int8)

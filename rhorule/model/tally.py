@@ -23,8 +23,8 @@ class Tally:
         self.generation = 0
         self._cooperators = 0
         self._window_total = 0
-        self._last_switch = 0
-        self._frozen = False
+        self.last_switch = 0
+        self._ending = "active"
         self._series = np.empty(generations + 1 if keep_series else 0)
 
     @property
@@ -43,22 +43,30 @@ class Tally:
             self._series[self.generation + 1 :][: len(cooperators)] = cooperators
         self.generation += len(cooperators)
         self._cooperators = int(cooperators[-1])
-        self._last_switch = max(self._last_switch, last_switch)
+        self.last_switch = max(self.last_switch, last_switch)
 
     def freeze(self) -> None:
         """Nothing can change any more: count the present state for the rest of the run."""
+        self._ending = {0: "all D", self.n: "all C"}.get(self._cooperators, "frozen")
+        self._count_to_the_end()
+
+    def stop(self) -> None:
+        """The user's code has ended the run: likewise count the present state for the rest."""
+        self._ending, self.last_switch = "stopped", self.generation
+        self._count_to_the_end()
+
+    def outcome(self) -> Outcome:
+        ended_at = self.generations if self._ending == "active" else self.last_switch
+        return Outcome(self._window_total / (self.window * self.n), self._ending, ended_at)
+
+    def _count_to_the_end(self) -> None:
         remaining = self.generations - self.generation
         self._window_total += self._cooperators * min(remaining, self.window)
         self._series[self.generation + 1 :] = self._cooperators
         self.generation = self.generations
-        self._frozen = True
-
-    def outcome(self) -> Outcome:
-        x_star = self._window_total / (self.window * self.n)
-        if not self._frozen:
-            return Outcome(x_star, "active", self.generations)
-        ending = {0: "all D", self.n: "all C"}.get(self._cooperators, "frozen")
-        return Outcome(x_star, ending, self._last_switch)
 
     def series(self) -> np.ndarray:
         return self._series / self.n
+
+    def series_so_far(self) -> np.ndarray:
+        return self._series[: self.generation + 1] / self.n

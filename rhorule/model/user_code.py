@@ -13,12 +13,12 @@ from contextlib import suppress
 from importlib.machinery import PathFinder
 from importlib.util import decode_source
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rhorule.agents.custom import Rule
+from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError, suggest
 from rhorule.model import sources
 from rhorule.model.fingerprints import fingerprint, full_fingerprint, mentioned, named_values
@@ -163,9 +163,11 @@ def _forget_stale_helpers(folder: Path) -> None:
         _helpers.clear()
 
 
-def reference(code: Rule | type) -> str:
-    """A rule's or class's `file.py:name` or `module:name`, or else its bare name."""
-    target = code.function if isinstance(code, Rule) else code
+def reference(code: OwnFunction | type) -> str:
+    """A function's or class's `file.py:name` or `module:name`, or else its bare name."""
+    target = code.function if isinstance(code, OwnFunction) else code
+    if isinstance(code, OwnFunction) and not isinstance(target, FunctionType):
+        return code.name  # a partial or another object, which no text would give back
     module = target.__module__
     if module == "__main__" or "<" in target.__qualname__:
         return target.__name__

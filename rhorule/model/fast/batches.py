@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rhorule.model.accounts import Account
 from rhorule.model.attributes import FinalState
+from rhorule.model.checkpoints import State
 from rhorule.model.fast.engine import (
     Arena,
     Contest,
@@ -18,13 +22,19 @@ from rhorule.model.fast.engine import (
     fits_lanes,
     single_engine,
 )
+from rhorule.model.fast.sampling import Sampler
+from rhorule.model.fast.saving import CompiledKeeper
 from rhorule.model.fast.vectors import WIDTH
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.start import make_start
-from rhorule.model.tally import Tally
+from rhorule.model.watching import Watcher
+
+if TYPE_CHECKING:
+    from rhorule.model.fast.general import GeneralEngine
 
 _LANE_PARAMETERS = ("R", "S", "T", "P", "rho")
 _MOST_GAMES_AT_ONCE = 512
+_MOST_BYTES_OF_SERIES = 2**27  # of the games that are played at once
 _FIRST_SPELL = 16  # generations; most games that ever freeze have done so by then
 
 # A game alone costs its share of frontier players, and a little for finding them. These are the
@@ -34,22 +44,65 @@ _WORTH_LANES = {"sync": 1.6, "async": 1.1, "random-site": 1.1}
 
 
 class _Entry(Contest):
-    """A game with its place in the batch and its account."""
+    """A game with its place in the batch and its account. `model` is what its reporters see."""
 
-    def __init__(self, arena: Arena, parameters: Parameters, position: int, tally: Tally) -> None:
+    def __init__(
+        self,
+        arena: Arena,
+        parameters: Parameters,
+        position: int,
+        account: Account,
+        watcher: Watcher,
+    ) -> None:
         super().__init__(arena, parameters, arena.start.strategies)
-        self.position, self.tally = position, tally
+        self.position, self.account = position, account
         self.frontier = 1.0  # the share of players with an unlike neighbour
-        tally.begin(int(np.count_nonzero(self.strategies)))
+        self.place: tuple[Engine, int] | None = None  # its engine and lane, during a spell
+        self.saved = watcher.resume(account)
+        self.model = self.keeper = None
+        if account.measurement.sampled and (
+            parameters.has_own_code or not account.measurement.is_built_in
+        ):
+            from rhorule.model.fast.snapshot import Snapshot
+            from rhorule.model.model_state import Keeper
+
+            self.model = Snapshot(arena, parameters)
+            self.keeper = Keeper(self.model) if account.slot else None
+        account.begin(int(np.count_nonzero(self.strategies == 1)))
+
+    def state(self) -> State:
+        strategies = self.place[0].strategies(self.place[1]) if self.place else self.strategies
+        return {
+            "strategies": strategies,
+            "account": self.account.state(),
+            "model": self.keeper and self.keeper.state(),
+        }
+
+    def restore(self) -> None:
+        saved, self.saved = self.saved, None
+        if saved:
+            self.strategies = saved["strategies"]
+            self.account.restore(saved["account"])
+            if self.keeper:
+                self.keeper.restore(saved["model"])
+
+    def observe(
+        self, engine: Any, lane: int, before: np.ndarray | None, last_switch: int, frozen: bool
+    ) -> None:
+        """Let the reporters see the generation just recorded, if they are due or it is the last."""
+        account, model = self.account, self.model
+        if model and account.next_sample <= (account.generations if frozen else account.generation):
+            # A frozen run ends with its first generation without a switch, even if seen later.
+            model.running = not frozen or last_switch == engine.generation
+            generation = engine.generation if model.running else last_switch + 1
+            model.show(engine, lane, before if model.running else None, generation)
+            account.observe(model, frozen)
 
 
 def play(
-    points: Sequence[Parameters],
-    tallies: Sequence[Tally],
-    seed: int,
-    progress: Callable[[int], object],
+    points: Sequence[Parameters], accounts: Sequence[Account], seed: int, watcher: Watcher
 ) -> Iterator[tuple[int, FinalState]]:
-    """Fill the tallies, yielding each run's position and final state as it finishes."""
+    """Fill the accounts, yielding each run's position and final state as it finishes."""
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for position, point in enumerate(points):
         groups[_shared(point)].append(position)
@@ -58,44 +111,71 @@ def play(
         arena = Arena(make_start(first, seed))
         if first.has_own_code:
             for k in positions:
-                yield k, _play_own_code(arena, points[k], tallies[k], progress)
+                yield (
+                    k,
+                    _play_own_code(
+                        arena, _Entry(arena, points[k], k, accounts[k], watcher), watcher
+                    ),
+                )
             continue
         # Each game's tables grow with the sum of the distinct degrees.
         affordable = max(WIDTH, 10**7 // (int(arena.degrees.sum()) + 1))
-        together = min(_MOST_GAMES_AT_ONCE, affordable) if fits_lanes(first) else 1
+        with_series = max(1, _MOST_BYTES_OF_SERIES // (accounts[positions[0]].series_bytes + 1))
+        together = min(_MOST_GAMES_AT_ONCE, affordable, with_series) if fits_lanes(first) else 1
         for begin in range(0, len(positions), together):
             chosen = positions[begin : begin + together]
-            entries = [_Entry(arena, points[k], k, tallies[k]) for k in chosen]
-            for entry in _play_together(arena, entries, progress):
+            entries = [_Entry(arena, points[k], k, accounts[k], watcher) for k in chosen]
+            for entry in _play_together(arena, entries, watcher):
                 yield entry.position, _final_state(arena, entry)
 
 
-def _play_own_code(
-    arena: Arena, point: Parameters, tally: Tally, progress: Callable[[int], object]
-) -> FinalState:
-    engine = engine_for(arena, point, arena.start.strategies, 0)
-    if isinstance(engine, Engine):
-        entry = _Entry(arena, point, 0, tally)
-        _play_spell(engine, [entry], tally.generations, progress)
-        return _final_state(arena, entry)
-    tally.begin(int(np.count_nonzero(engine.strategies())))
-    while not tally.complete:
-        counts = engine.advance(
-            min(engine.stride, tally.generations - tally.generation), stops=True
-        )
-        tally.record(counts, engine.last_switch)
-        if (engine.last_switch < engine.generation or tally.complete) and engine.frozen():
-            tally.freeze()
-        progress(engine.generation)
-    return FinalState(arena.network, engine.strategies(), engine.attributes)
+def _play_own_code(arena: Arena, entry: _Entry, watcher: Watcher) -> FinalState:
+    engine = engine_for(arena, entry.parameters, entry.strategies, 0, entry.model)
+    if not isinstance(engine, Engine):
+        _play_compiled(engine, entry, watcher)
+        return FinalState(arena.network, engine.strategies(), engine.attributes, entry.parameters)
+    if entry.saved:
+        entry.restore()
+        engine = type(engine)(arena, [entry], entry.account.generation)
+    with watcher.keeping(lambda: [(entry.account, entry.state)]):
+        _play_spell(engine, [entry], entry.account.generations, watcher)
+    return _final_state(arena, entry)
+
+
+def _play_compiled(engine: GeneralEngine, entry: _Entry, watcher: Watcher) -> None:
+    account, keeper = entry.account, CompiledKeeper(engine)
+    if entry.saved and keeper.fits(entry.saved["players"]):
+        keeper.restore(entry.saved["players"])
+        entry.restore()
+    elif entry.model:
+        entry.model.show(engine, 0, None, 0)
+        account.observe_start(entry.model)
+    with watcher.keeping(lambda: [(account, lambda: entry.state() | {"players": keeper.state()})]):
+        while not account.complete:
+            count = _before_sample(
+                account, min(engine.stride, account.generations - account.generation)
+            )
+            before = engine.strategies() if entry.model and count == 1 else None
+            account.record(engine.advance(count, stops=True), engine.last_switch)
+            frozen = (
+                engine.last_switch < engine.generation or account.complete
+            ) and engine.frozen()
+            entry.observe(engine, 0, before, engine.last_switch, frozen)
+            if frozen:
+                account.freeze()
+            watcher(engine.generation)
+
+
+def _before_sample(account: Account, generations: int) -> int:
+    """A generation that a model is to show is played on its own, to see who switches in it."""
+    return min(generations, max(1, account.next_sample - 1 - account.generation))
 
 
 def _final_state(arena: Arena, entry: _Entry) -> FinalState:
     """Payoffs are left out: they take much memory, and follow from the strategies."""
     rho = np.broadcast_to(entry.parameters.rho, entry.parameters.n)
-    return FinalState(
-        arena.network, entry.strategies, lambda: {"rho": rho, "zealot": arena.start.zealots}
-    )
+    attributes = {"rho": rho, "zealot": arena.start.zealots}
+    return FinalState(arena.network, entry.strategies, lambda: attributes, entry.parameters)
 
 
 def _shared(point: Parameters) -> Hashable:
@@ -103,23 +183,30 @@ def _shared(point: Parameters) -> Hashable:
     return (can_screen(point), *(v if isinstance(v, Hashable) else id(v) for v in values))
 
 
-def _play_together(
-    arena: Arena, entries: list[_Entry], progress: Callable[[int], object]
-) -> Iterator[_Entry]:
+def _play_together(arena: Arena, entries: list[_Entry], watcher: Watcher) -> Iterator[_Entry]:
     """Play in ever longer spells, packing the games that are left into lanes afresh for each."""
-    generation, generations = 0, entries[0].tally.generations
-    while entries:
+    for entry in entries:
+        entry.restore()
+    yield from (entry for entry in entries if entry.account.complete)
+    while entries := [entry for entry in entries if not entry.account.complete]:
+        # Resumed games may be at different generations. The last ones catch up first.
+        generation, *ahead = sorted({entry.account.generation for entry in entries})
+        generations = entries[0].account.generations
         until = max(_FIRST_SPELL, 4 * generation) if len(entries) > 1 else generations
-        until = min(until, generations)
-        for pack in _packs(entries):
+        until = min(until, generations, *ahead)
+        for pack in _packs([entry for entry in entries if entry.account.generation == generation]):
             if len(pack) > 1:
                 engine: Engine = LanesEngine(arena, pack, generation)
             else:
                 engine = single_engine(arena, pack[0], generation)
-            _play_spell(engine, pack, until, progress)
-            yield from (entry for entry in pack if entry.tally.complete)
-        entries = [entry for entry in entries if not entry.tally.complete]
-        generation = until
+            with watcher.keeping(partial(_unfinished, entries, pack)):
+                _play_spell(engine, pack, until, watcher)
+            yield from (entry for entry in pack if entry.account.complete)
+
+
+def _unfinished(entries: list[_Entry], pack: list[_Entry]) -> list[tuple[Account, Any]]:
+    """The games whose outcomes have not been handed over."""
+    return [(x.account, x.state) for x in entries if x in pack or not x.account.complete]
 
 
 def _packs(entries: list[_Entry]) -> list[list[_Entry]]:
@@ -134,21 +221,49 @@ def _packs(entries: list[_Entry]) -> list[list[_Entry]]:
     return packs + [[entry] for entry in entries[count:]]
 
 
-def _play_spell(
-    engine: Engine, pack: list[_Entry], until: int, progress: Callable[[int], object]
-) -> None:
-    live = dict(enumerate(pack))
+def _play_spell(engine: Engine, pack: list[_Entry], until: int, watcher: Watcher) -> None:
+    live, asked, by_model = dict(enumerate(pack)), pack[0].account.measurement, pack[0].model
+    sampler = Sampler(engine, asked) if asked.sampled and not by_model else None
+    for lane, entry in live.items():
+        entry.place = engine, lane
+    if engine.generation == 0:
+        _sample_start(engine, pack, sampler)
     while live and engine.generation < until:
-        doubling = max(_FIRST_SPELL, engine.generation)
-        counts = engine.advance(min(doubling, engine.stride, until - engine.generation))
+        count = min(max(_FIRST_SPELL, engine.generation), engine.stride, until - engine.generation)
+        account, before = next(iter(live.values())).account, {}
+        if sampler:
+            counts, samples = sampler.advance(count, account.next_sample, live)
+        else:
+            count = _before_sample(account, count)
+            if by_model and count == 1:
+                before = {lane: engine.strategies(lane) for lane in live}
+            counts = engine.advance(count)
         for lane, entry in list(live.items()):
-            last_switch = int(engine.world.last_switch[lane])
-            entry.tally.record(counts[:, lane], last_switch)
-            if (last_switch < engine.generation or entry.tally.complete) and engine.frozen(lane):
-                entry.tally.freeze()
+            account, last_switch = entry.account, int(engine.world.last_switch[lane])
+            account.record(counts[:, lane], last_switch)
+            frozen = (last_switch < engine.generation or account.complete) and engine.frozen(lane)
+            if by_model:
+                entry.observe(engine, lane, before.get(lane), account.last_switch, frozen)
+            elif sampler:
+                if len(samples):
+                    account.add_samples(samples[:, lane])
+                if frozen and account.next_sample <= account.generations:
+                    account.repeat_sample(sampler.at_rest([lane])[lane].tolist())
+            if frozen:
+                account.freeze()
                 del live[lane]
-        progress(engine.generation)
+        watcher(engine.generation)
     for lane, entry in enumerate(pack):
-        entry.strategies = engine.strategies(lane)
-        if not entry.tally.complete:
+        entry.strategies, entry.place = engine.strategies(lane), None
+        if not entry.account.complete:
             entry.frontier = np.count_nonzero(engine.unlike(lane)) / engine.parameters.n
+
+
+def _sample_start(engine: Engine, pack: list[_Entry], sampler: Sampler | None) -> None:
+    if sampler and pack[0].account.next_sample == 0:
+        for entry, row in zip(pack, sampler.at_rest(range(len(pack))), strict=True):
+            entry.account.add_samples(row[None])
+    for lane, entry in enumerate(pack):
+        if entry.model:
+            entry.model.show(engine, lane, None, 0)
+            entry.account.observe_start(entry.model)

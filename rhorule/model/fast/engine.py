@@ -128,7 +128,7 @@ class Engine:
             rho=np.array([c.parameters.rho_of(0) for c in contests]),
             standing=aligned_zeros(shape, dtype, first),
             unlike=aligned_zeros(shape, dtype, first),
-            cooperators=np.array([np.count_nonzero(c.strategies) for c in contests]),
+            cooperators=np.array([np.count_nonzero(c.strategies == 1) for c in contests]),
             last_switch=np.zeros(len(contests), dtype=np.int64),
         )
         self.rules = schedule.Rules(self._rule(p.primary), self._rule(p.rule))
@@ -137,7 +137,8 @@ class Engine:
 
             check_rules(self.rules, self.world)
         self.schedule = self._prepare()
-        self._play = kernel(schedule.play, *self._arguments(0), on_disk=not p.has_own_code)
+        example = (self.schedule, self.world, self.rules, 0, np.empty((0, 0), dtype=np.int64))
+        self._play = kernel(schedule.play, *example, on_disk=not p.has_own_code)
 
     @property
     def stride(self) -> int:
@@ -149,10 +150,16 @@ class Engine:
 
     def advance(self, generations: int) -> np.ndarray:
         """Play on, and return the number of cooperators by generation and lane."""
-        arguments = self._arguments(generations)
-        self.generation += generations  # first, since Ctrl-C strikes as the kernel returns
-        self._play(*arguments)
-        return arguments[-1]
+        counts = np.empty((generations, len(self.contests)), dtype=np.int64)
+        self.play(counts)
+        return counts
+
+    def play(self, counts: np.ndarray) -> None:
+        """Play a generation for each row of `counts`, and fill it."""
+        if generations := len(counts):
+            done = self.generation
+            self.generation += generations  # first, since Ctrl-C strikes as the kernel returns
+            self._play(self.schedule, self.world, self.rules, done, counts)
 
     def strategies(self, lane: int = 0) -> np.ndarray:
         return (self._players(self.world.standing, lane) > 0).ravel().view(np.int8)
@@ -163,6 +170,10 @@ class Engine:
 
     def unlike(self, lane: int = 0) -> np.ndarray:
         return self._players(self.world.unlike, lane)
+
+    def unlike_rows(self) -> tuple[np.ndarray, int, int]:
+        """`unlike` of all lanes as a flat array of rows, with their length and spacing."""
+        return self.world.unlike, self.world.n, len(self.world.unlike)
 
     def frozen(self, lane: int = 0) -> bool:
         """Whether it is certain that nothing can change any more."""
@@ -184,10 +195,6 @@ class Engine:
         from rhorule.model.fast.custom import compiled_rule
 
         return compiled_rule(rule, self.parameters.own_values(rule))
-
-    def _arguments(self, generations: int) -> tuple:
-        counts = np.empty((generations, len(self.contests)), dtype=np.int64)
-        return self.schedule, self.world, self.rules, self.generation, counts
 
     def _players(self, array: np.ndarray, lane: int) -> np.ndarray:
         return array[: self.world.n] if array.ndim == 1 else array[:, lane]
@@ -223,6 +230,9 @@ class FrontierEngine(Engine):
 
 
 class LanesEngine(Engine):
+    def unlike_rows(self) -> tuple[np.ndarray, int, int]:
+        return self.world.unlike.reshape(-1), len(self.contests), WIDTH
+
     def _layout(self) -> _Layout:
         return self.arena.wiring, (self.parameters.n, WIDTH), 0
 
@@ -238,6 +248,10 @@ class StencilEngine(Engine):
         words = draws.words(draws.key(self.world.seed, self.generation, draws.RULE), self.world.n)
         secondary = (words + 0.5) / 2**32 < self.parameters.rho
         return np.where(secondary, Move.SECONDARY, Move.PRIMARY).astype(np.int8)
+
+    def unlike_rows(self) -> tuple[np.ndarray, int, int]:
+        side = self.world.wiring.side
+        return self.world.unlike[stencil.first_cell(side, 0) :][: side * (side + 2)], side, side + 2
 
     def _rule(self, rule: Any) -> Any:
         return tabulate_rule(rule, self.contests[0].tables, self.parameters.noise) or RULES[rule]

@@ -26,7 +26,7 @@ OPTIONS = {"_nrt": False, "error_model": "numpy"}
 INLINED = OPTIONS | {"forceinline": True}
 
 # Modules that no kernel takes code from. numba itself watches the one that defines a kernel.
-_NO_PIECES = ("batches", "custom", "engine", "general", "model")
+_NO_PIECES = ("batches", "custom", "engine", "general", "model", "sampling", "saving", "snapshot")
 
 logger = logging.getLogger("rhorule")
 _kernels: dict[Hashable, Callable[..., Any]] = {}

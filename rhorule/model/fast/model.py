@@ -19,6 +19,7 @@ class FastRhoModel(BaseModel):
     """`RhoModel`'s arguments, model reporters and trajectory, with numba in place of agents."""
 
     engine = "fast"
+    _lane: tuple[int, ...] = ()  # of a kernel that plays several games
 
     def _populate(self) -> None:
         self._arena = Arena(self.start)
@@ -75,13 +76,13 @@ class FastRhoModel(BaseModel):
     @property
     def strategies(self) -> np.ndarray:
         if self._strategies is None:
-            self._strategies = self._kernel.strategies().astype(np.int64)
+            self._strategies = self._kernel.strategies(*self._lane).astype(np.int64)
             self._strategies.flags.writeable = False
         return self._strategies
 
     @property
     def payoffs(self) -> np.ndarray:
-        return self._kernel.payoffs()
+        return self._kernel.payoffs(*self._lane)
 
     def _player_values(self, name: str) -> np.ndarray:
         if isinstance(self._kernel, Engine):
@@ -91,11 +92,16 @@ class FastRhoModel(BaseModel):
     def _attribute_names(self) -> list[str]:
         return [] if isinstance(self._kernel, Engine) else self._kernel.population.names()
 
+    def _numeric_attributes(self) -> dict[str, np.ndarray]:
+        if isinstance(self._kernel, Engine):
+            return {name: self._player_values(name) for name in ("payoff", "rho", "zealot")}
+        return self._kernel.attributes()
+
     def _count_cd_edges(self) -> int:
-        return int(self._kernel.unlike().sum(dtype=np.int64)) // 2
+        return int(self._kernel.unlike(*self._lane).sum(dtype=np.int64)) // 2
 
     def _last_moves(self) -> np.ndarray:
         return self._kernel.moves() if self._moves is None else self._moves
 
     def _anyone_can_switch(self) -> bool:
-        return not self._kernel.frozen()
+        return not self._kernel.frozen(*self._lane)

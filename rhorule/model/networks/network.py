@@ -5,9 +5,10 @@ from __future__ import annotations
 import hashlib
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -80,7 +81,10 @@ class Graph(Network):
     """Any network. Player i's neighbours are `targets[offsets[i]:offsets[i + 1]]`, ascending.
 
     `source` is the file that it was read from, if any. `attributes` are the nodes' own, if any.
+    `made_with` holds the own parameters of the user's function that made it.
     """
+
+    made_with: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(
         self, offsets: np.ndarray, targets: np.ndarray, nodes: Sequence[Hashable] | None = None

@@ -1,0 +1,188 @@
+"""A run's tally together with its reporters' samples, whose sums are exact as well."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rhorule.errors import InputError
+from rhorule.model.reporters import VARIANCE, Measurement
+from rhorule.model.tally import Outcome, Tally
+
+if TYPE_CHECKING:
+    from rhorule.model.base import BaseModel
+    from rhorule.model.checkpoints import Slot
+
+_SCALE = 1074  # every float is a whole multiple of 2**-1074
+
+
+class Measured(Outcome):
+    """An outcome with each reporter's mean over the window and, if asked for, its samples."""
+
+    reports: dict[str, float]
+    series: dict[str, np.ndarray] | None
+
+
+class Account(Tally):
+    """`next_sample` is the generation in which the reporters are due; it may lie beyond the run."""
+
+    def __init__(
+        self,
+        n: int,
+        generations: int,
+        window: int,
+        measurement: Measurement | None = None,
+        keep_series: bool = False,
+        slot: Slot | None = None,
+    ) -> None:
+        super().__init__(n, generations, window, keep_series)
+        self.slot, self._is_measured = slot, measurement is not None
+        self.measurement = asked = measurement or Measurement()
+        self._has_variance = VARIANCE in asked.reporters.values()
+        self._first_in_window = ((generations - window) // asked.every + 1) * asked.every
+        self.next_sample = 0 if asked.series else self._first_in_window
+        if not asked.sampled:
+            self.next_sample = generations + 1
+        self.has_begun = False
+        self._squares = 0
+        self._sums = [0] * len(asked.sampled)
+        self._not_finite = [0.0] * len(asked.sampled)
+        self._samples = np.empty((len(asked.sampled), 0))
+        self._counts = np.empty(0)  # of cooperators at each sample, unless all are kept anyway
+
+    @property
+    def series_bytes(self) -> int:
+        return 8 * self._length * (1 + len(self._sums))
+
+    @property
+    def _length(self) -> int:
+        return (self.generations // self.measurement.every + 1) * self.measurement.series
+
+    def begin(self, cooperators: int) -> None:
+        super().begin(cooperators)
+        if self.measurement.series:
+            self._samples = np.empty((len(self._sums), self._length))
+            self._counts = np.empty(0 if len(self._series) else self._length)
+            self._counts[:1] = cooperators
+        self.has_begun = True
+
+    def record(self, cooperators: np.ndarray, last_switch: int) -> None:
+        if self._has_variance:
+            within = cooperators[max(0, self.generations - self.window - self.generation) :]
+            kind = np.int64 if len(within) * self.n**2 < 2**63 else object
+            self._squares += int((within.astype(kind) ** 2).sum())
+        if len(self._counts):
+            done, ahead = divmod(self.generation, self.measurement.every)
+            taken = cooperators[self.measurement.every - 1 - ahead :: self.measurement.every]
+            self._counts[done + 1 :][: len(taken)] = taken
+        super().record(cooperators, last_switch)
+
+    def add_samples(self, rows: np.ndarray | Sequence[Sequence[float]]) -> None:
+        """Take the reporters' values at the next sampled generations, a row each."""
+        every, values = self.measurement.every, np.asarray(rows)
+        if self.measurement.series:
+            self._samples[:, self.next_sample // every :][:, : len(values)] = values.T
+        for row in values[max(0, (self._first_in_window - self.next_sample) // every) :].tolist():
+            self._add_to_sums(row, 1)
+        self.next_sample += every * len(values)
+
+    def repeat_sample(self, row: Sequence[float]) -> None:
+        """Take these values for all the samples that are left."""
+        every = self.measurement.every
+        self._samples[:, self.next_sample // every :] = np.array(row)[:, None]
+        left = range(max(self.next_sample, self._first_in_window), self.generations + 1, every)
+        self._add_to_sums(row, len(left))
+        self.next_sample = self.generations + 1
+
+    def observe_start(self, model: BaseModel) -> None:
+        """Read the reporters even if no sample is due, so that a faulty one fails at once."""
+        if self._has_variance and hasattr(model, VARIANCE):
+            raise InputError(
+                f"{VARIANCE} is both a built-in reporter and an attribute of your model; for"
+                f" yours, give `lambda model: model.{VARIANCE}`",
+                "model_reporters",
+            )
+        if self.next_sample == 0:
+            self.add_samples([self.measurement.read(model)])
+        elif not self.measurement.is_built_in:
+            self.measurement.read(model)
+
+    def observe(self, model: BaseModel, has_ended: bool) -> None:
+        """Sample the generation just recorded, if it is due, and an ended run's final state."""
+        if self.next_sample == self.generation and (not has_ended or model.switched.any()):
+            self.add_samples([self.measurement.read(model)])
+        if has_ended and self.next_sample <= self.generations:
+            model.switched = np.zeros_like(model.switched)
+            self.repeat_sample(self.measurement.read(model))
+
+    def outcome(self) -> Outcome:
+        if not self._is_measured:
+            return super().outcome()
+        outcome = Measured(*super().outcome())
+        outcome.reports = self.reports()
+        outcome.series = self.sampled_series() if self.measurement.series else None
+        return outcome
+
+    def reports(self) -> dict[str, float]:
+        asked, window = self.measurement, self.window
+        count = len(range(self._first_in_window, self.generations + 1, asked.every))
+        means = {
+            name: odd or total / (count << _SCALE)
+            for name, total, odd in zip(asked.sampled, self._sums, self._not_finite, strict=True)
+        }
+        variance = (window * self._squares - self._window_total**2) / (window * self.n) ** 2
+        return {name: means.get(name, variance) for name in asked.reporters}
+
+    def samples(self) -> dict[str, np.ndarray]:
+        return dict(zip(self.measurement.sampled, self._samples, strict=True))
+
+    def sampled_series(self) -> dict[str, np.ndarray]:
+        """The generations, the cooperation and each reporter, as far as all have been sampled."""
+        every = self.measurement.every
+        generations = np.arange(0, min(self.generation + 1, self.next_sample), every)
+        counts = self._series[::every] if len(self._series) else self._counts
+        columns = {"cooperation": counts[: len(generations)] / self.n} | self.samples()
+        return {"generation": generations} | {k: x[: len(generations)] for k, x in columns.items()}
+
+    def drop_series(self) -> None:
+        """A batch keeps its accounts, but must not keep the series that it has handed over."""
+        self._samples = self._counts = np.empty(0)
+
+    def state(self) -> dict[str, Any]:
+        """All that has been counted so far."""
+        taken = self.generation // self.measurement.every + 1
+        return {name: getattr(self, name) for name in _COUNTED} | {
+            "_series": self._series[: self.generation + 1],
+            "_counts": self._counts[:taken],
+            "_samples": self._samples[:, :taken],
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            if name in _COUNTED:
+                setattr(self, name, value)
+            else:
+                getattr(self, name)[..., : value.shape[-1]] = value
+
+    def _count_to_the_end(self) -> None:
+        self._squares += self._cooperators**2 * min(self.generations - self.generation, self.window)
+        self._counts[self.generation // self.measurement.every + 1 :] = self._cooperators
+        super()._count_to_the_end()
+
+    def _add_to_sums(self, row: Sequence[float], times: int) -> None:
+        """Exactly, since when a frozen run is noticed, and so `times`, depends on the engine."""
+        for column, value in enumerate(row):
+            if math.isfinite(value):
+                numerator, denominator = value.as_integer_ratio()
+                self._sums[column] += times * numerator << _SCALE + 1 - denominator.bit_length()
+            else:
+                self._not_finite[column] += value
+
+
+_COUNTED = (
+    *("generation", "_cooperators", "_window_total", "last_switch", "_ending"),
+    *("next_sample", "_squares", "_sums", "_not_finite"),
+)

@@ -1,0 +1,104 @@
+"""The built-in reporters, read from a kernel's arrays for all of its lanes, without a model."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from rhorule.model.clusters import cluster_sizes
+from rhorule.model.fast.engine import Engine, LanesEngine
+from rhorule.model.fast.jit import kernel
+from rhorule.model.reporters import Measurement
+
+
+class Sampler:
+    """Plays an engine on, stopping it wherever a sample is due."""
+
+    def __init__(self, engine: Engine, measurement: Measurement) -> None:
+        self._engine, self._every = engine, measurement.every
+        self._names = list(measurement.sampled.values())
+        self._by_lane = [(k, name) for k, name in enumerate(self._names) if name != "cd_edges"]
+        self._has_edges = "cd_edges" in self._names
+        if self._has_edges:
+            self._unlike, self._width, self._stride = engine.unlike_rows()
+            adder = _add_lanes if isinstance(engine, LanesEngine) else _add_rows
+            example = (self._unlike, self._width, self._stride, np.zeros((1, 1), dtype=np.int64), 0)
+            self._add: Any = kernel(adder, *example)
+
+    def advance(
+        self, generations: int, due: int, lanes: Collection[int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The cooperators by generation and lane, and the values by sample, lane and reporter."""
+        engine, first = self._engine, self._engine.generation
+        counts = np.empty((generations, len(engine.contests)), dtype=np.int64)
+        stops = range(due - first, generations + 1, self._every)
+        values, ends = self._blank(len(stops))
+        done, before, looks_back = 0, None, "switches" in self._names
+        for sample, stop in enumerate(stops):
+            if looks_back:
+                engine.play(counts[done : stop - 1])
+                done, before = stop - 1, {lane: engine.strategies(lane) for lane in lanes}
+            engine.play(counts[done:stop])
+            done = stop
+            if self._has_edges:
+                self._add(self._unlike, self._width, self._stride, ends, sample)
+            if self._by_lane:
+                for lane in lanes:
+                    self._read(values[sample, lane], lane, before and before[lane])
+        engine.play(counts[done:])
+        return counts, self._with_edges(values, ends)
+
+    def at_rest(self, lanes: Collection[int]) -> np.ndarray:
+        """The values by lane and reporter, if nobody has just switched."""
+        values, ends = self._blank(1)
+        if self._has_edges:
+            self._add(self._unlike, self._width, self._stride, ends, 0)
+        for lane in lanes:
+            self._read(values[0, lane], lane, None)
+        return self._with_edges(values, ends)[0]
+
+    def _blank(self, samples: int) -> tuple[np.ndarray, np.ndarray]:
+        shape = samples, len(self._engine.contests)
+        return np.empty((*shape, len(self._names))), np.zeros(shape, dtype=np.int64)
+
+    def _with_edges(self, values: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        for column, name in enumerate(self._names):
+            if name == "cd_edges":
+                values[:, :, column] = ends // 2 / max(self._engine.arena.network.edges, 1)
+        return values
+
+    def _read(self, row: np.ndarray, lane: int, before: Any) -> None:
+        engine, n, sizes = self._engine, self._engine.parameters.n, None
+        for column, name in self._by_lane:
+            if name == "cooperation":
+                row[column] = engine.world.cooperators[lane] / n
+            elif name == "mean_payoff":
+                row[column] = engine.payoffs(lane).mean()
+            elif name == "switches":
+                row[column] = before is not None and np.count_nonzero(
+                    engine.strategies(lane) != before
+                )
+            else:
+                if sizes is None:
+                    sizes = cluster_sizes(engine.arena.network, engine.strategies(lane))
+                row[column] = len(sizes) if name == "clusters" else sizes.max(initial=0) / n
+
+
+# numpy takes as long to add up small integers as a kernel does to play a generation.
+
+
+def _add_rows(unlike: Any, width: int, stride: int, ends: Any, sample: int) -> None:
+    total = 0
+    for first in range(0, len(unlike), stride):
+        for k in range(width):
+            total += unlike[np.uint64(first + k)]
+    ends[sample, 0] = total
+
+
+def _add_lanes(unlike: Any, width: int, stride: int, ends: Any, sample: int) -> None:
+    totals = ends[sample]
+    for first in range(0, len(unlike), stride):
+        for lane in range(width):
+            totals[np.uint64(lane)] += unlike[np.uint64(first + lane)]

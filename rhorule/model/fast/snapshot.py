@@ -1,0 +1,52 @@
+"""What reporters see of a run that the kernels play without a model."""
+
+from __future__ import annotations
+
+from typing import Any, NoReturn
+
+import mesa
+import numpy as np
+
+from rhorule.errors import InputError
+from rhorule.model.fast.engine import Arena, Contest, Engine, single_engine
+from rhorule.model.fast.model import FastRhoModel
+from rhorule.model.parameters import Parameters
+
+
+class Snapshot(FastRhoModel):
+    """A `FastRhoModel` that shows one lane of an engine. It can be read, but not played."""
+
+    def __init__(self, arena: Arena, parameters: Parameters) -> None:
+        self.parameters, self.start, self._arena = parameters, arena.start, arena
+        self.seed = arena.start.seed
+        mesa.Model.__init__(self, rng=self.seed)
+        self.generation, self._populated = 0, True
+
+    def show(self, engine: Any, lane: int, before: np.ndarray | None, generation: int) -> None:
+        """`before` holds the strategies of a generation ago, unless they were the same."""
+        self._kernel, self._before, self.generation = engine, before, generation
+        self._lane = (lane,) if isinstance(engine, Engine) else ()
+        self._strategies = None
+        now = engine.strategies(*self._lane)
+        self.switched = np.zeros(len(now), dtype=bool) if before is None else now != before
+        self._set_clock(generation)
+
+    def _last_moves(self) -> np.ndarray:
+        if hasattr(self._kernel, "moves"):
+            return self._kernel.moves()
+        if self._before is None:
+            return np.zeros(self.parameters.n, dtype=np.int8)
+        # Lanes keep no moves, so this game's last generation is played again on its own.
+        contest = Contest(self._arena, self.parameters, self._before)
+        again = single_engine(self._arena, contest, self.generation - 1)
+        again.advance(1)
+        return again.moves()
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise InputError(
+            "a reporter may read the model, but not play or change it; to do that, give a subclass"
+            " with its own step as model=",
+            "model_reporters",
+        )
+
+    _play = _adopt = _adopt_seed = _refuse

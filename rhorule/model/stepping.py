@@ -1,0 +1,181 @@
+"""Whole runs of a Mesa model: the agents, or a user's subclass of either model."""
+
+from __future__ import annotations
+
+import copy
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from rhorule.errors import InputError
+from rhorule.model.accounts import Account
+from rhorule.model.attributes import FinalState
+from rhorule.model.base import BaseModel
+from rhorule.model.checkpoints import State
+from rhorule.model.declarations import model_arguments
+from rhorule.model.labels import identity
+from rhorule.model.model_state import Keeper
+from rhorule.model.networks.functions import NetworkFunction
+from rhorule.model.parameters import SPECS, Parameters, own_defaults, own_names
+from rhorule.model.watching import Watcher
+
+ROWS_KEPT = 1000  # of a subclass's DataCollector, which its `step` may consult
+
+logger = logging.getLogger("rhorule")
+
+
+def play(point: Parameters, account: Account, seed: int, watcher: Watcher) -> FinalState:
+    """Fill the account."""
+    saved = watcher.resume(account)
+    model = _make(point, seed)
+    try:
+        started = _as_started(point, model)
+        account.n = model.parameters.n
+        account.begin(_cooperators(model))
+        keeper = Keeper(model) if account.slot else None
+        if saved and keeper:
+            keeper.restore(saved["model"])
+            account.restore(saved["account"])
+        else:
+            account.observe_start(model)
+
+        def state() -> State:
+            assert keeper
+            return {"model": keeper.state(), "account": account.state()}
+
+        with watcher.keeping(lambda: [(account, state)]):
+            _play_to_the_end(model, account, watcher, by_step=point.has_own_model)
+    finally:
+        model.release()
+    return FinalState(model.topology, model.strategies, model._numeric_attributes, started)
+
+
+def _play_to_the_end(model: BaseModel, account: Account, watcher: Watcher, by_step: bool) -> None:
+    while model.running and not account.complete:
+        before = model.generation
+        if by_step:
+            model.step()
+            _trim(model.datacollector)
+        else:
+            model.advance()
+        if model.generation > before + 1:
+            raise InputError(
+                f"{type(model).__name__}.step played {model.generation - before} generations, so"
+                " some would go uncounted; let it play one",
+                "model",
+            )
+        if model.running or model.generation > before:
+            last_switch = (account.generation + 1) * bool(model.switched.any())
+            account.record(np.array([_cooperators(model)]), last_switch)
+        if model.running and account.next_sample == account.generation:
+            with _clock_set(model, by_step):
+                account.observe(model, has_ended=False)
+        watcher(account.generation)
+    with _clock_set(model, by_step):
+        account.observe(model, has_ended=True)
+    if model.frozen:
+        account.freeze()
+    elif not model.running:
+        account.stop()
+
+
+@contextmanager
+def _clock_set(model: BaseModel, by_step: bool) -> Iterator[None]:
+    """Reporters may read Mesa's clock, which only `step` moves."""
+    if not by_step:
+        model._set_clock(model.generation)
+    yield
+    if not by_step:
+        model._set_clock(0)
+
+
+def _cooperators(model: BaseModel) -> int:
+    return int(np.count_nonzero(model.strategies == 1))
+
+
+def _make(point: Parameters, seed: int) -> BaseModel:
+    if not point.has_own_model:
+        from rhorule.model.rho_model import RhoModel
+
+        keywords = point.as_keywords()
+        if point.model:
+            del keywords["model"]
+        return RhoModel(rng=seed, **keywords)
+    kind: Any = point.model
+    named, passes_on = model_arguments(kind)
+    # Only what was asked for is passed, so that the class may fix or derive the rest.
+    keywords = {
+        name: value
+        for name, value in point.as_keywords().items()
+        if name in point.stated - {"model"}
+        and (passes_on or name in named or name not in SPECS or not _is_default(name, value))
+    }
+    seed_name = "seed" if "seed" in named and "rng" not in named else "rng"
+    if not (passes_on or seed_name in named):
+        raise InputError(
+            f"{kind.__name__} takes no seed; give its __init__ **kwargs, and pass them on", "model"
+        )
+    model = kind(**{seed_name: seed}, **keywords)
+    if model.start.seed != seed:
+        model.release()
+        raise InputError(
+            f"{kind.__name__} does not pass {seed_name} on to super().__init__, so no seed would"
+            " repeat its runs",
+            "model",
+        )
+    return model
+
+
+def _is_default(name: str, value: Any) -> bool:
+    return identity(value) == SPECS[name].default
+
+
+def _as_started(point: Parameters, model: BaseModel) -> Parameters:
+    """The point, with the values that a subclass has put in place of those that it was given."""
+    started = copy.copy(model.parameters)
+    if point.model:
+        others = own_names(point.as_keywords() | {"model": None})
+        for name in others & own_defaults(point.model).keys():
+            if identity(started.own.get(name)) != identity(point.own[name]):
+                raise InputError(
+                    f"{point.model.__name__} keeps {name} to itself, though your other code takes"
+                    " it too; pass it on to super().__init__, or rename one",
+                    name,
+                )
+        vars(started).update(model=point.model, own={**point.own, **started.own})
+    return started
+
+
+def note_differences(point: Parameters, started: Parameters) -> None:
+    """A table has the point's values, which would mislead where the model has used others."""
+    made = ("network", "n", "degree") if isinstance(point.network, NetworkFunction) else ()
+    names = [
+        name
+        for name in SPECS
+        if name not in made
+        and (given := getattr(point, name)) is not (used := getattr(started, name))
+        and not isinstance(given, dict)
+        and identity(given) != identity(used)
+    ]
+    if names and point.model:
+        _say_once(
+            f"{point.model.__name__} sets {', '.join(names)} itself; the table's columns hold the"
+            " values that it was given, not those that it used"
+        )
+
+
+_say_once = cache(partial(logger.warning, "%s"))
+
+
+def _trim(collector: Any) -> None:
+    tables = [collector.model_vars, *collector.tables.values()]
+    for rows in (column for table in tables for column in table.values()):
+        if len(rows) >= 2 * ROWS_KEPT:
+            del rows[:-ROWS_KEPT]
+    for records in (collector._agent_records, collector._agenttype_records):
+        for step in list(records)[:-2]:
+            del records[step]
