@@ -30,9 +30,7 @@ if __name__ == "__main__":
             histtype="step",
             color="#D55E00",
         )
-        print(
-            f"seed {seed}: mean ρ {data['mean ρ'].iloc[-1]:.2f}, cooperation {model.cooperation:.2f}"
-        )
+        print(f"seed {seed}:", data.iloc[[100, -1]].round(2).to_dict("index"))
     course.set(xlabel="generation", ylim=(0, 1))
     spread.set(xlabel="ρ after 300 generations", ylabel="density")
     figure.savefig("evolving_rho.png", dpi=120)

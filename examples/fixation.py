@@ -32,10 +32,9 @@ if __name__ == "__main__":
         game = {"R": b - 1, "S": -1, "T": b, "n": PLAYERS, "degree": DEGREE}
         table = sweep(setting | game, realizations=runs, generations=100_000, seed=b, workers=1)
         won = table["ending"] == "all C"
+        wait = table["ended_at"][won].mean()
         ax.errorbar(b, PLAYERS * won.mean(), PLAYERS * won.sem(), marker="o", color="#0072B2")
-        print(
-            f"b/c = {b}: {won.mean():.4f} ± {won.sem():.4f}, after {table['ended_at'][won].mean():.0f} generations"
-        )
+        print(f"b/c = {b}: {won.mean():.4f} ± {won.sem():.4f}, after {wait:.0f} generations")
     ax.axhline(1, color="0.5", linestyle="--", label="chance, 1/n")
     ax.axvline(DEGREE, color="0.5", linestyle=":", label="b/c = degree")
     ax.set(xlabel="b/c", ylabel="fixation probability × n")

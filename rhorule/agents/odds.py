@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def switch_probability(player: Player, rule: str) -> float:
-    """The probability that the named rule makes `player` take the other strategy."""
+    """The probability that the named rule makes `player` take another strategy."""
     if not player.neighbors:
         return 0.0
     match rule:
@@ -30,10 +30,8 @@ def switch_probability(player: Player, rule: str) -> float:
             weights = rules.fitnesses(player)
             unlike = sum(w for member, w in weights if member.strategy != player.strategy)
             return unlike and unlike / sum(w for _, w in weights)
-        case "unconditional_imitation":
-            return float(rules.best_earning(player)[0] != player.strategy)
-        case _:
-            return float(rules.RULES[rule](player) != player.strategy)
+    earnings = (rules.possible_earnings if rule == "best_response" else rules.best_earnings)(player)
+    return float(earnings[player.strategy] < max(earnings))
 
 
 def update_probability(player: Player, primary: str, secondary: str, mutation: float) -> float:
@@ -41,7 +39,8 @@ def update_probability(player: Player, primary: str, secondary: str, mutation: f
     if player.zealot or not player.neighbors:
         return 0.0
     chosen = sum(share * chance for share, chance in _mixture(player, primary, secondary))
-    return chosen * (1 - mutation) + (1 - chosen) * mutation
+    undone = mutation / (len(player.model.game.strategies) - 1)
+    return chosen * (1 - undone) + (1 - chosen) * mutation
 
 
 def may_switch(player: Player, primary: str, secondary: str, mutation: float) -> bool:

@@ -14,12 +14,12 @@ from rhorule.agents.player import Player
 from rhorule.errors import InputError
 
 READ_IN_PLAY = (
-    "`play` reads another player's payoff, which under sequential update or after rewiring needs that"
-    " player's `play`, and so on without end; work it out from the strategies in a helper method"
+    "`play` reads another player's payoff, which under sequential update or after rewiring needs"
+    " that player's `play`, and so on without end; work it out from the strategies in a helper"
 )
 SET_OUTSIDE_PLAY = (
-    "a payoff is set outside its owner's `play`, and under sequential update or after rewiring the next `play`"
-    " would undo that at once; keep the amount in an attribute, and add it in `play`"
+    "a payoff is set outside its owner's `play`, and under sequential update or after rewiring the"
+    " next `play` would undo that at once; keep the amount in an attribute, and add it in `play`"
 )
 SET_FROM_AFAR = (
     "a player set the strategy of someone who is not its neighbour, which under sequential update"

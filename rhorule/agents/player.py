@@ -19,7 +19,7 @@ class Player(mesa.Agent):
     """One player. Subclass it and override `choose` or `secondary_rule` for your own behaviour.
 
     Attributes:
-        strategy: 1 to cooperate, 0 to defect.
+        strategy: 1 to cooperate, 0 to defect; in a game with more, the strategy's number.
         payoff: What it earns against its neighbours now. Equal payoffs compare equal, exactly.
         neighbors: The adjacent players, in a fixed order.
         rho: Its probability of following the secondary rule.
@@ -75,9 +75,8 @@ class Player(mesa.Agent):
             self._role_model_named = True
 
     def play(self) -> None:
-        """Play the game once with each neighbour."""
-        cooperators = sum([other.strategy for other in self.neighbors])
-        self.payoff = self.model.game.payoff(self.strategy, cooperators, len(self.neighbors))
+        """Play the game once with each neighbour, or in each of its groups."""
+        self.payoff = self.model.game.earnings(self, self.strategy)
 
     def choose(self) -> int:
         """The ρ-rule: the secondary rule with probability ρ, else unconditional imitation."""
@@ -113,15 +112,17 @@ class Player(mesa.Agent):
             self.next_strategy = self.strategy
             return
         choice = self.choose()
-        if choice not in (0, 1):
+        if choice not in (0, 1) and choice not in range(len(self.model.game.strategies)):
             raise InputError(
-                f"the rule of a {type(self).__name__} returned {choice!r};"
-                " it must return 1 (cooperate) or 0 (defect)"
+                f"the rule of a {type(self).__name__} returned {choice!r}; it must return"
+                " 1 (cooperate), 0 (defect) or the number of another of the game's strategies"
             )
         self.next_strategy = int(choice)
         mutation = self.model.parameters.mutation
         if mutation and self.model.draws.mutation(self.slot) < mutation:
-            self.next_strategy = 1 - self.next_strategy
+            kinds = len(self.model.game.strategies)
+            shift = 1 + int(self.model.draws.mutant(self.slot) * (kinds - 1))
+            self.next_strategy = (self.next_strategy + shift) % kinds
             self._next_move = Move.MUTATION
         if self._inherited_names:
             note_inheritance(self)

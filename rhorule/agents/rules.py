@@ -1,4 +1,4 @@
-"""The update rules: each takes a player and returns its next strategy, 1 (C) or 0 (D).
+"""The update rules: each takes a player and returns its next strategy, such as 1 (C) or 0 (D).
 
 `follow` names the player's role model on the way. These are the reference: the specialised kernels
 are written separately and must agree with them.
@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from rhorule.agents.imitation import follow, needs_role_model
@@ -19,25 +20,14 @@ if TYPE_CHECKING:
 def unconditional_imitation(player: Player) -> int:
     """Copy whoever earns most in the neighbourhood, self included ("imitate the best").
 
-    A tie between a cooperator and a defector keeps the current strategy.
+    A tie with the player's own strategy keeps it.
     """
-    chosen, top = best_earning(player)
+    best = best_earnings(player)
+    chosen, top = _most_rewarding(player, best), max(best)
     if top <= player.payoff:
         return follow(player, None)
     leaders = [one for one in player.neighbors if one.strategy == chosen and one.payoff == top]
     return _follow_one(player, chosen, [(leader, 1.0) for leader in leaders], len(leaders))
-
-
-def best_earning(player: Player) -> tuple[int, float]:
-    """The strategy whose best earner in the neighbourhood earns most, and what that is."""
-    best = [-math.inf, -math.inf]
-    best[player.strategy] = player.payoff
-    for other in player.neighbors:
-        if other.payoff > best[other.strategy]:
-            best[other.strategy] = other.payoff
-    own, opposite = player.strategy, 1 - player.strategy
-    chosen = opposite if best[opposite] > best[own] else own
-    return chosen, best[chosen]
 
 
 def replicator(player: Player) -> int:
@@ -71,11 +61,27 @@ def fermi(player: Player) -> int:
 
 
 def best_response(player: Player) -> int:
-    """Take the strategy that earns more against the neighbours as they are; a tie keeps its own."""
-    cooperators = sum(other.strategy for other in player.neighbors)
-    opposite = 1 - player.strategy
-    alternative = player.model.game.payoff(opposite, cooperators, player.degree)
-    return opposite if alternative > player.payoff else player.strategy
+    """Take the strategy that earns most against the neighbours as they are; a tie keeps its own."""
+    return _most_rewarding(player, possible_earnings(player))
+
+
+def best_earnings(player: Player) -> list[float]:
+    """By strategy, the highest payoff in the neighbourhood."""
+    best = [-math.inf] * len(player.model.game.strategies)
+    best[player.strategy] = player.payoff
+    for other in player.neighbors:
+        if other.payoff > best[other.strategy]:
+            best[other.strategy] = other.payoff
+    return best
+
+
+def possible_earnings(player: Player) -> list[float]:
+    """By strategy, what the player would earn with it."""
+    game = player.model.game
+    return [
+        player.payoff if strategy == player.strategy else game.earnings(player, strategy)
+        for strategy in range(len(game.strategies))
+    ]
 
 
 def copy_probability(player: Player, other: Player) -> float:
@@ -98,15 +104,25 @@ def fitnesses(player: Player) -> list[tuple[Player, float]]:
     return [(member, member.payoff - floor) for member in members]
 
 
+def _most_rewarding(player: Player, earnings: list[float]) -> int:
+    """The player's own strategy wins a tie, and one among others is settled by a draw."""
+    top = max(earnings)
+    if not earnings[player.strategy] < top:
+        return player.strategy
+    tied = [strategy for strategy, earned in enumerate(earnings) if earned == top]
+    return tied[0] if len(tied) == 1 else tied[int(player.model.draws.tie(player.slot) * len(tied))]
+
+
 def _copy_one(player: Player, weighted: list[tuple[Player, float]]) -> int:
     """The strategy of one candidate, drawn by weight. With no weight at all the player stays."""
-    weights = [0.0, 0.0]
+    weights = [0.0] * len(player.model.game.strategies)
     for candidate, weight in weighted:
         weights[candidate.strategy] += weight
-    total = weights[0] + weights[1]
-    if not total > 0:
+    bounds = list(accumulate([*weights[1:], weights[0]]))
+    if not bounds[-1] > 0:
         return follow(player, None)
-    chosen = int(player.draw() * total < weights[1])
+    point = player.draw() * bounds[-1]
+    chosen = next((k + 1 for k, bound in enumerate(bounds[:-1]) if point < bound), 0)
     return _follow_one(player, chosen, weighted, weights[chosen])
 
 

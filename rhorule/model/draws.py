@@ -18,7 +18,7 @@ from rhorule.errors import InputError
 
 # Purposes
 RULE, STREAM, MUTATION, ORDER, SITE, START, ZEALOTS, TYPES, NETWORK, REALIZATIONS = range(10)
-ROLE_MODEL = 10
+ROLE_MODEL, TIE, MUTANT = range(10, 13)
 
 # The golden ratio in 32 and 64 bits; the multipliers of SplitMix64 (Steele, Lea and Flood, with
 # Stafford's mixer), of a 32-bit mixer from Wellons' hash prospector, and of Knuth's MMIX generator.
@@ -91,6 +91,7 @@ class Draws:
     def __init__(self, seed: int, generation: int, n: int) -> None:
         self._seed, self._generation, self._n = seed, generation, n
         self._stream_key = key(seed, generation, STREAM)
+        self._lists: dict[int, list[int]] = {}
 
     def rule(self, slot: int) -> float:
         """The uniform number that is compared with ρ."""
@@ -109,7 +110,15 @@ class Draws:
 
     def role_model(self, slot: int) -> float:
         """The uniform number that picks a role model among those of the chosen strategy."""
-        return (self._role_model_words[slot] + 0.5) / 2**32
+        return (self._listed(ROLE_MODEL)[slot] + 0.5) / 2**32
+
+    def tie(self, slot: int) -> float:
+        """The one that settles a tie between other strategies than the player's."""
+        return (self._listed(TIE)[slot] + 0.5) / 2**32
+
+    def mutant(self, slot: int) -> float:
+        """The one that picks the strategy that a mutation leads to."""
+        return (self._listed(MUTANT)[slot] + 0.5) / 2**32
 
     def stream(self, slot: int) -> Stream:
         """As many further uniform numbers as the update needs."""
@@ -132,9 +141,10 @@ class Draws:
     def _mutation_words(self) -> list[int]:
         return self._words(MUTATION).tolist()
 
-    @cached_property
-    def _role_model_words(self) -> list[int]:
-        return self._words(ROLE_MODEL).tolist()
+    def _listed(self, purpose: int) -> list[int]:
+        if purpose not in self._lists:
+            self._lists[purpose] = self._words(purpose).tolist()
+        return self._lists[purpose]
 
     def _words(self, purpose: int) -> np.ndarray:
         return words(key(self._seed, self._generation, purpose), self._n)

@@ -5,8 +5,12 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from rhorule.agents.player import Player
 
 _LARGEST_DENOMINATOR = 10**6
 _ROUNDING_NOISE = 1e-14
@@ -32,6 +36,8 @@ class Game:
     equal as fractions are therefore equal as floats, at any degree.
     """
 
+    strategies: tuple[str, ...] = ("D", "C")
+
     def __init__(
         self,
         R: float,
@@ -50,6 +56,11 @@ class Game:
         self.span = (self._highest - self._lowest) / self._scale
         self.self_play = self_play
         self.average_payoffs = average_payoffs
+
+    def earnings(self, player: Player, strategy: int) -> float:
+        """What the player earns with this strategy, among its neighbours as they are."""
+        cooperators = sum([other.strategy for other in player.neighbors])
+        return self.payoff(strategy, cooperators, len(player.neighbors))
 
     def payoff(self, strategy: int, cooperators: int, degree: int) -> float:
         """What `strategy` earns among `degree` neighbours, `cooperators` of whom cooperate."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from rhorule.model.compiler import flow, heap, network
 from rhorule.model.compiler.faults import Refusal
+from rhorule.model.compiler.game_tables import Form, form_of
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import (
     NONE,
@@ -31,18 +32,22 @@ BYTES = {
 }
 # Those that every player has from the start.
 PRESET = {"payoff": Kind.FLOAT, "rho": Kind.FLOAT, "_role_model_now": Kind.NONE}
-STRATEGIES = 2
 
 # Facts that the schedule and the shortcuts go by.
 IMPURE_PLAY = "an overridden play does more than work out a payoff afresh"
 CONVERTS = "a strategy is set outside its owner's turn"
 READS_ROLE_MODEL = "a role model is read"
+SETS_PAYOFF = "a payoff is set by something other than its `play`"
 COUNTS_AROUND = "the strategies around a player are added up"
 STRAY_DRAWS = "a player draws outside its own turn"
 
 # An attribute's source is the one parameter that __init__ gives all players, if nothing else does.
 VARIES = "varies"
 SET = -3  # the frame of variables that exist on the paths where an attribute has been set
+
+
+def game_form(c: Translation) -> Form:
+    return Form(*c.watch("game", lambda surroundings: tuple(form_of(surroundings.game))))
 
 
 def cell(name: str) -> tuple[str, str]:
@@ -153,7 +158,10 @@ def _store_byte(c: Translation, player: Operand, name: str, value: Value) -> Non
         wanted = "bool" if name == "zealot" else "int"
         raise Refusal(f"{name} must be a plain {wanted}; convert it with {wanted}()")
     if name.endswith("strategy"):
-        c.require(ir.test("ult", value.bits, STRATEGIES), Refusal, f"{name} must be 1 or 0")
+        kinds = len(game_form(c).strategies)
+        c.require(
+            ir.test("ult", value.bits, kinds), Refusal, f"{name} must be from 0 to {kinds - 1}"
+        )
     if name == "strategy":
         before = ir.load(name, ir.fixed("bytes strategy"), player, 8)
         change = ir.op(

@@ -117,7 +117,7 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
     if part in ("model", "parameters") and name in SPECS:
         return outside.parameter(c, name, outside.path("parameters", name), missing)
     if (part, name) == ("game", "span"):
-        return outside.parameter(c, "span", outside.path("parameters", "game", name), missing)
+        return outside.parameter(c, "span", outside.path("game", name), missing)
     if part != "model":
         raise Refusal(f"{part}.{name} is not available; pass what you need as a parameter")
     match name:

@@ -57,7 +57,7 @@ CALLERS = _caller(
 
 @cache
 def inner_loop(name: str) -> tuple[int, int]:
-    """The address of a ufunc's loop for floats and of its data, once it has given numpy's results."""
+    """The addresses of a ufunc's loop for floats and of its data, if it gives numpy's results."""
     ufunc = getattr(np, name)
     struct = _Ufunc.from_address(id(ufunc))
     if (*struct.counts[:2], struct.ntypes) == (ufunc.nin, ufunc.nout, ufunc.ntypes):

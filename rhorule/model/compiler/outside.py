@@ -46,6 +46,7 @@ class Surroundings(NamedTuple):
 
     parameters: Parameters
     seed: int
+    game: Any
     model: Any = None
 
 

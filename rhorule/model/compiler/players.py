@@ -47,7 +47,7 @@ def by_class(
     key: Callable[[Any], Hashable],
     use: Callable[[Value], Value | None],
 ) -> Value:
-    """Translate `use` once for each group of the player's possible classes that `key` finds alike."""
+    """Translate `use` for each group of the player's possible classes that `key` finds alike."""
     groups: dict[Hashable, list[Atom]] = defaultdict(list)
     for atom in sorted(player.atoms):
         groups[key(c.request.classes[atom.detail])].append(atom)
@@ -127,7 +127,9 @@ def put(c: Translation, player: Value, name: str, value: Value) -> None:
             if name == "payoff" and _is_playing(c, one):
                 c.variables[-2, _WRITTEN] = NONE
             else:
-                if name == "payoff" and is_lazy(c, kind) and c.phase == "in turn":
+                if name == "payoff" and c.phase != "init":
+                    c.facts.note(columns.SETS_PAYOFF)
+                if name == "payoff" and _plays_when_read(c, kind) and c.phase == "in turn":
                     c.require(_plays(c, one), InputError, payoffs.SET_OUTSIDE_PLAY)
                 columns.side_effect(c)
             columns.store(c, one.bits, name, value)
@@ -153,7 +155,22 @@ def bind(c: Translation, found: Any, instance: Value | None, kind: type, missing
 
 
 def is_lazy(c: Translation, kind: type) -> bool:
-    """Whether a player of this class plays whenever its payoff is read."""
+    """Whether a player of this class plays whenever its payoff is read.
+
+    The agents keep the standard payoffs of a group game up to date, which is much more work, and
+    comes to the same unless the user's code meddles.
+    """
+    if c.request.update == "sync" or _plays_when_read(c, kind):
+        return c.request.update != "sync"
+    return (
+        columns.game_form(c).kind == "groups"
+        and not (columns.SETS_PAYOFF in c.facts or columns.CONVERTS in c.facts)
+        and all(look_up(c, other, "play") is Player.play for other in c.request.classes)
+        and not _is_descriptor(look_up(c, kind, "payoff"))
+    )
+
+
+def _plays_when_read(c: Translation, kind: type) -> bool:
     look_up(c, kind, "play")
     return c.request.update != "sync" and payoffs.plays_when_read(kind)
 

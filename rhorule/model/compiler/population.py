@@ -68,7 +68,7 @@ class Population:
         return [*self.bytes, *(name for name, (tags, _) in self.columns.items() if tags.any())]
 
     def numbers(self, name: str) -> np.ndarray | None:
-        """An attribute's values, if every player has a number there. It may be the column itself."""
+        """An attribute's values, if they are all numbers. It may be the column itself."""
         if name in self.bytes:
             return self.bytes[name].astype(bool if name == "zealot" else np.int64)
         if name not in self.columns:

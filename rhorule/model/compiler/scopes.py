@@ -6,6 +6,7 @@ import ast
 import builtins
 from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
+from itertools import pairwise
 
 from rhorule.model.compiler import heap, outside
 from rhorule.model.compiler.faults import Refusal
@@ -45,7 +46,7 @@ def store(c: Translation, name: str, value: Value) -> None:
 def mangled(c: Translation, name: str) -> str:
     """A private name, as Python spells it within a class."""
     path = c.frame.function.__code__.co_qualname.split(".")
-    classes = [x for x, then in zip(path, path[1:], strict=False) if "<locals>" not in (x, then)]
+    classes = [x for x, then in pairwise(path) if "<locals>" not in (x, then)]
     private = classes and name.startswith("__") and not name.endswith("__")
     return f"_{classes[-1].lstrip('_')}{name}" if private else name
 

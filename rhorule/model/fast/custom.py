@@ -15,7 +15,6 @@ from numba import types
 
 from rhorule.agents import rules
 from rhorule.agents.custom import Rule
-from rhorule.agents.rules import best_earning
 from rhorule.errors import InputError
 from rhorule.model import user_code
 from rhorule.model.fast.schedule import Rules
@@ -23,9 +22,18 @@ from rhorule.model.fast.views import Player, updating_player
 from rhorule.model.fast.world import World, standing
 
 _classes: dict[str, type] = {}
-# A view has no place for a role model.
+
+
+def _imitate_the_best(player: Any) -> int:
+    best = [player.payoff, player.payoff]
+    for other in player.neighbors:
+        best[other.strategy] = max(best[other.strategy], other.payoff)
+    return player.strategy ^ (best[1 - player.strategy] > best[player.strategy])
+
+
+# A view has no model, and no place for a role model.
 _WITHOUT_ROLE_MODEL = {
-    rules.unconditional_imitation: lambda player: best_earning(player)[0],
+    rules.unconditional_imitation: _imitate_the_best,
     rules.random: lambda player: player.random_neighbor().strategy,
 }
 

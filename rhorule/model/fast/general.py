@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 from rhorule.agents.player import Player
 from rhorule.model import draws
 from rhorule.model.attributes import MISSING, as_array, count_cooperating, numeric_attributes
+from rhorule.model.compiler import game_tables
 from rhorule.model.compiler.assembly import HEADER
 from rhorule.model.compiler.context import Context
 from rhorule.model.compiler.library.schedule import ANSWER, RECORDED, SEEN
@@ -53,6 +54,7 @@ class GeneralEngine:
         self.stride = max(1, 10**5 // parameters.n)
         self.classes = tuple(parameters.player_classes or [Player])
         self._degrees = wiring.distinct_degrees(start.network)
+        self._tabled: tuple[Parameters, dict[str, np.ndarray | int]] | None = None
         self.population = Population(start.network)
         nodes = start.network.nodes
         self._numbered = nodes == range(len(nodes)) or all(
@@ -199,13 +201,13 @@ class GeneralEngine:
         return self._request()._replace(survey=self.population.survey(len(self.classes)))
 
     def _current(self) -> Context:
-        """The context of a program that is true to the user's code and constants as they are now."""
+        """The context of a program that is true to the user's code and constants just now."""
         if not (self._context and self._context.program.is_current(self._surroundings())):
             self._context = self._bind(self._takeover())
         return self._context
 
     def _surroundings(self) -> Surroundings:
-        return Surroundings(self.parameters, self.seed, self.model)
+        return Surroundings(self.parameters, self.seed, self._game(), self.model)
 
     def _bind(self, request: Request) -> Context:
         program = program_for(request, self._surroundings())
@@ -234,7 +236,6 @@ class GeneralEngine:
 
     def _supply(self, word: str) -> np.ndarray | int:
         p, network = self.parameters, self.start.network
-        degrees = self._degrees
         match word:
             case "n":
                 return p.n
@@ -260,23 +261,15 @@ class GeneralEngine:
                 return self.start.zealots
             case "given rho":
                 return np.array(p.rho)
-            case "largest degree":
-                return int(degrees[-1])
-            case "first cases":
-                firsts, sizes = np.full(degrees[-1] + 1, -1), 2 * degrees + 4
-                firsts[degrees] = np.cumsum(sizes) - sizes
-                return firsts
-        assert word == "game"
-        return np.concatenate([self._cases(degree) for degree in degrees.tolist()])
+        return self._tables()[word]
 
-    def _cases(self, degree: int) -> np.ndarray:
-        """The game's bounds for a degree, and its payoffs by cooperating neighbours and strategy."""
-        game, (cooperators, strategies) = (
-            self.parameters.game,
-            np.divmod(np.arange(2 * degree + 2), 2),
-        )
-        payoffs = game.payoffs(strategies, cooperators, np.full(len(strategies), degree))
-        return np.concatenate([[game.widest_gap(degree), game.floor(degree)], payoffs])
+    def _tables(self) -> dict[str, np.ndarray | int]:
+        if self._tabled is None or self._tabled[0] is not self.parameters:
+            self._tabled = self.parameters, game_tables.tables(self._game(), self._degrees)
+        return self._tabled[1]
+
+    def _game(self) -> Any:
+        return self.parameters.game
 
 
 @intrinsic

@@ -91,7 +91,6 @@ def _compile(function: Any, example: tuple, on_disk: bool) -> Callable[..., Any]
 def _sources() -> str:
     here = Path(__file__).parent
     files = [file for file in sorted(here.glob("*.py")) if file.stem not in _NO_PIECES]
-    files += [here.parent / "draws.py"]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

@@ -1,4 +1,5 @@
-"""Each supported construct gives Python's value and type. Every line sets an attribute of its own."""
+"""Each supported construct gives Python's value and type. A row below becomes an attribute."""
+# ruff: noqa: E501
 
 import pytest
 

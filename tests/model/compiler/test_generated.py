@@ -71,7 +71,7 @@ class Mine(Player):
 PLAYS = [
     "",
     "    def play(self):\n        super().play()\n        self.payoff -= 0.1 * self.neighbors[0].a",
-    "    def play(self):\n        self.payoff = self.draw() + self.neighbors[0].neighbors[0].strategy",
+    "    def play(self):\n        self.payoff = self.draw() + self.neighbors[0].neighbors[0].a",
 ]
 CLASSES = st.builds(
     CLASS.format,

@@ -7,6 +7,7 @@ code. Nothing here is called by Python itself, except the `@primitive`s, which e
 from rhorule.model.compiler.library import (
     arrays,
     containers,
+    games,
     iteration,
     numbers,
     objects,
@@ -18,6 +19,7 @@ from rhorule.model.compiler.library import (
 __all__ = [
     "arrays",
     "containers",
+    "games",
     "iteration",
     "numbers",
     "objects",

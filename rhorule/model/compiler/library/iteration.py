@@ -117,6 +117,14 @@ def _chain(*parts: Any) -> Iterator[Any]:
         yield from part
 
 
+@replaces(itertools.accumulate)
+def _accumulate(items: Any) -> Iterator[Any]:
+    total, begun = unset(), False
+    for item in items:
+        total, begun = total + item if begun else item, True
+        yield total
+
+
 @replaces(any)
 def _any(items: Any) -> bool:
     for item in items:  # noqa: SIM110

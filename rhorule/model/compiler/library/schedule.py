@@ -9,6 +9,7 @@ from rhorule.agents import imitation, payoffs
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model.compiler import columns, flow, heap, network, outside, players, scopes
+from rhorule.model.compiler.library.games import form
 from rhorule.model.compiler.library.standard import fact
 from rhorule.model.compiler.operators import boolean
 from rhorule.model.compiler.registry import primitive, replaces, routine
@@ -115,11 +116,14 @@ def _update(player: Any) -> None:
 
 
 def _follow_switch(player: Any) -> None:
-    if player.strategy != player._played:
+    if player.strategy != player._played and not _is_lazy(player, everyone=True):
         player._played = player.strategy
         _by_class(player, _play_if_stored)
         for other in player.neighbors:
             _by_class(other, _play_if_stored)
+            if form("kind") == "groups":
+                for further in other.neighbors:
+                    _by_class(further, _play_if_stored)
 
 
 def _play_if_stored(player: Any) -> None:

@@ -1,4 +1,4 @@
-"""The standard player's draws and game, and shortcuts through the built-in rules.
+"""The standard player's draws, and shortcuts through the built-in rules.
 
 All else of `Player` and of the rules is compiled from their own source.
 """
@@ -15,13 +15,10 @@ from rhorule.errors import InputError
 from rhorule.model import draws
 from rhorule.model.compiler import columns, flow, members, network, outside, sequences
 from rhorule.model.compiler.arithmetic import real
-from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.operators import boolean
 from rhorule.model.compiler.registry import Primitive, member, primitive, replaces
 from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import Kind, Operand, Value, integer, known, of_kind
-
-_NO_SUCH_CASE = "the game's payoffs are tabled for the network's degrees; ask for one of those"
+from rhorule.model.compiler.values import Kind, Value, integer, known, of_kind
 
 
 @primitive
@@ -73,6 +70,8 @@ def _uniform(purpose: int) -> Primitive:
 member("rule", "draws")(_uniform(draws.RULE))
 member("mutation", "draws")(_uniform(draws.MUTATION))
 member("role_model", "draws")(_uniform(draws.ROLE_MODEL))
+member("tie", "draws")(_uniform(draws.TIE))
+member("mutant", "draws")(_uniform(draws.MUTANT))
 
 
 @member("pick", "draws")
@@ -81,36 +80,6 @@ def _pick(c: Translation, _: Value, slot: Value, degree: Value) -> Value:
     ir, word = c.ir, network.word(c, draws.RULE, sequences.whole(c, slot).bits)
     spread = ir.op("and", ir.op("mul", word, draws.GOLDEN32), 2**32 - 1)
     return integer(ir.op("lshr", ir.op("mul", spread, sequences.whole(c, degree).bits), 32))
-
-
-def _first_case(c: Translation, degree: Operand) -> Operand:
-    """Where the game's table has the bounds for this degree, and after them its payoffs."""
-    ir = c.ir
-    if c.request.lattice_degree:
-        c.require(ir.test("eq", degree, c.request.lattice_degree), Refusal, _NO_SUCH_CASE)
-        return 0
-    c.require(ir.test("ule", degree, ir.fixed("largest degree")), Refusal, _NO_SUCH_CASE)
-    first = ir.load("game", ir.fixed("first cases"), degree)
-    c.require(ir.test("sge", first, 0), Refusal, _NO_SUCH_CASE)
-    return first
-
-
-def _from_table(c: Translation, degree: Value, position: Operand) -> Value:
-    place = c.ir.op("add", _first_case(c, sequences.whole(c, degree).bits), position)
-    return of_kind(Kind.FLOAT, c.ir.load("game", c.ir.fixed("game"), place))
-
-
-member("widest_gap", "game")(Primitive(lambda c, _, degree: _from_table(c, degree, 0)))
-member("floor", "game")(Primitive(lambda c, _, degree: _from_table(c, degree, 1)))
-
-
-@member("payoff", "game")
-@primitive
-def _payoff(c: Translation, _: Value, strategy: Value, cooperators: Value, degree: Value) -> Value:
-    ir = c.ir
-    own, count, most = (sequences.whole(c, x).bits for x in (strategy, cooperators, degree))
-    c.require(ir.both(ir.test("ult", own, 2), ir.test("ule", count, most)), Refusal, _NO_SUCH_CASE)
-    return _from_table(c, degree, ir.op("add", ir.op("mul", ir.op("add", count, 1), 2), own))
 
 
 @member("cooperation", "model", is_property=True)
@@ -126,7 +95,7 @@ def _cooperators(c: Translation) -> Value:
 @member("checked", "rule")
 def _checked(rule: Any, name: str, player: Any) -> Any:
     choice = rule(player)
-    if choice not in (0, 1):
+    if choice not in (0, 1) and len(player.model.game.strategies) == 2:
         raise InputError(
             f"rule {name} returned neither 1 (cooperate) nor 0 (defect), but {choice!r};"
             " it must return one of them on every path"
@@ -189,6 +158,8 @@ def _unconditional_imitation(player: Any) -> Any:
             max(alike, _either(same, payoff, -math.inf)),
             max(unlike, _either(same, -math.inf, payoff)),
         )
+    if unlike > alike and len(player.model.game.strategies) > 2:
+        return _imitation_in_full(player)
     chosen, top = own ^ (unlike > alike), max(alike, unlike)
     if _needs_role_model(player):
         player._role_model_now = _leader(player, chosen, top) if top > earned else None

@@ -1,0 +1,97 @@
+"""A game's payoffs as the arrays that `library/games.py` reads.
+
+Beyond 2 × 2 an entry is two floats, whose sum is its fraction to 106 bits. Added with their
+rounding errors, such entries round to the float that the agents get from whole numbers.
+"""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rhorule.errors import InputError
+from rhorule.model.game import Game
+from rhorule.model.wider_games import GroupGame, PairGame
+
+_MOST_DENSE = 2**20  # entries of a table that has a place for every code
+
+
+class Form(NamedTuple):
+    """What a program for a game depends on. `kind` is "2x2", "pairs" or "groups"."""
+
+    kind: str
+    strategies: tuple[str, ...]
+    is_dense: bool = True
+
+
+def form_of(game: Any) -> Form:
+    if isinstance(game, GroupGame):
+        kinds = len(game.strategies)
+        entries = kinds * len(game.cases) * _radix(game) ** (kinds - 1)
+        return Form("groups", game.strategies, kinds == 2 or entries <= _MOST_DENSE)
+    return Form("2x2" if isinstance(game, Game) else "pairs", game.strategies)
+
+
+def tables(game: Any, degrees: np.ndarray) -> dict[str, np.ndarray | int]:
+    """`game` has a stretch for each degree: its two bounds, and then any cases of that degree."""
+    form = form_of(game)
+    cases = [_cases(game, form, degree) for degree in degrees.tolist()]
+    stretches = [
+        np.concatenate([[game.widest_gap(degree), game.floor(degree)], each])
+        for degree, each in zip(degrees.tolist(), cases, strict=True)
+    ]
+    sizes, firsts = np.array(list(map(len, stretches))), np.full(degrees[-1] + 1, -1)
+    firsts[degrees] = np.cumsum(sizes) - sizes
+    found: dict[str, np.ndarray | int] = {
+        "game": np.concatenate(stretches),
+        "first cases": firsts,
+        "largest degree": int(degrees[-1]),
+    }
+    if isinstance(game, PairGame):
+        found["pairs"] = np.array([_split(entry) for row in game.table for entry in row])
+    if isinstance(game, GroupGame):
+        found["weights"] = _weights(game)
+    return found
+
+
+def _cases(game: Any, form: Form, degree: int) -> np.ndarray:
+    if form.kind == "pairs":
+        return np.empty(0)
+    if form.kind == "2x2":  # by cooperating neighbours and strategy
+        cooperators, strategies = np.divmod(np.arange(2 * degree + 2), 2)
+        return game.payoffs(strategies, cooperators, np.full(len(strategies), degree))
+    # A group's code is the sum of its members' weights, and a case's key has the strategy too.
+    cases = game.cases[degree + 1]
+    strategies, counts = (np.array(part) for part in zip(*cases, strict=True))
+    keys = counts @ _weights(game) * len(game.strategies) + strategies
+    entries = np.array([_split(entry) for entry in cases.values()])
+    if form.is_dense:
+        table = np.zeros((keys.max() + 1, 2))
+        table[keys] = entries
+        return table.ravel()
+    order = np.argsort(keys)  # their number, the keys to search, and the entries
+    return np.concatenate([np.append(len(keys), keys[order]).view(float), entries[order].ravel()])
+
+
+def _radix(game: GroupGame) -> int:
+    return max(game.cases) + 1
+
+
+def _weights(game: GroupGame) -> np.ndarray:
+    kinds = len(game.strategies)
+    if kinds * _radix(game) ** (kinds - 1) >= 2**63:
+        raise InputError(
+            f"groups of {max(game.cases)} with {kinds} strategies are too many for the fast engine;"
+            " use engine='agents'",
+            "game",
+        )
+    return np.array([0, *(_radix(game) ** power for power in range(kinds - 1))])
+
+
+def _split(entry: Fraction) -> tuple[float, float]:
+    high = float(entry)
+    top, bottom = high.as_integer_ratio()
+    rest = entry.numerator * bottom - top * entry.denominator
+    return high, rest / (bottom * entry.denominator)
