@@ -186,7 +186,7 @@ def _broken_promise(point: Parameters, seed: int, generations: int) -> Mismatch 
     for start in starts if point.ends_at_fixation else ():
         model = RhoModel(rng=seed, **point.as_keywords() | start)
         for player in model.players:
-            vars(player)["step"] = partial(step, player)
+            player.__dict__["step"] = partial(step, player)
         try:
             while model.generation < generations and not findings:
                 model.advance()

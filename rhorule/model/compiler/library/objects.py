@@ -72,7 +72,7 @@ def _has_type(c: Translation, value: Value, accepts: Any) -> Value:
         return flow.split(c, _type.emit(c, value), lambda kind: known(accepts(kind.constant)))
     kinds = {kind for kind in value.kinds if accepts(PYTHON_TYPES[kind])}
     tests: list[Condition] = [c.ir.test("eq", value.tag, int(kind)) for kind in sorted(kinds)]
-    return boolean(c, kinds == value.kinds or reduce(c.ir.either, tests, False))
+    return boolean(c, kinds == value.kinds or reduce(c.ir.either, tests or [False]))
 
 
 @replaces(type)
