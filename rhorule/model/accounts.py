@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rhorule.errors import InputError
-from rhorule.model.reporters import VARIANCE, Measurement
+from rhorule.model.reporters import NOTHING, VARIANCE, Measurement
 from rhorule.model.tally import Outcome, Tally
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Account(Tally):
     ) -> None:
         super().__init__(n, generations, window, keep_series)
         self.slot, self._is_measured = slot, measurement is not None
-        self.measurement = asked = measurement or Measurement()
+        self.measurement = asked = measurement or NOTHING
         self._has_variance = VARIANCE in asked.reporters.values()
         self._first_in_window = ((generations - window) // asked.every + 1) * asked.every
         self.next_sample = 0 if asked.series else self._first_in_window
@@ -149,7 +149,7 @@ class Account(Tally):
 
     def drop_series(self) -> None:
         """A batch keeps its accounts, but must not keep the series that it has handed over."""
-        self._samples = self._counts = np.empty(0)
+        self._samples, self._counts = np.empty((0, 0)), np.empty(0)
 
     def state(self) -> dict[str, Any]:
         """All that has been counted so far."""

@@ -146,7 +146,10 @@ class BaseModel(mesa.Model):
                 way_out = "set it on them" if self.engine == "agents" else "make a new model"
                 raise InputError(f"{name} was given to each player at the start; {way_out}", name)
         self._adopt(parameters, changes)
-        self.running, self._stopped_itself = True, False
+        # A `step` that has ended the run does not start it again by setting a parameter.
+        if not self.running and (self._stopped_itself or not self._inside_step()):
+            self.running = True
+        self._stopped_itself = False
 
     def inspect(self, player: int) -> PlayerReport:
         """One player's payoff, neighbours and chance of switching."""

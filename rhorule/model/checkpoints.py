@@ -5,9 +5,9 @@ from __future__ import annotations
 import hashlib
 import io
 import json
-import logging
 from collections.abc import Callable
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -22,8 +22,6 @@ from rhorule.model.reporters import Measurement
 SECONDS_BETWEEN_CHECKPOINTS = 60.0
 State = dict[str, Any]  # what JSON can hold, and arrays
 
-logger = logging.getLogger("rhorule")
-
 
 class Checkpoints(Protocol):
     """Where the states of a batch's runs are kept, by position."""
@@ -37,56 +35,66 @@ class CannotSave(Exception):
     """The run holds something that arrays cannot. The message says what."""
 
 
-class Slot:
-    """One run's checkpoint. `setting` is all else that decides the run: seed, length and engine."""
+class CannotResume(Exception):
+    """A checkpoint is not to be used. The message says why."""
 
-    def __init__(
-        self,
-        store: Checkpoints,
-        position: int,
-        point: Parameters,
-        measurement: Measurement | None,
-        setting: tuple,
-    ) -> None:
-        self._store, self._position, self._point = store, position, point
-        asked = measurement or Measurement()
-        self._setting = (*setting, list(asked.reporters), asked.every, asked.series)
-        self._code = [own_codes(point.as_keywords()), dict(point.own), [*asked.reporters.values()]]
-        self._first_fingerprint = ""
-        self._saved_at = 0
-        self.can_be_saved = True
+
+class Shelf:
+    """A batch's checkpoints. `setting` is what its runs share: their seed and length."""
+
+    def __init__(self, store: Checkpoints, measurement: Measurement, setting: tuple) -> None:
+        self.store, self._reporters = store, list(measurement.reporters.values())
+        self.setting = (*setting, [*measurement.reporters], measurement.every, measurement.series)
+        # Taken once, before the code has run: it may name large tables, or change them.
+        self.first_fingerprint = cache(self.fingerprint)
+
+    def fingerprint(self, codes: tuple) -> str:
+        return full_fingerprint([codes, self._reporters])
+
+
+class Slot:
+    """One run's checkpoint. `manner` is the engine, and whatever else shapes the state."""
+
+    def __init__(self, shelf: Shelf, position: int, point: Parameters, manner: tuple) -> None:
+        self._shelf, self._position, self._point, self._manner = shelf, position, point, manner
+        self._codes = tuple(own_codes(point.as_keywords()))
+        self._first = shelf.first_fingerprint(self._codes), full_fingerprint(point.own)
+        self._saved_at, self._is_hopeless = 0, False
 
     def load(self) -> State | None:
-        """The saved state, if it is whole and of this very run. Call it before the run starts."""
-        self._first_fingerprint = full_fingerprint(self._code)
-        content = self._store.load(self._position)
-        if not content:
+        """The saved state, if there is one. It must be whole, and of this very run."""
+        content = self._shelf.store.load(self._position)
+        if content is None:
             return None
         saved = unpack(content)
-        if saved is None or saved["run"] != self._key():
-            cause = "is damaged" if saved is None else "is of other code, parameters or length"
-            logger.warning(f"a checkpoint {cause}, so its run starts again")
-            return None
+        if saved is None:
+            raise CannotResume("is damaged")
+        if saved["run"] != self._key():
+            raise CannotResume("is of other code, parameters or length")
         self._saved_at = saved["generation"]
         return saved["state"]
 
     def save(self, generation: int, state: Callable[[], State]) -> None:
-        if self.can_be_saved and generation > self._saved_at:
-            self.can_be_saved = False
-            if full_fingerprint(self._code) != self._first_fingerprint:
+        if self._is_hopeless or generation <= self._saved_at:
+            return
+        try:
+            now = self._shelf.fingerprint(self._codes), full_fingerprint(self._point.own)
+            if now != self._first:
                 raise CannotSave("your code changes a global, a class attribute or a parameter")
             content = pack({"run": self._key(), "generation": generation, "state": state()})
-            self.can_be_saved = True
-            self._store.save(self._position, content)
-            self._saved_at = generation
+        except CannotSave:
+            self._is_hopeless = True
+            raise
+        self._shelf.store.save(self._position, content)
+        self._saved_at = generation
 
     def _key(self) -> str:
         point = self._point
         values = [identity(getattr(point, name)) for name in SPECS]
         nodes = getattr(point.network, "nodes", None)  # which zealots and players may go by
         stated = sorted(point.stated) if point.model else None
-        parts = (values, nodes, stated, self._setting)
-        return _digest(repr((parts, self._first_fingerprint, _own_source())).encode())
+        parts = (values, nodes, stated, self._shelf.setting, self._manner)
+        return _digest(repr((parts, self._first, _own_source())).encode())
 
 
 def pack(state: State) -> bytes:
@@ -135,4 +143,5 @@ def _own_source() -> str:
     files = [
         file for part in ("agents", "model") for file in sorted(package.glob(f"{part}/**/*.py"))
     ]
-    return _digest(b"".join(file.read_bytes() for file in files))
+    libraries = [version(name).encode() for name in ("mesa", "networkx", "numpy")]
+    return _digest(b"".join([*map(Path.read_bytes, files), *libraries]))

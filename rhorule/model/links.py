@@ -73,6 +73,13 @@ class Links:
         for player, neighbors in zip(players, self._seen, strict=True):
             player.neighbors = list(neighbors)
 
+    def resume(self, seen: list[list[Player]], edited: bool) -> None:
+        """Take up a checkpoint's last look at the lists."""
+        if seen != self._seen:
+            self._seen = seen
+            self._network = self._read()
+        self._edited = edited
+
     def check_open(self) -> None:
         if not self.ready:
             raise InputError("cannot edit grid.G before all players exist; do it in `setup`")

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +27,7 @@ from rhorule.model.game import Game
 from rhorule.model.networks import families
 from rhorule.model.networks.functions import SIZES, NetworkFunction
 from rhorule.model.networks.network import Graph, Network
+from rhorule.model.notices import say_once
 
 UPDATES = ("sync", "async", "random-site")
 ENGINES = ("fast", "agents")
@@ -154,7 +154,7 @@ class Parameters:
             return self
         network = network or self.build_network(seed)
         if "n" in self.stated and "n" in _left_to(self.network) and self.n != network.n:
-            _say_once(f"network {self.network.name} takes no n, so n={self.n} does not apply to it")
+            say_once(f"network {self.network.name} takes no n, so n={self.n} does not apply to it")
         return self._changed(self.stated.union(SPECS), {"network": network})
 
     def network_arguments(self) -> dict[str, Any]:
@@ -229,7 +229,7 @@ class Parameters:
         values = dict(before)
         if "network" in given:
             values["network"] = checks.network("network", given["network"])
-        unused = ("n", "degree") if isinstance(values["network"], Graph) else ()
+        unused: tuple[str, ...] = SIZES[:2] if isinstance(values["network"], Graph) else ()
         unused += tuple(
             x for x in _left_to(values["network"]) if checks.is_missing(given.get(x, 0))
         )
@@ -374,9 +374,6 @@ def own_defaults(code: OwnFunction | type) -> dict[str, Any]:
 def own_names(values: Mapping[str, Any]) -> set[str]:
     """The own parameters that the functions and classes among these checked values declare."""
     return {name for code in own_codes(values) for name in own_defaults(code)}
-
-
-_say_once = cache(partial(logging.getLogger("rhorule").warning, "%s"))
 
 
 def _check_argument(name: str, value: Any, default: float) -> float:

@@ -68,6 +68,9 @@ class Measurement:
         return [_read(name, reporter, model) for name, reporter in self.sampled.items()]
 
 
+NOTHING = Measurement()
+
+
 def measurement(
     model_reporters: Any = None, report_every: Any = 1, series: Any = False
 ) -> Measurement:

@@ -170,11 +170,7 @@ class RhoModel(BaseModel):
         return set(map(type, self.players))
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
-        self.parameters = parameters
-        self.primary_rule = self._bind(self.parameters.primary)
-        self.secondary_rule = self._bind(self.parameters.rule)
-        in_turn = parameters.update != "sync"
-        self._played_when_read = set(filter(plays_when_read, self._kinds() if in_turn else ()))
+        self._follow(parameters)
         for player in self.players:
             player.slot = player.index
             if type(player) in self._played_when_read:
@@ -182,6 +178,14 @@ class RhoModel(BaseModel):
             if "rho" in changed:
                 player.rho = parameters.rho_of(player.index)
         self._play_round()
+
+    def _follow(self, parameters: Parameters) -> None:
+        """The part of `_adopt` that leaves the players as they are."""
+        self.parameters = parameters
+        self.primary_rule = self._bind(self.parameters.primary)
+        self.secondary_rule = self._bind(self.parameters.rule)
+        in_turn = parameters.update != "sync"
+        self._played_when_read = set(filter(plays_when_read, self._kinds() if in_turn else ()))
 
     def _bind(self, rule: str | Rule) -> Callable[[Player], int]:
         if isinstance(rule, str):

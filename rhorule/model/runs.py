@@ -15,11 +15,12 @@ from rhorule.model import reporters
 from rhorule.model.accounts import Account
 from rhorule.model.attributes import FinalState, standard_payoffs
 from rhorule.model.blame import note_run
-from rhorule.model.checkpoints import Checkpoints, Slot
+from rhorule.model.checkpoints import Checkpoints, Shelf, Slot
 from rhorule.model.draws import as_seed
 from rhorule.model.limits import check_runnable
 from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.networks.network import Network
+from rhorule.model.notices import say_once
 from rhorule.model.parameters import GENERATIONS, Parameters, check_length
 from rhorule.model.reporters import Measurement
 from rhorule.model.tally import Outcome, Tally
@@ -198,7 +199,7 @@ def attempt_batch(
 ) -> Iterator[tuple[int, Outcome | Exception]]:
     """`run_batch`, but a run that fails in a user's code yields its exception; the rest go on."""
     batch = _Batch(seed, generations, window, engine, progress, measurement, checkpoints)
-    groups: dict[Hashable, dict[int, Parameters]] = defaultdict(dict)
+    groups: dict[tuple[bool, Hashable], dict[int, Parameters]] = defaultdict(dict)
     for position, point in enumerate(points):
         batch.check(point)
         groups[batch.is_in_kernels(point), _network_key(point)][position] = point
@@ -247,20 +248,30 @@ class _Batch:
         checkpoints: Checkpoints | None,
     ) -> None:
         self._seed, self._length, self._engine = seed, (generations, window), engine
-        self._measurement, self._checkpoints = measurement, checkpoints
-        self._asked = measurement or Measurement()
+        self._measurement = measurement
+        self._asked = measurement or reporters.NOTHING
         self._asked.check_window(generations, window)
         if checkpoints is not None and not all(hasattr(checkpoints, x) for x in ("load", "save")):
             raise WrongTypeError(
                 f"checkpoints={checkpoints!r} has no load(position) and save(position, content)",
                 "checkpoints",
             )
+        self._shelf = (
+            None
+            if checkpoints is None
+            else Shelf(checkpoints, self._asked, (seed, generations, window))
+        )
         self.watcher = Watcher(progress, saves=checkpoints is not None)
         self._latest: tuple[Hashable, Network | None] = None, None
 
     def check(self, point: Parameters, kept: int = 0) -> None:
         """`kept` is the number of generations whose cooperation is kept, sampled or not."""
         asked = self._asked
+        if point.player and "rho" in asked.reporters.values():
+            say_once(
+                "reporter 'rho' is the model's parameter, whatever the players do with theirs;"
+                " their mean is `lambda model: model.player_values('rho').mean()`"
+            )
         columns = (len(asked.sampled) + (not kept)) * asked.series
         check_runnable(point, self._engine, kept + self._length[0] // asked.every * columns)
 
@@ -286,9 +297,8 @@ class _Batch:
 
     def account(self, position: int, point: Parameters, keep_series: bool = False) -> Account:
         slot = None
-        if self._checkpoints is not None:
-            setting = (self._seed, *self._length, point.engine(self._engine), keep_series)
-            slot = Slot(self._checkpoints, position, point, self._measurement, setting)
+        if self._shelf:
+            slot = Slot(self._shelf, position, point, (point.engine(self._engine), keep_series))
         return Account(point.n, *self._length, self._measurement, keep_series, slot)
 
     def outcomes(self, points: Mapping[int, Parameters]) -> Iterator[tuple[int, Outcome]]:

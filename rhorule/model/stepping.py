@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import copy
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, partial
 from typing import Any
 
+import mesa
 import numpy as np
 
 from rhorule.errors import InputError
@@ -18,14 +17,13 @@ from rhorule.model.base import BaseModel
 from rhorule.model.checkpoints import State
 from rhorule.model.declarations import model_arguments
 from rhorule.model.labels import identity
-from rhorule.model.model_state import Keeper
+from rhorule.model.model_state import keeper_of
 from rhorule.model.networks.functions import NetworkFunction
+from rhorule.model.notices import say_once
 from rhorule.model.parameters import SPECS, Parameters, own_defaults, own_names
 from rhorule.model.watching import Watcher
 
 ROWS_KEPT = 1000  # of a subclass's DataCollector, which its `step` may consult
-
-logger = logging.getLogger("rhorule")
 
 
 def play(point: Parameters, account: Account, seed: int, watcher: Watcher) -> FinalState:
@@ -36,8 +34,8 @@ def play(point: Parameters, account: Account, seed: int, watcher: Watcher) -> Fi
         started = _as_started(point, model)
         account.n = model.parameters.n
         account.begin(_cooperators(model))
-        keeper = Keeper(model) if account.slot else None
-        if saved and keeper:
+        keeper = keeper_of(model) if account.slot else None
+        if saved and keeper and keeper.fits(saved["model"]):
             keeper.restore(saved["model"])
             account.restore(saved["account"])
         else:
@@ -59,7 +57,9 @@ def _play_to_the_end(model: BaseModel, account: Account, watcher: Watcher, by_st
         before = model.generation
         if by_step:
             model.step()
-            _trim(model.datacollector)
+            for collector in vars(model).values():
+                if isinstance(collector, mesa.DataCollector):
+                    _trim(collector)
         else:
             model.advance()
         if model.generation > before + 1:
@@ -162,13 +162,10 @@ def note_differences(point: Parameters, started: Parameters) -> None:
         and identity(given) != identity(used)
     ]
     if names and point.model:
-        _say_once(
+        say_once(
             f"{point.model.__name__} sets {', '.join(names)} itself; the table's columns hold the"
             " values that it was given, not those that it used"
         )
-
-
-_say_once = cache(partial(logger.warning, "%s"))
 
 
 def _trim(collector: Any) -> None:

@@ -9,10 +9,11 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from typing import Any
 
 from rhorule.model import checkpoints
 from rhorule.model.accounts import Account
-from rhorule.model.checkpoints import CannotSave, State
+from rhorule.model.checkpoints import CannotResume, CannotSave, State
 
 Progress = Callable[[int], object]
 Unfinished = Callable[[], Iterable[tuple[Account, Callable[[], State]]]]
@@ -50,7 +51,11 @@ class Watcher:
         if account.slot is None:
             return None
         self.is_callers_fault = True
-        state = account.slot.load()
+        try:
+            state = account.slot.load()
+        except CannotResume as cause:
+            state = None
+            self._say_once(f"a checkpoint {cause}, so its run starts again")
         self.is_callers_fault, self._saved_at = False, time.monotonic()
         return state
 
@@ -63,7 +68,7 @@ class Watcher:
         usual = signal.getsignal(signal.SIGINT)
         defers = callable(usual) and threading.current_thread() is threading.main_thread()
 
-        def defer(*arguments: object) -> None:
+        def defer(*arguments: Any) -> None:
             assert callable(usual)
             is_second, self._interrupt = self._interrupt, partial(usual, *arguments)
             if is_second:
@@ -91,10 +96,13 @@ class Watcher:
             try:
                 account.slot.save(account.generation, state)
             except CannotSave as cause:
-                if str(cause) not in self._said:
-                    self._said.add(str(cause))
-                    logger.warning(
-                        f"no checkpoint can hold this run, since {cause}; if it is interrupted,"
-                        " it will restart"
-                    )
+                self._say_once(
+                    f"no checkpoint can hold this run, since {cause}; if it is interrupted, it"
+                    " will restart"
+                )
         self._saved_at = time.monotonic()
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            logger.warning(message)

@@ -145,7 +145,7 @@ def _play_own_code(arena: Arena, entry: _Entry, watcher: Watcher) -> FinalState:
 def _play_compiled(engine: GeneralEngine, entry: _Entry, watcher: Watcher) -> None:
     account, keeper = entry.account, CompiledKeeper(engine)
     if entry.saved and keeper.fits(entry.saved["players"]):
-        keeper.restore(entry.saved["players"])
+        keeper.restore(entry.saved["players"], entry.parameters)
         entry.restore()
     elif entry.model:
         entry.model.show(engine, 0, None, 0)

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from rhorule.model.checkpoints import CannotSave, State
 from rhorule.model.fingerprints import full_fingerprint
+from rhorule.model.parameters import Parameters
 
 if TYPE_CHECKING:
     from rhorule.model.fast.general import GeneralEngine
@@ -41,9 +40,11 @@ class CompiledKeeper:
     def fits(self, state: State) -> bool:
         return state["objects"] == full_fingerprint(self._objects)
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: State, parameters: Parameters) -> None:
         """Arrays are filled in place, since the program holds their addresses."""
         engine, population = self.engine, self.engine.population
+        if parameters is not engine.parameters:  # which a model's step may have changed
+            engine.parameters, engine._context = parameters, None
         engine.generation, engine.last_switch = state["generation"], state["last_switch"]
         for name, values in state["bytes"].items():
             population.bytes[name][:] = values
@@ -57,7 +58,7 @@ class CompiledKeeper:
             population.slots()[:] = state["visits"]
         population.heap.replace(state["heap"])
         if context := engine._context:  # its constants went with the old heap
-            places = [
-                population.heap.add(x, context.program.objects) for x in context.program.constants
+            program = context.program
+            context.constants[1][:] = [
+                population.heap.add(x, program.objects) for x in program.constants
             ]
-            context.constants[1][:] = np.array(places, dtype=np.int64)

@@ -13,8 +13,24 @@ from rhorule.model.fast.model import FastRhoModel
 from rhorule.model.parameters import Parameters
 
 
+def _lacking(name: str, way_out: str) -> Any:
+    def refuse(_: Any) -> NoReturn:
+        raise InputError(
+            f"a reporter on the fast engine has no model.{name}; {way_out}", "model_reporters"
+        )
+
+    return property(refuse)
+
+
 class Snapshot(FastRhoModel):
     """A `FastRhoModel` that shows one lane of an engine. It can be read, but not played."""
+
+    # Mesa's empty sets would make a sum over the agents 0 on this engine alone.
+    agents, agents_by_type, agent_types, players = (
+        _lacking(name, "use model.player_values(name), or engine='agents'")
+        for name in ("agents", "agents_by_type", "agent_types", "players")
+    )
+    datacollector = _lacking("datacollector", "the samples are in the run's series")
 
     def __init__(self, arena: Arena, parameters: Parameters) -> None:
         self.parameters, self.start, self._arena = parameters, arena.start, arena
@@ -42,7 +58,7 @@ class Snapshot(FastRhoModel):
         again.advance(1)
         return again.moves()
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(
             "a reporter may read the model, but not play or change it; to do that, give a subclass"
             " with its own step as model=",
