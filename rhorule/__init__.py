@@ -15,8 +15,10 @@ _HOMES = {
     "Run": "rhorule.model.runs",
     "from_batch_run": "rhorule.analysis.studies.batch",
     "load": "rhorule.analysis.studies.storage",
+    "load_series": "rhorule.analysis.studies.storage",
     "quadrant_means": "rhorule.analysis.studies.statistics",
     "read_network": "rhorule.model.networks.files",
+    "row_keywords": "rhorule.analysis.studies.rows",
     "rule": "rhorule.agents.custom",
     "simulate": "rhorule.model.runs",
     "summarize": "rhorule.analysis.studies.statistics",
@@ -32,8 +34,10 @@ __all__ = [
     "Run",
     "from_batch_run",
     "load",
+    "load_series",
     "quadrant_means",
     "read_network",
+    "row_keywords",
     "rule",
     "simulate",
     "summarize",
@@ -44,8 +48,9 @@ if TYPE_CHECKING:
     from rhorule.agents.custom import rule
     from rhorule.agents.player import Player
     from rhorule.analysis.studies.batch import from_batch_run
+    from rhorule.analysis.studies.rows import row_keywords
     from rhorule.analysis.studies.statistics import quadrant_means, summarize
-    from rhorule.analysis.studies.storage import load
+    from rhorule.analysis.studies.storage import load, load_series
     from rhorule.analysis.studies.sweeps import sweep
     from rhorule.errors import InputError
     from rhorule.model.fast.model import FastRhoModel

@@ -9,7 +9,8 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-# A released module, or `module:name`, and the package or module that holds it.
+_STUDIES = "rhorule.analysis.studies"
+# A released module and the package that holds it, or `module:name` and the module that does.
 HOMES = {
     "rhorule.analysis.atomic": "rhorule.analysis.files",
     "rhorule.analysis.axes": "rhorule.analysis.studies.design",
@@ -34,6 +35,10 @@ HOMES = {
     "rhorule.analysis.sweeps": "rhorule.analysis.studies",
     "rhorule.analysis.tasks": "rhorule.analysis.studies.running",
     "rhorule.analysis.workers": "rhorule.analysis.studies.running",
+    "rhorule.analysis.drawing.plots:MOST_PANELS": "rhorule.analysis.drawing.figures",
+    f"{_STUDIES}.design.study:own_names": "rhorule.model.parameters",
+    f"{_STUDIES}.design.study:row_keywords": f"{_STUDIES}.rows",
+    f"{_STUDIES}.storage.parts:StudyNotice": f"{_STUDIES}.notices",
     "rhorule.cli.options:output_file": "rhorule.cli.outputs",
 }
 

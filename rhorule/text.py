@@ -6,6 +6,7 @@ import codecs
 import re
 import warnings
 from contextlib import suppress
+from pathlib import Path
 
 from rhorule.errors import InputError
 
@@ -23,6 +24,19 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 # What other alphabets look like in Windows-1252: runs of accents, and symbols inside words.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\x00-\x7f]{5}|(\w¿|[£¥¦¨¯³¹¼½¾ƒˆ˜‰\x80-\x9f])[a-zà-ÿ]")
 _SAMPLE = 1 << 16
+
+
+def read_text(path: Path, kind: str, most_bytes: int) -> str:
+    """The text of a small file, with plain spaces and line ends. `kind` is for messages."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the {kind} {path}: {error.strerror}") from None
+    if len(content) > most_bytes:
+        raise InputError(f"{path} is too large for a {kind}; the limit is {most_bytes:,} bytes")
+    text = decode(content, str(path)).replace("\N{NO-BREAK SPACE}", " ")  # pasted from a web page
+    return re.sub(r"\r\n?", "\n", text)
 
 
 def decode(data: bytes, name: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from rhorule import moved
 from rhorule.analysis.studies.design.axes import (
-    CODE,
+    MAY_BE_CODE,
     axis_from_text,
     file_axis_from_text,
     names_of_own_code,
@@ -15,7 +15,8 @@ from rhorule.analysis.studies.design.axes import (
 )
 from rhorule.errors import InputError, suggest
 from rhorule.model.networks.source import FILE_OPTIONS
-from rhorule.model.parameters import ENGINES, GENERATIONS, SPECS, from_text
+from rhorule.model.parameters import ENGINES, GENERATIONS, OPTIONAL, SPECS, from_text
+from rhorule.model.reporters import BUILT_IN
 
 
 class Parser(argparse.ArgumentParser):
@@ -31,9 +32,9 @@ class Parser(argparse.ArgumentParser):
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
     """A flag for each parameter. It holds the text as typed, or None if it was not given."""
     group = parser.add_argument_group(
-        "model", "A custom rule's or player's own parameters are flags too."
+        "model", "The own parameters of your rule, player, network or model are flags too."
     )
-    for name, spec in SPECS.items():
+    for name, spec in (SPECS | OPTIONAL).items():
         text = spec.help + (": " + ", ".join(spec.choices) if spec.choices else "")
         text += " or file.py:name" if name in ("rule", "primary") else ""
         if spec.default is not None and spec.kind is not bool:
@@ -62,7 +63,33 @@ def add_run_flags(parser: argparse.ArgumentParser, realizations: int) -> None:
     }.items():
         spellings = ["--seed", "--rng"] if name == "seed" else [f"--{name}"]
         group.add_argument(*spellings, type=number, metavar="N", help=text)
-    group.add_argument("--engine", metavar="NAME", help=f"{' or '.join(ENGINES)} (default fast)")
+    group.add_argument(
+        "--engine",
+        metavar="NAME",
+        help=f"{' or '.join(ENGINES)} (default fast, or that of --model)",
+    )
+
+
+def add_yielding_flag(group: Any, name: str, **options: Any) -> None:
+    """A flag that gives way to a user's own parameter of its name. It holds a list of texts."""
+    spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
+    group.add_argument(*spellings, dest=f"--{name}", action="append", **options)
+
+
+def add_report_flags(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("measurements")
+    text = f"also measure {', '.join(BUILT_IN[1:])}, an attribute of the model or the players, or"
+    add_yielding_flag(
+        group, "report", metavar="NAME", help=f"{text} file.py:function; may be repeated"
+    )
+    add_yielding_flag(
+        group, "report_every", metavar="N", help="generations between samples (default 1)"
+    )
+    return group
+
+
+def yielding_texts(arguments: argparse.Namespace, *names: str) -> dict[str, list[str]]:
+    return {name: texts for name in names if (texts := vars(arguments).get(f"--{name}"))}
 
 
 def number(text: str) -> Any:
@@ -76,7 +103,7 @@ def model_texts(arguments: argparse.Namespace) -> dict[str, str]:
     if getattr(arguments, "study", None):  # which may name the network, or a rule
         return texts | {f"--{name}": text for name, text in options.items()}
     if options:
-        codes = {name: axis_from_text(name, texts[name]) for name in CODE if name in texts}
+        codes = {name: axis_from_text(name, texts[name]) for name in MAY_BE_CODE if name in texts}
         texts |= _take_own(options, codes)
     if options:
         networks = axis_from_text("network", texts.get("network", "lattice"))
@@ -89,7 +116,7 @@ def model_values(arguments: argparse.Namespace) -> dict[str, Any]:
     """The model flags that were given, as keywords for `Parameters`."""
     texts, options = _given(arguments)
     if options:
-        texts |= _take_own(options, {n: from_text(n, texts[n]) for n in CODE if n in texts})
+        texts |= _take_own(options, {n: from_text(n, texts[n]) for n in MAY_BE_CODE if n in texts})
     if options:
         single = {name: [text] for name, text in options.items()}
         (texts["network"],) = with_file_options([texts.get("network")], single)
@@ -99,12 +126,12 @@ def model_values(arguments: argparse.Namespace) -> dict[str, Any]:
 def _given(arguments: argparse.Namespace) -> tuple[dict[str, str], dict[str, str]]:
     """The texts of the model's flags, and of those that a network file has."""
     given = {name: text for name, text in vars(arguments).items() if text is not None}
-    texts = {name: given[name] for name in SPECS if name in given} | arguments.own
+    texts = {name: given[name] for name in SPECS | OPTIONAL if name in given} | arguments.own
     return texts, {name: given[f"--{name}"] for name in FILE_OPTIONS if f"--{name}" in given}
 
 
 def _take_own(options: dict[str, str], codes: dict[str, Any]) -> dict[str, str]:
-    """Remove the flags that are parameters of a user's rule or player, and return them."""
+    """Remove the flags that are parameters of a user's code, and return them."""
     own = names_of_own_code(codes) if codes else set()
     return {name: options.pop(name) for name in list(options) if name in own}
 
@@ -113,9 +140,18 @@ def take_own_flags(parser: Parser, words: list[str]) -> tuple[list[str], dict[st
     """Split off the flags that the parser does not know, which only users' code may have."""
     flags = [flag for action in parser._actions for flag in action.option_strings]
     values = [word.partition("=")[2] if word.startswith("--") else word for word in words]
+    bare = [flag for x in parser._actions if x.nargs == "?" for flag in x.option_strings]
+    studies = [
+        place
+        for place, (before, word) in enumerate(zip(["", *words], words, strict=False))
+        if word.lower().endswith((".toml", ".csv", ".tsv"))
+        and not word.startswith("--")
+        and (before in bare or "=" in before or not before.startswith("--"))
+    ]
+    # `--series study.toml` must not take the file for the switch's value.
+    words = [f"{w}=true" if w in bare and k + 1 in studies else w for k, w in enumerate(words)]
     custom = "--rule" in flags and any(
-        word.endswith(".toml") or (word.rpartition(":")[2].isidentifier() and ":" in word)
-        for word in values
+        studies or (word.rpartition(":")[2].isidentifier() and ":" in word) for word in values
     )
     known, own, rest = [], {}, iter(words)
     for word in rest:

@@ -39,7 +39,8 @@ def check_distinct(files: Mapping[str, Path], points: Iterable[Parameters] = ())
     for flag, path in files.items():
         other = flags.setdefault(_real(path), flag)
         if other != flag and (path.is_file() or not path.exists()):  # a pipe may take several
-            raise InputError(f"--{other} and --{flag} name the same file; give each its own")
+            name = "the study" if flag == "study" else f"--{flag}"
+            raise InputError(f"--{other} and {name} name the same file; give each its own")
 
 
 def _real(path: str | Path) -> Path:

@@ -10,15 +10,21 @@ from rhorule.analysis.files.atomic import write_each
 from rhorule.cli.outputs import beside
 from rhorule.cli.tables import add_export_flags, export_files, exporters
 from rhorule.errors import InputError, suggest
+from rhorule.model import checks
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="the --out folder of a sweep")
     parser.add_argument("--out", metavar="FILE", help="a .png, .pdf or .svg (default DIR.png)")
-    parser.add_argument("--kind", metavar="NAME", help="curves or heatmap (default: what fits)")
+    parser.add_argument(
+        "--kind", metavar="NAME", help="curves, heatmap, scatter or series (default: what fits)"
+    )
+    parser.add_argument("--column", metavar="NAME", help="a reporter to draw in place of x*")
+    parser.add_argument("--log", action="store_true", help="give series a logarithmic time axis")
     parser.add_argument("--x", metavar="NAME", help="the parameter across")
     parser.add_argument("--y", metavar="NAME", help="the parameter up, or from curve to curve")
     parser.add_argument(
@@ -33,7 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from rhorule.analysis.drawing import style
-    from rhorule.analysis.drawing.plots import plot_table
     from rhorule.analysis.studies.storage import load
 
     table = load(arguments.folder)
@@ -45,7 +50,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
     def draw(path: Path) -> None:
         with style.journal():
-            style.save_figure(plot_table(table, arguments.x, arguments.y, arguments.kind), path)
+            style.save_figure(_figure(table, arguments), path)
         drawn.append(path)
 
     drawn: list[Path] = []
@@ -54,6 +59,30 @@ def execute(arguments: argparse.Namespace) -> None:
     finally:
         if drawn:
             print(picture)
+
+
+def _figure(table: pd.DataFrame, arguments: argparse.Namespace) -> Figure:
+    from rhorule.analysis.drawing.plots import KINDS, plot_table
+    from rhorule.analysis.drawing.series import plot_series
+    from rhorule.analysis.studies.statistics import parameter_columns, varying
+    from rhorule.analysis.studies.storage import load_series
+
+    kind, column = arguments.kind, arguments.column
+    if kind is None or checks.choice("kind", kind, (*KINDS, "series")) != "series":
+        if arguments.log:
+            raise InputError("--log is for the time axis of --kind series")
+        return plot_table(table, arguments.x, arguments.y, kind, column or "x_star")
+    if arguments.x:
+        raise InputError("series have the generation across; leave out --x")
+    column = column or "cooperation"
+    parameters = parameter_columns(table)
+    columns = [
+        *varying(table, parameters),
+        f"reported_{column}" if column in parameters else column,
+    ]
+    series = load_series(arguments.folder, table, columns)
+    series.attrs["partial"] = table.attrs.get("partial")
+    return plot_series(series, column, arguments.y, arguments.log)
 
 
 def _select(table: pd.DataFrame, condition: str) -> pd.DataFrame:

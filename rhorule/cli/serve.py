@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from rhorule.cli.options import add_model_flags, model_values, number
+from rhorule.errors import InputError
 from rhorule.model import checks
 from rhorule.model.parameters import ENGINES
 
@@ -47,6 +48,8 @@ def execute(arguments: argparse.Namespace) -> None:
     from rhorule.server.setup import Setup
 
     setup = Setup(**given)
+    if arguments.sweep and setup.subclass:
+        raise InputError("a model's subclass has no Study tab; leave out --model or the folder")
     if arguments.sweep:
         setup.stored = Results(load(arguments.sweep), setup.settings, setup.settings["engine"])
     serve(setup, arguments.host, port, not arguments.no_open)

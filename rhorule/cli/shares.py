@@ -20,6 +20,8 @@ def rules_played(point: Parameters) -> str:
         parts.append(f"then mutation with probability {point.mutation:g}")
     if point.zealots:
         parts.append("zealots never switch")
+    if point.model and point.has_own_model:
+        parts.append(f"unless {point.model.__name__} changes them")
     return "; ".join(parts)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -33,9 +34,21 @@ def exporters(table: pd.DataFrame, files: dict[str, Path]) -> list[tuple[Path, W
     from rhorule.analysis.studies.statistics import summarize
 
     def write(flag: str, path: Path) -> None:
-        write_csv(summarize(table) if flag == "summary" else table, path)
+        write_csv(with_reports(summarize, table) if flag == "summary" else table, path)
 
     return [(path, partial(write, flag)) for flag, path in files.items()]
+
+
+def with_reports(means: Callable[..., pd.DataFrame], table: pd.DataFrame) -> pd.DataFrame:
+    """The means of x*, followed by `NAME_mean` and `NAME_sem` for each reporter."""
+    import pandas as pd
+
+    from rhorule.analysis.studies.statistics import reported_columns
+
+    blocks = [means(table)]
+    for name in reported_columns(table):
+        blocks.append(means(table, column=name)[["mean", "sem"]].add_prefix(f"{name}_"))
+    return pd.concat(blocks, axis=1)
 
 
 def export(table: pd.DataFrame, files: dict[str, Path]) -> None:

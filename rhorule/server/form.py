@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from rhorule.agents.custom import OwnFunction
 from rhorule.model.checks import STARTS
 from rhorule.model.parameters import SPECS, Parameters, own_defaults
 from rhorule.server.settings import as_text
@@ -47,7 +48,9 @@ class Form:
         """Whether a run can take these changes as it goes."""
         live = {name for name, spec in SPECS.items() if spec.live}
         if self.parameters:
-            classes = self.parameters.player_classes
+            classes: list[Any] = self.parameters.player_classes
+            if isinstance(network := self.values.get("network"), OwnFunction):
+                classes = [*classes, network]
             live |= self.parameters.own.keys() - {n for c in classes for n in own_defaults(c)}
         return changes.keys() <= live
 

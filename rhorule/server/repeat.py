@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from rhorule.agents.custom import Rule
+from rhorule.agents.custom import OwnFunction
 from rhorule.model.labels import label
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import SPECS
@@ -37,7 +37,9 @@ def repeat_text(scene: Scene) -> Repeat:
 def _plan(run: LiveRun) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
     """The keywords at the start, and the changes after it."""
     later = dict(run.changes)
-    if run.is_subclass or run.model.parameters.player:  # whose set-up may have read the values
+    has_function = isinstance(run.keywords.get("network"), OwnFunction)
+    # Their set-up may have read the values.
+    if run.is_subclass or run.model.parameters.player or has_function:
         return run.keywords, later
     start = run.keywords | later.pop(0, {})
     if not later:
@@ -64,7 +66,7 @@ def _written(value: Any) -> Any:
     """A value as a flag or keyword gives it, or `...` if it exists only in memory."""
     if _is_plain(value):
         return value
-    is_named = isinstance(value, Rule | type) and ":" in str(label(value))
+    is_named = isinstance(value, OwnFunction | type) and ":" in str(label(value))
     return label(value) if is_named or (isinstance(value, Graph) and value.source) else ...
 
 

@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rhorule.analysis.studies.design.study import row_keywords
+from rhorule.analysis.studies.design.axes import MAY_BE_CODE
+from rhorule.analysis.studies.rows import names_code, row_keywords
 from rhorule.analysis.studies.statistics import parameter_columns, varying
 from rhorule.errors import InputError
 from rhorule.model.labels import label
+from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.server.settings import Settings, as_text
 
 ST_PLANE = "S and T"
 MOST_CELLS = 201 * 201
-_CODE = ("rule", "primary", "player")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Results:
         table: As `sweep` and `load` return it.
         known: The rules, players, networks and arrays that the user gave. A row that names any
             other code is not replayed: a stored table must not be able to run a file.
-        engine: The one for replays, unless a custom player needs the agents.
+        engine: The one for replays, unless a custom player was run on the agents.
     """
 
     def __init__(self, table: pd.DataFrame, known: Mapping[str, Any], engine: str) -> None:
@@ -93,12 +94,19 @@ class Results:
         cells = {name: self.table[name].iloc[row] for name in self.table}
         given = {}
         for name, cell in cells.items():
-            is_code = name in _CODE and isinstance(cell, str) and cell not in SPECS[name].choices
-            for value in [self._known.get(n) for n in (_CODE if is_code else [name])]:
+            is_code = names_code(name, cell) and (name in SPECS or ":" in cell)
+            if is_code and name == "model":
+                raise InputError(
+                    f"this run's model is the code {cell!r}, which the dashboard does not replay;"
+                    " use simulate(**row_keywords(row))"
+                )
+            for value in [self._known.get(n) for n in (MAY_BE_CODE if is_code else [name])]:
                 if isinstance(cell, str) and value is not None and label(value) == cell:
                     given[name] = value
             if name == "zealots" and isinstance(self._known.get(name), dict):
                 given[name] = self._known[name]  # a sweep labels them by position, not by node
+            if name in ("initial", "player") and self._in_player_order(name) == cell is not None:
+                given[name] = self._known[name]
             if is_code and name not in given:
                 raise InputError(
                     f"this run's {name} is the code {cell!r}, which is run only if you name it:"
@@ -106,8 +114,23 @@ class Results:
                 )
         keywords = row_keywords(cells, **given)
         replay = Replay(keywords.pop("generations"), keywords.pop("window"), float(cells["x_star"]))
+        if self.table.attrs.get("compiled_players"):
+            keywords.pop("engine", None)
         how = {"seed": keywords.pop("rng"), "engine": keywords.pop("engine", self._engine)}
         point = Parameters(**keywords).as_keywords()
-        if not isinstance(point["network"], str) or point["network"] == "complete":
+        if point["n"] is None:  # a network function decides it
+            del point["n"]
+        if (
+            isinstance(point["network"], Graph)
+            or point["network"] == "complete"
+            or not point["degree"]
+        ):
             del point["degree"]  # which is the network's own, and must not outlive it
         return point | how, replay
+
+    def _in_player_order(self, name: str) -> Any:
+        """The cell of a value that was given by node."""
+        if not isinstance(self._known.get(name), dict):
+            return None
+        shape = {n: self._known[n] for n in ("network", "n", name) if n in self._known}
+        return label(getattr(Parameters(**shape), name))

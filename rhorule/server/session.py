@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError
 from rhorule.model import blame
 from rhorule.model.base import BaseModel
@@ -156,7 +157,10 @@ class Session:
 
         def call() -> None:
             model = self._scene.chosen.model
-            use(model.parameters, model.seed, model.engine)
+            parameters = model.parameters
+            if isinstance(self.settings.get("network"), OwnFunction):
+                parameters = Parameters(**self.setup.model_keywords(self.settings))
+            use(parameters, model.seed, model.engine)
 
         self._post(call)
 
@@ -197,6 +201,8 @@ class Session:
         settings, parameters = self.settings, self._scene.chosen.model.parameters
         values = {**self.setup.class_defaults, **self.setup.model_keywords(settings)}
         values |= parameters.as_keywords() | {n: settings[n] for n in ("seed", "engine")}
+        if isinstance(settings.get("network"), OwnFunction):  # of which the model has one result
+            values["network"] = settings["network"]
         self._change_form(lambda form: replace(form, values=values, parameters=parameters))
 
     def _apply_edits(self) -> None:

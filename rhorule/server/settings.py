@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.agents.custom import Rule
+from rhorule.agents.custom import OwnFunction
 from rhorule.model.networks.network import Graph
 
 Settings = Mapping[str, Any]  # the model's keywords as far as given, with `seed` and `engine`
@@ -15,7 +15,7 @@ Settings = Mapping[str, Any]  # the model's keywords as far as given, with `seed
 
 def as_text(name: str, value: Any) -> str:
     """A value as its control shows it."""
-    if isinstance(value, Rule):
+    if isinstance(value, OwnFunction):
         return f"{value.name} (yours)"
     if isinstance(value, Graph):
         return (value.source or "graph").replace("\\", "/").rpartition("/")[2] + " (yours)"

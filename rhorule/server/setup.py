@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import inspect
+import logging
 from typing import Any
 
-from rhorule.agents.custom import Rule
+from rhorule.agents.custom import OwnFunction
 from rhorule.analysis.drawing.film import model_class
+from rhorule.analysis.studies.design.axes import names_of_own_code
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model import checks
 from rhorule.model.base import BaseModel
+from rhorule.model.compiler.faults import NotCompilable
 from rhorule.model.draws import as_seed
 from rhorule.model.limits import check_runnable
 from rhorule.model.parameters import ENGINES, SPECS, Parameters, from_text
@@ -20,6 +23,8 @@ MOST_PLAYERS = {"fast": 4_000_000, "agents": 250_000}
 MOST_EDGES = 5_000_000  # of a network that is not a lattice
 _LONGEST_TEXT = 100
 
+logger = logging.getLogger("rhorule")
+
 
 class Setup:
     """What all tabs share; it never changes.
@@ -29,12 +34,15 @@ class Setup:
     """
 
     def __init__(self, model: type[BaseModel] | None = None, /, **given: Any) -> None:
+        if "model" in given and "model" not in names_of_own_code(_as_axes(given)):
+            model = checks.model("model", given.pop("model")) or model
         if model is not None and not (isinstance(model, type) and issubclass(model, BaseModel)):
             raise WrongTypeError(f"{model!r} is not a subclass of RhoModel or FastRhoModel")
         self.subclass = None if model is None or model.__module__.startswith("rhorule.") else model
         self.stored: Results | None = None
         seed = as_seed(given.pop("rng", given.pop("seed", 1)), "seed")
-        engine = given.pop("engine", "agents" if given.get("player") else "fast")
+        is_open = "engine" not in given and model is None
+        engine = given.pop("engine", "fast")
         engine = checks.choice("engine", model.engine if model else engine, ENGINES)
         self.class_defaults = _keywords_of(self.subclass)
         own = {name: given.pop(name) for name in self.class_defaults if name in given}
@@ -43,6 +51,12 @@ class Setup:
             check_runnable(Parameters(**checked), engine)
         self.settings: Settings = checked | own | {"seed": seed, "engine": engine}
         check_size(self.settings)
+        self.notice = self._refusal() if is_open and checked.get("player") else ""
+        if self.notice:
+            self.settings = {**self.settings, "engine": "agents"}
+            check_runnable(Parameters(**checked), "agents")
+            check_size(self.settings)
+            logger.warning("%s", self.notice)
 
         self.choices: dict[str, dict[str, Any]] = {
             name: {word: word for word in spec.choices}
@@ -54,6 +68,16 @@ class Setup:
         for name, known in self.choices.items():
             if name in self.settings:
                 known[as_text(name, self.settings[name])] = self.settings[name]
+
+    def _refusal(self) -> str:
+        """Why the fast engine cannot run the given player, or nothing."""
+        try:
+            self.make_model(self.settings).release()
+        except NotCompilable as refusal:
+            return f"The dashboard starts on the agents, because {refusal}"
+        except Exception:  # the first run will raise it again, and the page shows it
+            pass
+        return ""
 
     def read(self, name: str, text: str) -> Any:
         """The value that a control's text stands for. The model checks its range."""
@@ -80,7 +104,8 @@ class Setup:
 
 def check_size(settings: Settings) -> None:
     """Refuse a population too large to draw, before it is built."""
-    shape = Parameters(**{n: settings[n] for n in ("network", "n", "degree") if n in settings})
+    names = ["network", "n", "degree", *getattr(settings.get("network"), "defaults", ())]
+    shape = Parameters(**{name: settings[name] for name in names if name in settings})
     engine, edges = settings["engine"], shape.n * shape.degree // 2
     if shape.n > MOST_PLAYERS[engine]:
         raise InputError(
@@ -97,9 +122,13 @@ def check_size(settings: Settings) -> None:
 
 
 def rule_parameters(settings: Settings) -> set[str]:
-    """The own parameters of the custom rules among these settings."""
-    rules = [settings.get(name) for name in ("primary", "rule")]
-    return {name for rule in rules if isinstance(rule, Rule) for name in rule.defaults}
+    """The own parameters of the custom rules and network function among these settings."""
+    rules = [settings.get(name) for name in ("primary", "rule", "network")]
+    return {name for rule in rules if isinstance(rule, OwnFunction) for name in rule.defaults}
+
+
+def _as_axes(given: Settings) -> dict[str, list[Any]]:
+    return {name: [value] for name, value in given.items() if name != "model"}
 
 
 def _keywords_of(subclass: type | None) -> dict[str, Any]:

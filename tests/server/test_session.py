@@ -320,3 +320,32 @@ def test_discarded_models_and_a_closed_tabs_thread_go_away(open_tab, until):
 def test_a_bad_start_is_refused_before_any_page(model, given, words):
     with pytest.raises(InputError, match=words):
         Setup(model, **given)
+
+
+class Still(Player):
+    def choose(self):
+        return self.strategy
+
+
+class Wordy(Player):
+    def choose(self):
+        return int(eval("1"))
+
+
+def test_a_player_starts_on_the_fast_engine_unless_it_cannot_be_compiled(caplog):
+    assert (Setup(player=Still, n=9).settings["engine"], caplog.text) == ("fast", "")
+    setup = Setup(player=Wordy, n=9)
+    assert setup.settings["engine"] == "agents" and "cannot be compiled" in setup.notice
+    assert setup.notice in caplog.text
+    assert Setup(player=Wordy, n=9, engine="fast").settings["engine"] == "fast"
+
+
+def test_a_network_functions_own_parameter_restarts_the_run(open_tab):
+    def ring(seed, size=9):
+        return nx.cycle_graph(size)
+
+    tab = open_tab(network=ring, engine="agents")
+    assert tab.session.state.form.text("network") == "ring (yours)"
+    tab.session.edit(size="12")
+    tab.settle()
+    assert tab.session.state.form.parameters.n == 12 and not tab.session.state.form.errors

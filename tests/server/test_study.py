@@ -121,3 +121,14 @@ def test_a_stored_sweeps_code_runs_only_if_the_user_names_it(tmp_path, replay):
     assert not trace.exists()
     named = Setup(rule=f"{rule}:stay").settings
     assert "exactly" in replay(Results(table, named, "agents"), row)
+
+
+@pytest.mark.parametrize("name", ["network", "model"])
+def test_a_stored_table_cannot_run_a_network_function_or_a_model(tmp_path, name):
+    (tmp_path / "mine.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    table = sweep({"n": 9}, 1, 1)
+    table.insert(table.columns.get_loc("generations"), "model", None)
+    table[name] = f"{tmp_path / 'mine.py'}:mine"
+    with pytest.raises(InputError, match="is the code"):
+        Results(table, Setup().settings, "fast").replay(0)
+    assert not (tmp_path / "ran").exists()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,8 +12,11 @@ from PIL import Image, ImageDraw, ImageFont
 from rhorule.analysis.drawing.pictures import STRATEGY_COLOURS, Picture, picture_of
 from rhorule.analysis.drawing.redrawing import redrawn
 from rhorule.analysis.files.atomic import check_writable, replacing
+from rhorule.analysis.studies.design.settings import stated_keywords
 from rhorule.model import checks
 from rhorule.model.parameters import ENGINES, Parameters
+from rhorule.model.runs import simulate
+from rhorule.model.watching import Progress
 
 if TYPE_CHECKING:
     from rhorule.model.base import BaseModel
@@ -31,7 +33,7 @@ def save_film(
     generations: int,
     path: str | os.PathLike,
     engine: str = "fast",
-    progress: Callable[[int], object] | None = None,
+    progress: Progress | None = None,
 ) -> None:
     """Film the run that `simulate` gives for this seed, until its end or until nothing can change.
 
@@ -39,6 +41,20 @@ def save_film(
     """
     generations = checks.whole("generations", generations)
     check_writable(Path(path))
+    if parameters.model:
+        frames = _frames_of_subclass(parameters, seed, generations, progress)
+    else:
+        frames = _frames(parameters, seed, generations, engine, progress)
+    durations = [_END_MS // 2, *[_FRAME_MS] * (len(frames) - 2), _END_MS]
+    with replacing(Path(path)) as draft:
+        frames[0].save(
+            draft, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
+        )
+
+
+def _frames(
+    parameters: Parameters, seed: int, generations: int, engine: str, progress: Progress | None
+) -> list[Image.Image]:
     model = model_class(engine)(rng=seed, **parameters.as_keywords())
     try:
         picture = picture_of(model.start.network, _SIZE)
@@ -54,11 +70,29 @@ def save_film(
                 break
     finally:
         model.release()
-    durations = [_END_MS // 2, *[_FRAME_MS] * (len(frames) - 2), _END_MS]
-    with replacing(Path(path)) as draft:
-        frames[0].save(
-            draft, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
-        )
+    return frames
+
+
+def _frames_of_subclass(
+    parameters: Parameters, seed: int, generations: int, progress: Progress | None
+) -> list[Image.Image]:
+    """Shot by a reporter, so that the class is made and stepped just as in any run."""
+    wanted = set(filmed_generations(generations))
+    frames: dict[int, Image.Image] = {}
+    pictures: list[Picture] = []
+
+    def shoot(model: BaseModel) -> int:
+        if not pictures:
+            pictures.append(picture_of(model.start.network, _SIZE))
+        if model.generation in wanted or not model.running:
+            frames[model.generation] = _frame(pictures[0], model)
+        return 0
+
+    keywords = stated_keywords(parameters)
+    simulate(
+        generations=generations, rng=seed, progress=progress, model_reporters=shoot, **keywords
+    )
+    return list(frames.values())
 
 
 def generations_at_a_time(model: BaseModel) -> int:

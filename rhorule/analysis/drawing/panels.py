@@ -18,11 +18,17 @@ from rhorule.analysis.studies.statistics import number_rows
 from rhorule.errors import InputError
 
 MOST_CURVES = 42
+MOST_CELLS = 25 * 10**6
 SHADES = ScalarMappable(Normalize(0, 1), style.COOPERATION.with_extremes(bad="0.6"))
 
 
 def draw_curves(
-    ax: Axes, summary: pd.DataFrame, x: str, names: list[str], whole: pd.DataFrame
+    ax: Axes,
+    summary: pd.DataFrame,
+    x: str,
+    names: list[str],
+    whole: pd.DataFrame,
+    column: str = "x_star",
 ) -> None:
     """`whole` is the summary of all panels, which give a curve the same look."""
     order = [describe(curve, names) for curve in split(whole, names, MOST_CURVES, "curves")]
@@ -31,8 +37,7 @@ def draw_curves(
     for curve in split(summary, names, MOST_CURVES, "curves"):
         label = describe(curve, names)
         k, curve = order.index(label), curve.sort_values(x)
-        few = len(order) <= len(style.CURVES)
-        colour = style.CURVES[k] if few else mpl.colormaps["viridis"](k / len(order))
+        colour = colour_of(k, len(order))
         if numeric and curve[x].isna().all():  # x is the own parameter of another curve's rule
             ax.axhline(curve["mean"].iloc[0], color=colour, linestyle="--", label=label)
             continue
@@ -53,11 +58,20 @@ def draw_curves(
         ax.set_xlim(-0.5, len(values) - 0.5)
     elif values.min() > 0 and values.max() >= 100 * values.min() and not _is_even(values):
         ax.set_xscale("log")
-    ax.set(xlabel=symbol(x), ylabel=symbol("x_star"), ylim=(-0.03, 1.03))
+    ax.set(xlabel=symbol(x), ylabel=symbol(column))
+    if column == "x_star":
+        ax.set_ylim(-0.03, 1.03)
 
 
-def draw_heatmap(ax: Axes, summary: pd.DataFrame, x: str, y: str, whole: pd.DataFrame) -> None:
+def draw_heatmap(
+    ax: Axes, summary: pd.DataFrame, x: str, y: str, whole: pd.DataFrame, column: str = "x_star"
+) -> None:
     across, up = _values(whole[x]), _values(whole[y])
+    if len(across) * len(up) > MOST_CELLS:
+        raise InputError(
+            f"{x} × {y} would make {len(across) * len(up):,} cells and the limit is"
+            f" {MOST_CELLS:,}; draw a list of points with kind='scatter'"
+        )
     shades = np.full((len(up), len(across)), np.nan)
     shades[up.get_indexer(summary[y]), across.get_indexer(summary[x])] = summary["mean"]
     extent: list[float] = []
@@ -72,9 +86,44 @@ def draw_heatmap(ax: Axes, summary: pd.DataFrame, x: str, y: str, whole: pd.Data
         else:  # cells of one size, whatever the steps between the values
             extent += [-0.5, len(values) - 0.5]
             _name_ticks(side, values)
-    look: dict[str, Any] = {"cmap": SHADES.cmap, "vmin": 0, "vmax": 1, "extent": extent}
-    ax.imshow(shades, origin="lower", aspect="auto", interpolation="nearest", **look)
+    scale = shades_of(whole, column)
+    look: dict[str, Any] = {"vmin": scale.norm.vmin, "vmax": scale.norm.vmax, "extent": extent}
+    ax.imshow(shades, scale.cmap, origin="lower", aspect="auto", interpolation="nearest", **look)
     ax.set(xlabel=symbol(x), ylabel=symbol(y), box_aspect=1)
+
+
+def draw_dots(ax: Axes, summary: pd.DataFrame, x: str, y: str | None, column: str) -> None:
+    """Each point's mean: as a colour if there is a `y`, and otherwise as a height."""
+    places = []
+    for side, name in [(ax.xaxis, x), *([(ax.yaxis, y)] if y else [])]:
+        cells = summary[name]
+        places.append(cells if is_number(cells) else _values(cells).get_indexer(cells))
+        if not is_number(cells):
+            _name_ticks(side, _values(cells))
+    size = float(np.clip(12_000 / len(summary), 2, 30))
+    look: dict[str, Any] = {"linewidths": 0, "rasterized": len(summary) > 2000}
+    if y:
+        colours = shades_of(summary, column).to_rgba(summary["mean"].to_numpy())
+        ax.scatter(places[0], places[1], size, colours, **look)
+        ax.set_facecolor("0.85")  # or dots in the middle of the scale would vanish
+    else:
+        ax.scatter(places[0], summary["mean"], size / 3, "0.15", alpha=0.5, **look)
+    ax.set(xlabel=symbol(x), ylabel=symbol(y or column), box_aspect=1)
+
+
+def shades_of(summary: pd.DataFrame, column: str) -> ScalarMappable:
+    """The colours of cooperation for x*; for anything else, a scale over the means' range."""
+    if column == "x_star":
+        return SHADES
+    means = summary["mean"][np.isfinite(summary["mean"])]
+    low, high = means.min(), means.max()
+    span = Normalize(low, high) if low < high else Normalize(low - 0.5, high + 0.5)
+    return ScalarMappable(span, mpl.colormaps["viridis"].with_extremes(bad="0.6"))
+
+
+def colour_of(curve: int, curves: int) -> Any:
+    few = curves <= len(style.CURVES)
+    return style.CURVES[curve] if few else mpl.colormaps["viridis"](curve / curves)
 
 
 def split(summary: pd.DataFrame, names: list[str], most: int, what: str) -> list[pd.DataFrame]:

@@ -3,40 +3,50 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rhorule import moved
 from rhorule.analysis.drawing import style
+from rhorule.analysis.drawing.figures import (
+    add_legend,
+    grid_of_axes,
+    new_figure,
+    sheet,
+    shorten_paths,
+)
 from rhorule.analysis.drawing.panels import (
-    SHADES,
-    describe,
     draw_curves,
+    draw_dots,
     draw_heatmap,
     is_number,
-    split,
+    shades_of,
     symbol,
 )
-from rhorule.analysis.studies.statistics import number_rows, parameter_columns, summarize, varying
+from rhorule.analysis.studies.statistics import (
+    number_rows,
+    parameter_columns,
+    summarize,
+    swept_among,
+)
 from rhorule.errors import InputError, suggest
 from rhorule.model import checks
 
-KINDS = ("curves", "heatmap")
-MOST_PANELS = 64
+KINDS = ("curves", "heatmap", "scatter")
 
 
-def plot_curves(table: pd.DataFrame, x: str | None = None, ax: Axes | None = None) -> Axes:
-    """Mean x* ± its standard error against `x`, with a curve for each value of what else varies."""
-    summary, swept = _summary(table, x)
+def plot_curves(
+    table: pd.DataFrame, x: str | None = None, ax: Axes | None = None, column: str = "x_star"
+) -> Axes:
+    """The mean ± its standard error against `x`, a curve for each value of what else varies."""
+    summary, swept = _summary(table, column, x)
     x = x or _best_axes(summary, swept)[0]
     with style.journal():
-        ax = ax or _figure(1, 1).subplots()
-        draw_curves(ax, summary, x, [name for name in swept if name != x], summary)
-        _legend(ax, [ax])
+        ax = ax or new_figure(1, 1).subplots()
+        draw_curves(ax, summary, x, [name for name in swept if name != x], summary, column)
+        add_legend(ax, [ax])
     return ax
 
 
@@ -46,84 +56,105 @@ def plot_heatmap(
     y: str | None = None,
     ax: Axes | None = None,
     colorbar: bool = True,
+    column: str = "x_star",
 ) -> Axes:
-    """Mean x* over two parameters; an ST-plane has T across and S up. Missing points are grey."""
-    summary, swept = _summary(table, x, y)
+    """The mean over two parameters; an ST-plane has T across and S up. Missing points are grey."""
+    summary, swept = _summary(table, column, x, y)
     x, y = _plane(summary, swept, x, y)
     for name in set(swept) - {x, y}:
         raise InputError(f"{name} varies too; select the rows of one {name}, or use plot_table")
     with style.journal():
-        ax = ax or _figure(1, 1).subplots()
-        draw_heatmap(ax, summary, x, y, summary)
+        ax = ax or new_figure(1, 1).subplots()
+        draw_heatmap(ax, summary, x, y, summary, column)
         if colorbar:
-            ax.figure.colorbar(SHADES, ax=ax, label=symbol("x_star"))
+            ax.figure.colorbar(shades_of(summary, column), ax=ax, label=symbol(column))
     return ax
 
 
 def plot_table(
-    table: pd.DataFrame, x: str | None = None, y: str | None = None, kind: str | None = None
+    table: pd.DataFrame,
+    x: str | None = None,
+    y: str | None = None,
+    kind: str | None = None,
+    column: str = "x_star",
 ) -> Figure:
     """The picture that fits a table: heat maps if two numbers vary, else curves, in panels.
 
-    `x`, `y` and `kind` ("curves" or "heatmap") overrule the choice.
+    Points that fill no grid are drawn as dots. `x`, `y` and `kind` ("curves", "heatmap" or
+    "scatter") overrule the choice. `column` may name a reporter.
     """
-    summary, swept = _summary(table, x, y)
+    summary, swept = _summary(table, column, x, y)
+    if kind is None and "planned" not in table.attrs and _is_scattered(summary, swept):
+        kind = "scatter"
     kind = kind or ("heatmap" if y or _suits_heatmap(summary, swept) else "curves")
-    if checks.choice("kind", kind, KINDS) == "heatmap":
-        x, y = _plane(summary, swept, x, y)
-    else:
-        x = x or _best_axes(summary, [name for name in swept if name != y])[0]
-        y = y or next((name for name in _best_axes(summary, swept) if name in set(swept) - {x}), "")
-    rest = [name for name in swept if name not in (x, y)]
-    panels, columns = _panels(summary, rest)
-
     with style.journal():
-        rows = math.ceil(len(panels) / columns)
-        figure = _figure(rows, columns)
-        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(panels))]
-        for k, (ax, panel) in enumerate(zip(axes, panels, strict=True)):
-            if kind == "heatmap":
-                draw_heatmap(ax, panel, x, y, summary)
-            else:
-                draw_curves(ax, panel, x, [y] if y else [], summary)
-            ax.set_title(describe(panel, rest, "\n"))
-            if k % columns:
-                ax.set_ylabel("")
-            if k + columns < len(panels):
-                ax.set_xlabel("")
-        if kind == "heatmap":
+        if checks.choice("kind", kind, KINDS) == "scatter":
+            figure = _scatter(summary, swept, x, y, column)
+        elif kind == "heatmap":
+            across, up = _plane(summary, swept, x, y)
+            figure, axes = sheet(
+                summary,
+                [name for name in swept if name not in (across, up)],
+                lambda ax, panel: draw_heatmap(ax, panel, across, up, summary, column),
+            )
+            rows = axes[0].get_gridspec().nrows  # type: ignore[union-attr]
             shrink = 0.8 if rows == 1 else 1.4 / rows
-            figure.colorbar(SHADES, ax=axes, label=symbol("x_star"), shrink=shrink)
+            figure.colorbar(
+                shades_of(summary, column), ax=axes, label=symbol(column), shrink=shrink
+            )
         else:
-            _legend(figure, axes, loc="outside right center")
+            across = x or _best_axes(summary, [name for name in swept if name != y])[0]
+            others = [name for name in _best_axes(summary, swept) if name in set(swept) - {across}]
+            curves = [y] if y else others[:1]
+            figure, axes = sheet(
+                summary,
+                [name for name in swept if name not in (across, *curves)],
+                lambda ax, panel: draw_curves(ax, panel, across, curves, summary, column),
+            )
+            add_legend(figure, axes, loc="outside right center")
         if table.attrs.get("partial"):
             figure.suptitle("partial study", fontsize="medium")
     return figure
 
 
-def _swept(table: pd.DataFrame) -> list[str]:
-    """The parameters that vary, less a size or degree that only follows from the network."""
-    swept = varying(table, parameter_columns(table))
-    points = number_rows(table, swept).max(initial=0)
-    for name in ("degree", "n"):
-        others = [other for other in swept if other != name]
-        if name in swept and number_rows(table, others).max() == points:
-            swept = others
-    return swept
+def _scatter(
+    summary: pd.DataFrame, swept: list[str], x: str | None, y: str | None, column: str
+) -> Figure:
+    """A dot a point: coloured in a plane, or else against each parameter in turn."""
+    if y or (len(swept) == 2 and not x):
+        x, y = _plane(summary, swept, x, y)
+        figure, (ax,) = grid_of_axes(1)
+        draw_dots(ax, summary, x, y, column)
+        figure.colorbar(shades_of(summary, column), ax=ax, label=symbol(column))
+        return figure
+    names = [x] if x else swept or _best_axes(summary, swept)
+    figure, axes = grid_of_axes(len(names))
+    for ax, name in zip(axes, names, strict=True):
+        draw_dots(ax, summary, name, None, column)
+    return figure
 
 
-def _summary(table: pd.DataFrame, *chosen: str | None) -> tuple[pd.DataFrame, list[str]]:
+def _is_scattered(summary: pd.DataFrame, swept: list[str]) -> bool:
+    """Whether the two numbers with most values leave most of their grid empty."""
+    full = [name for name in swept if is_number(summary[name]) and summary[name].notna().all()]
+    pair = _best_axes(summary, full)[:2]
+    cells = math.prod(summary[name].nunique() for name in pair)
+    return len(pair) == 2 and cells > 4 * (number_rows(summary, pair).max() + 1)
+
+
+def _summary(
+    table: pd.DataFrame, column: str, *chosen: str | None
+) -> tuple[pd.DataFrame, list[str]]:
     parameters = parameter_columns(table)
     if table.empty:
         raise InputError("there is nothing to draw: no run has finished yet")
     for name in chosen:
         if name is not None and name not in parameters:
             raise InputError(f"{name!r} is not a parameter; {suggest(name, parameters)}")
-    summary, swept = summarize(table), _swept(table)
-    for name in {"network", "rule", "primary", "player"} & set(swept):
-        folders = {os.path.dirname(cell) for cell in summary[name].dropna().unique()} - {""}
-        if len(folders) == 1:  # files are told apart without the folder that they share
-            summary[name] = summary[name].str.removeprefix(folders.pop() + os.sep)
+    summary, swept = summarize(table, column=column), swept_among(table, parameters)
+    if summary["mean"].isna().all():
+        raise InputError(f"there is nothing to draw: no run has a value of {column}")
+    shorten_paths(summary, swept)
     return summary, swept
 
 
@@ -153,31 +184,4 @@ def _plane(
     return x or free.pop(0), y or free.pop(0)
 
 
-def _panels(summary: pd.DataFrame, names: list[str]) -> tuple[list[pd.DataFrame], int]:
-    """The rows of each panel, and the number of panels across."""
-    names = sorted(names, key=lambda name: summary[name].nunique())
-    panels = split(summary, names, MOST_PANELS, "panels")
-    across = summary[names[-1]].nunique() if len(names) > 1 else 0
-    if 1 < across <= 8 and len(panels) % across == 0:
-        return panels, across
-    return panels, len(panels) if len(panels) <= 4 else math.ceil(math.sqrt(len(panels)))
-
-
-def _figure(rows: int, columns: int) -> Figure:
-    side = 2.6 if rows * columns == 1 else 2.0
-    return Figure((side * columns + 1.2, side * rows + 0.3), dpi=150, layout="constrained")
-
-
-def _legend(owner: Axes | Figure, axes: Sequence[Axes], **place: Any) -> None:
-    entries: dict[str, Any] = {}
-    for ax in axes:
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    if entries:
-        legend = owner.legend(
-            entries.values(), entries, ncols=math.ceil(len(entries) / 14), **place
-        )
-        if isinstance(owner, Figure):
-            owner.set_figwidth(
-                owner.get_figwidth() + legend.get_window_extent().width / owner.dpi - 0.6
-            )
+moved.forward_names(__name__)

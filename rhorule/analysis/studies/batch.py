@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from rhorule.analysis.studies.batch_rows import EVERY_STEP, BatchRun, Row, read_runs
 from rhorule.analysis.studies.design.grid import GAME_AXES, Grid, as_column
-from rhorule.analysis.studies.design.study import distinct_labels, setting_cells
-from rhorule.analysis.studies.storage import StudyNotice
+from rhorule.analysis.studies.design.settings import distinct_labels, setting_cells
+from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.errors import InputError
 from rhorule.model.parameters import SPECS, check_length
 

@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rhorule.analysis.studies.design.study import own_names
 from rhorule.errors import InputError
 from rhorule.model.base import REPORTERS
 from rhorule.model.fast.model import FastRhoModel
 from rhorule.model.labels import label
-from rhorule.model.parameters import SPECS, Parameters
+from rhorule.model.parameters import SPECS, Parameters, own_names
 from rhorule.model.tally import Outcome, Tally
 
 EVERY_STEP = "run batch_run with data_collection_period=1"

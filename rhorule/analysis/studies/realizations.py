@@ -1,32 +1,41 @@
-"""Several realizations of one setting, with their time series, and without loading pandas."""
+"""Several realizations of one setting: a study of one point, whose runs are kept whole."""
 
 from __future__ import annotations
 
 import math
 import os
 import statistics
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rhorule.analysis.studies.running.failures import Failed, Failures
-from rhorule.analysis.studies.running.workers import count_workers, run_tasks
+from rhorule.analysis.studies.design.settings import stated_keywords
+from rhorule.analysis.studies.design.study import make_study
+from rhorule.analysis.studies.results import Finished
+from rhorule.analysis.studies.running.jobs import Job, begin
+from rhorule.analysis.studies.running.work import TICK, Stopped
 from rhorule.model import checks
 from rhorule.model.blame import names_a_run
 from rhorule.model.draws import realization_seed
 from rhorule.model.limits import check_runnable
 from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters
+from rhorule.model.reporters import Measurement
 from rhorule.model.runs import Run, simulate
+from rhorule.model.tally import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_REALIZATIONS = 10**6
+_STOPPING_SECONDS = 5.0  # to wait, after Ctrl-C, for runs to end their generation
+_NOTHING, _NO_NETWORK = np.empty(0), Lattice(0, 0)
+
+Series = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -45,31 +54,62 @@ class Realizations:
             return None
         return statistics.stdev(run.x_star for run in self.runs) / math.sqrt(len(self.runs))
 
+    @property
+    def reports(self) -> dict[str, tuple[float, float]]:
+        """Each reporter's mean and its standard error, over the runs in which it is a number."""
+        found = {}
+        for name in self.runs[0].reports:
+            values = np.array([run.reports[name] for run in self.runs])
+            values = values[~np.isnan(values)]
+            sem = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
+            found[name] = float(values.mean()) if len(values) else math.nan, float(sem)
+        return found
+
     def write_series(self, path: str | os.PathLike) -> None:
-        """A CSV with a row a generation: the mean cooperation, then each realization's."""
+        """A CSV with a row a sampled generation: the mean cooperation, then each realization's.
+
+        Reporters follow likewise. A mean is empty where an interrupted run has no value.
+        """
         import pandas as pd
 
         from rhorule.analysis.files.export import write_csv
 
-        series = np.array([run.cooperation for run in self.runs])
-        table = pd.DataFrame(series.T, columns=[f"rng_{run.rng}" for run in self.runs])
-        table.insert(0, "cooperation", series.mean(axis=0))
-        write_csv(table.reset_index(names="generation"), path)
+        blocks = []
+        for name in ["cooperation", *(n for n in self.runs[0].samples if n != "cooperation")]:
+            generations, series = self._series(name)
+            prefix = "" if name == "cooperation" else f"{name}_"
+            block = pd.DataFrame(series.T, columns=[f"{prefix}rng_{run.rng}" for run in self.runs])
+            block.insert(0, name, series.mean(axis=0))
+            blocks.append(block)
+        write_csv(pd.concat([pd.Series(generations, name="generation"), *blocks], axis=1), path)
 
-    def plot(self, ax: Axes) -> None:
-        """Cooperation over time, with the window that x* averages."""
-        from rhorule.analysis.drawing.style import COOPERATOR
+    def plot(self, ax: Axes, name: str = "cooperation") -> None:
+        """Cooperation or a reporter over time, with the window that x* averages."""
+        from rhorule.analysis.drawing.style import COOPERATOR, plain
 
-        series = np.array([run.cooperation for run in self.runs])
-        generations = series.shape[1] - 1
+        generations, series = self._series(name)
+        first, colour = self.runs[0], COOPERATOR if name == "cooperation" else "0.15"
         if len(series) > 1:
-            ax.plot(series[:50].T, color=COOPERATOR, alpha=0.25, linewidth=0.5)
-        name = f"mean of {len(series)} runs" if len(series) > 1 else f"rng {self.runs[0].rng}"
-        ax.plot(series.mean(axis=0), color=COOPERATOR, linewidth=1.3, label=name)
-        window = (generations - self.runs[0].window, generations)
-        ax.axvspan(*window, color="0.9", zorder=0, label=f"window: $x^*$ = {self.x_star:.3f}")
-        ax.set(xlabel="generation", ylabel="cooperation", xlim=(0, generations), ylim=(-0.02, 1.02))
-        ax.legend()
+            ax.plot(generations, series[:50].T, color=colour, alpha=0.25, linewidth=0.5)
+        label = f"mean of {len(series)} runs" if len(series) > 1 else f"rng {first.rng}"
+        ax.plot(generations, series.mean(axis=0), color=colour, linewidth=1.3, label=label)
+        end = max(len(run.cooperation) for run in self.runs) - 1
+        if all(run.ending for run in self.runs):
+            label = f"window: $x^*$ = {self.x_star:.3f}"
+            ax.axvspan(end - first.window, end, color="0.9", zorder=0, label=label)
+        ax.set(xlabel="generation", ylabel=plain(name), xlim=(0, max(end, 1)))
+        if name == "cooperation":
+            ax.set_ylim(-0.02, 1.02)
+            ax.legend()
+
+    def _series(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The sampled generations, and a row of values for each run."""
+        rows = [_sampled(run) for run in self.runs]
+        generations = max((row["generation"] for row in rows), key=len)
+        series = np.full((len(rows), len(generations)), np.nan)
+        for values, row in zip(series, rows, strict=True):
+            values[: len(row[name])] = row[name]
+        return generations, series
 
 
 def realize(
@@ -77,59 +117,179 @@ def realize(
     realizations: int,
     generations: int,
     window: int,
-    seed: int,
-    engine: str = "fast",
+    seed: int | None,
+    engine: str | None = None,
     workers: int | None = None,
     keep_series: bool = True,
     progress: Callable[[int, int], object] = lambda done, total: None,
+    *,
+    model_reporters: Any = None,
+    report_every: int = 1,
+    out: str | os.PathLike | None = None,
+    keep_state: bool = True,
 ) -> Realizations:
     """The runs that `sweep` gives for one point. `progress` gets generations done and in all.
 
-    The first run that fails ends them all: a mean of the survivors would mislead.
+    The first run that fails ends them all: a mean of the survivors would mislead. With
+    `keep_series`, Ctrl-C gains `partial_runs`: the realizations as far as they are known.
+
+    A folder, `out`, stores series but no final state. With `keep_state`, a stored first
+    realization is therefore played again.
     """
     realizations = checks.whole("realizations", realizations, high=MOST_REALIZATIONS)
     check_runnable(parameters, engine, generations, realizations if keep_series else 1)
-    count = count_workers(workers, [parameters], engine)
-    keywords = parameters.as_keywords() | {"generations": generations, "window": window}
-    reached = [0] * realizations  # worker processes update a copy, and are seen only as they finish
-    failures = Failures()
-    work = partial(
-        _realization, keywords | {"engine": engine}, seed, keep_series, reached, failures
+    study = make_study(
+        *(parameters, realizations, generations, window, seed, engine),
+        model_reporters=model_reporters,
+        report_every=report_every,
+        series=out is not None,
     )
-    runs: dict[int, Run] = {}
-    with closing(run_tasks(work, range(realizations), engine, count)) as stream:
-        for finished in stream:
-            for realization, run in failures.sift(finished):
-                runs[realization], reached[realization] = run, generations
-            if error := failures.first():
-                raise error
-            progress(sum(reached), realizations * generations)
+    with begin(study, workers, out) as job:
+        job.missing[0] |= keep_state
+        runs = _stored_runs(job, keep_series)
+        player = _Player(job.study.design.seed, report_every, keep_series, study.design.series)
+        try:
+            with closing(job.run(player)) as stream:
+                for finished in stream:
+                    for result in finished:
+                        runs[result.number] = result.run
+                        player.reached.pop(result.run.rng, None)
+                    if error := job.failures.first():
+                        raise error
+                    played = len(runs) * generations + sum(player.reached.copy().values())
+                    progress(min(played, realizations * generations), realizations * generations)
+        except KeyboardInterrupt as interrupt:
+            if keep_series:
+                vars(interrupt)["partial_runs"] = _so_far(job, runs, player)
+            raise
+    if runs[0].topology is _NO_NETWORK:
+        runs[0] = replace(runs[0], topology=parameters.build_network(runs[0].rng))
     return Realizations([runs[realization] for realization in range(realizations)])
 
 
-def _realization(
-    keywords: dict[str, Any],
-    seed: int,
-    keep_series: bool,
-    reached: list[int],
-    failures: Failures,
-    realization: int,
-    check: Callable[[], None],
-) -> Iterator[tuple[int, Run] | Failed]:
-    def progress(generation: int) -> None:
-        reached[realization] = generation
-        check()
+class _Whole(Outcome):
+    reports: Mapping[str, float]
+    series: Series | None
+    run: Run
 
-    try:
-        run = simulate(rng=realization_seed(seed, realization), progress=progress, **keywords)
-    except Exception as error:
-        if not names_a_run(error):
+
+class _Player:
+    """`attempt_batch` by way of `simulate`, which also gives the final state.
+
+    Worker processes update a copy of the attributes, so their runs are seen only as they finish.
+
+    Attributes:
+        reached: The generation of each run that is under way, by seed.
+        ended: The series of each run that has ended or was stopped, if series are kept.
+    """
+
+    def __init__(self, first_seed: int, every: int, keeps_series: bool, stores: bool) -> None:
+        self._first_seed, self.every = first_seed, every
+        self._keeps_series, self._stores = keeps_series, stores
+        self.reached: dict[int, int] = {}
+        self.ended: dict[int, Series | None] = {}
+
+    def __call__(
+        self,
+        points: Sequence[Parameters],
+        seed: int,
+        generations: int,
+        window: int,
+        engine: str,
+        check: Callable[[], None],
+        measurement: Measurement | None,
+        checkpoints: Any,
+    ) -> Iterator[tuple[int, _Whole | Exception]]:
+        def progress(generation: int) -> None:
+            self.reached[seed] = generation
+            check()
+
+        (point,) = points
+        options = {"report_every": self.every, "checkpoints": checkpoints}
+        try:
+            run = simulate(
+                generations=generations,
+                window=window,
+                rng=seed,
+                engine=engine,
+                progress=progress,
+                model_reporters=measurement and measurement.reporters,
+                **{name: x for name, x in options.items() if name not in point.own},
+                **stated_keywords(point),
+            )
+        except Stopped as stop:
+            self.ended[seed] = vars(stop).get("partial_series")
             raise
-        yield failures.pack(realization, error)
-        return
-    if realization:
-        series = run.cooperation if keep_series else np.empty(0)
-        run = replace(
-            run, cooperation=series, strategies=np.empty(0), topology=Lattice(0, 0), attributes={}
-        )
-    yield realization, run
+        except Exception as error:
+            if not names_a_run(error):
+                raise
+            yield 0, error
+            return
+        outcome = _Whole(run.x_star, run.ending, run.ended_at)
+        outcome.reports, outcome.series = run.reports, _sampled(run) if self._stores else None
+        if self._keeps_series:
+            self.ended[seed] = _sampled(run)
+        if seed != self._first_seed:
+            run = replace(
+                run, parameters=point, strategies=_NOTHING, topology=_NO_NETWORK, attributes={}
+            )
+            run = run if self._keeps_series else replace(run, cooperation=_NOTHING, samples={})
+        outcome.run = run
+        yield 0, outcome
+
+
+def _sampled(run: Run) -> Series:
+    generations = np.arange(0, len(run.cooperation), run.report_every)
+    cooperation = run.cooperation[:: run.report_every]
+    return {"generation": generations, "cooperation": cooperation, **run.samples}
+
+
+def _stored_runs(job: Job, with_series: bool) -> dict[int, Run]:
+    stored = np.flatnonzero(~job.missing).tolist()
+    series: dict[int, Series] = {}
+    if job.writer and with_series and stored:
+        wanted = np.isin(np.arange(len(job.results.done)), job.places[stored])
+        series = dict(job.writer.read_series(wanted))
+    every, outcomes = job.study.design.report_every, map(job.results.outcome, job.places[stored])
+    return {
+        realization: _as_run(job, realization, outcome, series.get(outcome.number), every)
+        for realization, outcome in zip(stored, outcomes, strict=True)
+    }
+
+
+def _so_far(job: Job, runs: dict[int, Run], player: _Player) -> Realizations | None:
+    deadline = time.monotonic() + _STOPPING_SECONDS
+    while player.reached.copy().keys() - player.ended.copy().keys() and time.monotonic() < deadline:
+        time.sleep(TICK)
+    design, unknown = job.study.design, Finished(0, math.nan, "", 0)
+    for realization in set(range(design.realizations)) - runs.keys():
+        series = player.ended.get(realization_seed(design.seed, realization))
+        if series and len(series["generation"]):
+            runs[realization] = _as_run(job, realization, unknown, series, player.every)
+    return Realizations([runs[realization] for realization in sorted(runs)]) if runs else None
+
+
+def _as_run(
+    job: Job, realization: int, outcome: Finished, series: Series | None, every: int
+) -> Run:
+    """A run of which only samples are left. Its cooperation between them is NaN."""
+    design, samples = job.study.design, dict(series or {})
+    cooperation = _NOTHING
+    if samples:
+        last = samples.pop("generation")[-1]
+        cooperation = np.full((design.generations if outcome.ending else last) + 1, np.nan)
+        cooperation[::every] = samples.pop("cooperation")
+    return Run(
+        outcome.x_star,
+        outcome.ending,
+        outcome.ended_at,
+        realization_seed(design.seed, realization),
+        design.window,
+        job.study.settings[0],
+        _NO_NETWORK,
+        cooperation,
+        _NOTHING,
+        reports=outcome.reports or {},
+        report_every=every,
+        samples=samples,
+    )

@@ -1,4 +1,4 @@
-"""Means of x* with their errors, which are always taken across realizations."""
+"""Means of x* and of reporters with their errors, which are always taken across realizations."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from rhorule.analysis.studies.storage import StudyNotice
+from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.errors import InputError, WrongTypeError, suggest
 from rhorule.model import checks
 from rhorule.model.game import game_name
@@ -21,11 +21,15 @@ _NOT_PARAMETERS = ("realization", "rng", "x_star", "ending", "ended_at", "index"
 
 
 def summarize(
-    table: pd.DataFrame, by: str | Sequence[str] | None = None, confidence: float = 0.95
+    table: pd.DataFrame,
+    by: str | Sequence[str] | None = None,
+    confidence: float = 0.95,
+    column: str = "x_star",
 ) -> pd.DataFrame:
     """A row a point: its parameters, `realizations`, `mean`, `sem`, `ci_low` and `ci_high`.
 
-    The interval is Student's t. With one realization there is no error, and it is NaN.
+    The interval is Student's t. With one realization there is no error, and it is NaN. `column` may
+    name a reporter, or any other number of a run; its empty cells do not count.
 
     With `by`, a row for each value of those columns, averaging over the others. Points share
     their realizations' seeds, so each realization is averaged first. One that lacks some of the
@@ -38,16 +42,19 @@ def summarize(
     for name in columns:
         if name not in table:
             raise InputError(f"the table has no column {name!r}; {suggest(name, table.columns)}")
-    if set(columns) & {"x_star", "ending", "ended_at"}:
+    if set(columns) & {"x_star", "ending", "ended_at", column} - set(parameters):
         raise InputError(f"by={by!r} names a result; group by parameters, or use table.groupby")
     groups = points if by is None else number_rows(table, columns)
-    sizes = pd.Series(points).groupby(groups).nunique().to_numpy()
-    means = _means(table["x_star"].to_numpy(), groups, realizations, sizes, confidence)
+    values = column_values(table, column)
+    sizes = pd.Series(points).where(~np.isnan(values)).groupby(groups).nunique().to_numpy()
+    means = _means(values, groups, realizations, sizes, confidence)
     return pd.concat([_first_rows(table[columns], groups), means], axis=1)
 
 
-def quadrant_means(table: pd.DataFrame, confidence: float = 0.95) -> pd.DataFrame:
-    """The mean x* over each quadrant of the ST-plane, for each value of the other parameters.
+def quadrant_means(
+    table: pd.DataFrame, confidence: float = 0.95, column: str = "x_star"
+) -> pd.DataFrame:
+    """The mean of `column` over each quadrant of the ST-plane, by the other parameters.
 
     Columns: those parameters, `game`, `games` (the number of points in the quadrant), then as in
     `summarize`. Points on the borders S = P and T = R belong to no quadrant; all others weigh the
@@ -73,9 +80,62 @@ def quadrant_means(table: pd.DataFrame, confidence: float = 0.95) -> pd.DataFram
         sides = table.loc[inside, ["S", "T"]].groupby(groups).nunique()
         if (sides.prod(axis=1).to_numpy() != summary["games"]).any():
             _warn("the points do not fill a grid of S and T; the means are over those present")
-    x_star, sizes = table["x_star"].to_numpy()[inside], summary["games"].to_numpy()
-    means = _means(x_star, groups, realizations[inside], sizes, confidence)
+    values, sizes = column_values(table, column)[inside], summary["games"].to_numpy()
+    means = _means(values, groups, realizations[inside], sizes, confidence)
     return pd.concat([summary, means], axis=1)
+
+
+def summarize_series(series: pd.DataFrame, column: str = "cooperation") -> pd.DataFrame:
+    """From `load_series`, a row a point and generation: `realizations`, `mean` and `sem`."""
+    *parameters, time = series_parameters(series)
+    for name in set(parameters) & set(_SUMMARY_COLUMNS):
+        raise InputError(f"summaries have a column {name!r} of their own; rename the table's first")
+    groups = number_rows(series, [*parameters, time])
+    if series[["realization"]].assign(group=groups).duplicated(["group", "realization"]).any():
+        raise InputError(
+            "rows of one realization and generation are not told apart by their parameters; load"
+            " the columns of all parameters that vary"
+        )
+    means = pd.Series(column_values(series, column)).groupby(groups).agg(["count", "mean", "sem"])
+    means = means.rename(columns={"count": "realizations"}).reset_index(drop=True)
+    return pd.concat([_first_rows(series[[*parameters, time]], groups), means], axis=1)
+
+
+def series_parameters(series: pd.DataFrame) -> list[str]:
+    """The parameter columns of time series or of their summary, and last that of the generation."""
+    names = list(getattr(series, "columns", ()))
+    time = next((name for name in ("reported_generation", "generation") if name in names), None)
+    if time is None or not {"realization", "realizations"} & set(names):
+        raise InputError("the table needs columns generation and realization; use load_series")
+    return [name for name in names[: names.index(time) + 1] if name not in _NOT_PARAMETERS]
+
+
+def reported_columns(table: pd.DataFrame) -> list[str]:
+    """The columns of a sweep's reporters."""
+    return list(table.columns[table.columns.get_loc("ended_at") + 1 :])  # type: ignore[operator]
+
+
+def column_values(table: pd.DataFrame, column: str) -> np.ndarray:
+    """The numbers to average. A reporter goes before a parameter of its name."""
+    column = f"reported_{column}" if f"reported_{column}" in table else column
+    if column not in table:
+        first = next((name for name in ("x_star", "generation") if name in table), None)
+        known = table.loc[:, first:].select_dtypes(["number", "bool"])  # type: ignore[misc]
+        raise InputError(f"the table has no column {column!r}; {suggest(column, known)}", "column")
+    if table[column].dtype.kind not in "biuf":
+        raise InputError(f"the column {column!r} holds no numbers, so it has no mean", "column")
+    return table[column].to_numpy(dtype=float, na_value=np.nan)
+
+
+def swept_among(table: pd.DataFrame, parameters: Sequence[str]) -> list[str]:
+    """The parameters that vary, less a size or degree that only follows from the network."""
+    swept = varying(table, parameters)
+    points = number_rows(table, swept).max(initial=0)
+    for name in ("degree", "n"):
+        others = [other for other in swept if other != name]
+        if name in swept and number_rows(table, others).max() == points:
+            swept = others
+    return swept
 
 
 def parameter_columns(table: pd.DataFrame) -> list[str]:
@@ -132,7 +192,7 @@ def _runs(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], np.ndarray, np.
 
 
 def _means(
-    x_star: np.ndarray,
+    values: np.ndarray,
     groups: np.ndarray,
     realizations: np.ndarray,
     sizes: np.ndarray,
@@ -141,6 +201,8 @@ def _means(
     """Statistics of each group, over the realizations that have all its `sizes[group]` points."""
     if not 0 < checks.number("confidence", confidence) < 1:
         raise InputError(f"confidence={confidence} must lie between 0 and 1, as 0.95 does")
+    known = ~np.isnan(values)
+    values, groups, realizations = values[known], groups[known], realizations[known]
     span = int(realizations.max(initial=0)) + 1
     cells, keys = pd.factorize(groups * span + realizations)
     counts, owners = np.bincount(cells), keys // span
@@ -150,7 +212,7 @@ def _means(
             f"{counts[~whole].sum():,} runs are left out of the means, because their realizations"
             " lack some of the points to average over"
         )
-    samples = pd.Series((np.bincount(cells, x_star) / counts)[whole]).groupby(owners[whole])
+    samples = pd.Series((np.bincount(cells, values) / counts)[whole]).groupby(owners[whole])
     found = samples.agg(["size", "mean", "sem"]).reindex(range(len(sizes)))
     count = found.pop("size").fillna(0).astype(np.int64)
     reach = found["sem"] * stdtrit(count - 1, (1 + confidence) / 2)

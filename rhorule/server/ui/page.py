@@ -68,6 +68,8 @@ def Dashboard(setup: Setup) -> None:
                 Words(_WAIT, "rr-wait rr-waiting" if state.busy else "rr-wait", role="status")
                 with Box(""):
                     Problem(state.failure)
+                    if setup.notice and session.settings["engine"] == "agents":
+                        Words(setup.notice, "rr-story", role="status")
                 # Hidden rather than removed, so that a study goes on behind the other tabs.
                 with Box("rr-hidden" if state.tab == STUDY else ""):
                     _Toolbar(session, state.playing, state.speed, state.frame_rate, state.view)

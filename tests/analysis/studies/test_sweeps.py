@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from rhorule import InputError, Player, load, rule, simulate, sweep
-from rhorule.analysis.studies.design.study import make_study, row_keywords
+from rhorule import InputError, Player, load, row_keywords, rule, simulate, sweep
+from rhorule.analysis.studies.design.study import make_study
 from rhorule.analysis.studies.running import tasks
 
 GRID = {"S": [-0.7, 0.4], "T": [0.6, 1.3], "rho": [0, 0.3], "n": [36, 64]}
@@ -123,7 +123,7 @@ def test_numbers_and_arrays_share_an_axis():
         ({}, {"workers": 0}, "at least 1"),
         ({}, {"engine": "quick"}, "unknown"),
         ({}, {"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "its own workers"),
-        ([{"rho": 0}], {}, "not a study"),
+        (0.3, {}, "not a study"),
     ],
 )
 def test_a_bad_study_is_refused_before_anything_is_made(tmp_path, parameters, options, cause):

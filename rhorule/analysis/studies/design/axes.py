@@ -4,23 +4,29 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import reprlib
 from collections.abc import Iterator, Mapping, Set
 from itertools import islice, product
 from typing import Any
 
-from rhorule.agents.custom import Rule
+from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError
 from rhorule.model import checks
+from rhorule.model.by_node import as_series
 from rhorule.model.game import as_fraction
 from rhorule.model.networks.families import FAMILIES
 from rhorule.model.networks.source import join_source, split_list, split_source
-from rhorule.model.parameters import SPECS, from_text, own_defaults
+from rhorule.model.parameters import OPTIONAL, SPECS, from_text, own_names
 
 # What a study has beside its axes.
 OPTIONS = ("realizations", "generations", "window", "seed", "engine")
+# What it measures. A user's own parameter of such a name keeps its meaning.
+MEASURES = ("report", "report_every", "series")
 REALIZATIONS = 10
 CODE = ("rule", "primary", "player")  # the parameters that may name a user's code
+MAY_BE_CODE = (*CODE, "network", *OPTIONAL)
+_BY_NODE = ("rho", "initial", "player", "zealots")
 
 MOST_VALUES = 1_000_000
 
@@ -57,11 +63,24 @@ def file_axis_from_text(name: str, text: str) -> list[str]:
     return [text] if name == "columns" else text.split(",")
 
 
+def measure_from_text(name: str, texts: list[str]) -> Any:
+    """The value of one of the `MEASURES`, from the texts that its flag was given."""
+    if name != "report":
+        return from_text(name, texts[-1])
+    items = [item.strip() for text in texts for item in text.split(",")]
+    if "" in items:
+        raise InputError("--report lacks a value; give NAME or file.py:function", name)
+    return items
+
+
 def with_file_options(networks: list[Any], options: Mapping[str, list[Any]]) -> list[Any]:
     """The networks, with each file named once for every combination of the options' values."""
     if not options:
         return networks
-    is_file = [isinstance(network, str) and network not in FAMILIES for network in networks]
+    is_file = [
+        isinstance(network, str) and network not in FAMILIES and not is_function(network)
+        for network in networks
+    ]
     if not any(is_file):
         name = next(iter(options))
         raise InputError(f"{name} says how to read a network file, and network names none", name)
@@ -78,23 +97,30 @@ def with_file_options(networks: list[Any], options: Mapping[str, list[Any]]) -> 
 
 
 def names_of_own_code(entries: Mapping[str, Any]) -> set[str]:
-    """The parameters that the entries' rules and players declare, which no option displaces."""
-    codes = {name: entries[name] for name in CODE if name in entries}
-    checked = [{n: SPECS[n].check(n, value)} for n in codes for value in axis(n, codes[n])]
-    return set().union(*map(own_names, checked))
+    """The parameters that the code among the entries declares, which no option displaces."""
+    owned: set[str] = set()
+    for name in MAY_BE_CODE:
+        if name in entries and name not in owned:
+            check = (SPECS | OPTIONAL)[name].check
+            values = [x for x in axis(name, entries[name]) if x is not None]
+            for value in filter(is_function, values) if name == "network" else values:
+                owned |= own_names({name: check(name, value)})
+    return owned
 
 
-def own_names(values: Mapping[str, Any]) -> set[str]:
-    """The parameters that the custom rules and players among these checked values declare."""
-    player = values.get("player") or ()
-    codes = [values.get("rule"), values.get("primary")]
-    codes += [player] if isinstance(player, type) else set(player)
-    return {name for code in codes if isinstance(code, Rule | type) for name in own_defaults(code)}
+def is_function(network: Any) -> bool:
+    """Whether a network is a function, `file.py:name` or `module:name`."""
+    if not isinstance(network, str):
+        return callable(network) or isinstance(network, OwnFunction)
+    is_code = re.fullmatch(r"(.+\.py|[^\W\d][\w.]+):[^\W\d]\w*", network)
+    return bool(is_code) and not os.path.exists(os.path.expanduser(network))
 
 
 def _is_axis(name: str, given: Any) -> bool:
     if isinstance(given, Set):
         return name != "zealots"  # whose single value may be a set of nodes
+    if name in _BY_NODE and (series := as_series(given)) is not None:
+        return given is series and series.index.dtype.kind in "iu"
     return isinstance(given, list | tuple | range | Iterator) or getattr(given, "ndim", 0) == 1
 
 

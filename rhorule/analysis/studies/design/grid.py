@@ -42,6 +42,22 @@ class Grid:
         self.shape = (len(self.settings), *map(len, self.games.values()))
         self.size = math.prod(self.shape)
 
+    def places(self, points: np.ndarray) -> Sequence[np.ndarray]:
+        """The points' places among the settings, and then along each game axis."""
+        return np.unravel_index(points, self.shape)
+
+    def numbers(self, places: Sequence[np.ndarray]) -> np.ndarray:
+        """The points at these places. Raises `KeyError` if there is none."""
+        return np.ravel_multi_index(places, self.shape)
+
+    def points_in(self, setting: int) -> np.ndarray:
+        games = self.size // len(self.settings)
+        return np.arange(setting * games, (setting + 1) * games)
+
+    def with_settings(self, settings: Sequence[Cells]) -> Grid:
+        """The same points, with other cells for each setting."""
+        return Grid(settings, self.games)
+
     def values(self, name: str) -> list[Plain]:
         """A column's value in each setting, or along its game axis."""
         if name in self.games:
@@ -50,7 +66,7 @@ class Grid:
 
     def cells(self, points: np.ndarray) -> Iterator[tuple[str, pa.Array]]:
         """The parameter columns of the rows at these points."""
-        settings, *games = np.unravel_index(points, self.shape)
+        settings, *games = self.places(points)
         places = dict(zip(GAME_AXES, games, strict=True))
         for name, values in self._arrays.items():
             yield name, values.take(places.get(name, settings))
@@ -64,17 +80,24 @@ class Grid:
             if len(values) > 1:
                 kinds = np.unique(kinds * len(values) + codes, return_inverse=True)[1]
         examples = table.select(names).take(np.unique(kinds, return_index=True)[1])
-        places = [self._place_settings(examples.to_pylist())[kinds]]
+        places = [self.place_settings(examples.to_pylist())[kinds]]
         for name in GAME_AXES:
             values, codes = _encode(table[name])
-            places.append(self._place_values(name, values)[codes])
-        return np.ravel_multi_index(places, self.shape)
+            places.append(self.place_values(name, values)[codes])
+        return self.numbers(places)
 
     def points_of(self, other: Grid) -> np.ndarray:
         """The number here of each point of a grid that this one covers."""
-        places = [self._place_values(name, values) for name, values in other.games.items()]
-        mesh = np.ix_(self._place_settings(other.settings), *places)
-        return np.ravel_multi_index(mesh, self.shape).ravel()
+        here = [self.place_settings(other.settings)]
+        here += [self.place_values(name, values) for name, values in other.games.items()]
+        there = other.places(np.arange(other.size))
+        return self.numbers([places[k] for places, k in zip(here, there, strict=True)])
+
+    def covers(self, other: Grid) -> bool:
+        try:
+            return other.size <= self.size and len(self.points_of(other)) == other.size
+        except KeyError:
+            return False
 
     def lacks(self, other: Grid) -> dict[str, Plain]:
         """Values of the other grid that are not on this one; empty if this one covers it."""
@@ -88,10 +111,10 @@ class Grid:
                 return cells
         return {}
 
-    def _place_settings(self, settings: Sequence[Cells]) -> np.ndarray:
+    def place_settings(self, settings: Sequence[Cells]) -> np.ndarray:
         return np.array([self._setting_places[setting_key(cells)] for cells in settings], dtype=int)
 
-    def _place_values(self, name: str, values: Sequence[Plain]) -> np.ndarray:
+    def place_values(self, name: str, values: Sequence[Plain]) -> np.ndarray:
         return np.array([self._game_places[name][as_text(value)] for value in values], dtype=int)
 
     @cached_property
@@ -110,7 +133,7 @@ class Grid:
         return {name: as_column(self.values(name)) for name in self.columns}
 
 
-def setting_key(cells: Cells) -> Hashable:
+def setting_key(cells: Cells) -> frozenset[tuple[str, str | None]]:
     """What equal settings have in common, whether read from a study, a manifest or a table."""
     return frozenset(
         (name, as_text(value))

@@ -1,45 +1,55 @@
-"""A study, checked in full before any run starts, and the way back from a row to its run."""
+"""A study, checked in full before any run starts."""
 
 from __future__ import annotations
 
 import math
-import re
-from collections import Counter
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from rhorule.agents.custom import Rule
-from rhorule.analysis.studies.design.axes import OPTIONS, REALIZATIONS, axis, own_names
+from rhorule import moved
+from rhorule.analysis.studies.design.axes import REALIZATIONS, axis, names_of_own_code
 from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid, setting_key
-from rhorule.analysis.studies.results import Design, check_table_fits
-from rhorule.errors import InputError, WrongTypeError
+from rhorule.analysis.studies.design.point_list import PointList
+from rhorule.analysis.studies.design.points import MOST_POINTS, Points, as_points, sameness
+from rhorule.analysis.studies.design.settings import (
+    IN_FULL,
+    Axes,
+    Fingerprints,
+    Setting,
+    check_name,
+    checked,
+    distinct_labels,
+    fingerprints_of,
+    make_setting,
+    optional_values,
+    setting_cells,
+)
+from rhorule.analysis.studies.notices import StudyNotice
+from rhorule.analysis.studies.results import Design, check_table_fits, reporter_columns
+from rhorule.errors import InputError
 from rhorule.model import checks
 from rhorule.model.draws import as_seed
-from rhorule.model.labels import Plain, full_identity, identity, label
+from rhorule.model.labels import Plain, label
 from rhorule.model.limits import check_runnable
-from rhorule.model.networks.network import Graph
-from rhorule.model.parameters import (
-    GENERATIONS,
-    SPECS,
-    Parameters,
-    check_length,
-    from_text,
-)
+from rhorule.model.parameters import GENERATIONS, Parameters, check_length
+from rhorule.model.reporters import Measurement, measurement
 
 MOST_SETTINGS = 100_000
-
-Fingerprints = dict[str, dict[str, Plain]]  # parameter → label → what its content was
-IN_FULL = " in full"  # after a parameter's name: full fingerprints, which a folder may lack
 
 
 @dataclass(frozen=True)
 class Study:
-    """A design with the checked values that its cells stand for, in the grid's order."""
+    """A design with the checked values that its cells stand for, in the grid's order.
+
+    Attributes:
+        engine: "agents" if any setting runs on them; `engines` has each setting's.
+        stated: For each setting, the `games` that it was given. The others are not passed on.
+    """
 
     design: Design
     engine: str
@@ -47,160 +57,234 @@ class Study:
     settings: list[Parameters]
     games: dict[str, list[Any]]
     fingerprints: Fingerprints
+    engines: list[str]
+    stated: list[tuple[str, ...]]
+    measurement: Measurement | None = None
+
+    def points(self, numbers: np.ndarray) -> list[Parameters]:
+        """The parameters at these points of the grid."""
+        points = []
+        for setting, *places in np.transpose(self.design.grid.places(numbers)).tolist():
+            at = dict(zip(GAME_AXES, places, strict=True))
+            game = {name: self.games[name][at[name]] for name in self.stated[setting]}
+            points.append(self.settings[setting].replace(**game))
+        return points
 
     def renamed(self, names: Mapping[str, Mapping[Plain, str]]) -> Study:
-        """The same study, with other labels for some of its networks, rules and players."""
+        """The same study, with other labels for some of its networks and code."""
 
         def rename(name: str, cell: Any) -> Any:
             return names.get(name, {}).get(cell, cell)
 
+        if not names:
+            return self
         old = self.design.grid
         cells = [{name: rename(name, x) for name, x in row.items()} for row in old.settings]
-        grid, settings = _arrange(list(zip(cells, self.settings, strict=True)), old.games)
+        grid = old.with_settings(cells)
+        order = np.argsort(grid.place_settings(cells))
         fingerprints = {
             name: {
                 rename(name.removesuffix(IN_FULL), cell): content for cell, content in known.items()
             }
             for name, known in self.fingerprints.items()
         }
-        design = replace(self.design, grid=grid)
-        return replace(self, design=design, settings=settings, fingerprints=fingerprints)
+        return replace(
+            self,
+            design=replace(self.design, grid=grid),
+            fingerprints=fingerprints,
+            settings=[self.settings[k] for k in order],
+            engines=[self.engines[k] for k in order],
+            stated=[self.stated[k] for k in order],
+        )
 
 
 def make_study(
-    parameters: Mapping[str, Any],
+    parameters: Mapping[str, Any] | Parameters,
     realizations: Any = REALIZATIONS,
     generations: Any = GENERATIONS,
     window: Any = None,
     seed: Any = None,
-    engine: Any = "fast",
+    engine: Any = None,
+    *,
+    points: Any = None,
+    model_reporters: Any = None,
+    report_every: Any = 1,
+    series: Any = False,
 ) -> Study:
-    """Check everything that `sweep` was given."""
+    """Check everything that `sweep` was given. Each of `points` gets every combination of axes."""
     realizations = checks.whole("realizations", realizations)
     generations, window = check_length(generations, window)
-    entries = {name: SPECS[name].default for name in GAME_AXES} | dict(parameters)
-    axes = {name: _labelled(name, given) for name, given in entries.items()}
-    games = {name: axes.pop(name) for name in GAME_AXES}
-    count = math.prod(map(len, axes.values()))
-    if count > MOST_SETTINGS:
-        raise InputError(
-            f"{' × '.join(name for name in axes if len(axes[name]) > 1)} make {count:,} settings;"
-            f" the limit is {MOST_SETTINGS:,}, not counting values of S, T, R, P and rho"
-        )
-    grid, settings = _arrange(list(_settings(axes)), games)
+    wanted = measurement(model_reporters, report_every, series)
+    wanted.check_window(generations, window)
+    if isinstance(parameters, Parameters):
+        grid, found, axes = _one_point(parameters)
+    else:
+        grid, found, axes = _many_points(parameters, None if points is None else as_points(points))
     check_table_fits(grid.size * realizations)
-    per_player = [rho for rho in games["rho"].values() if isinstance(rho, np.ndarray)]
-    for setting in settings:
-        for point in [setting, *(setting.replace(rho=rho) for rho in per_player)]:
-            check_runnable(point, engine)
+    reporter_columns(wanted.reporters, grid.columns)
+
+    by_key = {setting_key(setting.cells): setting for setting in found}
+    settings = [by_key[setting_key(cells)] for cells in grid.settings]
+    values = {name: axes.pop(name) for name in GAME_AXES}
+    games = {name: [values[name][cell] for cell in grid.games[name]] for name in GAME_AXES}
+    engines = [setting.point.engine(engine) for setting in settings]
+    _check_runnable(grid, settings, games, engines)
+
+    measures = bool(wanted.reporters or wanted.series)
+    players = {k for k, setting in zip(engines, settings, strict=True) if setting.point.player}
+    design = Design(
+        grid,
+        realizations,
+        generations,
+        window,
+        as_seed(seed, "seed"),
+        reporters=tuple(wanted.reporters),
+        report_every=wanted.every if measures else 1,
+        series=wanted.series,
+        compiled_players=players == {"fast"},
+    )
     return Study(
-        Design(grid, realizations, generations, window, as_seed(seed, "seed")),
-        engine,
+        design,
+        "agents" if "agents" in engines else "fast",
         seed is not None,
-        settings,
-        {name: [games[name][cell] for cell in cells] for name, cells in grid.games.items()},
-        _fingerprints(axes),
+        [setting.point for setting in settings],
+        games,
+        fingerprints_of(axes, settings, games["rho"]),
+        engines,
+        [setting.stated for setting in settings],
+        wanted if measures else None,
     )
 
 
-def _labelled(name: Any, given: Any) -> dict[Plain, Any]:
-    """One axis: its checked values, each once, under their labels."""
-    if not isinstance(name, str):
-        raise WrongTypeError(f"{name!r} is not a parameter's name, such as 'rho'")
-    if name in (*OPTIONS, "rng", "workers", "out", "scheduler"):
-        option = "seed" if name == "rng" else name
-        raise InputError(f"{name} cannot be swept; give the whole study one {option}", name)
-    values = axis(name, given)
-    if name in SPECS:
-        values = [SPECS[name].check(name, value) for value in values]
-    return dict(zip(distinct_labels(values), values, strict=True))
+def _one_point(point: Parameters) -> tuple[Grid, list[Setting], Axes]:
+    axes: Axes = {name: {label(value): value} for name, value in point.as_keywords().items()}
+    labels = {name: next(iter(axes[name])) for name in axes if name not in GAME_AXES}
+    setting = Setting(setting_cells(point, labels), point, ())
+    return Grid([setting.cells], axes), [setting], axes
 
 
-def distinct_labels(values: list[Any]) -> list[Plain]:
-    """The values' cells. Two functions of one name, say from one factory, get a cell each."""
-    known = {
-        id(x): (label(x), identity(x), full_identity(x))
-        for x in {id(x): x for x in values}.values()
-    }
-    uses = [Counter(cells) for cells in zip(*set(known.values()), strict=True)]
-    shortest = {
-        key: next((c for c, used in zip(cells, uses, strict=True) if used[c] == 1), cells[-1])
-        for key, cells in known.items()
-    }
-    return [shortest[id(value)] for value in values]
+def _many_points(
+    parameters: Mapping[str, Any], points: Points | None
+) -> tuple[Grid, list[Setting], Axes]:
+    given = {name: axis(name, value) for name, value in parameters.items()}
+    columns = {name: points.column(name) for name in points.names} if points else {}
+    for name in given.keys() & columns.keys():
+        raise InputError(f"{name} is given for the study and in its points; remove one", name)
+    owned = names_of_own_code(given | columns)
+    for name in given | columns:
+        check_name(name, owned)
+    axes: Axes = {}
+    for name, values in given.items():
+        values = [checked(name, value, owned) for value in values]
+        axes[name] = dict(zip(distinct_labels(values), values, strict=True))
+    if points:
+        return _listed(points, axes, owned)
+
+    others = {name: values for name, values in axes.items() if name not in GAME_AXES}
+    _check_settings(math.prod(map(len, others.values())), (n for n in others if len(axes[n]) > 1))
+    stated = tuple(name for name in GAME_AXES if name in axes)
+    settings = [make_setting(cells, axes, owned, stated) for cells in _combinations(others)]
+    for name in set(GAME_AXES) - set(stated):
+        defaults = {label(x := getattr(setting.point, name)): x for setting in settings}
+        if len(defaults) > 1:  # of several model classes, so the points fill no grid
+            return _listed(Points([{}]), {k: axes[k] for k in given}, owned)
+        axes[name] = defaults
+    return Grid([setting.cells for setting in settings], axes), settings, axes
 
 
-def _settings(axes: dict[str, dict[Plain, Any]]) -> Iterator[tuple[Cells, Parameters]]:
-    """Each combination of the axes. A rule's or player's own axis applies only beside it."""
-    owned = set().union(*(own_names({name: x}) for name in axes for x in axes[name].values()))
-    for combination in product(*axes.values()):
-        cells = dict(zip(axes, combination, strict=True))
-        values = {name: axes[name][cell] for name, cell in cells.items()}
-        idle = owned - own_names(values)
-        point = Parameters(**{name: x for name, x in values.items() if name not in idle})
-        yield setting_cells(point, cells), point
+def _listed(points: Points, shared: Axes, owned: set[str]) -> tuple[Grid, list[Setting], Axes]:
+    count = len(points.rows) * math.prod(map(len, shared.values()))
+    if count > MOST_POINTS:
+        raise InputError(f"the list and axes make {count:,} points; the limit is {MOST_POINTS:,}")
+    rows, axes = _label_rows(points, owned)
+    axes |= shared
+    others = [name for name in axes if name not in GAME_AXES]
+    settings: list[Setting] = []
+    places: dict[tuple, int] = {}
+    chosen: list[int] = []
+    games: dict[str, list[Plain]] = {name: [] for name in GAME_AXES}
+    defaults: Axes = {name: {} for name in GAME_AXES}
+    for (number, row), more in product(enumerate(rows), _combinations(shared)):
+        cells = {**row, **more}
+        own = {name: cells[name] for name in others if name in cells}
+        chosen.append(places.setdefault(tuple(own.items()), len(places)))
+        if len(settings) < len(places):
+            _check_settings(len(places), others)
+            try:
+                settings.append(make_setting(own, axes, owned, ()))
+            except InputError as error:
+                raise points.blame(number, error) from None
+        for name in GAME_AXES:
+            if name not in cells:
+                default = getattr(settings[chosen[-1]].point, name)
+                cells[name] = label(default)
+                defaults[name][cells[name]] = default
+            games[name].append(cells[name])
+    grid = PointList([setting.cells for setting in settings], chosen, games)
 
-
-def setting_cells(point: Parameters, labels: Cells) -> dict[str, Plain]:
-    """A point's cells: the labels of what was given, and what the point settles for itself."""
-    cells = {name: cell for name, cell in labels.items() if name in SPECS}
-    cells |= {"n": point.n, "degree": point.degree}
-    if isinstance(point.zealots, dict) and isinstance(point.network, Graph):
-        # A network's fingerprint leaves out its nodes' names, on which zealots depend.
-        positions = point.network.positions
-        cells["zealots"] = label({positions[node]: x for node, x in point.zealots.items()})
-    return cells | {name: label(value) for name, value in point.own.items()}
-
-
-def _arrange(
-    settings: list[tuple[Cells, Parameters]], games: Mapping[str, Any]
-) -> tuple[Grid, list[Parameters]]:
-    grid = Grid([cells for cells, _ in settings], games)
-    points = {setting_key(cells): point for cells, point in settings}
-    return grid, [points[setting_key(cells)] for cells in grid.settings]
-
-
-def _fingerprints(axes: dict[str, dict[Plain, Any]]) -> Fingerprints:
-    found: Fingerprints = {}
-    for name, values in axes.items():
-        for cell, value in values.items():
-            if isinstance(value, Graph | Rule | type) or cell != identity(value):
-                found.setdefault(name, {})[str(cell)] = identity(value)
-            if name in ("rule", "primary", "player") and not isinstance(value, str | None):
-                found.setdefault(name + IN_FULL, {})[str(cell)] = full_identity(value)
-    return found
-
-
-def row_keywords(row: Mapping[str, Any] | pd.Series, **given: Any) -> dict[str, Any]:
-    """The keywords with which `simulate` repeats the run of one row of a study's table.
-
-    A graph, an array or a function that lived only in memory is merely named in the table: give
-    it again as a keyword. `simulate` runs any file of code that the row names.
-    """
-    names = list(row.keys())
-    if "rng" not in names:
-        raise InputError("the row has no rng; take it from the table of runs, not from a summary")
-    own = names[names.index("player") + 1 : names.index("rng")] if "player" in names else []
-    wanted = {*SPECS, *own, "generations", "window", "rng"} - {"realization", *given}
-    keywords = {}
-    for name in names:
-        if name in wanted and not pd.isna(row[name]):
-            keywords[name] = _cell_value(name, row[name])
-    if (keywords | given).get("player"):
-        keywords["engine"] = "agents"
-    return keywords | given
-
-
-def _cell_value(name: str, cell: Any) -> Any:
-    if not isinstance(cell, str):
-        # A column with gaps holds a player's whole numbers as floats.
-        whole = name not in SPECS and isinstance(cell, float) and cell.is_integer()
-        return int(cell) if whole else identity(cell)
-    is_code = name in ("rule", "primary", "player") and cell not in SPECS[name].choices
-    if re.search(r"#[0-9a-f]{16}$", cell) or (is_code and ":" not in cell):
-        raise InputError(
-            f"{name}={cell!r} only names an object that was in memory; give the object again,"
-            f" as in row_keywords(row, {name}=...)",
-            name,
+    homes = grid.place_settings([setting.cells for setting in settings]).tolist()
+    stated: list[set[str]] = [set(shared) for _ in grid.settings]
+    for point, place in enumerate(chosen):
+        stated[homes[place]].update(rows[point * len(rows) // count])
+    settings = [
+        setting._replace(stated=tuple(name for name in GAME_AXES if name in stated[home]))
+        for setting, home in zip(settings, homes, strict=True)
+    ]
+    if repeats := len(rows) - len({frozenset(row.items()) for row in rows}):
+        warnings.warn(
+            f"{repeats:,} of the {len(rows):,} points repeat another and are run once; match the"
+            " results to your list by their columns, not by position",
+            StudyNotice,
+            stacklevel=5,
         )
-    return from_text(name, cell)
+    for name in GAME_AXES:
+        axes[name] = defaults[name] | axes.get(name, {})
+    return grid, settings, axes
+
+
+def _label_rows(points: Points, owned: set[str]) -> tuple[list[dict[str, Plain]], Axes]:
+    """Each row's labels, and what they stand for. A file is read once, however often named."""
+    axes: Axes = {}
+    rows: list[dict[str, Plain]] = [{} for _ in points.rows]
+    for name in points.names:
+        keys = {k: sameness(row[name]) for k, row in enumerate(points.rows) if name in row}
+        values: dict[Any, Any] = {}
+        for number, key in keys.items():
+            try:
+                if key not in values:
+                    values[key] = checked(name, points.rows[number][name], owned)
+            except InputError as error:
+                raise points.blame(number, error) from None
+        labels = dict(zip(values, distinct_labels(list(values.values())), strict=True))
+        axes[name] = {labels[key]: value for key, value in values.items()}
+        for number, key in keys.items():
+            rows[number][name] = labels[key]
+    return rows, axes
+
+
+def _combinations(axes: Axes) -> Iterable[Cells]:
+    return (dict(zip(axes, cells, strict=True)) for cells in product(*axes.values()))
+
+
+def _check_settings(count: int, names: Iterable[str]) -> None:
+    if count > MOST_SETTINGS:
+        raise InputError(
+            f"{' × '.join(names)} make {count:,} settings;"
+            f" the limit is {MOST_SETTINGS:,}, not counting values of S, T, R, P and rho"
+        )
+
+
+def _check_runnable(
+    grid: Grid, settings: list[Setting], games: dict[str, list[Any]], engines: list[str]
+) -> None:
+    per_player = {k for k, rho in enumerate(games["rho"]) if isinstance(rho, np.ndarray | dict)}
+    for place, (_, point, stated) in enumerate(settings):
+        if optional_values(point):  # which may refuse payoffs
+            point = point.replace(**{name: games[name][0] for name in stated if name != "rho"})
+        check_runnable(point, engines[place])
+        if per_player and "rho" in stated:
+            for k in per_player.intersection(grid.places(grid.points_in(place))[1].tolist()):
+                check_runnable(point.replace(rho=games["rho"][k]), engines[place])
+
+
+moved.forward_names(__name__)

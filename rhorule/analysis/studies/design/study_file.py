@@ -1,43 +1,50 @@
-"""Studies written as TOML files."""
+"""Studies written as TOML files, or as CSV files of points."""
 
 from __future__ import annotations
 
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from rhorule.analysis.studies.design.axes import (
-    CODE,
+    MAY_BE_CODE,
+    MEASURES,
     OPTIONS,
     axis_from_text,
     file_axis_from_text,
+    is_function,
+    measure_from_text,
     names_of_own_code,
     with_file_options,
 )
+from rhorule.analysis.studies.design.points import Points, as_points, holds_points, read_csv
 from rhorule.analysis.studies.design.study import Study, make_study
 from rhorule.errors import InputError, suggest
 from rhorule.model.networks.families import FAMILIES
 from rhorule.model.networks.source import FILE_OPTIONS
-from rhorule.model.parameters import SPECS
-from rhorule.text import decode
+from rhorule.model.parameters import OPTIONAL, SPECS
+from rhorule.text import read_text
 
 MOST_BYTES = 10 * 10**6
 _TABLE = "parameters"
 
 
 def read_study(
-    file: str | os.PathLike, parameters: Mapping[str, Any], options: Mapping[str, Any]
+    file: str | os.PathLike | None, parameters: Mapping[str, Any], options: Mapping[str, Any]
 ) -> Study:
-    """The study in a file, with some of its parameters and options replaced.
+    """The study in a TOML file or a CSV of points, with some parameters and options replaced.
 
-    A parameter such as `--columns` holds the text of a flag that is a network file's option,
-    unless the study's rule or player has a parameter of that name.
+    A parameter such as `--columns` or `--report` holds the texts of a flag. That is an option of a
+    network file or of the study, unless the study's code has a parameter of that name.
     """
-    path = Path(file).expanduser()
-    text = _read_text(path)
+    path = None if file is None else Path(file).expanduser()
+    if path is None or holds_points(path):
+        return _compose(dict(parameters), dict(options), read_points(path) if path else None)
+    text = read_text(path, "study file", MOST_BYTES)
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -48,24 +55,42 @@ def read_study(
         if isinstance(stated.get("seed"), list):  # which NumPy would take for one seed
             raise InputError("seed is a list; give one seed, and more realizations", "seed")
         entries = {name: _beside(path.parent, name, value) for name, value in entries.items()}
-        return make_study(_compose(entries | dict(parameters)), **(stated | dict(options)))
+        points = take_points(entries, path.parent, parameters)
+        return _compose(entries | dict(parameters), stated | dict(options), points)
     except InputError as error:
-        name = error.parameter
-        if name in parameters or f"--{name}" in parameters or name in options:
+        name = "report" if error.parameter == "model_reporters" else error.parameter
+        if name in parameters or f"--{name}" in parameters or error.parameter in options:
             raise
-        raise type(error)(f"{path}{_line_of(name, text)}: {error}", name) from None
+        raise type(error)(f"{path}{_line_of(name, text)}: {error}", error.parameter) from None
 
 
-def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read the study file {path}: {error.strerror}") from None
-    if len(content) > MOST_BYTES:
-        raise InputError(f"{path} is too large for a study file; the limit is {MOST_BYTES:,} bytes")
-    text = decode(content, str(path)).replace("\N{NO-BREAK SPACE}", " ")  # pasted from a web page
-    return re.sub(r"\r\n?", "\n", text)
+def take_points(
+    entries: dict[str, Any], folder: Path = Path(), beside: Mapping[str, Any] | None = None
+) -> Points | None:
+    """Remove a study's entry `points`, a list or a file's name, unless it is an own parameter."""
+    if "points" not in entries:
+        return None
+    entries |= {name: list(x) for name, x in entries.items() if isinstance(x, Iterator)}
+    if "points" in names_of_own_code(entries | dict(beside or {})):
+        return None
+    given = entries.pop("points")
+    if isinstance(given, str | os.PathLike):
+        return read_points(folder / os.path.expanduser(given))
+    return _placed(folder, as_points(given))
+
+
+def read_points(path: Path) -> Points:
+    return _placed(path.parent, read_csv(path))
+
+
+def _placed(folder: Path, points: Points) -> Points:
+    """The points, with the files that they name taken relative to a folder."""
+    for name in set(MAY_BE_CODE).intersection(points.names):
+        placed = cache(partial(_beside, folder, name))
+        for row in points.rows:
+            if isinstance(row.get(name), str):
+                row[name] = placed(row[name])
+    return points
 
 
 def _flatten(content: dict[str, Any]) -> dict[str, Any]:
@@ -78,32 +103,42 @@ def _flatten(content: dict[str, Any]) -> dict[str, Any]:
     entries = content | inner
     if not entries:
         raise InputError("the file is empty; a study has lines such as rho = [0, 0.3, 1]")
-    has_code = any(":" in str(entries.get(name)) for name in CODE)
+    has_code = "points" in entries or any(
+        re.search(r"[^:]:\w", str(entries.get(name))) for name in MAY_BE_CODE
+    )
+    keys = [*SPECS, *OPTIONAL, *OPTIONS, *MEASURES, *FILE_OPTIONS, "points"]
     for name, value in entries.items():
         if name in ("workers", "out", "scheduler"):
             raise InputError(f"{name} is not part of a study; give it as --{name}", name)
-        if name not in (*SPECS, *OPTIONS, *FILE_OPTIONS) and (
-            isinstance(value, dict) or not has_code
-        ):
-            hint = suggest(name, [*SPECS, *OPTIONS, *FILE_OPTIONS, _TABLE])
+        if name == "model_reporters":
+            raise InputError('in a study file, write report = ["clusters"] or [report]', name)
+        if name not in keys and (isinstance(value, dict) or not has_code):
+            hint = suggest(name, [*keys, _TABLE])
             raise InputError(f"{name!r} is not a key of a study; {hint}", name)
     return entries
 
 
-def _compose(entries: dict[str, Any]) -> dict[str, Any]:
-    """The entries, with the options of network files moved into the files' names."""
-    given = [name for name in FILE_OPTIONS if name in entries or f"--{name}" in entries]
-    own = names_of_own_code(entries) if given else set()
-    options = {}
+def _compose(entries: dict[str, Any], options: dict[str, Any], points: Points | None) -> Study:
+    """The study, with what it measures and the options of network files taken from the entries."""
+    given = [n for n in (*FILE_OPTIONS, *MEASURES) if n in entries or f"--{n}" in entries]
+    columns = {name: points.column(name) for name in points.names} if points and given else {}
+    own = names_of_own_code(columns | entries) if given else set()
+    readings = {}
     for name in given:
-        if flag := entries.pop(f"--{name}", None):
-            entries[name] = (axis_from_text if name in own else file_axis_from_text)(name, *flag)
-        if name not in own:
-            value = entries.pop(name)
-            options[name] = [value] if name == "columns" and _is_pair(value) else _as_list(value)
-    if options:
-        entries["network"] = with_file_options(_as_list(entries.get("network")), options)
-    return entries
+        flag = entries.pop(f"--{name}", None)
+        if name in own:
+            entries |= {name: axis_from_text(name, flag[-1])} if flag else {}
+        elif name in MEASURES:
+            value = entries.pop(name, None)
+            option = "model_reporters" if name == "report" else name
+            options.setdefault(option, measure_from_text(name, flag) if flag else value)
+        else:
+            value = entries.pop(name, None)
+            value = file_axis_from_text(name, flag[-1]) if flag else value
+            readings[name] = [value] if name == "columns" and _is_pair(value) else _as_list(value)
+    if readings:
+        entries["network"] = with_file_options(_as_list(entries.get("network")), readings)
+    return make_study(entries, points=points, **options)
 
 
 def _is_pair(columns: Any) -> bool:
@@ -121,12 +156,14 @@ def _beside(folder: Path, name: str, value: Any) -> Any:
         return [_beside(folder, name, item) for item in value]
     if isinstance(value, dict) and name == "player":
         return {_beside(folder, name, kind): share for kind, share in value.items()}
+    if isinstance(value, dict) and name == "report":
+        return {column: _beside(folder, name, reporter) for column, reporter in value.items()}
     if not isinstance(value, str):
         return value
-    is_code = name in CODE and ".py:" in value
+    is_code = name in (*MAY_BE_CODE, "report") and ".py:" in value
     if is_code:
         return str(folder / os.path.expanduser(value))
-    if name == "network" and value not in FAMILIES:
+    if name == "network" and value not in FAMILIES and not is_function(value):
         file, mark, options = value.partition("::")
         if "." in file or mark or (folder / file).exists():
             return str(folder / os.path.expanduser(file)) + mark + options

@@ -6,10 +6,11 @@ import math
 import pickle
 import queue
 import secrets
+import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -17,9 +18,10 @@ from itertools import islice
 from typing import Any
 
 import rhorule
+from rhorule.analysis.studies.notices import StudyNotice
+from rhorule.analysis.studies.running.courier import Mail, collect, outbox
 from rhorule.analysis.studies.running.parcels import pack
 from rhorule.analysis.studies.running.work import TICK, Result, Stopped, Task, Work, drain
-from rhorule.analysis.studies.storage import StudyNotice
 from rhorule.errors import InputError, WrongTypeError
 
 try:
@@ -33,9 +35,11 @@ except ImportError:
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 5  # without any worker, before the study says so
 _REPORT_SECONDS = 1.0
+_FETCH_SECONDS = 20
 # An adaptive cluster asks for a worker for every five seconds of work that it sees waiting.
 _BACKLOG_SECONDS = 20
 _MOST_BACKLOG = 10_000  # tasks
+_unpickling = threading.Lock()
 
 
 @contextmanager
@@ -92,20 +96,42 @@ class Cluster:
         )
         return math.inf
 
+    def _fetch(self, topic: str, workers: set[str]) -> Mail:
+        """Mail may be lost with its worker: the results come again, and so do checkpoints."""
+        mail = Mail([], {})
+        with suppress(OSError, KeyError):
+            options: dict[str, Any] = {"on_error": "ignore", "callback_timeout": _FETCH_SECONDS}
+            sent = (
+                self._client.run(collect, topic, workers=list(workers), **options)
+                if workers
+                else {}
+            )
+            for results, checkpoints in map(pickle.loads, sent.values()):
+                mail.results.extend(results)
+                mail.checkpoints.update(checkpoints)
+        return mail
+
     def run_tasks(
-        self, function: Work[Task, Result], tasks: Iterator[Task]
+        self,
+        function: Work[Task, Result],
+        tasks: Iterator[Task],
+        keep: Callable[[int, bytes], None] | None = None,
+        bulky: bool = False,
     ) -> Generator[list[Result], None, None]:
-        """As `workers.run_tasks`, except that a result may come more than once."""
+        """As `workers.run_tasks`, except that a result may come more than once.
+
+        `keep` gets the checkpoints that tasks send. Few tasks with `bulky` results are kept
+        waiting, as these stay in the workers' memory until the caller has taken them.
+        """
         client, topic = self._client, f"rhorule-{secrets.token_hex(8)}"
-        early: queue.SimpleQueue[Result] = queue.SimpleQueue()
+        senders: queue.SimpleQueue[str] = queue.SimpleQueue()
         ended: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
         running: set[distributed.Future] = set()
         recent: deque[float] = deque(maxlen=_MOST_BACKLOG)  # when tasks ended
         alone_since = time.monotonic()
 
         def receive(event: tuple[float, dict[str, Any]]) -> None:
-            for result in event[1]["results"]:
-                early.put(result)
+            senders.put(event[1]["mail at"])
 
         client.subscribe_topic(topic, receive)
         try:
@@ -114,7 +140,8 @@ class Cluster:
             while True:
                 while recent and recent[0] < time.monotonic() - _BACKLOG_SECONDS:
                     recent.popleft()
-                wanted = 2 * self.count_workers() + len(recent)
+                wanted = 2 * self.count_workers()
+                wanted += min(len(recent), 2 * wanted) if bulky else len(recent)
                 for task in islice(tasks, max(0, wanted - len(running))):
                     parcel = pack(task)  # or Dask would search it for keys
                     future = client.submit(_run, pickled, parcel, topic, pure=False)
@@ -129,7 +156,11 @@ class Cluster:
                         recent.append(time.monotonic())
                         yield future.result()
                         future.release()
-                yield drain(early)
+                mail = self._fetch(topic, set(drain(senders)))
+                if keep:
+                    for run, content in mail.checkpoints.items():
+                        keep(run, content)
+                yield mail.results
         except distributed.KilledWorker as error:
             raise ChildProcessError(
                 "one task has killed several Dask workers in turn, perhaps for lack of memory;"
@@ -159,19 +190,23 @@ def _run(pickled: bytes, task: bytes, topic: str) -> list[Any]:
     worker = distributed.get_worker()
     state = worker.state.tasks.get(worker.get_current_task())
     results: list[Any] = []
-    sent, reported = 0, time.monotonic()
+    reported = time.monotonic()
 
     def check(*progress: object) -> None:
-        nonlocal sent, reported
+        nonlocal reported
         # Dask does not interrupt a cancelled task; it only marks it.
         if state and state.state == "cancelled":
             raise Stopped
-        if sent < len(results) and time.monotonic() > reported + _REPORT_SECONDS:
-            worker.log_event(topic, {"results": results[sent:]})
-            sent, reported = len(results), time.monotonic()
+        if any(mail) and time.monotonic() > reported + _REPORT_SECONDS:
+            worker.log_event(topic, {"mail at": worker.address})
+            reported = time.monotonic()
 
-    for result in _unpickle(pickled)(pickle.loads(task), check):
-        results.append(result)
+    with _unpickling:  # this parses code, which two threads of Python 3.11 must not do at once
+        function = _unpickle(pickled)
+    with outbox(topic) as mail:
+        for result in function(pickle.loads(task), check):
+            results.append(result)
+            mail.results.append(result)
     return results
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-# A run's number and its packed exception. Dask's early reports carry only such plain values.
+# A run's number and its packed exception.
 Failed = tuple[int, bytes]
 
 

@@ -20,7 +20,7 @@ from typing import Any
 import cloudpickle
 
 import rhorule
-from rhorule.agents.custom import Rule
+from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError
 from rhorule.model import sources
 from rhorule.model.fingerprints import full_fingerprint
@@ -60,8 +60,9 @@ def _unpack(versions: str, content: bytes) -> Any:
     work = unpickler.load()
     for code, expected in unpickler.load():
         if full_fingerprint(code) != expected:
+            name = code.name if isinstance(code, OwnFunction) else code.__name__
             raise InputError(
-                f"a worker has another version of {code.__name__}, or of a module that it uses,"
+                f"a worker has another version of {name}, or of a module that it uses,"
                 " or lacks that module; give the workers the same files and restart them. Your"
                 " own modules travel with the study if they are imported at the top of a file"
                 " and all that they hold can be pickled"
@@ -98,9 +99,9 @@ class _Packer(cloudpickle.Pickler):
             return _code, (marshal.dumps(value), found.text if found else "")
         if isinstance(value, FunctionType | type):
             return self._reduce_definition(value)
-        if isinstance(value, Rule):
+        if isinstance(value, OwnFunction):
             self.checked.append(value)
-            return Rule, (value.function, value.imitative)
+            return type(value), value.arguments
         if isinstance(value, functools.cached_property):  # holds a lock in Python 3.11
             return type(value), (value.func,), {"attrname": value.attrname}
         if isinstance(value, _CACHED) and self._travels(value):

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterator
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rhorule.analysis.studies.design.grid import Grid
+from rhorule.analysis.studies.design.point_list import PointList
+from rhorule.analysis.studies.design.settings import optional_values
 from rhorule.analysis.studies.design.study import Study
-from rhorule.analysis.studies.results import Finished
+from rhorule.analysis.studies.results import Design
 from rhorule.analysis.studies.running.failures import Failed, Failures
+from rhorule.analysis.studies.running.work import Store
 from rhorule.errors import InputError
 from rhorule.model.draws import realization_seed
 from rhorule.model.parameters import Parameters
@@ -21,6 +25,9 @@ _MOST_RUNS = 512
 _RUNS_IN_LANES = 256  # with under half as many, games that freeze leave vectors half empty
 # Updates that take about a second: the most that a task gathers from runs with nothing to share.
 _UPDATES = {"fast": 10**9, "agents": 10**5}
+_SERIES_BYTES = 64 * 10**6
+
+Attempt = Callable[..., Iterator[tuple[int, Any]]]  # `attempt_batch`, or one with its arguments
 
 
 class Batch(NamedTuple):
@@ -38,34 +45,49 @@ def plan(study: Study, missing: np.ndarray, workers: Callable[[], int]) -> Itera
     """
     design = study.design
     total = left = int(missing.sum())
-    missing = missing.reshape(len(study.settings), -1, design.realizations)
-    order = _mixed_order(design.grid)
+    missing = missing.reshape(-1, design.realizations)
     task: list[Batch] = []
     runs = updates = 0
-    for realization, setting in np.argwhere(missing.any(axis=1).T):
-        point = study.settings[setting]
+    for realization, setting, games in _missing_games(design.grid, missing):
+        point, engine = study.settings[setting], study.engines[setting]
         cost = point.n * design.generations
-        games = order[missing[setting, order, realization]]
         while len(games):
-            most = _most_runs(point, study.engine, total, left, workers())
+            most = _most_runs(point, engine, total, left, workers())
             if study.engine == "agents":  # whose results come only when the task ends
-                most = max(1, min(most, _UPDATES["agents"] // cost))
+                most = max(1, min(most, _UPDATES[engine] // cost))
+            if design.series:
+                most = min(most, series_at_once(design))
             size = _even_share(len(games), most)
             batch, games = games[:size].tolist(), games[size:]
             runs, updates = runs + size, updates + cost * size
-            if task and (runs > most or updates > _UPDATES[study.engine]):
+            if task and (runs > most or updates > _UPDATES[engine]):
                 yield task
                 task, runs, updates = [], size, cost * size
-            task.append(Batch(int(setting), int(realization), batch))
+            task.append(Batch(setting, realization, batch))
             left -= size
     if task:
         yield task
 
 
-def _mixed_order(grid: Grid) -> np.ndarray:
-    """Each ST-plane's games scattered, so that batches hold like shares of the slow ones."""
-    games, plane = np.arange(math.prod(grid.shape[1:])), math.prod(grid.shape[-2:])
-    return np.lexsort((games * (math.sqrt(5) - 1) / 2 % 1, games // plane))
+def series_at_once(design: Design) -> int:
+    """How many runs' series a task may hold."""
+    return max(1, _SERIES_BYTES // design.series_bytes)
+
+
+def _missing_games(grid: Grid, missing: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
+    """Each realization and setting that lacks runs, with those games in their order of play."""
+    settings = grid.places(np.arange(grid.size))[0]
+    order = cache(partial(_mixed_order, grid))
+    for realization in np.flatnonzero(missing.any(axis=0)).tolist():
+        for setting in np.unique(settings[missing[:, realization]]).tolist():
+            games = order(setting if isinstance(grid, PointList) else 0)
+            yield realization, setting, games[missing[grid.points_in(setting)[games], realization]]
+
+
+def _mixed_order(grid: Grid, setting: int) -> np.ndarray:
+    """By ρ, with each ST-plane scattered, so that batches hold like shares of the slow games."""
+    _, rho, R, P, *_ = grid.places(grid.points_in(setting))
+    return np.lexsort((np.arange(len(rho)) * (math.sqrt(5) - 1) / 2 % 1, P, R, rho))
 
 
 def _most_runs(point: Parameters, engine: str, total: int, left: int, workers: int) -> int:
@@ -84,50 +106,79 @@ def _even_share(count: int, most: int) -> int:
     return math.ceil(count / math.ceil(count / most))
 
 
+def runs_in(study: Study, task: list[Batch]) -> list[int]:
+    grid, realizations = study.design.grid, study.design.realizations
+    return [
+        point * realizations + realization
+        for setting, realization, games in task
+        for point in grid.points_in(setting)[games].tolist()
+    ]
+
+
 def run_task(
-    study: Study, task: list[Batch], check: Callable[..., None], failures: Failures | None = None
-) -> Iterator[Finished | Failed]:
-    """Yield each run as it ends. `check` raises when the study has been stopped.
+    study: Study,
+    task: list[Batch],
+    check: Callable[..., None],
+    failures: Failures | None = None,
+    checkpoints: Store | None = None,
+    attempt: Attempt | None = None,
+) -> Iterator[tuple | Failed]:
+    """Yield the fields of `Finished` as each run ends. `check` raises once the study is stopped.
 
     With `failures`, an exception in a user's code is a result like any other.
     """
-    design, shape = study.design, study.design.grid.shape[1:]
-    for setting, realization, games in task:
-        first, code = setting * math.prod(shape), _code(study.settings[setting])
-        left = {
-            position: (first + game) * design.realizations + realization
-            for position, game in enumerate(games)
-        }
+    design = study.design
+    for batch in task:
+        runs, engine = runs_in(study, [batch]), study.engines[batch.setting]
+        left, code = dict(enumerate(runs)), _code(study.settings[batch.setting])
         if failures and code in failures.refused:
-            yield from (failures.pack(run, failures.refused[code]) for run in left.values())
+            yield from (failures.pack(run, failures.refused[code]) for run in runs)
             continue
-        places = np.transpose(np.unravel_index(games, shape)).tolist()
-        points = [
-            study.settings[setting].replace(
-                **{name: axis[k] for (name, axis), k in zip(study.games.items(), at, strict=True)}
-            )
-            for at in places
-        ]
-        seed = realization_seed(design.seed, realization)
-        ends = attempt_batch(points, seed, design.generations, design.window, study.engine, check)
+        ends = (attempt or attempt_batch)(
+            study.points(np.array(runs) // design.realizations),
+            realization_seed(design.seed, batch.realization),
+            design.generations,
+            design.window,
+            engine,
+            check,
+            measurement=study.measurement,
+            checkpoints=checkpoints and _ByPosition(checkpoints, runs),
+        )
         for position, outcome in ends:
             if not isinstance(outcome, Exception):
-                yield (left.pop(position), *outcome)
+                more = [getattr(outcome, name, None) for name in ("reports", "series", "run")]
+                yield (left.pop(position), *outcome, *(more if any(more) else ()))
                 continue
             if failures is None:
                 raise outcome
             yield failures.pack(left.pop(position), outcome)
-            if study.engine == "fast" and _is_refusal(outcome):
+            if _is_refusal(outcome, engine):
                 failures.refused[code] = outcome
                 yield from (failures.pack(run, outcome) for run in left.values())
                 break
 
 
+class _ByPosition:
+    """A study's checkpoints, as one batch numbers them."""
+
+    def __init__(self, checkpoints: Store, runs: list[int]) -> None:
+        self._checkpoints, self._runs = checkpoints, runs
+
+    def load(self, position: int) -> bytes | None:
+        return self._checkpoints.load(self._runs[position])
+
+    def save(self, position: int, content: bytes) -> None:
+        self._checkpoints.save(self._runs[position], content)
+
+
 def _code(point: Parameters) -> Hashable:
     """What decides whether a point's own code compiles."""
     types = map(type, point.own.values())
-    return point.primary, point.rule, point.update, *point.player_classes, *types
+    optional = map(id, optional_values(point).values())
+    return point.primary, point.rule, point.update, *point.player_classes, *types, *optional
 
 
-def _is_refusal(error: Exception) -> bool:
-    return isinstance(error, InputError) and error.parameter in ("rule", "primary", "player")
+def _is_refusal(error: Exception, engine: str) -> bool:
+    """Whether a reporter cannot be used, or code cannot be compiled: no other run would differ."""
+    code = ("rule", "primary", "player") if engine == "fast" else ()
+    return isinstance(error, InputError) and error.parameter in ("model_reporters", *code)

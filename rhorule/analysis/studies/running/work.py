@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import queue
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 Work = Callable[[Task, Callable[..., None]], Iterable[Result]]
 
 TICK = 0.1  # seconds between reports
+
+
+class Store(Protocol):
+    """Checkpoints, by the number of their run."""
+
+    def load(self, run: int, /) -> bytes | None: ...
+
+    def save(self, run: int, content: bytes, /) -> None: ...
 
 
 class Stopped(Exception):

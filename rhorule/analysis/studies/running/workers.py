@@ -18,6 +18,7 @@ from rhorule.model.parameters import Parameters
 MOST_WORKERS = 1024
 _PROCESS_BYTES = 250 * 10**6  # Python with Mesa loaded
 _GRACE = 0.5  # seconds to wait for stopped threads; one that is compiling stops when that is done
+_SAVING = 20.0  # and for those that have stopped, and are saving checkpoints
 
 
 def count_workers(workers: Any, points: Iterable[Parameters], engine: str) -> int:
@@ -30,18 +31,23 @@ def count_workers(workers: Any, points: Iterable[Parameters], engine: str) -> in
 
 
 def run_tasks(
-    function: Work[Task, Result], tasks: Iterable[Task], engine: str, workers: int
+    function: Work[Task, Result],
+    tasks: Iterable[Task],
+    engine: str,
+    workers: int,
+    backlog: int | None = None,
 ) -> Generator[list[Result], None, None]:
     """Run `function(task, check)` for every task, yielding the new results every `TICK` seconds.
 
     `function` yields its results, and calls `check` often (any arguments will do). The lists come
     even when they are empty, so the caller can show progress. Closing this generator stops the
-    work: use `contextlib.closing`. Tasks are taken only as workers become free.
+    work: use `contextlib.closing`. Tasks are taken only as workers become free, and none while
+    more than `backlog` results are waiting for the caller.
     """
     rest = iter(tasks)
     first = list(islice(rest, workers))
     if engine == "fast" or len(first) < 2:
-        return _run_in_threads(function, chain(first, rest), len(first))
+        return _run_in_threads(function, chain(first, rest), len(first), backlog)
 
     from rhorule.analysis.studies.running.processes import run_in_processes
 
@@ -49,19 +55,24 @@ def run_tasks(
 
 
 def _run_in_threads(
-    function: Work[Task, Result], tasks: Iterator[Task], count: int
+    function: Work[Task, Result], tasks: Iterator[Task], count: int, backlog: int | None
 ) -> Generator[list[Result], None, None]:
     results: queue.SimpleQueue[Result] = queue.SimpleQueue()
     errors: list[BaseException] = []
+    leaving: list[threading.Thread] = []
     stop, turn, end = threading.Event(), threading.Lock(), object()
 
     def check(*progress: object) -> None:
         if stop.is_set():
+            leaving.append(threading.current_thread())
             raise Stopped
 
     def work() -> None:
         try:
             while not stop.is_set():
+                if backlog and results.qsize() > backlog:
+                    stop.wait(TICK / 10)
+                    continue
                 with turn:
                     task: Any = next(tasks, end)
                 if task is end:
@@ -86,6 +97,7 @@ def _run_in_threads(
     finally:
         stop.set()
         _join(threads, _GRACE)
+        _join(leaving, _SAVING)
 
 
 def _join(threads: list[threading.Thread], seconds: float) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import secrets
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,19 @@ import numpy as np
 
 from rhorule import __version__
 from rhorule.analysis.files.atomic import replacing
-from rhorule.analysis.studies.design.grid import Cells, Grid
-from rhorule.analysis.studies.design.study import IN_FULL, Fingerprints, Study
+from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid
+from rhorule.analysis.studies.design.point_list import PointList, joined
+from rhorule.analysis.studies.design.settings import IN_FULL, Fingerprints, optional_values
+from rhorule.analysis.studies.design.study import Study
 from rhorule.analysis.studies.results import Design, Results
-from rhorule.analysis.studies.storage import parts
+from rhorule.analysis.studies.storage import parts, series
 from rhorule.errors import InputError
 from rhorule.model import checks
+from rhorule.model.labels import Plain, full_identity
 from rhorule.model.parameters import check_length
 
 NAME = "_manifest.json"  # Parquet readers pass over names that begin with _ or .
-FORMAT = 1
+FORMAT = 2  # the newest; a folder has the oldest that can hold its study
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,21 @@ class Manifest:
     design: Design
     fingerprints: Fingerprints
     version: str = __version__
+    reporters: dict[str, Plain] = field(default_factory=dict)  # column → what its code was
+    format: int = 1
 
 
 def begin(study: Study) -> Manifest:
-    return Manifest(secrets.token_hex(8), study.design, study.fingerprints)
+    design, measured = study.design, study.measurement
+    reporters = (
+        {name: full_identity(x) for name, x in measured.reporters.items()} if measured else {}
+    )
+    is_new = (
+        measured or isinstance(design.grid, PointList) or any(map(optional_values, study.settings))
+    )
+    return Manifest(
+        secrets.token_hex(8), design, study.fingerprints, __version__, reporters, 2 if is_new else 1
+    )
 
 
 def read(folder: Path) -> Manifest:
@@ -44,9 +58,9 @@ def read(folder: Path) -> Manifest:
         raise InputError(f"{folder} is not a stored study: {cause}; give a sweep's output folder")
     try:
         content = json.loads(path.read_bytes())
-        if checks.whole("format_version", content["format_version"]) == FORMAT:
+        if checks.whole("format_version", content["format_version"]) <= FORMAT:
             return _parse(content)
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = f"no {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(
             f"{path} is damaged ({cause}); restore it from a copy, or read the runs with"
@@ -54,7 +68,7 @@ def read(folder: Path) -> Manifest:
         ) from error
     raise InputError(
         f"{folder} has format version {content['format_version']} and rhorule {__version__} reads"
-        f" version {FORMAT}; upgrade rhorule"
+        f" up to version {FORMAT}; upgrade rhorule"
     )
 
 
@@ -77,14 +91,23 @@ def _parse(content: dict[str, Any]) -> Manifest:
     for name in grid.columns:
         if any(isinstance(value, list | dict) for value in grid.values(name)):
             raise ValueError(f"{name} is not a plain value")
+    if points := study.get("points"):
+        games = {name: [study["games"][name][k] for k in points[name]] for name in GAME_AXES}
+        grid = PointList(settings, points["setting"], games)
+    reporters = dict(study.get("reporters", {}))
     design = Design(
         grid,
         checks.whole("realizations", study["realizations"]),
         *check_length(study["generations"], study["window"]),
         checks.whole("seed", content["seed"], low=0, high=2**63 - 1),
+        tuple(reporters),
+        checks.whole("report_every", study.get("report_every", 1)),
+        checks.flag("series", study.get("series", False)),
+        checks.flag("compiled_players", study.get("compiled_players", False)),
     )
     fingerprints = {name: dict(known) for name, known in study["fingerprints"].items()}
-    return Manifest(str(content["id"]), design, fingerprints, str(content["package_version"]))
+    version, number = str(content["package_version"]), int(content["format_version"])
+    return Manifest(str(content["id"]), design, fingerprints, version, reporters, number)
 
 
 def write(folder: Path, manifest: Manifest) -> None:
@@ -95,7 +118,7 @@ def write(folder: Path, manifest: Manifest) -> None:
         for name in grid.setting_columns
         if len(set(grid.values(name))) == 1
     }
-    study = {
+    study: dict[str, Any] = {
         "realizations": design.realizations,
         "generations": design.generations,
         "window": design.window,
@@ -104,8 +127,16 @@ def write(folder: Path, manifest: Manifest) -> None:
         "settings": [{k: x for k, x in cells.items() if k not in fixed} for cells in grid.settings],
         "fingerprints": manifest.fingerprints,
     }
+    if design.compiled_players:
+        study["compiled_players"] = True
+    if manifest.format > 1:
+        study["reporters"] = manifest.reporters
+        study |= {"report_every": design.report_every, "series": design.series}
+    if isinstance(grid, PointList):
+        places = (axis.tolist() for axis in grid.places(np.arange(grid.size)))
+        study["points"] = dict(zip(["setting", *GAME_AXES], places, strict=True))
     content = {
-        "format_version": FORMAT,
+        "format_version": manifest.format,
         "package_version": manifest.version,
         "id": manifest.id,
         "seed": design.seed,
@@ -120,7 +151,8 @@ def write(folder: Path, manifest: Manifest) -> None:
 def carry_on(folder: Path, stored: Manifest, study: Study) -> tuple[Manifest, Study]:
     """The manifest that covers both, and the study with the stored seed and labels.
 
-    The study may be the stored one, a larger one or a part of it. Any other is refused.
+    The study may be the stored one, a larger one or a part of it. If either is a list, it may have
+    any other points too. All else is refused.
     """
 
     def refusal(difference: str) -> InputError:
@@ -132,6 +164,9 @@ def carry_on(folder: Path, stored: Manifest, study: Study) -> tuple[Manifest, St
         theirs, ours = getattr(stored.design, name), getattr(study.design, name)
         if theirs != ours:
             raise refusal(f"it has {name}={theirs}, not {ours}")
+    given = begin(study)
+    if (difference := _other_measures(stored, given)) and _settings_with_runs(folder, stored):
+        raise refusal(difference)
     study = study.renamed(_moved(stored.fingerprints, study.fingerprints))
     for key, known in study.fingerprints.items():
         name = key.removesuffix(IN_FULL)
@@ -141,31 +176,61 @@ def carry_on(folder: Path, stored: Manifest, study: Study) -> tuple[Manifest, St
             ):
                 raise refusal(f"{name}={cell!r} has changed since its runs were made")
 
-    dropped = study.design.grid.lacks(stored.design.grid)
-    added = stored.design.grid.lacks(study.design.grid)
-    if dropped and added:
-        raise refusal(
-            f"it has {_show(dropped)} and not {_show(added)} (to add values, list the stored"
-            " ones too)"
-        )
+    old, new = stored.design.grid, study.design.grid
+    if isinstance(old, PointList) or isinstance(new, PointList):
+        grid = joined(old, new)
+    else:
+        dropped, added = new.lacks(old), old.lacks(new)
+        if dropped and added:
+            raise refusal(
+                f"it has {_show(dropped)} and not {_show(added)} (to add values, list the stored"
+                " ones too)"
+            )
+        grid = old if dropped else new
+    compiled = [
+        d.compiled_players for d in (stored.design, study.design) if any(d.grid.values("player"))
+    ]
     design = replace(
-        stored.design if dropped else study.design,
+        study.design,
+        grid=grid,
         realizations=max(stored.design.realizations, study.design.realizations),
+        compiled_players=bool(compiled) and all(compiled),
     )
+    if not difference:  # the columns keep their order
+        design = replace(design, reporters=stored.design.reporters)
+    if not design.compiled_players:
+        study = replace(study, design=replace(study.design, compiled_players=False))
     fingerprints = stored.fingerprints | {
         name: stored.fingerprints.get(name, {}) | known
         for name, known in study.fingerprints.items()
     }
-    return replace(stored, design=design, fingerprints=fingerprints), study
+    reporters = {name: given.reporters[name] for name in design.reporters}
+    number = stored.format if grid is old and not difference else max(stored.format, given.format)
+    return Manifest(stored.id, design, fingerprints, stored.version, reporters, number), study
+
+
+def _other_measures(stored: Manifest, given: Manifest) -> str:
+    """How what is measured differs, in words. All of a folder's runs measure the same."""
+    if stored.reporters.keys() != given.reporters.keys():
+        theirs, ours = (", ".join(x.reporters) or "only x*" for x in (stored, given))
+        return f"it reports {theirs}, not {ours}"
+    for name, content in given.reporters.items():
+        if stored.reporters[name] != content:
+            return f"the reporter {name!r} has changed since its runs were made"
+    for name in ("series", "report_every"):
+        theirs, ours = getattr(stored.design, name), getattr(given.design, name)
+        if theirs != ours:
+            return f"it has {name}={theirs}, not {ours}"
+    return ""
 
 
 def _settings_with_runs(folder: Path, stored: Manifest) -> list[Cells]:
     """Code that failed before it gave a result may be mended and tried in the same folder."""
-    results, settings = Results(stored.design), stored.design.grid.settings
-    for part in parts.find(folder):
+    results, grid = Results(stored.design), stored.design.grid
+    for part in [*parts.find(folder), *series.find(folder)]:
         parts.read(part, stored.id, results)
-    started = np.flatnonzero(results.done.reshape(len(settings), -1).any(axis=1))
-    return [settings[place] for place in started]
+    points = np.flatnonzero(results.done) // stored.design.realizations
+    return [grid.settings[place] for place in np.unique(grid.places(points)[0])]
 
 
 def _moved(stored: Fingerprints, given: Fingerprints) -> dict[str, dict[Any, str]]:

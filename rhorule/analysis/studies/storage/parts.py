@@ -11,15 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from rhorule import moved
 from rhorule.analysis.files.atomic import replacing
 from rhorule.analysis.studies.results import Results
 from rhorule.errors import InputError
 
+LIST = "[]"  # ends the name of a column that holds a time series in each row
 _MARK, _BLANK = b"sha256=", b"0" * 64
-
-
-class StudyNotice(UserWarning):
-    """A table lacks some of its study's runs, or a stored file was damaged."""
 
 
 class Content(NamedTuple):
@@ -41,18 +39,34 @@ def next_path(folder: Path) -> Path:
 
 def write(path: Path, study_id: str, rows: pa.Table) -> None:
     sink = pa.BufferOutputStream()
-    pq.write_table(rows.replace_schema_metadata({"rhorule": _MARK + _BLANK}), sink)
+    pq.write_table(
+        rows.replace_schema_metadata({"rhorule": _MARK + _BLANK}),
+        sink,
+        use_dictionary=[name for name in rows.column_names if not name.endswith(LIST)]
+        + [f"cooperation{LIST}.list.element"],
+        column_encoding={f"generation{LIST}.list.element": "DELTA_BINARY_PACKED"},
+    )
     with replacing(path) as draft:
         draft.write_bytes(_sealed(sink.getvalue().to_pybytes(), study_id))
 
 
 def read(path: Path, study_id: str, results: Results) -> Content | None:
     """Add a part's runs to the results. A part that is damaged, or another study's, adds none."""
+    file = open_checked(path, study_id)
+    return None if file is None else record(path, file, results)
+
+
+def open_checked(path: Path, study_id: str) -> pq.ParquetFile | None:
     content = path.read_bytes()
-    if _sealed(content, study_id) != content:
-        return None
+    return (
+        pq.ParquetFile(pa.BufferReader(content)) if _sealed(content, study_id) == content else None
+    )
+
+
+def record(path: Path, file: pq.ParquetFile, results: Results) -> Content:
     try:
-        rows = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+        names = [name for name in file.schema_arrow.names if not name.endswith(LIST)]
+        rows = file.read(names, use_threads=False)
         return Content(results.record_rows(rows), rows.schema)
     except (pa.ArrowException, KeyError, ValueError) as error:
         raise InputError(
@@ -67,3 +81,6 @@ def _sealed(content: bytes, study_id: str) -> bytes:
     head, tail = head + _MARK, tail[len(_BLANK) :]
     digest = hashlib.sha256(study_id.encode() + head + _BLANK + tail).hexdigest()
     return head + digest.encode() + tail
+
+
+moved.forward_names(__name__)

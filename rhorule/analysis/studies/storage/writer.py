@@ -5,7 +5,7 @@ from __future__ import annotations
 import errno
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
@@ -14,22 +14,30 @@ from filelock import FileLock, SoftFileLock, Timeout
 
 from rhorule.analysis.files.atomic import check_writable, rename
 from rhorule.analysis.studies.design.study import Study
-from rhorule.analysis.studies.results import Results
-from rhorule.analysis.studies.storage import manifest, parts
+from rhorule.analysis.studies.notices import StudyNotice
+from rhorule.analysis.studies.results import Finished, Results
+from rhorule.analysis.studies.storage import checkpoints, manifest, parts, series
+from rhorule.analysis.studies.storage.checkpoints import Checkpoints
 from rhorule.errors import InputError
 
 SAVE_SECONDS = 2.0
 # The newest part is rewritten as it grows, up to these bounds on the work that it can cost.
 PART_ROWS, PART_SECONDS = 100_000, 3600.0
 _LOCK_SECONDS = 0.3  # time to clear a dead process's marker, and to try again
+_DRAFTS = (
+    ".part-*.tmp",
+    f".{manifest.NAME}*.tmp",
+    f"{series.FOLDER}/.*.tmp",
+    f"{checkpoints.FOLDER}/.*.tmp",
+)
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 class _OpenPart:
     """The part that takes every run which no earlier one has."""
 
-    def __init__(self, folder: Path, results: Results) -> None:
-        self.path, self.earlier = parts.next_path(folder), results.done.copy()
+    def __init__(self, folder: Path, earlier: np.ndarray) -> None:
+        self.path, self.earlier = parts.next_path(folder), earlier
         self.rows, self.opened = 0, time.monotonic()
 
 
@@ -45,52 +53,112 @@ class Writer:
         else:
             stored = manifest.begin(study)
         self.folder, self.study, self._id = folder, study, stored.id
-        self.results = Results(stored.design)
-        contents = {part: parts.read(part, stored.id, self.results) for part in parts.find(folder)}
+        self.results = results = Results(stored.design)
+        self._contents = self._read(parts.find(folder))
+        in_parts, with_series = results.done.copy(), self._read(series.find(folder))
         manifest.write(folder, stored)
-        for part, content in contents.items():
-            self._repair(part, content)
-        self._part = _OpenPart(folder, self.results)
-        self._due = 0.0
-        if not self.results.done[self.results.runs_of(study.design)].all():
+        for contents in (self._contents, with_series):
+            for part in [part for part, content in contents.items() if content is None]:
+                _set_aside(part)
+                del contents[part]
+        self._series = None
+        if stored.design.series:
+            self._series = series.SeriesWriter(folder, stored.id, results)
+            results.done[:] = False  # a run without its series is made again
+            for content in filter(None, with_series.values()):
+                results.done[content.runs] = True
+        self._match_columns()
+        self._part, self._due = _OpenPart(folder, in_parts), 0.0
+        measures = sorted(stored.reporters.items()), study.design.report_every, study.design.series
+        self.checkpoints = Checkpoints(folder, study, repr((stored.id, measures)))
+        self._unsaved: list[int] = []
+        if not results.done[results.runs_of(study.design)].all():
             check_writable(self._part.path)
+
+    def record(self, finished: Sequence[Finished], places: np.ndarray) -> int:
+        """As `Results.record`, and keep the new runs' series."""
+        new = {run.number: run for run in finished if not self.results.done[places[run.number]]}
+        self.results.record(list(new.values()), places)
+        for number, run in new.items():
+            if self._series and run.series:
+                self._series.add(int(places[number]), run.series)
+                if self._series.is_full:
+                    with _explained():
+                        self._series.save()
+        self._unsaved += [run.number for run in finished]
+        return len(new)
+
+    def read_series(self, wanted: np.ndarray) -> Iterator[tuple[int, series.Series]]:
+        for part in series.find(self.folder):
+            yield from series.read(part, self._id, self.results, wanted) or ()
 
     def save_if_due(self) -> None:
         if time.monotonic() >= self._due:
             self.save()
 
     def save(self) -> None:
+        with _explained():
+            # Series first: their rows hold the results too, so a kill in between loses nothing.
+            if self._series:
+                self._series.save()
+            self._save_rows()
+        self.checkpoints.remove(self._unsaved)
+        self._unsaved.clear()
+
+    def _save_rows(self) -> None:
         part = self._part
         runs = np.flatnonzero(self.results.done & ~part.earlier)
         if len(runs) == part.rows:
             return
-        try:
-            parts.write(part.path, self._id, self.results.rows(runs))
-        except OSError as error:
-            cause = f"{error.strerror} (stored runs are safe; mend this, and repeat the sweep)"
-            raise OSError(error.errno, cause, error.filename) from None
+        rows = self.results.rows(runs)
+        parts.write(part.path, self._id, rows)
+        self._contents[part.path] = parts.Content(runs, rows.schema)
+        self._match_columns()
         part.rows, self._due = len(runs), time.monotonic() + SAVE_SECONDS
         if part.rows >= PART_ROWS or time.monotonic() > part.opened + PART_SECONDS:
-            self._part = _OpenPart(self.folder, self.results)
+            self._part = _OpenPart(self.folder, part.earlier | self.results.done)
 
-    def _repair(self, part: Path, content: parts.Content | None) -> None:
-        if content is None:
-            aside = part.with_name(f"_{part.name}.damaged")
-            rename(part, aside)
-            message = f"{part} is damaged; it is now {aside.name}, and its runs will be recomputed"
-            warnings.warn(message, parts.StudyNotice, stacklevel=2)
-        elif content.schema != self.results.rows(content.runs[:0]).schema:
-            # Other readers take the columns of a whole folder from its first file.
-            parts.write(part, self._id, self.results.rows(content.runs))
+    def _read(self, paths: list[Path]) -> dict[Path, parts.Content | None]:
+        return {path: parts.read(path, self._id, self.results) for path in paths}
+
+    def _match_columns(self) -> None:
+        """Other readers take the columns of a whole folder from its first file."""
+        schema = self.results.rows(np.empty(0, dtype=int)).schema
+        for part, content in self._contents.items():
+            if content and content.schema != schema:
+                parts.write(part, self._id, self.results.rows(content.runs))
+                self._contents[part] = content._replace(schema=schema)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = f"{error.strerror} (stored runs are safe; mend this, and repeat the sweep)"
+        raise OSError(error.errno, cause, error.filename) from None
+
+
+def _set_aside(part: Path) -> None:
+    aside = part.with_name(f"_{part.name}.damaged")
+    rename(part, aside)
+    message = f"{part} is damaged; it is now {aside.name}, and its runs will be recomputed"
+    warnings.warn(message, StudyNotice, stacklevel=2)
 
 
 @contextmanager
 def writing(folder: Path, study: Study) -> Iterator[Writer]:
     """Sole use of the folder. However the block ends, what has finished is saved."""
     _check_usable(folder)
+    if study.design.series and study.design.samples > series.MOST_SAMPLES:
+        raise InputError(
+            f"a stored series has at most {series.MOST_SAMPLES:,} samples, not"
+            f" {study.design.samples:,}; raise report_every",
+            "report_every",
+        )
     folder.mkdir(parents=True, exist_ok=True)
     with _lock(folder):
-        for draft in [*folder.glob(".part-*.tmp"), *folder.glob(f".{manifest.NAME}*.tmp")]:
+        for draft in [path for pattern in _DRAFTS for path in folder.glob(pattern)]:
             with suppress(OSError):
                 draft.unlink()  # a killed writer's
         writer = Writer(folder, study)
@@ -102,6 +170,8 @@ def writing(folder: Path, study: Study) -> Iterator[Writer]:
             raise
         finally:
             writer.save()
+            if writer.results.done.all():
+                writer.checkpoints.remove_all()
 
 
 def _lock(folder: Path) -> AbstractContextManager:

@@ -11,7 +11,7 @@ from itertools import chain
 import pytest
 from pandas.testing import assert_frame_equal
 
-from rhorule import InputError, load, sweep
+from rhorule import InputError, load, load_series, sweep
 
 distributed = pytest.importorskip("distributed")
 
@@ -157,3 +157,12 @@ def test_a_scheduler_that_goes_away_is_reported(monkeypatch, tmp_path):
 def test_something_else_is_no_scheduler():
     with pytest.raises(InputError, match="neither an address"):
         sweep(GRID, scheduler=4)
+
+
+def test_reporters_and_series_equal_the_local_ones(client, tmp_path):
+    reporters = {"clusters": "clusters", "rich": lambda model: model.payoffs.max()}
+    options = RUNS | {"model_reporters": reporters, "report_every": 3, "series": True}
+    table = sweep(GRID, **options, scheduler=client, out=tmp_path / "there")
+    assert_frame_equal(table, sweep(GRID, **options, out=tmp_path / "here"), check_exact=True)
+    there, here = (load_series(tmp_path / name) for name in ("there", "here"))
+    assert_frame_equal(there, here, check_exact=True)

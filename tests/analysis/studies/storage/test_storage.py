@@ -36,9 +36,9 @@ def computed(monkeypatch):
     """The points that are really run from now on."""
     points, attempt_batch = [], tasks.attempt_batch
 
-    def spy(batch, *more):
+    def spy(batch, *more, **options):
         points.extend(batch)
-        return attempt_batch(batch, *more)
+        return attempt_batch(batch, *more, **options)
 
     monkeypatch.setattr(tasks, "attempt_batch", spy)
     return points
@@ -126,13 +126,13 @@ def test_axes_of_mixed_kinds_come_back_as_they_were(tmp_path, computed, grid):
 def test_full_parts_are_closed(tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "PART_ROWS", 3)
     monkeypatch.setattr(writer, "SAVE_SECONDS", 0)
-    monkeypatch.setattr("rhorule.analysis.studies.sweeps.run_tasks", one_at_a_time)
+    monkeypatch.setattr("rhorule.analysis.studies.running.jobs.run_tasks", one_at_a_time)
     table = sweep(GRID, **RUNS, out=tmp_path)
     assert [len(pd.read_parquet(part)) for part in parts.find(tmp_path)] == [3, 3, 2]
     assert_frame_equal(load(tmp_path), table)
 
 
-def one_at_a_time(function, tasks, engine, workers):
+def one_at_a_time(function, tasks, engine, workers, backlog):
     return ([result] for task in tasks for result in function(task, lambda generation: None))
 
 
@@ -254,7 +254,7 @@ def test_a_change_of_any_byte_is_noticed(folder):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda content: content.update(format_version=2), "upgrade rhorule"),
+        (lambda content: content.update(format_version=3), "upgrade rhorule"),
         (lambda content: content.pop("study"), "damaged"),
         (lambda content: content["study"].update(realizations="many"), "damaged"),
         (lambda content: content["study"]["games"].update(S=[]), "damaged"),

@@ -1,0 +1,159 @@
+"""Lists of points, which take the place of a grid: a DataFrame, dicts or a CSV file."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+import sys
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rhorule.errors import InputError, WrongTypeError
+from rhorule.model.parameters import SPECS, from_text
+from rhorule.text import read_text
+
+MOST_POINTS = 1_000_000
+MOST_BYTES = 200 * 10**6
+_DECIMAL_COMMA = re.compile(r"[-−+]?\d*,\d+(e[-+]?\d+)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3}|\.\d{3})")
+
+
+class Points(NamedTuple):
+    """A row a point, not yet checked. A row lacks the parameters whose cells are empty."""
+
+    rows: list[dict[str, Any]]
+    file: Path | None = None
+    lines: list[int] | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(name for row in self.rows for name in row))
+
+    def column(self, name: str) -> list[Any]:
+        """The distinct values of one parameter."""
+        return list({sameness(row[name]): row[name] for row in self.rows if name in row}.values())
+
+    def blame(self, row: int, error: InputError) -> InputError:
+        place = f"{self.file}, line {self.lines[row]}" if self.lines else f"point {row}"
+        return type(error)(f"{place}: {error}", error.parameter)
+
+
+def sameness(value: Any) -> Any:
+    """A key that a value shares only with those that are surely the same."""
+    return (type(value), value) if isinstance(value, str | int | float) else id(value)
+
+
+def is_table(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")  # whoever holds a DataFrame has imported it
+    return bool(pandas and isinstance(value, pandas.DataFrame)) or hasattr(value, "to_dicts")
+
+
+def as_points(given: Any) -> Points:
+    """The points of a DataFrame (of pandas or Polars), or of a list of mappings."""
+    if isinstance(given, Points):
+        return given
+    if is_table(given):
+        _check_count(len(given))
+        _check_names(list(given.columns), "the table")
+        given = given.to_dicts() if hasattr(given, "to_dicts") else given.to_dict("records")
+        given = ({name: x for name, x in row.items() if x is not None} for row in given)
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise WrongTypeError(
+            f"a {type(given).__name__} is not a study; give a mapping such as"
+            " {'rho': [0, 0.3, 1]}, a DataFrame or list of dicts with a row a point, or a file"
+        )
+    rows = list(islice(given, MOST_POINTS + 1))
+    _check_count(len(rows))
+    for number, row in enumerate(rows):
+        if not isinstance(row, Mapping):
+            raise WrongTypeError(
+                f"point {number} is a {type(row).__name__}, whose values have no names; give"
+                " dicts, or pandas.DataFrame(sample, columns=['S', 'T'])"
+            )
+    return Points([{name: x for name, x in row.items() if not _is_gap(x)} for row in rows])
+
+
+def holds_points(path: Path) -> bool:
+    """Whether a file lists points, and is not a study file."""
+    if path.suffix.lower() in (".csv", ".tsv", ".toml"):
+        return path.suffix.lower() != ".toml"
+    text = read_text(path, "study file", MOST_BYTES)
+    return bool(text.strip()) and "=" not in text.removeprefix("sep=")
+
+
+def read_csv(path: Path) -> Points:
+    """The points of a CSV file, whose first line names the parameters."""
+    text = read_text(path, "list of points", MOST_BYTES)
+    lines = ["\n" if line.startswith("#") else line for line in io.StringIO(text)]
+    first = next((k for k, line in enumerate(lines) if line.strip()), 0)
+    if lines and (stated := re.fullmatch(r"sep=(.)\s*", lines[first])):
+        separator, lines[first] = stated[1], "\n"
+    else:  # no parameter's name holds a separator, so the header shows it
+        header = lines[first].strip(" \n") if lines else ""
+        separator = next((mark for mark in "\t;,| " if mark in header), ";")
+    if separator == " ":
+        lines = [line.strip() + "\n" for line in lines]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        filled = ((reader.line_num, row) for row in reader if "".join(row).strip())
+        table = list(islice(filled, MOST_POINTS + 2))
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}; check its quotes") from None
+    if len(table) < 2:
+        raise InputError(f"{path} has no points; give a line such as S,T,rho and then their values")
+    _check_count(len(table) - 1)
+    names = [name.strip() for name in table[0][1]]
+    _check_names([name for name in names if name], str(path))
+    points = Points([], path, [line for line, _ in table[1:]])
+    for number, (_, cells) in enumerate(table[1:]):
+        try:
+            points.rows.append(_row(names, [cell.strip() for cell in cells], separator))
+        except InputError as error:
+            raise points.blame(number, error) from None
+    return points
+
+
+def _row(names: list[str], cells: list[str], separator: str) -> dict[str, Any]:
+    named = len(names) - (not names[-1])
+    if len(cells) < named or any(cells[len(names) :]):
+        raise InputError(f"it has {len(cells)} cells, and the header has {named}")
+    row = {}
+    for place, (name, cell) in enumerate(zip(names, cells, strict=False)):
+        if cell and not name and place:  # a first one is the row numbers of pandas or R
+            raise InputError(f"column {place + 1} has no name in the header")
+        if name and cell not in ("", "NA", "NaN", "nan"):
+            row[name] = _value(name, cell, separator)
+    return row
+
+
+def _value(name: str, cell: str, separator: str) -> Any:
+    is_count = name in SPECS and SPECS[name].kind is int
+    if is_count and _GROUPED.fullmatch(cell) and ("," in cell or separator != ","):
+        raise InputError(f"{name}={cell} may or may not mean thousands; leave out the mark", name)
+    return from_text(name, cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell)
+
+
+def _check_names(names: list[Any], owner: str) -> None:
+    for name in names:
+        if not (isinstance(name, str) and name.isidentifier()):
+            raise InputError(
+                f"{owner} has a column {name!r}; head each with a parameter's name, such as rho"
+            )
+        if names.count(name) > 1:
+            raise InputError(f"{owner} has two columns named {name}; remove one", name)
+
+
+def _check_count(count: int) -> None:
+    if not count:
+        raise InputError("the list of points is empty; give at least one, such as {'rho': 0.3}")
+    if count > MOST_POINTS:
+        raise InputError(f"there are too many points; the limit is {MOST_POINTS:,}")
+
+
+def _is_gap(value: Any) -> bool:
+    is_na = value is getattr(sys.modules.get("pandas"), "NA", math.nan)
+    return is_na or (isinstance(value, float) and math.isnan(value))

@@ -1,0 +1,129 @@
+"""From the values that a study gives to its checked settings, their cells and fingerprints."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rhorule.agents.custom import OwnFunction
+from rhorule.analysis.studies.design.axes import OPTIONS
+from rhorule.analysis.studies.design.grid import GAME_AXES, Cells
+from rhorule.errors import InputError, WrongTypeError
+from rhorule.model.labels import Plain, full_identity, identity, label
+from rhorule.model.networks.network import Graph
+from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, own_names
+
+Axes = dict[str, dict[Plain, Any]]  # parameter → label → checked value
+Fingerprints = dict[str, dict[str, Plain]]  # parameter → label → what its content was
+IN_FULL = " in full"  # after a parameter's name: full fingerprints, which a folder may lack
+
+
+class Setting(NamedTuple):
+    """All parameters but the `GAME_AXES`, and those of these axes that its points were given."""
+
+    cells: Cells
+    point: Parameters
+    stated: tuple[str, ...]
+
+
+def check_name(name: Any, owned: set[str]) -> None:
+    if not isinstance(name, str):
+        raise WrongTypeError(f"{name!r} is not a parameter's name, such as 'rho'")
+    measuring = {"report", "report_every", "series", "model_reporters"} - owned
+    if name in (*OPTIONS, "rng", "workers", "out", "scheduler", *measuring):
+        option = {"rng": "seed", "report": "model_reporters"}.get(name, name)
+        raise InputError(f"{name} cannot be swept; give the whole study one {option}", name)
+
+
+def checked(name: str, value: Any, owned: set[str]) -> Any:
+    """The value in its normal form. Own parameters are checked with their code."""
+    if value is None and name in ("n", "degree"):  # as beside a network function
+        return None
+    if name in SPECS:
+        return SPECS[name].check(name, value)
+    is_optional = name in OPTIONAL and name not in owned and value is not None
+    return OPTIONAL[name].check(name, value) if is_optional else value
+
+
+def distinct_labels(values: list[Any]) -> list[Plain]:
+    """The values' cells. Two functions of one name, say from one factory, get a cell each."""
+    known = {
+        id(x): (label(x), identity(x), full_identity(x))
+        for x in {id(x): x for x in values}.values()
+    }
+    uses = [Counter(cells) for cells in zip(*set(known.values()), strict=True)]
+    shortest = {
+        key: next((c for c, used in zip(cells, uses, strict=True) if used[c] == 1), cells[-1])
+        for key, cells in known.items()
+    }
+    return [shortest[id(value)] for value in values]
+
+
+def make_setting(cells: Cells, axes: Axes, owned: set[str], stated: tuple[str, ...]) -> Setting:
+    """The setting with these labels. An own parameter applies only beside its code."""
+    values = {name: axes[name][cell] for name, cell in cells.items()}
+    unset = {name for name in OPTIONAL.keys() - owned if values.get(name) is None}
+    code = {name: x for name, x in values.items() if name not in owned and name not in unset}
+    idle = unset | owned - own_names(code)
+    point = Parameters(**{name: x for name, x in values.items() if name not in idle})
+    return Setting(setting_cells(point, cells), point, stated)
+
+
+def stated_keywords(point: Parameters) -> dict[str, Any]:
+    """The keywords that a point was given: a model class may fix or derive the rest."""
+    return {name: value for name, value in point.as_keywords().items() if name in point.stated}
+
+
+def optional_values(point: Parameters) -> dict[str, Any]:
+    """The optional parameters that a point was given."""
+    keywords = point.as_keywords()
+    return {name: keywords[name] for name in OPTIONAL if name in keywords and name not in point.own}
+
+
+def setting_cells(point: Parameters, labels: Cells) -> dict[str, Plain]:
+    """A point's cells: the labels of what was given, and what the point settles for itself."""
+    cells = {name: cell for name, cell in labels.items() if name in SPECS}
+    cells |= {name: labels.get(name, label(x)) for name, x in optional_values(point).items()}
+    keywords = point.as_keywords()
+    cells |= {name: label(x) for name, x in _supplied(point).items() if name not in labels}
+    cells |= {"n": keywords["n"], "degree": keywords["degree"]}
+    # A network's fingerprint leaves out its nodes' names, on which values by node depend.
+    if isinstance(point.zealots, dict) and isinstance(point.network, Graph):
+        positions = point.network.positions
+        cells["zealots"] = label({positions[node]: x for node, x in point.zealots.items()})
+    if isinstance(point.initial, np.ndarray):
+        cells["initial"] = label(point.initial)
+    if isinstance(point.player, tuple):
+        in_full = str(labels.get("player")).count("#") > 1  # as `distinct_labels` found needful
+        cells["player"] = (full_identity if in_full else label)(point.player)
+    return cells | {name: label(value) for name, value in point.own.items()}
+
+
+def fingerprints_of(axes: Axes, settings: Iterable[Setting], rhos: Iterable[Any]) -> Fingerprints:
+    """What the labels of networks and code stand for now."""
+    axes = {name: dict(values) for name, values in axes.items()}
+    for cells, point, _ in settings:
+        ordered = {"player": point.player} if isinstance(point.player, tuple) else {}
+        for name, value in (_supplied(point) | ordered).items():
+            axes.setdefault(name, {})[cells[name]] = value
+    by_node = any(isinstance(rho, Mapping) for rho in rhos)
+    found: Fingerprints = {}
+    for name, values in axes.items():
+        for cell, value in values.items():
+            is_code = isinstance(value, OwnFunction | type)
+            if is_code or isinstance(value, Graph) or cell != identity(value):
+                found.setdefault(name, {})[str(cell)] = identity(value)
+            if is_code or (name == "player" and value is not None):
+                found.setdefault(name + IN_FULL, {})[str(cell)] = full_identity(value)
+            elif by_node and isinstance(value, Graph):
+                found.setdefault(name + IN_FULL, {})[str(cell)] = identity(list(value.nodes))
+    return found
+
+
+def _supplied(point: Parameters) -> dict[str, Any]:
+    """The values that are the defaults of a model class or a network function."""
+    values = {name: getattr(point, name) for name in SPECS.keys() - point.stated - {*GAME_AXES}}
+    return {name: value for name, value in values.items() if value is not SPECS[name].default}

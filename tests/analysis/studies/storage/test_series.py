@@ -1,0 +1,107 @@
+import errno
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from rhorule import InputError, load, load_series, row_keywords, simulate, sweep
+from rhorule.analysis.studies.running import tasks
+from rhorule.analysis.studies.storage import StudyNotice, parts, series
+
+GRID = {"S": [-0.7, 0.4], "rho": [0, 0.3], "n": 36}
+MEASURES = {"model_reporters": ["clusters", "cooperation_variance"], "report_every": 4}
+RUNS = {"realizations": 2, "generations": 22, "window": 8, "seed": 5, "series": True} | MEASURES
+VERSION_2 = Path(__file__).parents[3] / "fixtures" / "study_v2"
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    return folder, sweep(GRID, **RUNS, out=folder), load_series(folder)
+
+
+def assert_resumes(folder, whole):
+    assert_frame_equal(sweep(GRID, **RUNS, out=folder), whole[1], check_exact=True)
+    assert_frame_equal(load_series(folder), whole[2], check_exact=True)
+    assert len(pd.read_parquet(folder)) == len(pd.read_parquet(folder / series.FOLDER)) == 8
+
+
+def test_each_runs_series_is_that_of_simulate(whole):
+    folder, table, long = whole
+    assert list(long)[-5:] == ["realization", "rng", "generation", "cooperation", "clusters"]
+    for number, row in table.iterrows():
+        expected = simulate(**row_keywords(row), **MEASURES).series.reset_index()
+        rows = long[6 * number :][:6].reset_index(drop=True)
+        assert_frame_equal(rows[list(expected)], expected, check_exact=True)
+        assert_frame_equal(load_series(folder, table[number : number + 1]), rows)
+    narrow = load_series(folder, columns=["S", "clusters"])
+    assert_frame_equal(narrow, long[["S", "realization", "generation", "clusters"]])
+
+
+def test_series_need_a_folder_that_has_them(tmp_path, whole):
+    with pytest.raises(InputError, match="give a folder as out"):
+        sweep(GRID, **RUNS)
+    sweep({"n": 9}, 1, 1, out=tmp_path)
+    with pytest.raises(InputError, match="no time series"):
+        load_series(tmp_path)
+    with pytest.raises(InputError, match="not rows of the table"):
+        load_series(whole[0], load(tmp_path))
+    with pytest.raises(InputError, match="did you mean 'clusters'"):
+        load_series(whole[0], columns=["cluster"])
+
+
+def test_parts_and_batches_are_bounded(tmp_path, whole, monkeypatch):
+    sizes, attempt = [], tasks.attempt_batch
+
+    def spy(points, *more, **options):
+        sizes.append(len(points))
+        return attempt(points, *more, **options)
+
+    monkeypatch.setattr(tasks, "attempt_batch", spy)
+    monkeypatch.setattr(tasks, "_SERIES_BYTES", 400)
+    monkeypatch.setattr(series, "PART_BYTES", 3 * 6 * 3 * 8)
+    assert_resumes(tmp_path, whole)
+    assert max(sizes) <= 2
+    assert [len(pd.read_parquet(part)) for part in series.find(tmp_path)] == [3, 3, 2]
+
+
+@pytest.mark.parametrize("lost", ["rows", "series", "damaged series"])
+def test_what_is_lost_is_made_good_without_repeats(tmp_path, whole, lost, recwarn):
+    folder = shutil.copytree(whole[0], tmp_path / "copy")
+    (part,) = parts.find(folder) if lost == "rows" else series.find(folder)
+    part.write_bytes(part.read_bytes()[:-5]) if lost.startswith("damaged") else part.unlink()
+    if lost != "rows":
+        with pytest.warns(StudyNotice) as notices:
+            assert load_series(folder).empty
+        assert "0 of 8 runs" in str(notices[-1].message)
+    assert_resumes(folder, whole)
+
+
+@pytest.mark.parametrize("writes", [0, 1, 2])
+def test_a_full_disk_loses_nothing_that_was_stored(tmp_path, whole, monkeypatch, writes):
+    write, allowed = parts.write, iter(range(writes))
+
+    def filling(path, *more):
+        if next(allowed, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device", str(path))
+        write(path, *more)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="stored runs are safe"):
+        patch.setattr(parts, "write", filling)
+        patch.setattr(series, "PART_BYTES", 1)
+        sweep(GRID, **RUNS, out=tmp_path)
+    assert len(series.find(tmp_path)) == writes
+    assert_resumes(tmp_path, whole)
+
+
+def test_a_version_2_folder_loads_and_grows(tmp_path):
+    for loaded, name in [(load(VERSION_2), ".csv"), (load_series(VERSION_2), "_series.csv")]:
+        expected = Path(f"{VERSION_2}{name}").read_text()
+        columns = expected.partition("\n")[0].split(",")
+        assert loaded[columns].to_csv(index=False, lineterminator="\n") == expected
+    points = [{"S": 0.4, "T": 1.5, "n": 64}, {"S": -0.2, "rho": 0, "n": 16}, {"S": 0.1, "n": 36}]
+    old, new = shutil.copytree(VERSION_2, tmp_path / "old"), tmp_path / "new"
+    assert_frame_equal(sweep(points, **RUNS, out=old), sweep(points, **RUNS, out=new))
+    assert_frame_equal(load_series(old), load_series(new), check_exact=True)
