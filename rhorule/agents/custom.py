@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import inspect
+import io
+import marshal
 from collections.abc import Callable, Hashable
 from functools import partial, update_wrapper
+from types import CodeType
 from typing import Any, overload
 
 import cloudpickle
@@ -39,7 +42,17 @@ class OwnFunction:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # `pickle` alone cannot find a lambda, or a function whose name a decorator has taken.
-        return _rebuild, (type(self), cloudpickle.dumps(self.arguments))
+        _Pickler(file := io.BytesIO()).dump(self.arguments)
+        return _rebuild, (type(self), file.getvalue())
+
+
+class _Pickler(cloudpickle.Pickler):
+    """cloudpickle 3.1.3 drops the code's file name, by which its source is found."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
 
 
 def unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -97,6 +97,7 @@ class _Entry(Contest):
             generation = engine.generation if model.running else last_switch + 1
             model.show(engine, lane, before if model.running else None, generation)
             account.observe(model, frozen)
+            model.hide()
 
 
 def play(
@@ -267,3 +268,4 @@ def _sample_start(engine: Engine, pack: list[_Entry], sampler: Sampler | None) -
         if entry.model:
             entry.model.show(engine, lane, None, 0)
             entry.account.observe_start(entry.model)
+            entry.model.hide()

@@ -47,6 +47,11 @@ class Snapshot(FastRhoModel):
         self.switched = np.zeros(len(now), dtype=bool) if before is None else now != before
         self._set_clock(generation)
 
+    def hide(self) -> None:
+        """Let go of the engine and the arrays: a batch has hundreds of these."""
+        for name in ("_kernel", "_before", "_strategies", "switched"):
+            self.__dict__.pop(name, None)
+
     def _last_moves(self) -> np.ndarray:
         if hasattr(self._kernel, "moves"):
             return self._kernel.moves()
