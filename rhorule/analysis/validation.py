@@ -82,8 +82,12 @@ def validate(seed: int = 1, generations: int = 20, **fixed: Any) -> Iterator[Cas
     updates = [fixed["update"]] if "update" in fixed else UPDATES
     networks = {"as given": {}} if fixed.keys() & {"network", "degree"} else NETWORKS
     for rule, update, name in product(rules, updates, networks):
-        base = Parameters(**{"n": 144, "rule": rule, "update": update} | networks[name] | fixed)
-        games = [{key: value for key, value in game.items() if key not in fixed} for game in GAMES]
+        setting = {"n": 144, "rule": rule, "update": update} | networks[name] | fixed
+        base = Parameters(**setting | {"self_play": fixed.get("self_play", False)}).realized(seed)
+        if not (base.game_function and base.game_function.groups):
+            base = base.replace(self_play=setting.get("self_play", False))
+        settled = {*fixed, *(("S", "T") if base.game_function else ())}
+        games = [{key: x for key, x in game.items() if key not in settled} for game in GAMES]
         mismatch = first_mismatch([base.replace(**game) for game in games], seed, generations)
         yield Case(getattr(base.rule, "name", str(base.rule)), update, name, mismatch)
 
@@ -97,7 +101,7 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
     check_runnable(points[0], "agents")
     check_runnable(points[0], "fast")
     arena = Arena(make_start(points[0], seed))
-    if points[0].has_own_code:
+    if points[0].is_general:
         found = (_compare_own_code(arena, point, generations) for point in points)
         broken = (_broken_promise(point, seed, generations) for point in points)
         return next(filter(None, chain(found, broken)), None)

@@ -62,7 +62,8 @@ def _print_row(rule: str, update: str, cells: list[str]) -> None:
 def _describe(case: Case) -> str:
     assert case.mismatch
     p, kernel, generation, player, strategy = case.mismatch
-    usual = f"agents {'DC'[strategy]}, {kernel} kernel {'CD'[strategy]}"
+    other = p.strategies[1 - strategy] if len(p.strategies) == 2 else "another"
+    usual = f"agents {p.strategies[strategy]}, {kernel} kernel {other}"
     return (
         f"{case.rule}, {case.update}, {case.network}, S={p.S:g}, T={p.T:g}, rho={label(p.rho)}:"
         f" first difference at generation {generation}, player {player}"

@@ -15,6 +15,7 @@ from rhorule.model.tally import Outcome, Tally
 if TYPE_CHECKING:
     from rhorule.model.base import BaseModel
     from rhorule.model.checkpoints import Slot
+    from rhorule.model.parameters import Parameters
 
 _SCALE = 1074  # every float is a whole multiple of 2**-1074
 
@@ -41,6 +42,7 @@ class Account(Tally):
         super().__init__(n, generations, window, keep_series)
         self.slot, self._is_measured = slot, measurement is not None
         self.measurement = asked = measurement or NOTHING
+        self._by_strategy: dict[str, Tally] = {}  # of a game that names them
         self._has_variance = VARIANCE in asked.reporters.values()
         self._first_in_window = ((generations - window) // asked.every + 1) * asked.every
         self.next_sample = 0 if asked.series else self._first_in_window
@@ -55,11 +57,20 @@ class Account(Tally):
 
     @property
     def series_bytes(self) -> int:
-        return 8 * self._length * (1 + len(self._sums))
+        # With room for two strategies' own series, which is all that runs in lanes have.
+        shares = 2 * self.generations * self.measurement.series
+        return 8 * (self._length * (1 + len(self._sums)) + shares)
 
     @property
     def _length(self) -> int:
         return (self.generations // self.measurement.every + 1) * self.measurement.series
+
+    def begin_with(self, parameters: Parameters, strategies: np.ndarray) -> None:
+        self.begin(int(np.count_nonzero(strategies == 1)))
+        keeps = bool(len(self._series)) or self.measurement.series
+        for strategy, name in enumerate(parameters.strategies if parameters.game_function else ()):
+            tally = self._by_strategy[name] = Tally(self.n, self.generations, self.window, keeps)
+            tally.begin(int(np.count_nonzero(strategies == strategy)))
 
     def begin(self, cooperators: int) -> None:
         super().begin(cooperators)
@@ -70,6 +81,12 @@ class Account(Tally):
         self.has_begun = True
 
     def record(self, cooperators: np.ndarray, last_switch: int) -> None:
+        """With more than two strategies, each generation has a row of all their counts."""
+        if self._by_strategy:
+            census = cooperators.T if cooperators.ndim == 2 else (self.n - cooperators, cooperators)
+            for tally, counts in zip(self._by_strategy.values(), census, strict=True):
+                tally.record(counts, last_switch)
+        cooperators = cooperators[:, 1] if cooperators.ndim == 2 else cooperators
         if self._has_variance:
             within = cooperators[max(0, self.generations - self.window - self.generation) :]
             kind = np.int64 if len(within) * self.n**2 < 2**63 else object
@@ -79,6 +96,19 @@ class Account(Tally):
             taken = cooperators[self.measurement.every - 1 - ahead :: self.measurement.every]
             self._counts[done + 1 :][: len(taken)] = taken
         super().record(cooperators, last_switch)
+
+    def freeze(self) -> None:
+        super().freeze()
+        for name, tally in self._by_strategy.items():
+            if tally._cooperators == self.n:
+                self._ending = f"all {name}"
+
+    def shares(self) -> dict[str, float]:
+        """Each strategy's mean share over the window."""
+        whole = self.window * self.n
+        totals = {name: tally._window_total for name, tally in self._by_strategy.items()}
+        totals = totals or {"D": whole - self._window_total, "C": self._window_total}
+        return {name: total / whole for name, total in totals.items()}
 
     def add_samples(self, rows: np.ndarray | Sequence[Sequence[float]]) -> None:
         """Take the reporters' values at the next sampled generations, a row each."""
@@ -119,7 +149,7 @@ class Account(Tally):
             self.repeat_sample(self.measurement.read(model))
 
     def outcome(self) -> Outcome:
-        if not self._is_measured:
+        if not (self._is_measured or self._by_strategy):
             return super().outcome()
         outcome = Measured(*super().outcome())
         outcome.reports = self.reports()
@@ -134,10 +164,13 @@ class Account(Tally):
             for name, total, odd in zip(asked.sampled, self._sums, self._not_finite, strict=True)
         }
         variance = (window * self._squares - self._window_total**2) / (window * self.n) ** 2
-        return {name: means.get(name, variance) for name in asked.reporters}
+        shares = {f"share_{x}": y for x, y in self.shares().items() if self._by_strategy}
+        return shares | {name: means.get(name, variance) for name in asked.reporters}
 
     def samples(self) -> dict[str, np.ndarray]:
-        return dict(zip(self.measurement.sampled, self._samples, strict=True))
+        every, tallies = self.measurement.every, self._by_strategy
+        shares = {f"share_{name}": tally.series()[::every] for name, tally in tallies.items()}
+        return shares | dict(zip(self.measurement.sampled, self._samples, strict=True))
 
     def sampled_series(self) -> dict[str, np.ndarray]:
         """The generations, the cooperation and each reporter, as far as all have been sampled."""
@@ -150,6 +183,8 @@ class Account(Tally):
     def drop_series(self) -> None:
         """A batch keeps its accounts, but must not keep the series that it has handed over."""
         self._samples, self._counts = np.empty((0, 0)), np.empty(0)
+        for tally in self._by_strategy.values():
+            tally._series = np.empty(0)
 
     def state(self) -> dict[str, Any]:
         """All that has been counted so far."""
@@ -158,18 +193,24 @@ class Account(Tally):
             "_series": self._series[: self.generation + 1],
             "_counts": self._counts[:taken],
             "_samples": self._samples[:, :taken],
+            "_by_strategy": [dict(vars(tally)) for tally in self._by_strategy.values()],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
             if name in _COUNTED:
                 setattr(self, name, value)
+            elif name == "_by_strategy":
+                for tally, counted in zip(self._by_strategy.values(), value, strict=True):
+                    vars(tally).update(counted, _series=counted["_series"].copy())
             else:
                 getattr(self, name)[..., : value.shape[-1]] = value
 
     def _count_to_the_end(self) -> None:
         self._squares += self._cooperators**2 * min(self.generations - self.generation, self.window)
         self._counts[self.generation // self.measurement.every + 1 :] = self._cooperators
+        for tally in self._by_strategy.values():
+            tally._count_to_the_end()
         super()._count_to_the_end()
 
     def _add_to_sums(self, row: Sequence[float], times: int) -> None:

@@ -104,13 +104,13 @@ def standard_payoffs(
     parameters: Parameters, network: Network, strategies: np.ndarray
 ) -> np.ndarray:
     cooperating = count_cooperating(network, strategies)
-    return parameters.game.payoffs(strategies, cooperating, network.degrees)
+    return parameters.game.payoffs(strategies, cooperating.astype(np.int64), network.degrees)
 
 
 def count_cooperating(network: Network, strategies: np.ndarray) -> np.ndarray:
     """Each player's number of cooperating neighbours."""
     if isinstance(network, Lattice):
-        grid = strategies.reshape(network.side, network.side)
+        grid = (strategies == 1).view(np.int8).reshape(network.side, network.side)
         return np.ravel(sum(np.roll(grid, step, (0, 1)) for step in network.directions))
     assert isinstance(network, Graph)
     return np.diff(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import mesa
@@ -13,9 +14,9 @@ import numpy as np
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model import checks, copying
+from rhorule.model.attributes import count_cooperating
 from rhorule.model.clusters import cluster_sizes
 from rhorule.model.draws import as_seed
-from rhorule.model.game import Game
 from rhorule.model.inspection import PlayerReport, Situation, first_situation, report
 from rhorule.model.limits import check_runnable
 from rhorule.model.networks.functions import NetworkFunction
@@ -99,8 +100,12 @@ class BaseModel(mesa.Model):
         self.switched = np.zeros(self.parameters.n, dtype=bool)
         self._populate()
         self._populated = True
+        names = self.parameters.strategies if self.parameters.game_function else ()
+        shares = {f"share_{name}": partial(_share, number) for number, name in enumerate(names)}
         self.datacollector = mesa.DataCollector(
-            model_reporters={name: name for name in REPORTERS} | dict(model_reporters or {}),
+            model_reporters={name: name for name in REPORTERS}
+            | shares
+            | dict(model_reporters or {}),
             agent_reporters=self._agent_reporters(agent_reporters),
         )
         self.datacollector.collect(self)
@@ -141,6 +146,8 @@ class BaseModel(mesa.Model):
         parameters = self.parameters.replace(**changes)
         if parameters.model is not self.parameters.model:
             raise InputError("model cannot change mid-run; make a new model", "model")
+        if parameters.strategies != self.parameters.strategies:
+            raise InputError("the strategies cannot change mid-run; make a new model", "game")
         for kind in parameters.player_classes:
             for name in parameters.own_values(kind).keys() & changes.keys():
                 way_out = "set it on them" if self.engine == "agents" else "make a new model"
@@ -243,8 +250,15 @@ class BaseModel(mesa.Model):
             raise InputError("topology follows the network; to rewire, edit RhoModel's grid.G")
 
     @property
-    def game(self) -> Game:
-        return self.parameters.game
+    def game(self) -> Any:
+        return self.parameters.game_on(self.start.network)
+
+    @_Derived
+    def shares(self) -> dict[str, float]:
+        """Each strategy's share of the players, by name."""
+        names = self.parameters.strategies
+        counts = np.bincount(self.strategies, minlength=len(names)).tolist()
+        return {name: count / self.parameters.n for name, count in zip(names, counts, strict=True)}
 
     @property
     def nodes(self) -> Sequence[Hashable]:
@@ -268,10 +282,12 @@ class BaseModel(mesa.Model):
     def cd_edges(self) -> float:
         """The share of edges that join a cooperator and a defector."""
         network = self.topology
-        if network is self.start.network or not isinstance(network, Graph):
+        if network is self.start.network and self.parameters.is_two_by_two:
             return self._count_cd_edges() / max(network.edges, 1)
-        one, other = self.strategies[network.edge_array()].T
-        return int(np.count_nonzero(one != other)) / max(network.edges, 1)
+        strategies = self.strategies
+        return int(count_cooperating(network, strategies)[strategies == 0].sum()) / max(
+            network.edges, 1
+        )
 
     @_Derived
     def clusters(self) -> int:
@@ -293,15 +309,15 @@ class BaseModel(mesa.Model):
         """Whether it is certain that nothing can change any more. Users' code must promise it."""
         if self._is_subclass():
             return False
-        if self.parameters.has_own_code:
-            return self.parameters.ends_at_fixation and self.cooperation in (0, 1)
+        if self.parameters.is_general:
+            return self.parameters.ends_at_fixation and not np.ptp(self.strategies)
         return not self._anyone_can_switch()
 
     # Each engine supplies the rest.
 
     @property
     def strategies(self) -> np.ndarray:
-        """A read-only array of 1 (cooperate) and 0 (defect), in player order."""
+        """A read-only array of 1 (cooperate), 0 (defect) and so on, in player order."""
         raise NotImplementedError
 
     @property
@@ -349,6 +365,10 @@ class BaseModel(mesa.Model):
 
     def _anyone_can_switch(self) -> bool:
         raise NotImplementedError
+
+
+def _share(strategy: int, model: BaseModel) -> float:
+    return int(np.count_nonzero(model.strategies == strategy)) / model.parameters.n
 
 
 def _parameter(name: str) -> property:

@@ -21,12 +21,15 @@ from rhorule.agents.rules import RULES
 from rhorule.errors import InputError, WrongTypeError, suggest
 from rhorule.model import by_node
 from rhorule.model.declarations import is_model
+from rhorule.model.games import GAMES, MOST_STRATEGIES, GameFunction
 from rhorule.model.networks.families import FAMILIES
 from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.networks.network import Graph, from_networkx
 from rhorule.model.user_code import draws_unseeded, load_object
 
 STARTS = ("flat-interface", "cluster", "single-defector")
+NO_STRATEGY = "is neither 1 (cooperate) nor 0 (defect), nor another of the game's strategies"
+_STRATEGIES = tuple(range(MOST_STRATEGIES))
 
 
 def _refuse(name: str, value: Any, cause: str, error: type[InputError] = InputError) -> InputError:
@@ -151,21 +154,33 @@ def model(name: str, value: Any) -> type | None:
     return value
 
 
+def game(name: str, value: Any) -> GameFunction | None:
+    if is_missing(value):
+        return None
+    if isinstance(value, str):
+        if ":" not in value:
+            return GAMES[choice(name, value, GAMES)]
+        value = load_object(value, name)
+    if inspect.isfunction(value):
+        return GameFunction(value)
+    if not isinstance(value, GameFunction):
+        raise _refuse(name, value, "is neither a game's name nor an @game function", WrongTypeError)
+    return value
+
+
 def initial(name: str, value: Any) -> str | np.ndarray | dict[Hashable, int] | None:
     if is_missing(value):
         return None
     if (named := by_node.named(name, value)) is not None:
         return _each(name, named, _strategy)
     if isinstance(value, str):
-        if not value or value.strip("01"):
+        if not value or not value.isdecimal():
             return choice(name, value, STARTS)
         value = [int(digit) for digit in value]
     values = _per_player(name, value)
-    wrong = np.flatnonzero((values != 0) & (values != 1))
+    wrong = np.flatnonzero(~np.isin(values, _STRATEGIES))
     if len(wrong):
-        raise InputError(
-            f"{name}[{wrong[0]}]={values[wrong[0]]} is neither 1 (cooperate) nor 0 (defect)", name
-        )
+        raise InputError(f"{name}[{wrong[0]}]={values[wrong[0]]} {NO_STRATEGY}", name)
     return _frozen(values, np.int8, by_node.is_numbered(value))
 
 
@@ -181,7 +196,7 @@ def zealots(name: str, value: Any) -> float | dict[Hashable, int | None]:
     if (series := by_node.as_series(value)) is not None:
         value = _zealots_of_series(name, series)
     if isinstance(value, Mapping):
-        if any(strategy not in (0, 1, None) for strategy in value.values()):
+        if any(strategy not in (*_STRATEGIES, None) for strategy in value.values()):
             raise _refuse(name, value, "must map nodes to 1 (cooperate) or 0 (defect)")
         return (
             by_node.ZealotColumn(value) if isinstance(value, by_node.ZealotColumn) else dict(value)
@@ -273,9 +288,9 @@ def _unflagged(value: Any) -> Any:
 
 
 def _strategy(name: str, value: Any) -> int:
-    if isinstance(value, numbers.Real | np.bool_) and value in (0, 1):
-        return int(value == 1)
-    raise _refuse(name, value, "is neither 1 (cooperate) nor 0 (defect)")
+    if isinstance(value, numbers.Real | np.bool_) and value in _STRATEGIES:
+        return _STRATEGIES.index(value)
+    raise _refuse(name, value, NO_STRATEGY)
 
 
 def _per_player(name: str, value: Any) -> np.ndarray:

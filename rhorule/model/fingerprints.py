@@ -101,6 +101,8 @@ def _describe(value: Any, seen: set[int]) -> Iterator[str]:
     if isinstance(value, OwnFunction):
         if isinstance(value, Rule) and value.imitative:
             yield "imitative"
+        if value.kind == "game":
+            yield repr(value.arguments[1:])
         value = value.function
         if not isinstance(value, FunctionType):  # a partial, say
             yield full_fingerprint(value)

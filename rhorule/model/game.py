@@ -36,8 +36,6 @@ class Game:
     equal as fractions are therefore equal as floats, at any degree.
     """
 
-    strategies: tuple[str, ...] = ("D", "C")
-
     def __init__(
         self,
         R: float,
@@ -46,7 +44,9 @@ class Game:
         P: float,
         self_play: bool = False,
         average_payoffs: bool = False,
+        strategies: tuple[str, ...] = ("D", "C"),
     ) -> None:
+        self.strategies = strategies
         size = max(abs(R), abs(S), abs(T), abs(P))
         exact = [as_fraction(value, size) for value in (R, S, T, P)]
         self._scale = math.lcm(*(value.denominator for value in exact))

@@ -60,6 +60,10 @@ class GameFunction(OwnFunction):
         return self.function, self.strategies, self.groups
 
     @property
+    def built_in_name(self) -> str | None:
+        return self.name.replace("_", "-") if self.function.__module__ == __name__ else None
+
+    @property
     def is_two_by_two(self) -> bool:
         return len(self.strategies) == 2 and not self.groups
 
@@ -165,6 +169,6 @@ def loners(b: float = 1.5, sigma: float = 0.3) -> list[list[float]]:
 
 
 GAMES: dict[str, GameFunction] = {
-    each.name.replace("_", "-"): each
+    str(each.built_in_name): each
     for each in (weak_dilemma, donation, snowdrift, public_goods, loners)
 }

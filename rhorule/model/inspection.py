@@ -12,6 +12,7 @@ import numpy as np
 from rhorule.agents import odds
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start
+from rhorule.model.wider_games import GroupGame
 
 
 class Situation(NamedTuple):
@@ -61,13 +62,14 @@ def report(
     def view(i: int, degree: int) -> Any:
         return SimpleNamespace(strategy=int(strategies[i]), payoff=float(payoffs[i]), degree=degree)
 
-    me = view(player, len(neighbors))
+    game, me = parameters.game_on(start.network), view(player, len(neighbors))
     me.neighbors = list(map(view, neighbors, degrees))
-    me.model = SimpleNamespace(game=parameters.game, parameters=parameters)
+    me.model = SimpleNamespace(game=game, parameters=parameters)
     me.rho, me.zealot = rho, zealot
 
+    unknown = ["best_response"] * (type(game) is GroupGame)  # it looks beyond the neighbours
     primary, secondary = (
-        rule if isinstance(rule, str) and not parameters.player else None
+        rule if isinstance(rule, str) and not parameters.player and rule not in unknown else None
         for rule in (parameters.primary, parameters.rule)
     )
     return PlayerReport(

@@ -9,6 +9,8 @@ import numpy as np
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.model import user_code
+from rhorule.model.games import GameFunction
+from rhorule.model.mixtures import Mixture
 from rhorule.model.networks.network import Graph
 
 Plain = bool | int | float | str | None
@@ -19,7 +21,7 @@ def label(value: Any) -> Plain:
     if isinstance(value, Graph) and value.source:
         return value.source
     if isinstance(value, OwnFunction | type):
-        return user_code.reference(value)
+        return getattr(value, "built_in_name", None) or user_code.reference(value)
     if isinstance(value, dict) and value and all(isinstance(kind, type) for kind in value):
         return " + ".join(f"{share:g} {kind.__name__}" for kind, share in value.items())
     return identity(value)
@@ -31,6 +33,10 @@ def identity(value: Any) -> Plain:
         return value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    if isinstance(value, Mixture):
+        return str(value)
+    if isinstance(value, GameFunction) and value.built_in_name:
+        return value.built_in_name
     if isinstance(value, Graph):
         return f"graph#{value.fingerprint}"
     if isinstance(value, OwnFunction | type):
@@ -55,7 +61,7 @@ def full_identity(value: Any) -> Plain:
     kinds = list(value) if isinstance(value, dict | tuple | list) else [value]
     kinds += value.values() if isinstance(value, dict) else ()  # classes by node
     codes = dict.fromkeys(kind for kind in kinds if isinstance(kind, OwnFunction | type))
-    if not codes:
+    if not codes or getattr(value, "built_in_name", None):
         return identity(value)
     return f"{identity(value)}#{user_code.full_fingerprint(list(codes))}"
 

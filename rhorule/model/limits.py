@@ -23,7 +23,7 @@ def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
     n, ends = parameters.n, int(parameters.n * degree)
     if engine == "agents":
         return 1600 * n + 160 * ends
-    compiled = 96 * n * parameters.has_own_code  # the standard attributes, and a few more
+    compiled = 96 * n * parameters.is_general  # the standard attributes, and a few more
     if parameters.network == "lattice":
         return 32 * n + compiled
     by_networkx = (

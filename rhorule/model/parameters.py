@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+import math
+from collections.abc import Callable, Hashable, Mapping, Set
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property, partial
@@ -14,7 +15,7 @@ from rhorule.agents.custom import OwnFunction, Rule
 from rhorule.agents.imitation import is_imitative
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError, WrongTypeError, suggest
-from rhorule.model import by_node, checks
+from rhorule.model import by_node, checks, mixtures
 from rhorule.model.declarations import (
     REQUIRED,
     classes_of,
@@ -24,10 +25,12 @@ from rhorule.model.declarations import (
     player_defaults,
 )
 from rhorule.model.game import Game
+from rhorule.model.games import GAMES, GameFunction
 from rhorule.model.networks import families
 from rhorule.model.networks.functions import SIZES, NetworkFunction
 from rhorule.model.networks.network import Graph, Network
 from rhorule.model.notices import say_once
+from rhorule.model.wider_games import GroupGame, PairGame
 
 UPDATES = ("sync", "async", "random-site")
 ENGINES = ("fast", "agents")
@@ -92,7 +95,7 @@ class Parameters:
     n: int = _spec(10_000, checks.whole, "number of players of a named network")
     degree: int = _spec(8, checks.whole, "mean degree of a named network")
     rewiring: float = _spec(0.1, checks.probability, "rewiring probability of watts-strogatz")
-    x0: float = _spec(0.5, checks.probability, "share of cooperators in a random start")
+    x0: Any = _spec(0.5, mixtures.check_x0, "share of cooperators in a random start")
     initial: str | np.ndarray | None = _spec(
         None, checks.initial, "a lattice pattern, or a 0 or 1 a player", choices=checks.STARTS
     )
@@ -111,6 +114,7 @@ class Parameters:
     )
     own: Mapping[str, Any] = field(default_factory=dict)
     model: type | None = field(default=None, repr=False)
+    game_function: GameFunction | None = field(default=None, repr=False)  # the keyword `game`
     stated: frozenset[str] = field(default=frozenset(), repr=False)
 
     def __init__(self, /, **given: Any) -> None:
@@ -123,11 +127,12 @@ class Parameters:
     def as_keywords(self) -> dict[str, Any]:
         """Keywords that give the same parameters again.
 
-        `n` and `degree` are None where a network function does not take them.
+        `n` and `degree` are None where a network function does not take them, and so are `R`,
+        `S`, `T` and `P` beside a game.
         """
         values = {name: getattr(self, name) for name in SPECS}
-        values |= dict.fromkeys(_left_to(self.network))
-        given = {name: value for name in OPTIONAL if (value := getattr(self, name)) is not None}
+        values |= dict.fromkeys(_left_to(self.network) + _PAYOFFS * bool(self.game_function))
+        given = {name: value for name in OPTIONAL if (value := self._value(name)) is not None}
         return values | given | dict(self.own)
 
     def engine(self, requested: str | None = None) -> str:
@@ -164,8 +169,37 @@ class Parameters:
         return sizes | self.own_values(self.network)
 
     @cached_property
-    def game(self) -> Game:
-        return Game(self.R, self.S, self.T, self.P, self.self_play, self.average_payoffs)
+    def game(self) -> Any:
+        """The payoffs: a `Game`, `PairGame` or `GroupGame`. For the last, see `game_on`."""
+        function, adding = self.game_function, (self.self_play, self.average_payoffs)
+        if function is None or function.is_two_by_two:
+            return Game(self.R, self.S, self.T, self.P, *adding, self.strategies)
+        if function.groups:
+            return GroupGame(function, self.own_values(function), self.average_payoffs)
+        return PairGame(function.strategies, function.table(self.own_values(function)), *adding)
+
+    def game_on(self, network: Network) -> Any:
+        """The game, with the bounds that a group game has on this network."""
+        if type(self.game) is not GroupGame:
+            return self.game
+        if vars(self).get("_bounded", [None])[0] is not network:
+            sizes = (np.unique(network.degrees) + 1).tolist()
+            vars(self)["_bounded"] = network, self.game.among(sizes)
+        return vars(self)["_bounded"][1]
+
+    @property
+    def strategies(self) -> tuple[str, ...]:
+        """Their names, by number."""
+        return self.game_function.strategies if self.game_function else ("D", "C")
+
+    @property
+    def is_two_by_two(self) -> bool:
+        return self.game_function is None or self.game_function.is_two_by_two
+
+    @property
+    def is_general(self) -> bool:
+        """Whether the specialised kernels do not apply, and no run ends short of fixation."""
+        return self.has_own_code or not self.is_two_by_two
 
     @property
     def has_own_code(self) -> bool:
@@ -180,7 +214,11 @@ class Parameters:
     @property
     def runs_users_code(self) -> bool:
         """Whether any function or class of the user's takes part, and so may make the run fail."""
-        return self.has_own_code or self.has_own_model or isinstance(self.network, NetworkFunction)
+        functions = [
+            self.game_function and not self.game_function.built_in_name,
+            isinstance(self.network, NetworkFunction),
+        ]
+        return self.has_own_code or self.has_own_model or any(functions)
 
     @property
     def ends_at_fixation(self) -> bool:
@@ -214,9 +252,12 @@ class Parameters:
             return self.network.build(seed, self.network_arguments())
         return families.build(self.network, self.n, self.degree, self.rewiring, seed)
 
+    def _value(self, keyword: str) -> Any:
+        return self.game_function if keyword == "game" else getattr(self, keyword)
+
     def _changed(self, stated: frozenset[str], changes: Mapping[str, Any]) -> Parameters:
         copy = object.__new__(Parameters)
-        copy._fill({name: getattr(self, name) for name in _DEFAULTS}, self.own, stated, changes)
+        copy._fill({name: self._value(name) for name in _DEFAULTS}, self.own, stated, changes)
         return copy
 
     def _fill(
@@ -233,13 +274,17 @@ class Parameters:
         unused += tuple(
             x for x in _left_to(values["network"]) if checks.is_missing(given.get(x, 0))
         )
+        if given.get("game", values["game"]) is not None:
+            unused += tuple(x for x in _PAYOFFS if checks.is_missing(given.get(x, 0)))
         stated = stated.union(given.keys() - unused)
         for name in SPECS:
             if name in given and name != "network" and name not in unused:
                 values[name] = SPECS[name].check(name, given[name])
-        optional = [name for name in OPTIONAL if name in given and name not in own_names(values)]
-        for name in optional:
-            values[name] = OPTIONAL[name].check(name, given[name])
+        optional = []
+        for name in OPTIONAL:
+            if name in given and name not in own_names(values):
+                values[name] = OPTIONAL[name].check(name, given[name])
+                optional.append(name)
         if ("network" in given or optional) and (_sets_defaults(before) or _sets_defaults(values)):
             _take_defaults(values, stated)
 
@@ -256,13 +301,41 @@ class Parameters:
             if has_nodes and _goes_by_node(values[name]):
                 ordered = by_node.in_player_order(name, values[name], nodes)
                 values[name] = SPECS[name].check(name, ordered)
-        vars(self).update(values, stated=stated)
+        vars(self).update(values, stated=stated, game_function=values["game"])
+        del vars(self)["game"]
         rest = {name: value for name, value in given.items() if name not in optional}
         vars(self)["own"] = self._check_own(own_codes(values), own_before, rest)
+        if self.game_function or before["game"]:
+            self._take_from_game(given.keys() - unused)
+        if isinstance(self.x0, mixtures.Mixture):
+            mixtures.shares(self.x0, self.strategies)
         if isinstance(self.initial, str) and self.network != "lattice":
             raise InputError(f"initial={self.initial!r} needs network='lattice'", "initial")
         if has_nodes:
             self._check_per_player()
+
+    def _take_from_game(self, given: Set[str]) -> None:
+        """Settle R, S, T and P, which a game beyond 2 × 2 lacks, and the default start."""
+        function = self.game_function
+        payoffs = {name: _DEFAULTS[name] for name in _PAYOFFS if name not in given}
+        if function:
+            for name in sorted(given & set(_PAYOFFS)):
+                own = f"; give {' or '.join(function.defaults)}" if function.defaults else ""
+                raise InputError(
+                    f"game {function.name} sets the payoffs, so leave out {name}{own}", name
+                )
+            if function.groups and self.self_play:
+                raise InputError(
+                    "in a group game a player is in its own group; leave out self_play", "self_play"
+                )
+            payoffs = dict.fromkeys(_PAYOFFS, math.nan)
+            if function.is_two_by_two:
+                (P, T), (S, R) = function.table(self.own_values(function))
+                payoffs = {"R": R, "S": S, "T": T, "P": P}
+        vars(self).update(payoffs, stated=self.stated.difference(payoffs))
+        if "x0" not in self.stated:
+            vars(self)["x0"] = 1 / len(self.strategies)
+        self.game  # noqa: B018 - a faulty table is refused at once
 
     def _check_own(
         self, codes: list[OwnFunction | type], before: Mapping[str, Any], given: Mapping[str, Any]
@@ -270,7 +343,7 @@ class Parameters:
         own: dict[str, Any] = {}
         for code in codes:
             for name, default in own_defaults(code).items():
-                if name in SPECS or name in _RESERVED or (name in OPTIONAL and getattr(self, name)):
+                if name in SPECS or name in _RESERVED or (name in OPTIONAL and self._value(name)):
                     raise InputError(f"{name!r} is a name of the model's; rename your parameter")
                 value = given.get(name, before.get(name, default))
                 if value is REQUIRED:
@@ -303,7 +376,17 @@ class Parameters:
                 raise InputError(
                     f"{name} has {len(values)} values for {self.n} players; give one a player", name
                 )
+        if isinstance(self.initial, np.ndarray) and self.initial.max() >= len(self.strategies):
+            first = int(np.argmax(self.initial >= len(self.strategies)))
+            raise InputError(
+                f"initial[{first}]={self.initial[first]} {checks.NO_STRATEGY}", "initial"
+            )
         if isinstance(self.zealots, dict):
+            if any((strategy or 0) >= len(self.strategies) for strategy in self.zealots.values()):
+                raise InputError(
+                    f"a zealot's strategy {checks.NO_STRATEGY}",
+                    "zealots",
+                )
             nodes = self.network.positions if isinstance(self.network, Graph) else range(self.n)
             for node in self.zealots:
                 if node not in nodes:
@@ -321,8 +404,10 @@ _DEFAULTS = {name: spec.default for name, spec in SPECS.items()}
 # Keywords and tables have these only when given. A user's own of the name comes first.
 OPTIONAL: dict[str, Spec] = {
     "model": Spec(None, str, checks.model, "a subclass of either model, as file.py:Name"),
+    "game": Spec(None, str, checks.game, "a game in place of S and T", choices=tuple(GAMES)),
 }
 _DEFAULTS |= dict.fromkeys(OPTIONAL)
+_PAYOFFS = ("R", "S", "T", "P")
 _PER_PLAYER = ("rho", "initial", "player")
 _RESERVED = (
     *("rng", "seed", "engine", "generations", "window", "realization", "realizations"),

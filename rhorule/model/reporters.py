@@ -139,6 +139,8 @@ def _read(name: str, reporter: str | Reporter, model: BaseModel) -> float:
         value = reporter.function(model)
     elif inspect.getattr_static(model, reporter, _read) is not _read or hasattr(model, reporter):
         value = getattr(model, reporter)
+    elif reporter in (names := [f"share_{x}" for x in model.parameters.strategies]):
+        value = np.mean(model.strategies == names.index(reporter))
     else:
         return _mean_of_players(name, reporter, model)
     if isinstance(value, np.ndarray) and not value.ndim:

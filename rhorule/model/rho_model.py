@@ -24,6 +24,7 @@ from rhorule.model.links import Links
 from rhorule.model.networks.network import Network
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import player_classes
+from rhorule.model.wider_games import GroupGame
 
 
 class RhoModel(BaseModel):
@@ -90,7 +91,7 @@ class RhoModel(BaseModel):
                 for other in around:
                     if other.strategy != played[other.index]:
                         played[other.index] = other.strategy
-                        for affected in (other, *other.neighbors):
+                        for affected in self._playing_with(other):
                             if type(affected) not in when_read:
                                 affected.play()
         finally:
@@ -101,6 +102,13 @@ class RhoModel(BaseModel):
             if type(player) in when_read:
                 player.play()
             played[player.index] = player.strategy
+
+    def _playing_with(self, player: Player) -> Iterable[Player]:
+        """Those whose payoffs depend on this player's strategy or neighbours, itself included."""
+        near = (player, *player.neighbors)
+        if type(self.parameters.game) is not GroupGame:
+            return near
+        return dict.fromkeys(member for centre in near for member in (centre, *centre.neighbors))
 
     def _check_played(self, players: Iterable[Player]) -> None:
         for player in players:
@@ -127,6 +135,8 @@ class RhoModel(BaseModel):
     def _follow_rewiring(self, players: Iterable[Player]) -> None:
         """Bring the payoffs up to date with these players' new neighbours."""
         self._wake_if_frozen()
+        if type(self.parameters.game) is GroupGame:
+            players = dict.fromkeys(x for player in players for x in (player, *player.neighbors))
         turns = self._payoff_turns
         if self._own_plays and not turns.under_way:
             # A round for each edit would take too long. Until the next, they play when read.

@@ -38,13 +38,14 @@ class Run:
 
     Attributes:
         x_star: The mean share of cooperators over the last `window` generations.
-        ending: "all C", "all D" or "frozen" if nothing can change any more, "stopped" if your code
-            set `running` to False, else "active".
+        ending: "all C", "all D" and so on, or "frozen", if nothing can change any more;
+            "stopped" if your code set `running` to False, else "active".
         ended_at: The last generation in which a strategy changed; for an active or stopped run,
             its length.
         rng: The seed, which repeats the run.
         cooperation: The share of cooperators at the start and after each generation.
         strategies: The final strategies, in player order; `nodes` names the players.
+        shares: Each strategy's mean share over the window, by name.
         reports: Each reporter's mean over its samples within the window.
     """
 
@@ -61,6 +62,7 @@ class Run:
     reports: Mapping[str, float] = field(default_factory=dict, repr=False)
     report_every: int = field(default=1, repr=False)
     samples: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    shares: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     @cached_property
     def series(self) -> pd.DataFrame:
@@ -155,6 +157,7 @@ def simulate(
         account.reports(),
         asked.every,
         account.samples(),
+        account.shares(),
     )
 
 
@@ -273,6 +276,7 @@ class _Batch:
                 " their mean is `lambda model: model.player_values('rho').mean()`"
             )
         columns = (len(asked.sampled) + (not kept)) * asked.series
+        kept += self._length[0] * len(point.strategies) * bool(point.game_function and asked.series)
         check_runnable(point, self._engine, kept + self._length[0] // asked.every * columns)
 
     def is_in_kernels(self, point: Parameters) -> bool:

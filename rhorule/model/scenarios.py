@@ -16,8 +16,10 @@ def scenario_parameters(scenario: Any, keywords: Mapping[str, Any], subclass: bo
         for name, value in scenario.to_dict().items()
         if name not in ("model", "rng", *keywords) and name[0] != "_"
     }
-    parameters = Parameters(**{n: x for n, x in values.items() if n in SPECS}, **keywords)
-    others = {name: value for name, value in values.items() if name not in SPECS}
+    parameters = Parameters(
+        **{n: x for n, x in values.items() if n in SPECS or n == "game"}, **keywords
+    )
+    others = {name: value for name, value in values.items() if name not in (*SPECS, "game")}
     if subclass or parameters.has_own_code:
         others = {name: value for name, value in others.items() if name in parameters.own}
     return parameters.replace(**others)

@@ -8,6 +8,8 @@ import copy
 import dis
 import importlib
 import linecache
+import sys
+import threading
 import tokenize
 import warnings
 import weakref
@@ -28,6 +30,7 @@ class Source(NamedTuple):
 
 
 _texts: dict[str, list[str]] = {}  # every version seen of a file, the latest first
+_parsing = threading.RLock()  # Python 3.11's `ast` fails if threads meet in it
 # By identity: equal code objects may come from sources with other defaults or decorators.
 _found: dict[int, Source | None] = {}
 
@@ -87,6 +90,10 @@ def _versions(filename: str) -> Iterator[str]:
     with suppress(OSError, SyntaxError, ValueError), tokenize.open(filename) as file:
         yield file.read()
     yield from _texts.get(filename, ())
+    if filename == "<dynamic-code>":  # as cloudpickle calls every file
+        yield from [text for texts in list(_texts.values()) for text in texts]
+    if filename == "<string>" and "-c" in sys.orig_argv[:-1]:
+        yield sys.orig_argv[sys.orig_argv.index("-c") + 1]
     yield "".join(linecache.getlines(filename))  # where notebooks keep their cells
 
 
@@ -121,7 +128,7 @@ def _functions(
     """Each function of a text, compiled, with its tree."""
     flags |= ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
     try:
-        with warnings.catch_warnings(action="ignore"):  # the user has seen them once
+        with _parsing, warnings.catch_warnings(action="ignore"):  # the user has seen them once
             tree, compiled = ast.parse(text), ast.parse(text)
             if rewritten:
                 rewrite = importlib.import_module("_pytest.assertion.rewrite")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rhorule.model import draws
+from rhorule.model import draws, mixtures
 from rhorule.model.networks.network import Graph, Network
 from rhorule.model.parameters import Parameters
 
@@ -26,7 +26,7 @@ def make_start(parameters: Parameters, seed: int) -> Start:
     parameters = parameters.realized(seed)
     n, network = parameters.n, parameters.build_network(seed)
     if parameters.initial is None:
-        strategies = draws.sample(seed, draws.START, n, round(parameters.x0 * n)).view(np.int8)
+        strategies = _at_random(seed, n, mixtures.shares(parameters.x0, parameters.strategies))
     elif isinstance(parameters.initial, str):
         strategies = _pattern(parameters.initial, math.isqrt(n)).ravel()
     else:
@@ -56,6 +56,15 @@ def player_classes(parameters: Parameters, seed: int, default: type) -> list[typ
     borders = [round(share * n) for share in accumulate(player.values())][:-1]
     kinds = list(player)
     return [kinds[k] for k in np.searchsorted(borders, places, side="right")]
+
+
+def _at_random(seed: int, n: int, shares: list[float]) -> np.ndarray:
+    """The first in a random order get strategy 1, the next strategy 2, and the last 0."""
+    borders = [min(round(share * n), n) for share in accumulate(shares[1:])]
+    strategies = draws.sample(seed, draws.START, n, borders[0]).view(np.int8)
+    for strategy, border in enumerate(borders[1:], 2):
+        strategies[draws.sample(seed, draws.START, n, border) & (strategies == 0)] = strategy
+    return strategies
 
 
 def _pattern(name: str, side: int) -> np.ndarray:

@@ -33,7 +33,7 @@ def play(point: Parameters, account: Account, seed: int, watcher: Watcher) -> Fi
     try:
         started = _as_started(point, model)
         account.n = model.parameters.n
-        account.begin(_cooperators(model))
+        account.begin_with(model.parameters, model.strategies)
         keeper = keeper_of(model) if account.slot else None
         if saved and keeper and keeper.fits(saved["model"]):
             keeper.restore(saved["model"])
@@ -70,7 +70,7 @@ def _play_to_the_end(model: BaseModel, account: Account, watcher: Watcher, by_st
             )
         if model.running or model.generation > before:
             last_switch = (account.generation + 1) * bool(model.switched.any())
-            account.record(np.array([_cooperators(model)]), last_switch)
+            account.record(_census(model), last_switch)
         if model.running and account.next_sample == account.generation:
             with _clock_set(model, by_step):
                 account.observe(model, has_ended=False)
@@ -93,8 +93,8 @@ def _clock_set(model: BaseModel, by_step: bool) -> Iterator[None]:
         model._set_clock(0)
 
 
-def _cooperators(model: BaseModel) -> int:
-    return int(np.count_nonzero(model.strategies == 1))
+def _census(model: BaseModel) -> np.ndarray:
+    return np.bincount(model.strategies, minlength=len(model.parameters.strategies))[None]
 
 
 def _make(point: Parameters, seed: int) -> BaseModel:
@@ -157,6 +157,7 @@ def note_differences(point: Parameters, started: Parameters) -> None:
         name
         for name in SPECS
         if name not in made
+        and not (name in ("R", "S", "T", "P") and point.game_function)
         and (given := getattr(point, name)) is not (used := getattr(started, name))
         and not isinstance(given, dict)
         and identity(given) != identity(used)

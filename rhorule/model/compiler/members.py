@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -145,6 +146,7 @@ def _rule(c: Translation, rule: str | Rule) -> Value:
 
 def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
     """What a user's subclass of the model adds."""
+    from rhorule.model.base import BaseModel
     from rhorule.model.rho_model import RhoModel
 
     if name in _NOT_ON_THE_MODEL:
@@ -153,11 +155,24 @@ def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
     if (
         name in standard
         or (name[0] == "_" and name[1:] in ("steps", "agents"))
-        or hasattr(RhoModel, name)
+        or (hasattr(RhoModel, name) and name not in ("clusters", "largest_cluster", "shares"))
     ):
         raise Refusal(f"model.{name} is not available; work it out from model.players")
     kind: Any = c.watch("class of the model", lambda surroundings: type(surroundings.model))
     found = players.look_up(c, kind, name)
-    if found is not ABSENT and hasattr(type(found), "__get__"):
+    is_own = c.watch(
+        ("has", name), lambda surroundings: name in getattr(surroundings.model, "__dict__", ())
+    )
+    if (
+        hasattr(RhoModel, name)
+        and (found is ABSENT or found is vars(BaseModel).get(name))
+        and not is_own
+    ):
+        raise Refusal(f"model.{name} is not available; work it out from model.players")
+    if found is not ABSENT and hasattr(type(found), "__get__") and not is_own:
         return players.bind(c, found, outside.MODEL, kind, missing)
-    return outside.parameter(c, f"model {name}", outside.path("model", name), missing)
+    return outside.parameter(c, f"model {name}", partial(_set_on_model, name), missing)
+
+
+def _set_on_model(name: str, surroundings: outside.Surroundings) -> Any:
+    return inspect.getattr_static(surroundings.model, name)

@@ -61,14 +61,14 @@ class _Entry(Contest):
         self.saved = watcher.resume(account)
         self.model = self.keeper = None
         if account.measurement.sampled and (
-            parameters.has_own_code or not account.measurement.is_built_in
+            parameters.is_general or not account.measurement.is_built_in
         ):
             from rhorule.model.fast.snapshot import Snapshot
             from rhorule.model.model_state import Keeper
 
             self.model = Snapshot(arena, parameters)
             self.keeper = Keeper(self.model) if account.slot else None
-        account.begin(int(np.count_nonzero(self.strategies == 1)))
+        account.begin_with(parameters, self.strategies)
 
     def state(self) -> State:
         strategies = self.place[0].strategies(self.place[1]) if self.place else self.strategies
@@ -110,7 +110,7 @@ def play(
     for positions in groups.values():
         first = points[positions[0]]
         arena = Arena(make_start(first, seed))
-        if first.has_own_code:
+        if first.is_general:
             for k in positions:
                 yield (
                     k,
@@ -145,6 +145,7 @@ def _play_own_code(arena: Arena, entry: _Entry, watcher: Watcher) -> FinalState:
 
 def _play_compiled(engine: GeneralEngine, entry: _Entry, watcher: Watcher) -> None:
     account, keeper = entry.account, CompiledKeeper(engine)
+    account.begin_with(entry.parameters, engine.strategies())  # which `setup` may have changed
     if entry.saved and keeper.fits(entry.saved["players"]):
         keeper.restore(entry.saved["players"], entry.parameters)
         entry.restore()
@@ -181,7 +182,12 @@ def _final_state(arena: Arena, entry: _Entry) -> FinalState:
 
 def _shared(point: Parameters) -> Hashable:
     values = [getattr(point, name) for name in SPECS if name not in _LANE_PARAMETERS]
-    return (can_screen(point), *(v if isinstance(v, Hashable) else id(v) for v in values))
+    return (
+        can_screen(point),
+        point.is_general,
+        point.strategies,
+        *(v if isinstance(v, Hashable) else id(v) for v in values),
+    )
 
 
 def _play_together(arena: Arena, entries: list[_Entry], watcher: Watcher) -> Iterator[_Entry]:

@@ -51,14 +51,19 @@ class Contest:
     def __init__(self, arena: Arena, parameters: Parameters, strategies: np.ndarray) -> None:
         self.parameters = parameters
         self.strategies = strategies
-        self.tables = tabulate(parameters.game, arena.degrees, isinstance(arena.network, Lattice))
+        self._arena = arena
+
+    @cached_property
+    def tables(self) -> Tables:
+        arena = self._arena
+        return tabulate(self.parameters.game, arena.degrees, isinstance(arena.network, Lattice))
 
 
 def can_screen(parameters: Parameters) -> bool:
     """Whether the vector kernels apply: the paper's ρ-rule, with all players alike."""
     return (
         parameters.primary == "unconditional_imitation"
-        and not parameters.player
+        and not parameters.is_general
         and is_imitative(parameters.rule)
         and isinstance(parameters.rho, float)
         and not (parameters.mutation or parameters.zealots)
@@ -80,7 +85,7 @@ def engine_for(
     arena: Arena, parameters: Parameters, strategies: np.ndarray, generation: int, model: Any = None
 ) -> FrontierEngine | StencilEngine | GeneralEngine:
     """The engine for one run, with or without users' code."""
-    if not parameters.has_own_code:
+    if not parameters.is_general:
         return single_engine(arena, Contest(arena, parameters, strategies), generation)
     from rhorule.model.compiler.faults import NotCompilable
     from rhorule.model.fast.general import GeneralEngine
@@ -88,7 +93,7 @@ def engine_for(
     try:
         return GeneralEngine(arena.start, parameters, strategies, generation, model)
     except NotCompilable as refusal:
-        if parameters.player:
+        if parameters.player or not parameters.is_two_by_two:
             raise
         try:
             engine = FrontierEngine(arena, [Contest(arena, parameters, strategies)], generation)

@@ -25,16 +25,16 @@ from rhorule.model.compiler.translation import Request
 from rhorule.model.compiler.values import Kind
 from rhorule.model.fast import wiring
 from rhorule.model.fast.hashing import below, key_for, wide_word
-from rhorule.model.fast.jit import kernel
+from rhorule.model.fast.jit import kernel, piece
 from rhorule.model.fast.ordering import Sorter, make_sorter, sort_players
 from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start, player_classes
 
-_GENERATION, _WATCHED, _COOPERATORS, _MARK = map(
-    HEADER.index, ("generation", "watched", "cooperators", "mark")
+_GENERATION, _WATCHED, _RESUMED, _MARK = map(
+    HEADER.index, ("generation", "watched", "resumed", "mark")
 )
-_RESUMED, _PLAY = HEADER.index("resumed"), int(Entry.PLAY)
+_PLAY = int(Entry.PLAY)
 _SECONDS_A_CALL = 0.2  # compiled code cannot be interrupted
 
 
@@ -91,11 +91,12 @@ class GeneralEngine:
         self.seed, self._context = seed, None
 
     def advance(self, generations: int, stops: bool = False) -> np.ndarray:
-        """Play on, and return the cooperators by generation. With `stops`, fixation may end it."""
+        """Return the counts by generation and strategy. With `stops`, fixation may end it."""
         # Only between a model's steps can the user's program change what the players read.
         context = self._context if self._context and self.model is None else self._current()
         heap = self.population.heap
-        counts, began = np.empty(generations, dtype=np.int64), time.perf_counter()
+        counts = np.empty((generations, len(self.parameters.strategies)), dtype=np.int64)
+        began = time.perf_counter()
         # Generations played, the last with a switch, and whether the run has ended.
         account = np.array([0, self.last_switch, 0])
         strategies, first = self.population.bytes["strategy"], self.generation
@@ -122,7 +123,7 @@ class GeneralEngine:
             if context["mark"] > heap.crowded_at:
                 heap.collect([*self.population.columns.values(), context.constants])
         pace = (time.perf_counter() - began) / max(int(account[0]), 1)
-        self.stride = max(1, min(int(_SECONDS_A_CALL / pace), 10**6))
+        self.stride = max(1, min(int(_SECONDS_A_CALL / pace), 10**5))
         return counts[: account[0]]
 
     def strategies(self) -> np.ndarray:
@@ -140,8 +141,7 @@ class GeneralEngine:
         return self.population.bytes["move"].copy()
 
     def frozen(self) -> bool:
-        fixed = np.count_nonzero(self.population.bytes["strategy"]) in (0, self.parameters.n)
-        return fixed and self.parameters.ends_at_fixation
+        return self.parameters.ends_at_fixation and not np.ptp(self.population.bytes["strategy"])
 
     def values(self, name: str) -> np.ndarray:
         """An attribute by player. It may be the column itself, which the run goes on changing."""
@@ -220,7 +220,7 @@ class GeneralEngine:
 
     def _call(self, context: Context, entry: Any) -> None:
         context["generation"], context["watched"] = self.generation, SEEN
-        context["cooperators"] = int(np.count_nonzero(self.population.bytes["strategy"]))
+        context["cooperators"] = int(np.count_nonzero(self.population.bytes["strategy"] == 1))
         function = context.program.function.ctypes
         context.call(
             self._surroundings(),
@@ -269,7 +269,7 @@ class GeneralEngine:
         return self._tabled[1]
 
     def _game(self) -> Any:
-        return self.parameters.game
+        return self.parameters.game_on(self.start.network)
 
 
 @intrinsic
@@ -279,6 +279,19 @@ def _enter(typing: Any, address: Any, context: Any, entry: Any) -> Any:
         return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
 
     return types.int64(types.int64, types.int64, types.int64), emit
+
+
+@piece
+def _count(strategies: Any, counts: Any) -> bool:
+    """Count each strategy's players, and say whether one has them all."""
+    counts[0] = len(strategies)
+    for strategy in range(1, len(counts)):
+        count = np.int32(0)
+        for player in range(len(strategies)):
+            count = np.int32(count + (strategies[player] == np.int8(strategy)))
+        counts[strategy] = count
+        counts[0] -= count
+    return counts[strategies[0]] == len(strategies)
 
 
 def _drive(
@@ -298,9 +311,10 @@ def _drive(
 ) -> int:
     """Play until `counts` is full, a fault strikes, the heap needs collecting or the run ends."""
     words[_RESUMED] = 1
+    is_fixed = _count(strategies, counts[account[0]])
     while account[0] < len(counts):
         generation = words[_GENERATION] = first + account[0] + 1
-        may_end = stops and words[_COOPERATORS] % len(strategies) == 0
+        may_end = stops and is_fixed
         words[_WATCHED] = SEEN if may_end or account[0] == len(counts) - 1 else otherwise
         if len(sorter.words):
             sort_players(sorter, key_for(seed, generation, draws.ORDER), order, len(order))
@@ -312,7 +326,7 @@ def _drive(
         fault = _enter(address, words.ctypes.data, _PLAY)
         if fault:
             return fault
-        counts[account[0] - 1], words[_RESUMED] = words[_COOPERATORS], 0
+        is_fixed, words[_RESUMED] = _count(strategies, counts[account[0] - 1]), 0
         switched = np.int8(0)
         for player in range(len(strategies)):
             switched = np.int8(switched | strategies[player] ^ before[player])

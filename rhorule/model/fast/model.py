@@ -33,13 +33,13 @@ class FastRhoModel(BaseModel):
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
         self._moves = self._last_moves()
-        if parameters.has_own_code and not isinstance(self._kernel, Engine):
+        if parameters.is_general and not isinstance(self._kernel, Engine):
             try:
                 self._kernel.adopt(parameters, new_rho="rho" in changed)
                 self.parameters = parameters
                 return
             except InputError:
-                if parameters.player:
+                if parameters.player or not parameters.is_two_by_two:
                     raise
         self._load(parameters, self._kernel.strategies())
 
