@@ -112,7 +112,7 @@ class Player(mesa.Agent):
             self.next_strategy = self.strategy
             return
         choice = self.choose()
-        if choice not in (0, 1) and choice not in range(len(self.model.game.strategies)):
+        if choice not in range(len(self.model.game.strategies)):
             raise InputError(
                 f"the rule of a {type(self).__name__} returned {choice!r}; it must return"
                 " 1 (cooperate), 0 (defect) or the number of another of the game's strategies"

@@ -29,6 +29,7 @@ class _Bounded:
     strategies: tuple[str, ...]
     highest: Fraction
     lowest: Fraction
+    denominator: int  # of all entries
     self_play: bool
     average_payoffs: bool
 
@@ -65,8 +66,8 @@ class PairGame(_Bounded):
             self_play,
             average_payoffs,
         )
-        self._scale = math.lcm(*(entry.denominator for entry in entries))
-        self._whole = [[int(entry * self._scale) for entry in row] for row in self.table]
+        self.denominator = math.lcm(*(entry.denominator for entry in entries))
+        self._whole = [[int(entry * self.denominator) for entry in row] for row in self.table]
 
     def earnings(self, player: Player, strategy: int) -> float:
         """What the player earns with this strategy, among its neighbours as they are."""
@@ -75,7 +76,7 @@ class PairGame(_Bounded):
             sum([row[other.strategy] for other in player.neighbors])
             + self.self_play * row[strategy]
         )
-        return total / (self._scale * (max(games, 1) if self.average_payoffs else 1))
+        return total / (self.denominator * (max(games, 1) if self.average_payoffs else 1))
 
 
 class GroupGame(_Bounded):
@@ -95,6 +96,7 @@ class GroupGame(_Bounded):
     ) -> None:
         self.strategies, self.average_payoffs = function.strategies, average_payoffs
         self.highest = self.lowest = Fraction(0)
+        self.denominator = 1
         self.cases: dict[int, Cases] = {}
         self._function, self._values = function, dict(values)
         self._admit(list(sizes))
@@ -128,6 +130,9 @@ class GroupGame(_Bounded):
             )
         for size in sizes:
             cases = self.cases[size] = self._tabulate(size)
+            if self.denominator.bit_length() <= 64:  # beyond that, it is of no use
+                denominators = {entry.denominator for entry in cases.values()}
+                self.denominator = math.lcm(self.denominator, *denominators)
             self.highest = max(self.highest, max(cases.values(), key=float))
             self.lowest = min(self.lowest, min(cases.values(), key=float))
 

@@ -1,7 +1,8 @@
 """A game's payoffs as the arrays that `library/games.py` reads.
 
-Beyond 2 × 2 an entry is two floats, whose sum is its fraction to 106 bits. Added with their
-rounding errors, such entries round to the float that the agents get from whole numbers.
+Beyond 2 × 2 an entry takes two words. Where a common denominator is small enough, the first is its
+numerator. Otherwise they are floats whose sum is the fraction to 106 bits; added with their rounding
+errors, those round to the float that the agents get from whole numbers.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from rhorule.errors import InputError
 from rhorule.model.game import Game
 from rhorule.model.wider_games import GroupGame, PairGame
 
+_MOST_WHOLE = 2**26  # times any degree below 2**27 it is still a float
 _MOST_DENSE = 2**20  # entries of a table that has a place for every code
 
 
@@ -24,14 +26,23 @@ class Form(NamedTuple):
     kind: str
     strategies: tuple[str, ...]
     is_dense: bool = True
+    is_whole: bool = True
 
 
 def form_of(game: Any) -> Form:
-    if isinstance(game, GroupGame):
-        kinds = len(game.strategies)
-        entries = kinds * len(game.cases) * _radix(game) ** (kinds - 1)
-        return Form("groups", game.strategies, kinds == 2 or entries <= _MOST_DENSE)
-    return Form("2x2" if isinstance(game, Game) else "pairs", game.strategies)
+    if isinstance(game, Game):
+        return Form("2x2", game.strategies)
+    if isinstance(game, PairGame):
+        return Form("pairs", game.strategies, True, bool(_scale(game)))
+    kinds = len(game.strategies)
+    entries = kinds * len(game.cases) * _radix(game) ** (kinds - 1)
+    return Form("groups", game.strategies, kinds == 2 or entries <= _MOST_DENSE, bool(_scale(game)))
+
+
+def _scale(game: PairGame | GroupGame) -> int:
+    """The common denominator, or 0 if the sums of the largest networks might then round."""
+    largest = game.denominator * max(game.highest, -game.lowest, 1)
+    return game.denominator if largest <= _MOST_WHOLE else 0
 
 
 def tables(game: Any, degrees: np.ndarray) -> dict[str, np.ndarray | int]:
@@ -49,8 +60,10 @@ def tables(game: Any, degrees: np.ndarray) -> dict[str, np.ndarray | int]:
         "first cases": firsts,
         "largest degree": int(degrees[-1]),
     }
+    if not isinstance(game, Game):
+        found["scale"] = _scale(game)
     if isinstance(game, PairGame):
-        found["pairs"] = np.array([_split(entry) for row in game.table for entry in row])
+        found["pairs"] = np.array([_split(x, _scale(game)) for row in game.table for x in row])
     if isinstance(game, GroupGame):
         found["weights"] = _weights(game)
     return found
@@ -66,7 +79,8 @@ def _cases(game: Any, form: Form, degree: int) -> np.ndarray:
     cases = game.cases[degree + 1]
     strategies, counts = (np.array(part) for part in zip(*cases, strict=True))
     keys = counts @ _weights(game) * len(game.strategies) + strategies
-    entries = np.array([_split(entry) for entry in cases.values()])
+    scale = _scale(game)
+    entries = np.array([_split(entry, scale) for entry in cases.values()])
     if form.is_dense:
         table = np.zeros((keys.max() + 1, 2))
         table[keys] = entries
@@ -90,7 +104,9 @@ def _weights(game: GroupGame) -> np.ndarray:
     return np.array([0, *(_radix(game) ** power for power in range(kinds - 1))])
 
 
-def _split(entry: Fraction) -> tuple[float, float]:
+def _split(entry: Fraction, scale: int) -> tuple[float, float]:
+    if scale:
+        return float(entry.numerator * (scale // entry.denominator)), 0.0
     high = float(entry)
     top, bottom = high.as_integer_ratio()
     rest = entry.numerator * bottom - top * entry.denominator

@@ -14,6 +14,7 @@ from rhorule.model.compiler.values import (
     FLOATS,
     NUMBERS,
     UNSETTLED,
+    WHOLE,
     Condition,
     Kind,
     Known,
@@ -62,6 +63,9 @@ def identical(c: Translation, a: Value, b: Value) -> Condition:
 def contains(c: Translation, items: Value, wanted: Value) -> Value:
     if Kind.OBJECT in items.kinds:
         return flow.split(c, items, lambda one: contains(c, one, wanted))
+    if isinstance(items.static, Range) and items.static.step == known(1) and wanted.kinds <= WHOLE:
+        position = c.ir.op("sub", wanted.bits, items.static.start.bits)
+        return boolean(c, c.ir.test("ult", position, items.static.length.bits))
     if isinstance(items.static, Known):
         if wanted.is_constant:
             return known(wanted.constant in items.constant)

@@ -24,7 +24,7 @@ from rhorule.model.compiler.program import Entry, program_for
 from rhorule.model.compiler.translation import Request
 from rhorule.model.compiler.values import Kind
 from rhorule.model.fast import wiring
-from rhorule.model.fast.hashing import below, key_for, wide_word
+from rhorule.model.fast.hashing import key_for
 from rhorule.model.fast.jit import kernel, piece
 from rhorule.model.fast.ordering import Sorter, make_sorter, sort_players
 from rhorule.model.networks.network import Lattice
@@ -213,9 +213,8 @@ class GeneralEngine:
         program = program_for(request, self._surroundings())
         if request.asked is None:
             self.population.objects = program.objects
-            n = self.parameters.n * (request.update != "sync")
-            self._sorter = make_sorter(n * (request.update == "async"))
-            self._order = np.arange(n, dtype=np.int32)
+            n = self.parameters.n * (request.update == "async")
+            self._sorter, self._order = make_sorter(n), np.arange(n, dtype=np.int32)
         return Context(program, self.population, self._supply)
 
     def _call(self, context: Context, entry: Any) -> None:
@@ -251,10 +250,8 @@ class GeneralEngine:
                 return self.population.slots()
             case "tickets":
                 return self._sorter.tickets
-            case "around":
+            case "around" | "picked" | "sites":
                 return np.zeros(p.n, dtype=np.int32)
-            case "sites":
-                return self._order
             case "given strategy":
                 return self._first_strategies
             case "given zealot":
@@ -316,12 +313,8 @@ def _drive(
         generation = words[_GENERATION] = first + account[0] + 1
         may_end = stops and is_fixed
         words[_WATCHED] = SEEN if may_end or account[0] == len(counts) - 1 else otherwise
-        if len(sorter.words):
+        if len(order):
             sort_players(sorter, key_for(seed, generation, draws.ORDER), order, len(order))
-        else:
-            key = key_for(seed, generation, draws.SITE)
-            for slot in range(len(order)):
-                order[slot] = below(wide_word(key, slot), len(order))
         account[0] += 1
         fault = _enter(address, words.ctypes.data, _PLAY)
         if fault:

@@ -32,6 +32,11 @@ def _int_in(c: Translation, table: Value, position: Value) -> Value:
 
 
 @primitive
+def _scale(c: Translation) -> Value:
+    return integer(c.ir.fixed("scale"))
+
+
+@primitive
 def _stretch(c: Translation, given: Value) -> Value:
     ir, degree = c.ir, sequences.whole(c, given).bits
     if c.request.lattice_degree:
@@ -83,6 +88,8 @@ def _earnings(game: Any, player: Any, strategy: Any) -> float:
             games, (high, low) = degree + 1, _entry("pairs", 2 * (kinds * strategy + strategy))
         for other in player.neighbors:
             high, low = _plus((high, low), _entry("pairs", 2 * (kinds * strategy + other.strategy)))
+    if form("is_whole"):
+        return high / (_scale() * (max(games, 1) if player.model.average_payoffs else 1))
     if player.model.average_payoffs and games:
         mean = high / games
         high, low = mean, (ieee("fma", -mean, games, high) + low) / games
@@ -117,5 +124,7 @@ def _entry(table: str, position: int) -> tuple[float, float]:
 def _plus(a: Any, b: Any) -> tuple[float, float]:
     """Knuth's two-sum."""
     high = a[0] + b[0]
+    if form("is_whole"):
+        return high, 0.0
     part = high - a[0]
     return high, a[1] + b[1] + ((a[0] - (high - part)) + (b[0] - part))

@@ -8,13 +8,14 @@ from typing import Any
 from rhorule.agents import imitation, payoffs
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
+from rhorule.model import draws
 from rhorule.model.compiler import columns, flow, heap, network, outside, players, scopes
 from rhorule.model.compiler.library.games import form
-from rhorule.model.compiler.library.standard import fact
+from rhorule.model.compiler.library.standard import fact, is_recorded
 from rhorule.model.compiler.operators import boolean
 from rhorule.model.compiler.registry import primitive, replaces, routine
 from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import CONTAINERS, Kind, Value, known, of_kind
+from rhorule.model.compiler.values import CONTAINERS, Kind, Value, integer, known, of_kind
 from rhorule.model.parameters import own_defaults
 
 ANSWER = "_answer"  # the column that `answer` fills
@@ -76,10 +77,19 @@ def _update_together() -> None:
 def _update_in_turn() -> None:
     if fact(columns.COUNTS_AROUND) and _is_resumed():
         for player in _players():
-            _set_around(player, sum(other.strategy for other in player.neighbors))
+            _store_in("around", player, sum(other.strategy for other in player.neighbors))
     _enter("in turn")
+    screens = _is_predictable() and not is_recorded() and not _players()[0].model.mutation
+    if _request("update") == "random-site":
+        for slot in range(len(_players())):
+            _store_in("sites", slot, _site(slot))
+    if screens:
+        for slot in range(len(_players())):
+            _store_in("picked", slot, _picked(_visited(slot)))
     for slot in range(len(_players())):
         player = _visited(slot)
+        if screens and _keeps_strategy(player, slot):
+            continue
         if fact(columns.CONVERTS):
             _check_played(player)
             for other in player.neighbors:
@@ -99,6 +109,15 @@ def _update_in_turn() -> None:
             player._played = player.strategy
 
 
+def _picked(player: Any) -> int:
+    """The only player whose strategy this one may take in this turn, or −1 if there are more."""
+    if not player.neighbors:
+        return player.index
+    follows_secondary = player.model.draws.rule(player.slot) < player.rho
+    picks = _picks("secondary") if follows_secondary else _picks("primary")
+    return player.random_neighbor().index if picks else -1
+
+
 def _check_played(player: Any) -> None:
     if player.strategy != player._played and not _is_lazy(player, everyone=True):
         raise InputError(payoffs.SET_FROM_AFAR)
@@ -107,7 +126,7 @@ def _check_played(player: Any) -> None:
 @routine
 def tell_neighbors(player: Any, change: int) -> None:
     for other in player.neighbors:
-        _set_around(other, _around(other) + change)
+        _store_in("around", other, _around(other) + change)
 
 
 def _update(player: Any) -> None:
@@ -231,12 +250,12 @@ def _plays_after_setup(c: Translation) -> Value:
 
 @primitive
 def _visited(c: Translation, slot: Value) -> Value:
-    """The player whose turn this is. `fast/general.py` has drawn the order."""
+    """The player whose turn this is. `fast/general.py` sorts the tickets."""
     ir, c.slot = c.ir, slot.bits
     if c.request.update == "async":
         index = ir.op("and", ir.load("order", ir.fixed("tickets"), ir.op("add", c.slot, 1)), _INDEX)
     else:
-        index = ir.load("order", ir.fixed("sites"), c.slot, 32)
+        index = ir.load("sites", ir.fixed("sites"), c.slot, 32)
     c.visited = network.player_at(c, index)
     if any(players.look_up(c, kind, "step") is not Player.step for kind in c.request.classes):
         c.facts.note(columns.STRAY_DRAWS)  # it may draw before the stream begins afresh
@@ -261,8 +280,59 @@ def _around(c: Translation, player: Value) -> Value:
 
 
 @primitive
-def _set_around(c: Translation, player: Value, total: Value) -> None:
-    c.ir.store("around", c.ir.fixed("around"), player.bits, total.bits, 32)
+def _store_in(c: Translation, array: Value, position: Value, number: Value) -> None:
+    c.ir.store(array.constant, c.ir.fixed(array.constant), position.bits, number.bits, 32)
+
+
+@primitive
+def _site(c: Translation, slot: Value) -> Value:
+    ir = c.ir
+    factors = (network.wide_word(c, draws.SITE, slot.bits), ir.fixed("n"))
+    product = ir.emit(f"mul i128 {', '.join(ir.emit(f'zext i64 {x} to i128') for x in factors)}")
+    return integer(ir.emit(f"trunc i128 {ir.emit(f'lshr i128 {product}, 64')} to i64"))
+
+
+@primitive
+def _picks(c: Translation, which: Value) -> Value:
+    return known(getattr(c.request, which.constant) in ("replicator", "fermi", "random"))
+
+
+@primitive
+def _is_predictable(c: Translation) -> Value:
+    """Whether a turn does nothing but follow a built-in rule, so that its pick can be made ahead.
+
+    A branch on a pick that is at hand is much cheaper to mispredict.
+    """
+    methods = (
+        "step",
+        "choose",
+        "primary_rule",
+        "secondary_rule",
+        "advance",
+        "random_neighbor",
+        "draw",
+        "rho",
+    )
+    facts = (columns.READS_ROLE_MODEL, columns.STRAY_DRAWS, columns.IMPURE_PLAY, columns.CONVERTS)
+    rules = (c.request.primary, c.request.secondary)
+    return known(
+        all(isinstance(rule, str) for rule in rules)
+        and not any(fact in c.facts for fact in facts)
+        and all(
+            players.look_up(c, kind, name) is players.look_up(c, Player, name)
+            for kind in c.request.classes
+            for name in (*methods, *(() if players.is_lazy(c, kind) else ("play", "payoff")))
+        )
+    )
+
+
+@primitive
+def _keeps_strategy(c: Translation, player: Value, slot: Value) -> Value:
+    ir, picked = c.ir, c.ir.load("picked", c.ir.fixed("picked"), slot.bits, 32)
+    is_alone = ir.test("sge", picked, 0)
+    pair = (player.bits, ir.select(is_alone, picked, player.bits))
+    own, theirs = (ir.load("strategy", ir.fixed("bytes strategy"), index, 8) for index in pair)
+    return boolean(c, ir.both(is_alone, ir.test("eq", own, theirs)))
 
 
 @primitive
