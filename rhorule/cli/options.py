@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from rhorule import moved
@@ -150,9 +151,8 @@ def take_own_flags(parser: Parser, words: list[str]) -> tuple[list[str], dict[st
     ]
     # `--series study.toml` must not take the file for the switch's value.
     words = [f"{w}=true" if w in bare and k + 1 in studies else w for k, w in enumerate(words)]
-    custom = "--rule" in flags and any(
-        studies or (word.rpartition(":")[2].isidentifier() and ":" in word) for word in values
-    )
+    names_code = any(re.search(r":[^\W\d]\w*(,|$)", value) for value in values)
+    custom = "--rule" in flags and (studies or names_code)
     known, own, rest = [], {}, iter(words)
     for word in rest:
         flag, equals, value = word.partition("=")

@@ -115,6 +115,12 @@ def test_own_parameters_keep_their_flags(command, tmp_path):
     assert list(load("e")["x_star"]) == [0, 1]
 
 
+def test_code_early_in_a_list_brings_its_flags(command):
+    flags = "--n 9 --generations 1 --engine agents --workers 1 --out d"
+    command(f"sweep --network my.py:ring,lattice --size 7 {flags}")
+    assert set(load("d")["size"].dropna()) == {7}
+
+
 def test_a_list_of_points_is_swept_and_drawn(command, tmp_path):
     points = [{"S": k / 10, "T": 1.5 - k / 10} for k in range(6)]
     pd.DataFrame(points).to_csv("points.csv", sep=";", decimal=",")

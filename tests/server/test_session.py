@@ -185,7 +185,7 @@ def test_a_players_parameter_restarts_the_run(open_tab):
 
     tab = open_tab(player=Fixed, n=9)
     assert not codes(tab.steps(1)).any()
-    assert list(tab.type(engine="fast")) == ["engine"]
+    assert tab.settings["engine"] == "fast" and not tab.type(engine="agents")
     tab.type(choice="1")
     assert codes(tab.steps(1)).all() and tab.frame["generation"] == 1
 
@@ -345,7 +345,7 @@ def test_a_network_functions_own_parameter_restarts_the_run(open_tab):
         return nx.cycle_graph(size)
 
     tab = open_tab(network=ring, engine="agents")
-    assert tab.session.state.form.text("network") == "ring (yours)"
-    tab.session.edit(size="12")
+    assert tab.state.form.text("network") == "ring (yours)"
+    tab.edit(size="12")
     tab.settle()
-    assert tab.session.state.form.parameters.n == 12 and not tab.session.state.form.errors
+    assert tab.state.form.parameters.n == 12 and not tab.state.form.errors
