@@ -152,7 +152,8 @@ def take_own_flags(parser: Parser, words: list[str]) -> tuple[list[str], dict[st
     # `--series study.toml` must not take the file for the switch's value.
     words = [f"{w}=true" if w in bare and k + 1 in studies else w for k, w in enumerate(words)]
     names_code = any(re.search(r":[^\W\d]\w*(,|$)", value) for value in values)
-    custom = "--rule" in flags and (studies or names_code)
+    optional = any(word.partition("=")[0] == f"--{name}" for word in words for name in OPTIONAL)
+    custom = "--rule" in flags and (studies or names_code or optional)
     known, own, rest = [], {}, iter(words)
     for word in rest:
         flag, equals, value = word.partition("=")

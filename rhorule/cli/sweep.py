@@ -101,7 +101,11 @@ def _print_means(table: pd.DataFrame, brief: bool) -> None:
     points = table["realization"].value_counts().max()
     if not brief or points <= _SCREENFUL:
         means = with_reports(summarize, table)
-    elif {"S", "T"} <= set(swept) and table["S"].nunique() * table["T"].nunique() <= 4 * points:
+    elif (
+        "game" not in table
+        and {"S", "T"} <= set(swept)
+        and table["S"].nunique() * table["T"].nunique() <= 4 * points
+    ):
         means = with_reports(quadrant_means, table)
         swept = [*(name for name in swept if name in means), "game", "games"]
     else:

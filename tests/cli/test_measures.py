@@ -5,7 +5,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 from PIL import Image
 
-from rhorule import load, load_series, simulate, sweep
+from rhorule import load, load_series, row_keywords, simulate, sweep
+from rhorule.analysis.drawing.plots import plot_table
 from rhorule.analysis.studies import realizations
 from rhorule.analysis.studies.running import progress
 from rhorule.cli import main
@@ -133,3 +134,17 @@ def test_a_list_of_points_is_swept_and_drawn(command, tmp_path):
         assert command(f"plot d {more}").strip().endswith("d.png")
     assert "did you mean 'clusters'" in command("plot d --column cluster", 2)
     assert "same file" in command("sweep points.csv --csv points.csv", 2)
+
+
+def test_a_game_brings_its_flags_and_columns(command):
+    flags = "--n 16 --generations 5 --seed 1 --engine agents --workers 1 --realizations 1"
+    command(f"sweep --game loners,donation --b 1.2,1.5 --r 0.1,0.2 {flags} --out d")
+    table = load("d")
+    assert list(table["share_L"].notna()) == list(table["game"] == "loners")
+    for _, row in table.iterrows():
+        assert simulate(**row_keywords(row), engine="agents").x_star == row["x_star"]
+    (ax,) = plot_table(table[table["game"] == "donation"]).axes
+    assert ax.get_xlabel() == "r"
+    command(f"run --game donation --r 0.2 {flags} --out one")
+    assert list(load("one")["S"]) == [-0.2]
+    assert "leave out S" in command(f"sweep --game loners --S 0.2 {flags}", 2)

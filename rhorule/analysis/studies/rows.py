@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from rhorule.analysis.studies.design.axes import CODE, is_function
+from rhorule.analysis.studies.design.axes import CODE, is_function, names_of_own_code
 from rhorule.analysis.studies.design.grid import as_text
 from rhorule.errors import InputError
 from rhorule.model.declarations import REQUIRED, model_defaults
@@ -43,6 +43,9 @@ def row_keywords(row: Mapping[str, Any] | pd.Series, **given: Any) -> dict[str, 
         for name, cell in cells.items()
         if name not in defaults or as_text(identity(cell)) != as_text(defaults[name])
     }
+    code = {name: [x] for name, x in (keywords | given).items() if name != "game"}
+    if optional.get("game") and "game" not in names_of_own_code(code):  # which sets the payoffs
+        keywords = {name: x for name, x in keywords.items() if name not in ("R", "S", "T", "P")}
     compiled = getattr(row, "attrs", {}).get("compiled_players")
     if (keywords | given).get("player") and not (compiled or model):
         keywords["engine"] = "agents"

@@ -16,7 +16,7 @@ from rhorule.model.game import game_name
 from rhorule.model.parameters import SPECS
 
 GAMES = ("Harmony", "Snowdrift", "Stag Hunt", "Prisoner's Dilemma")
-_SUMMARY_COLUMNS = ("game", "games", "realizations", "mean", "sem", "ci_low", "ci_high")
+_SUMMARY_COLUMNS = ("realizations", "mean", "sem", "ci_low", "ci_high")
 _NOT_PARAMETERS = ("realization", "rng", "x_star", "ending", "ended_at", "index", "Unnamed: 0")
 
 
@@ -63,6 +63,10 @@ def quadrant_means(
     table, parameters, _, realizations = _runs(table)
     if "S" not in table or "T" not in table:
         raise InputError("the table has no columns S and T; give the table of a sweep")
+    for name in {"game", "games"} & set(parameters):
+        raise InputError(
+            f"quadrant means have a column {name!r} of their own; rename the table's first"
+        )
     quadrants = _quadrants(table)
     inside = quadrants >= 0
     others = [name for name in parameters if name not in ("S", "T")]
@@ -128,10 +132,10 @@ def column_values(table: pd.DataFrame, column: str) -> np.ndarray:
 
 
 def swept_among(table: pd.DataFrame, parameters: Sequence[str]) -> list[str]:
-    """The parameters that vary, less a size or degree that only follows from the network."""
+    """The parameters that vary, less those that only follow from the network or the game."""
     swept = varying(table, parameters)
     points = number_rows(table, swept).max(initial=0)
-    for name in ("degree", "n"):
+    for name in ("degree", "n", *("RSTP" if "game" in parameters else "")):
         others = [other for other in swept if other != name]
         if name in swept and number_rows(table, others).max() == points:
             swept = others

@@ -157,7 +157,8 @@ def make_study(
 
 
 def _one_point(point: Parameters) -> tuple[Grid, list[Setting], Axes]:
-    axes: Axes = {name: {label(value): value} for name, value in point.as_keywords().items()}
+    values = point.as_keywords() | {name: getattr(point, name) for name in GAME_AXES}
+    axes: Axes = {name: {label(value): value} for name, value in values.items()}
     labels = {name: next(iter(axes[name])) for name in axes if name not in GAME_AXES}
     setting = Setting(setting_cells(point, labels), point, ())
     return Grid([setting.cells], axes), [setting], axes

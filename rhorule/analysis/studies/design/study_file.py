@@ -103,7 +103,7 @@ def _flatten(content: dict[str, Any]) -> dict[str, Any]:
     entries = content | inner
     if not entries:
         raise InputError("the file is empty; a study has lines such as rho = [0, 0.3, 1]")
-    has_code = "points" in entries or any(
+    has_code = entries.keys() & {"points", *OPTIONAL} or any(
         re.search(r"[^:]:\w", str(entries.get(name))) for name in MAY_BE_CODE
     )
     keys = [*SPECS, *OPTIONAL, *OPTIONS, *MEASURES, *FILE_OPTIONS, "points"]
