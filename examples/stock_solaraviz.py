@@ -12,7 +12,7 @@ from mesa.visualization import Slider, SolaraViz, make_plot_component
 from mesa.visualization.utils import update_counter
 
 from rhorule import RhoModel
-from rhorule.analysis.style import COOPERATOR, DEFECTOR
+from rhorule.analysis.drawing.style import COOPERATOR, DEFECTOR
 from rhorule.server.offline import stay_offline
 
 stay_offline()  # no usage reports from Solara

@@ -1,4 +1,9 @@
+import gc
+
 from hypothesis import HealthCheck, settings
+
+# numba makes millions of objects as it compiles, and would spend a tenth of the time in collections.
+gc.set_threshold(100_000, 20, 20)
 
 # Seeded, and without deadlines: an example may have to wait for numba.
 settings.register_profile(

@@ -20,10 +20,7 @@ def test_a_released_module_has_its_names(line):
     if path.endswith(".cluster"):
         pytest.importorskip("distributed")
     module = import_module(path)
-    missing = [name for name in names if not hasattr(module, name)]
-    if missing == ["take_header"]:
-        pytest.xfail("the reader of edge lists has no function that does all of take_header's work")
-    assert missing == []
+    assert [name for name in names if not hasattr(module, name)] == []
 
 
 def test_both_paths_lead_to_one_module():

@@ -1,8 +1,8 @@
 """A game's payoffs as the arrays that `library/games.py` reads.
 
 Beyond 2 × 2 an entry takes two words. Where a common denominator is small enough, the first is its
-numerator. Otherwise they are floats whose sum is the fraction to 106 bits; added with their rounding
-errors, those round to the float that the agents get from whole numbers.
+numerator. Otherwise they are floats whose sum is the fraction to 106 bits; added with their
+rounding errors, those round to the float that the agents get from whole numbers.
 """
 
 from __future__ import annotations

@@ -34,6 +34,14 @@ class Header(NamedTuple):
     line: int
 
 
+def take_header(table: Table) -> Header | None:
+    """Remove the titles and the header of an edge list that was given no options."""
+    if header := take_named_header(table, Options()):
+        return header
+    drop_titles(table)
+    return take_first_row(table, None)
+
+
 def take_named_header(table: Table, options: Options) -> Header | None:
     """Remove the top of the table, if the options or the words source and target mark it."""
     wanted = [column for column in options.columns or () if not column.isdecimal()]
