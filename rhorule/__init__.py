@@ -14,6 +14,7 @@ _HOMES = {
     "RhoModel": "rhorule.model.rho_model",
     "Run": "rhorule.model.runs",
     "from_batch_run": "rhorule.analysis.studies.batch",
+    "game": "rhorule.model.games",
     "load": "rhorule.analysis.studies.storage",
     "load_series": "rhorule.analysis.studies.storage",
     "quadrant_means": "rhorule.analysis.studies.statistics",
@@ -33,6 +34,7 @@ __all__ = [
     "RhoModel",
     "Run",
     "from_batch_run",
+    "game",
     "load",
     "load_series",
     "quadrant_means",
@@ -54,6 +56,7 @@ if TYPE_CHECKING:
     from rhorule.analysis.studies.sweeps import sweep
     from rhorule.errors import InputError
     from rhorule.model.fast.model import FastRhoModel
+    from rhorule.model.games import game
     from rhorule.model.networks.files import read_network
     from rhorule.model.parameters import Parameters
     from rhorule.model.rho_model import RhoModel

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rhorule.analysis.paper.scales import PARTS, SCALES
+from rhorule.analysis.paper.scales import ALL_PARTS, PARTS, SCALES
 from rhorule.cli.options import number
 from rhorule.model import checks
 from rhorule.model.draws import as_seed
@@ -21,7 +21,12 @@ _say = partial(print, file=sys.stderr, flush=True)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
+    parser.add_argument(
+        "parts",
+        nargs="*",
+        help=f"any of {', '.join(PARTS)} (default: all of these), or beyond:"
+        " our own study of other games",
+    )
     parser.add_argument(
         "--scale",
         default="quick",
@@ -37,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     scale = checks.choice("scale", arguments.scale, SCALES)
-    parts = [checks.choice("part", part, PARTS) for part in arguments.parts or PARTS]
+    parts = [checks.choice("part", part, ALL_PARTS) for part in arguments.parts or PARTS]
     seed, out = as_seed(arguments.seed, "seed"), Path(arguments.out or f"results/{scale}")
 
     from rhorule.analysis.paper.report import tally

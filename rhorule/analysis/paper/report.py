@@ -13,6 +13,7 @@ import pandas as pd
 
 from rhorule import __version__
 from rhorule.analysis.files.atomic import replacing
+from rhorule.analysis.paper import beyond
 from rhorule.analysis.paper.evidence import FAILS, HOLDS, UNDECIDED
 
 _SOURCE = (
@@ -31,6 +32,8 @@ _CAPTIONS = {
     " left) and Prisoner's Dilemma (lower right). Games on their borders count in none.",
     "fig4": "Mean cooperation over the Prisoner's Dilemma square. Bars are standard errors across"
     " realizations. The two panels have different scales.",
+    "beyond": "Cooperation in the public goods game, and in the weak dilemma with loners who earn"
+    " 0.3, with the paper's rules on its lattice of degree 8. Bars are standard errors.",
 }
 _METHOD = (
     "Each claim has a quantity and a criterion that were fixed before the runs. It holds if the"
@@ -57,13 +60,19 @@ td:nth-child(n+3):not(:last-child) { white-space: nowrap; font-variant-numeric: 
 """
 
 
-def write_report(path: Path, title: str, figures: Mapping[str, Path], claims: pd.DataFrame) -> None:
+def write_report(
+    path: Path,
+    title: str,
+    figures: Mapping[str, Path],
+    claims: pd.DataFrame,
+    ours: pd.DataFrame | None = None,
+) -> None:
     body = [f"<h1>{escape(title)}</h1>", f"<p>After {_SOURCE}. Made by rhorule {__version__}.</p>"]
     if len(claims):
         body.append(f"<p><b>{tally(claims)}.</b> See the <a href='#claims'>table</a>.</p>")
     for name, file in figures.items():
         picture = base64.b64encode(file.read_bytes()).decode()
-        number = f"Fig. {name[-1]}"
+        number = "Our own study" if name == "beyond" else f"Fig. {name[-1]}"
         body.append(
             f"<figure class='{name}'><img alt='{number}' src='data:image/png;base64,{picture}'>"
             f"<figcaption><b>{number}.</b> {escape(_CAPTIONS[name])}</figcaption></figure>"
@@ -80,6 +89,12 @@ def write_report(path: Path, title: str, figures: Mapping[str, Path], claims: pd
             *rows,
             "</table></div>",
             *_differences(claims, "fig1" in figures),
+        ]
+    if ours is not None:
+        body += [
+            f"<h2>Our own study: games beyond 2 × 2</h2><p><b>{beyond.tally(ours)}.</b></p>",
+            f"<p>{escape(beyond.CRITERION)}</p>",
+            f"<div class='wide'>{ours.to_html(index=False, border=0)}</div>",
         ]
     _write(
         path,

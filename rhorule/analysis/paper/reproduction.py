@@ -14,11 +14,11 @@ import pandas as pd
 from rhorule.analysis.drawing import style
 from rhorule.analysis.files.atomic import Writer, check_writable, write_each
 from rhorule.analysis.files.export import write_csv
-from rhorule.analysis.paper import figures
+from rhorule.analysis.paper import beyond, figures
 from rhorule.analysis.paper.claims import judge
 from rhorule.analysis.paper.interface import interface_story
 from rhorule.analysis.paper.report import write_claims, write_report
-from rhorule.analysis.paper.scales import PARTS, SCALES, Job, Scale, jobs
+from rhorule.analysis.paper.scales import ALL_PARTS, PARTS, SCALES, Job, Scale, beyond_jobs, jobs
 from rhorule.analysis.studies.statistics import (
     parameter_columns,
     quadrant_means,
@@ -35,6 +35,7 @@ _FIGURES = {
     "fig2": figures.figure2,
     "fig3": figures.figure3,
     "fig4": figures.figure4,
+    "beyond": beyond.figure,
 }
 _NUMBERS = ["realizations", "mean", "sem", "ci_low", "ci_high"]
 
@@ -84,12 +85,15 @@ def reproduce(
     if len(claims):
         writers[folder / "claims.csv"] = partial(write_csv, claims)
         writers[folder / "claims.md"] = partial(write_claims, title=title, claims=claims)
+    ours = beyond.judge(tables["beyond"]) if "beyond" in tables else None
     writers[folder / "report.html"] = partial(
-        write_report, title=title, figures=drawn, claims=claims
+        write_report, title=title, figures=drawn, claims=claims, ours=ours
     )
     try:
         if on_claims:
             on_claims(claims)
+        if announce and ours is not None:
+            announce(beyond.tally(ours))
     finally:
         write_each(writers.items())
     return claims
@@ -103,7 +107,7 @@ def prepare_folder(out: str | os.PathLike, parts: Sequence[str]) -> Path:
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}", "out") from error
     files = [file for name in _FIGURES if name in parts for file in _files(name)]
-    files += ["claims.csv", "claims.md"] if set(parts) - {"fig2"} else []
+    files += ["claims.csv", "claims.md"] if set(parts) - {"fig2", "beyond"} else []
     for file in [*files, "report.html"]:
         check_writable(folder / file)
     return folder
@@ -133,19 +137,21 @@ def _choose(scale: str | Scale, parts: Sequence[str]) -> tuple[Scale, list[Job]]
     if not isinstance(scale, Scale):
         scale = SCALES[checks.choice("scale", scale, SCALES)]
     for part in parts:
-        checks.choice("part", part, PARTS)
-    return scale, [job for job in jobs(scale) if job.part in parts]
+        checks.choice("part", part, ALL_PARTS)
+    return scale, [job for job in jobs(scale) + beyond_jobs(scale) if job.part in parts]
 
 
 def _files(name: str) -> list[str]:
-    more = ["fig3_quadrants.csv"] if name == "fig3" else []
+    more = {"fig3": ["fig3_quadrants.csv"], "beyond": ["beyond_verdicts.csv"]}.get(name, [])
     return [f"{name}.png", f"{name}.pdf", f"{name}.csv", *more]
 
 
 def _save(name: str, table: pd.DataFrame, scale: Scale, drawn: dict[str, Path], path: Path) -> None:
     """Write one of a figure's files. `drawn` gathers the pictures for the report."""
     if path.suffix == ".csv":
-        if name != "fig2":
+        if path.stem == "beyond_verdicts":
+            table = beyond.judge(table)
+        elif name != "fig2":
             by_quadrant = name == "fig4" or path.stem.endswith("quadrants")
             means = quadrant_means(table) if by_quadrant else summarize(table)
             table = _brief(means, varying(table, parameter_columns(table)))
@@ -162,7 +168,7 @@ def _save(name: str, table: pd.DataFrame, scale: Scale, drawn: dict[str, Path], 
 
 
 def _brief(means: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
-    kept = [name for name in (*swept, "game", "games") if name in means]
+    kept = [name for name in dict.fromkeys([*swept, "game", "games"]) if name in means]
     return means[kept + _NUMBERS].round(dict.fromkeys(_NUMBERS, 6))
 
 
@@ -174,6 +180,8 @@ def _scale_note(name: str, table: pd.DataFrame, scale: Scale) -> str:
         f"{scale.name.capitalize()} scale: {first['n']:,} players, {first['generations']:,}"
         f" generations, {table['realization'].nunique()} realizations"
     )
+    if name == "beyond":
+        return f"Our own study, not the paper's. {runs}"
     games = f"{table['S'].nunique()} × {table['T'].nunique()} games"
     return {
         "fig1": f"{runs}\nThe values of ρ are our choice",

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 PARTS = ("fig1", "fig2", "fig3", "fig4", "claims")
+ALL_PARTS = (*PARTS, "beyond")  # which is ours, and runs only if asked for
 PLAYERS, GENERATIONS = 10_000, 10_000  # the paper's
 NETWORKS = ("lattice", "barabasi-albert")
 
@@ -17,6 +18,8 @@ FIG1_RHO = (0, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 
 FIG3_RHO = (0, 0.05, 0.1, 0.5, 1)
 FIG4_RHO = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.8, 0.9, 1)
 INTERFACE_RHO = (0.0125, 0.025, 0.05, 0.1)
+BEYOND_RHO = (0, 0.1, 0.3, 0.6, 0.9, 1)
+BEYOND = {"public-goods": ("r", (4, 4.5, 5, 6, 7)), "loners": ("b", (1.1, 1.3, 1.5, 1.7, 1.9))}
 STRIPE = 5  # rows; deep enough that the two sides of a stripe do not feel each other
 STEP = 0.005  # how far to either side of a transition line the games lie
 
@@ -31,6 +34,7 @@ class Scale:
     realizations: dict[str, int]
     players: int = PLAYERS
     generations: int = GENERATIONS
+    beyond: tuple[int, int, int] = (PLAYERS, GENERATIONS, 16)  # the last is of realizations
 
 
 SCALES = {
@@ -43,6 +47,7 @@ SCALES = {
             realizations={"fig1": 8, "fig3": 5, "fig4": 5, "claims": 3, "interface": 16},
             players=2500,
             generations=1000,
+            beyond=(1600, 1000, 8),
         ),
         Scale(
             "standard",
@@ -55,6 +60,7 @@ SCALES = {
             plane=41,
             square=20,
             realizations={"fig1": 100, "fig3": 100, "fig4": 100, "claims": 100, "interface": 1000},
+            beyond=(PLAYERS, GENERATIONS, 100),
         ),
     )
 }
@@ -75,7 +81,7 @@ class Job:
 
 
 def jobs(scale: Scale) -> list[Job]:
-    """Every sweep of a scale."""
+    """Every sweep of the paper's at a scale."""
     counts = scale.realizations
 
     def job(name: str, part: str, table: str, **parameters: Any) -> Job:
@@ -110,6 +116,17 @@ def jobs(scale: Scale) -> list[Job]:
             rho=(0, 0.1, 0.3, 1),
         ),
         *(_interface_job(k, rho, counts["interface"]) for k, rho in enumerate(INTERFACE_RHO)),
+    ]
+
+
+def beyond_jobs(scale: Scale) -> list[Job]:
+    """The paper's lattice and rules, in other games."""
+    players, generations, realizations = scale.beyond
+    shared = {"rho": BEYOND_RHO, "update": ("sync", "async"), "n": players}
+    grids = {game: shared | {"game": game, name: x} for game, (name, x) in BEYOND.items()}
+    return [
+        Job(f"beyond-{game}", "beyond", "beyond", realizations, grid, generations)
+        for game, grid in grids.items()
     ]
 
 
