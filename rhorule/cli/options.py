@@ -33,11 +33,12 @@ class Parser(argparse.ArgumentParser):
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
     """A flag for each parameter. It holds the text as typed, or None if it was not given."""
     group = parser.add_argument_group(
-        "model", "The own parameters of your rule, player, network or model are flags too."
+        "model",
+        "The own parameters of a game, or of your rule, player, network or model, are flags too.",
     )
     for name, spec in (SPECS | OPTIONAL).items():
         text = spec.help + (": " + ", ".join(spec.choices) if spec.choices else "")
-        text += " or file.py:name" if name in ("rule", "primary") else ""
+        text += " or file.py:name" if name in ("rule", "primary", "game") else ""
         if spec.default is not None and spec.kind is not bool:
             text += f" (default {spec.default})"
         spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])

@@ -24,7 +24,7 @@ from rhorule.cli.options import (
     yielding_texts,
 )
 from rhorule.cli.outputs import beside, check_distinct
-from rhorule.cli.shares import rules_played
+from rhorule.cli.shares import game_played, rules_played
 from rhorule.model.labels import label
 from rhorule.model.parameters import GENERATIONS, Parameters, check_length, from_text
 
@@ -51,6 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, (text, suffixes) in _FILES.items():
         formats = f" ({', '.join(suffixes)})" if suffixes else ""
         group.add_argument(f"--{name}", metavar="FILE", help=f"write {text}{formats}")
+    text = f"write three strategies' shares as paths in a triangle ({', '.join(_FILES['plot'][1])})"
+    add_yielding_flag(group, "simplex", metavar="FILE", help=text)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -60,14 +62,20 @@ def execute(arguments: argparse.Namespace) -> None:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     values, flags = (
         model_values(arguments),
-        yielding_texts(arguments, "report", "report_every", "out"),
+        yielding_texts(arguments, "report", "report_every", "out", "simplex"),
     )
     for name in flags.keys() & (names_of_own_code(values) if flags else ()):
         values[name] = from_text(name, flags.pop(name)[-1])
     out = flags.pop("out")[-1] if "out" in flags else None
+    simplex = flags.pop("simplex", None)
     measures = {name: measure_from_text(name, texts) for name, texts in flags.items()}
     files = {name: beside(out, given[name], *_FILES[name][1]) for name in _FILES if name in given}
     parameters = Parameters(**values)
+    if simplex:
+        from rhorule.analysis.drawing.simplex import check_three
+
+        check_three(parameters.strategies)
+        files["simplex"] = beside(out, simplex[-1], *_FILES["plot"][1])
     check_distinct(files, [parameters])
     generations, window = check_length(given.get("generations", GENERATIONS), arguments.window)
     engine = parameters.engine(arguments.engine)
@@ -76,7 +84,7 @@ def execute(arguments: argparse.Namespace) -> None:
         writer = partial(_write, found, parameters, generations, engine)
         write_each([(files[name], partial(writer, name)) for name in names])
 
-    of_series = [name for name in files if name in ("csv", "plot")]
+    of_series = [name for name in files if name in ("csv", "plot", "simplex")]
     try:
         with waiting("running") as progress:
             found = realize(
@@ -111,7 +119,7 @@ def _summary(
     found: Realizations, parameters: Parameters, generations: int, engine: str
 ) -> dict[str, Any]:
     first = found.runs[0]
-    summary = {
+    summary: dict[str, Any] = {
         "x_star": found.x_star,
         "sem": found.sem,
         "players": first.topology.n,
@@ -133,6 +141,8 @@ def _summary(
     reports = {
         k: {"mean": _finite(x), "sem": _finite(sem)} for k, (x, sem) in found.reports.items()
     }
+    if parameters.game_function:
+        summary |= {"game": game_played(parameters), "strategies": parameters.strategies}
     return summary | ({"reports": reports} if reports else {})
 
 
@@ -153,11 +163,12 @@ def _sentence(summary: dict[str, Any]) -> str:
         reports += f"{name} = {mean}" + (
             "\n" if found["sem"] is None else f" ± {found['sem']:.2g}\n"
         )
+    game = f"game: {summary['game']}\n" if "game" in summary else ""
     return (
         f"x* = {summary['x_star']:.5f} {error}\n{reports}"
         f"{summary['players']:,} players, {summary['edges']:,} edges;"
         f" mean of the last {summary['window']:,} of {summary['generations']:,} generations\n"
-        f"rules: {summary['rules']}\n"
+        f"{game}rules: {summary['rules']}\n"
         f"endings: {', '.join(f'{count} {ending}' for ending, count in endings.items())};"
         f" seed {summary['seed']}"
     )
@@ -181,22 +192,31 @@ def _write(
 
         with journal():
             names = list(dict.fromkeys(["cooperation", *first.samples]))
+            names = [name for name in names if name not in found.share_names]
             figure = Figure(figsize=(COLUMN, 1 + 1.4 * len(names)), layout="constrained")
             axes = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
             for ax, quantity in zip(axes, names, strict=True):
                 found.plot(ax, quantity)
                 ax.label_outer()
         save_figure(figure, path)
+    elif name == "simplex":
+        from rhorule.analysis.drawing.simplex import plot_simplex
+        from rhorule.analysis.drawing.style import save_figure
+
+        save_figure(plot_simplex(found.runs[:50]).figure, path)  # type: ignore[arg-type]
     elif name == "snapshot":
         from rhorule.analysis.drawing.pictures import save_snapshot
 
-        save_snapshot(first.topology, first.strategies, path)
+        save_snapshot(first.topology, first.strategies, path, parameters.strategies)
     elif name == "strategies":
         import pandas as pd
 
         from rhorule.analysis.files.export import write_csv
 
-        write_csv(pd.DataFrame({"node": list(first.nodes), "strategy": first.strategies}), path)
+        table = pd.DataFrame({"node": list(first.nodes), "strategy": first.strategies})
+        if parameters.game_function:
+            table["name"] = table["strategy"].map(dict(enumerate(parameters.strategies)))
+        write_csv(table, path)
     else:
         from rhorule.analysis.drawing.film import save_film
         from rhorule.analysis.studies.running.progress import waiting

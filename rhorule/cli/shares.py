@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from rhorule.agents.custom import Rule
+from rhorule.agents.custom import OwnFunction
 from rhorule.model.parameters import Parameters
 
 
@@ -25,11 +25,18 @@ def rules_played(point: Parameters) -> str:
     return "; ".join(parts)
 
 
-def _name(point: Parameters, rule: str | Rule) -> str:
+def game_played(point: Parameters) -> str:
+    """Such as `loners (b=1.5, sigma=0.3); x* is the share of C`."""
+    assert point.game_function
+    return f"{_name(point, point.game_function)}; x* is the share of {point.strategies[1]}"
+
+
+def _name(point: Parameters, rule: str | OwnFunction) -> str:
     if isinstance(rule, str):
         return f"fermi (noise={point.noise:g})" if rule == "fermi" else rule
     values = ", ".join(f"{name}={value}" for name, value in point.own_values(rule).items())
-    return f"{rule.name} ({values})" if values else rule.name
+    name = getattr(rule, "built_in_name", None) or rule.name
+    return f"{name} ({values})" if values else name
 
 
 def _of_class(point: Parameters, kind: type, primary: str, secondary: str) -> str:

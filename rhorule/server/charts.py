@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from rhorule.analysis.drawing.style import COOPERATOR
+from rhorule.analysis.drawing.style import COOPERATOR, STRATEGIES
 from rhorule.server.scene import Scene
 
 Chart = dict[str, Any]
@@ -41,6 +41,16 @@ def round_ticks(low: float, high: float) -> list[list[Any]]:
     return [[place, f"{value:.6g}"] for place, value in ticks if -1e-6 <= place <= 100 + 1e-6]
 
 
+def shows_each_strategy(scene: Scene) -> bool:
+    return len(scene.runs) == 1 and len(scene.named_strategies) > 2
+
+
+def doing(scene: Scene) -> str:
+    """What the players of strategy 1 do."""
+    name = scene.chosen.model.parameters.strategies[1]
+    return "cooperate" if name == "C" else f"play {name}"
+
+
 def over_time(scene: Scene, log_time: bool) -> Chart:
     power = max(2, math.ceil(math.log10(max(scene.generation, 1))))
     end = 10**power
@@ -53,8 +63,11 @@ def over_time(scene: Scene, log_time: bool) -> Chart:
     def position(generations: Any) -> Any:
         return 100 * (np.log1p(generations) / np.log1p(end) if log_time else generations / end)
 
-    x, shares = _outline(position(scene.history.generations), scene.history.shares)
     colours = [colour for _, colour in run_labels(scene)]
+    shares = scene.history.shares[:, : len(colours)]
+    if shows_each_strategy(scene):
+        shares, colours = scene.history.shares[:, 1:], [*STRATEGIES[: len(scene.named_strategies)]]
+    x, shares = _outline(position(scene.history.generations), shares)
     return {
         "lines": [line(x, y, colour) for y, colour in zip(shares.T, colours, strict=True)],
         "marks": sorted({round(float(position(g)), 1) for g in scene.chosen.changes if g}),
@@ -81,14 +94,14 @@ def by_degree(scene: Scene) -> Chart | None:
     for k, (run, (_, colour)) in enumerate(zip(scene.runs, run_labels(scene), strict=True)):
         classes = np.searchsorted(starts, degrees[k], side="right") - 1
         sizes = np.bincount(classes)
-        cooperators = np.bincount(classes, weights=run.model.strategies)
+        cooperators = np.bincount(classes, weights=run.model.strategies == 1)
         bars += [
             {
                 "x": width * (c + 0.08 + 0.84 * k / count),
                 "width": width * 0.84 / count,
                 "height": 100 * float(cooperators[c] / sizes[c]),
                 "colour": colour,
-                "title": f"degree {names[c]}: {cooperators[c]:.0f} of {sizes[c]} cooperate",
+                "title": f"degree {names[c]}: {cooperators[c]:.0f} of {sizes[c]} {doing(scene)}",
             }
             for c in np.flatnonzero(sizes).tolist()
         ]

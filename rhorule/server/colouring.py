@@ -10,7 +10,8 @@ import numpy as np
 
 from rhorule.agents.custom import Rule
 from rhorule.agents.moves import Move
-from rhorule.analysis.drawing.pictures import STRATEGY_COLOURS
+from rhorule.analysis.drawing.pictures import USUAL_NAMES
+from rhorule.analysis.drawing.style import STRATEGIES
 from rhorule.model.base import BaseModel
 
 VIEWS = {"strategy": "Strategy", "payoff": "Payoff", "switches": "Who switched"}
@@ -39,8 +40,12 @@ def colour(model: BaseModel, view: str) -> Colouring:
         return _by_payoff(model)
     if view == "switches":
         return _by_move(model)
-    keys = [[STRATEGY_COLOURS[1], "cooperator"], [STRATEGY_COLOURS[0], "defector"]]
-    return Colouring(model.strategies, STRATEGY_COLOURS, {"keys": keys})
+    names = model.parameters.strategies
+    colours = STRATEGIES[: len(names)]
+    keys = [list(key) for key in zip(colours, names, strict=True)]
+    if names == USUAL_NAMES:
+        keys = [[colours[1], "cooperator"], [colours[0], "defector"]]
+    return Colouring(model.strategies, colours, {"keys": keys, "rows": -(-len(keys) // 4)})
 
 
 def rule_name(rule: str | Rule) -> str:
@@ -75,8 +80,11 @@ def _by_move(model: BaseModel) -> Colouring:
         causes[Move.MUTATION] = "mutation"
     if p.player:
         causes[Move.OWN] = "own choice"
+    if len(p.strategies) > 2:  # a colour for each cause and strategy would be too many
+        keys = [[_MOVE_COLOURS[m][0], c] for m, c in ({Move.NONE: "stays"} | causes).items()]
+        return Colouring(model.moves, [_MOVE_COLOURS[move][0] for move in Move], {"keys": keys})
     keys = []
-    for strategy, letter in ((1, "C"), (0, "D")):
+    for strategy, letter in ((1, p.strategies[1]), (0, p.strategies[0])):
         keys.append([_MOVE_COLOURS[Move.NONE][strategy], f"stays {letter}"])
         keys += [[_MOVE_COLOURS[m][strategy], f"to {letter}: {c}"] for m, c in causes.items()]
     colours = [shade for move in Move for shade in _MOVE_COLOURS[move]]

@@ -6,9 +6,11 @@ import base64
 import io
 from typing import Any
 
+import numpy as np
 from PIL import Image
 
-from rhorule.analysis.drawing.pictures import STRATEGY_COLOURS, LatticePicture
+from rhorule.analysis.drawing.pictures import USUAL_NAMES, LatticePicture
+from rhorule.analysis.drawing.style import STRATEGIES, ink_on
 from rhorule.model.base import BaseModel
 from rhorule.server import charts
 from rhorule.server.colouring import colour, rule_name
@@ -35,7 +37,15 @@ def frame(scene: Scene, view: str, log_time: bool) -> dict[str, Any]:
             }
         )
     parameters = scene.chosen.model.parameters
+    name = parameters.strategies[1]
+    subject, by_strategy = "Cooperation" if name == "C" else f"Share of {name}", []
+    if charts.shows_each_strategy(scene):
+        shares = zip(parameters.strategies, scene.history.shares[-1, 1:].tolist(), strict=True)
+        by_strategy = [[STRATEGIES[k], x, _percent(share)] for k, (x, share) in enumerate(shares)]
     return {
+        "subject": subject,
+        "doing": charts.doing(scene),
+        "shares": by_strategy,
         "rules": [rule_name(parameters.primary), rule_name(parameters.rule)],
         "generation": scene.generation,
         "crisp": isinstance(scene.picture, LatticePicture),
@@ -70,7 +80,8 @@ def _ending(model: BaseModel) -> str:
         return ""
     if not model.frozen:
         return "stopped"
-    return {0.0: "all D", 1.0: "all C"}.get(model.cooperation, "frozen")
+    strategies = model.strategies
+    return "frozen" if np.ptp(strategies) else f"all {model.parameters.strategies[strategies[0]]}"
 
 
 def _player(scene: Scene, run: int, player: int) -> dict[str, Any]:
@@ -80,8 +91,13 @@ def _player(scene: Scene, run: int, player: int) -> dict[str, Any]:
 
     def cell(i: int) -> dict[str, Any]:
         strategy = int(strategies[i])
-        text = {"letter": "DC"[strategy], "payoff": f"{payoffs[i]:.4g}"}
-        return text | {"colour": STRATEGY_COLOURS[strategy], "self": i == player}
+        word = p.strategies[strategy]
+        text = {
+            "letter": word if len(word) <= 5 else f"{word[:2]}…{word[-2:]}",
+            "payoff": f"{payoffs[i]:.4g}",
+        }
+        shade = STRATEGIES[strategy]
+        return text | {"colour": shade, "ink": ink_on(shade), "self": i == player}
 
     cells: list[dict[str, Any] | None]
     picture = scene.picture
@@ -99,7 +115,14 @@ def _player(scene: Scene, run: int, player: int) -> dict[str, Any]:
         marked = richest[:_MOST_NEIGHBORS_MARKED]
 
     rho, degree = model._situation_of(player).rho, len(report.neighbors)
-    cooperating = int(strategies[report.neighbors].sum())
+    counts = np.bincount(strategies[report.neighbors], minlength=len(p.strategies)).tolist()
+    if p.strategies == USUAL_NAMES:
+        does = ("Defects", "Cooperates")[report.strategy]
+        around = f"Cooperating neighbours: {counts[1]} of {degree}"
+    else:
+        does = f"Plays {p.strategies[report.strategy]}"
+        found = [f"{count} {x}" for x, count in zip(p.strategies, counts, strict=True) if count]
+        around = f"Neighbours: {', '.join(found) or 'none'}"
     chances = [
         (f"by {rule_name(p.primary)}", 1 - rho, report.primary),
         (f"by {rule_name(p.rule)}", rho, report.secondary),
@@ -107,8 +130,7 @@ def _player(scene: Scene, run: int, player: int) -> dict[str, Any]:
     return {
         "run": run,
         "name": name + (", a zealot" if report.zealot else ""),
-        "summary": f"{('Defects', 'Cooperates')[report.strategy]} and earns {report.payoff:.6g}."
-        f" Cooperating neighbours: {cooperating} of {degree}.",
+        "summary": f"{does} and earns {report.payoff:.6g}. {around}.",
         "cells": cells,
         "hidden": max(0, degree - _MOST_NEIGHBORS_SHOWN),
         "chances": [[text, f"{share:.3g} ×", _chance(chance)] for text, share, chance in chances],

@@ -29,7 +29,7 @@ class History:
 
     @property
     def shares(self) -> np.ndarray:
-        """A row a generation and a column a run."""
+        """A row a generation and a column a share."""
         return self._shares[: self._size]
 
     def next_kept(self, generation: int) -> int:

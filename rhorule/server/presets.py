@@ -45,4 +45,5 @@ PRESETS = {
         " and the rest follow.",
     ),
 }
+NOT_WITH_A_GAME = "The paper's cases set S and T, so they need a dashboard without a game."
 OPENING = next(iter(PRESETS))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.model.labels import label
+from rhorule.model.mixtures import Mixture
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import SPECS
 from rhorule.server.scene import LiveRun, Scene
@@ -36,7 +37,7 @@ def repeat_text(scene: Scene) -> Repeat:
 
 def _plan(run: LiveRun) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
     """The keywords at the start, and the changes after it."""
-    later = dict(run.changes)
+    later, point = dict(run.changes), run.model.parameters
     has_function = isinstance(run.keywords.get("network"), OwnFunction)
     # Their set-up may have read the values.
     if run.is_subclass or run.model.parameters.player or has_function:
@@ -45,15 +46,18 @@ def _plan(run: LiveRun) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
     if not later:
         start = run.model.parameters.as_keywords()
     else:
-        own = rule_parameters(start)
+        own = rule_parameters(start) | ({"game"} if point.game_function else set())
         start = {name: value for name, value in start.items() if name in SPECS or name in own}
     if isinstance(start.get("network"), Graph):
         start = {name: value for name, value in start.items() if name not in ("n", "degree")}
-    return {name: value for name, value in start.items() if _worth_stating(name, value)}, later
+    if point.game_function:
+        start = {name: value for name, value in start.items() if name not in ("R", "S", "T", "P")}
+    always = (*_ALWAYS_STATED, "x0") if len(point.strategies) > 2 else _ALWAYS_STATED
+    return {n: value for n, value in start.items() if n in always or _is_unusual(n, value)}, later
 
 
-def _worth_stating(name: str, value: Any) -> bool:
-    if name not in SPECS or name in _ALWAYS_STATED or not _is_plain(value):
+def _is_unusual(name: str, value: Any) -> bool:
+    if name not in SPECS or not _is_plain(value):
         return True
     return bool(value != SPECS[name].default)
 
@@ -66,6 +70,8 @@ def _written(value: Any) -> Any:
     """A value as a flag or keyword gives it, or `...` if it exists only in memory."""
     if _is_plain(value):
         return value
+    if isinstance(value, Mixture) or getattr(value, "built_in_name", None):
+        return label(value)
     is_named = isinstance(value, OwnFunction | type) and ":" in str(label(value))
     return label(value) if is_named or (isinstance(value, Graph) and value.source) else ...
 

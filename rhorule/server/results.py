@@ -10,7 +10,7 @@ import pandas as pd
 
 from rhorule.analysis.studies.design.axes import MAY_BE_CODE
 from rhorule.analysis.studies.rows import names_code, row_keywords
-from rhorule.analysis.studies.statistics import parameter_columns, varying
+from rhorule.analysis.studies.statistics import parameter_columns, swept_among, varying
 from rhorule.errors import InputError
 from rhorule.model.labels import label
 from rhorule.model.networks.network import Graph
@@ -52,7 +52,9 @@ class Results:
         if table.empty:
             raise InputError("the sweep has no finished run to show yet")
         self.table, self._known, self._engine = table.reset_index(drop=True), known, engine
-        self._varying = varying(table, parameter_columns(table))
+        parameters = parameter_columns(table)
+        implied = {*"RSTP", "x0"} - {*swept_among(table, parameters)}  # by a game
+        self._varying = [name for name in varying(table, parameters) if name not in implied]
         numeric = [name for name in self._varying if table[name].dtype.kind in "if"]
         both = {"S", "T"} <= {*numeric} and table["S"].nunique() * table[
             "T"
@@ -80,7 +82,11 @@ class Results:
     def describe(self, rows: pd.DataFrame) -> str:
         """What these runs have in common."""
         first = rows.iloc[0]
-        names = ("S", "T", "rho", "rule", "update", "network", "n", "degree")
+        names = ["S", "T", "rho", "rule", "update", "network", "n", "degree"]
+        if "game" in rows and rows["game"].notna().all():
+            columns = parameter_columns(rows)
+            own = columns[columns.index("player") + 1 : columns.index("generations")]
+            names = [*(name for name in own if rows[name].notna().all()), *names[2:]]
         shared = [name for name in names if rows[name].nunique(dropna=False) == 1]
         partial = "An unfinished study. " if self.table.attrs.get("partial") else ""
         return (

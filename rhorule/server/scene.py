@@ -54,9 +54,11 @@ class LiveRun:
 
     def _take_reports(self) -> None:
         """Keep the latest values of a subclass's own reporters, and empty its collector."""
-        collector = self.model.datacollector
+        collector, point = self.model.datacollector, self.model.parameters
+        shares = [f"share_{name}" for name in point.strategies if point.game_function]
+        standard = {*REPORTERS, *shares}
         for name, values in collector.model_vars.items():
-            if values and name not in REPORTERS and isinstance(values[-1], int | float | np.number):
+            if values and name not in standard and isinstance(values[-1], int | float | np.number):
                 self.reports[name] = float(values[-1])
             values.clear()
         for store in ("_agent_records", "_agenttype_records", "_collection_steps"):
@@ -80,6 +82,8 @@ class Scene:
         same = earlier is not None and _same_graph(earlier.topology, self.topology)
         self._layout: Picture = earlier._layout if earlier and same else picture_of(self.topology)
         self._pictures = dict.fromkeys(self.runs, (self.topology, self._layout))
+        point = self.chosen.model.parameters
+        self.named_strategies = point.strategies if point.game_function else ()
         self.generation = 0
         self.history = History(self._shares())
         self.selected: tuple[int, int] | None = None  # a run and a player
@@ -111,7 +115,7 @@ class Scene:
     def begin_replay(self, replay: Replay) -> None:
         self.replay = replay
         self._tally = Tally(self.topology.n, replay.generations, replay.window)
-        self._tally.begin(int(self.chosen.model.strategies.sum()))
+        self._tally.begin(self._cooperators())
 
     def advance(self, generations: int, interrupted: Callable[[], bool] = lambda: False) -> bool:
         """Play at least one generation, and say whether there is reason to play on."""
@@ -145,7 +149,16 @@ class Scene:
             run.model.release()
 
     def _shares(self) -> list[float]:
-        return [run.model.cooperation for run in self.runs]
+        """Each run's cooperation, and then each one's shares of the `named_strategies`."""
+        shares = [run.model.cooperation for run in self.runs]
+        count = len(self.named_strategies)
+        for run in self.runs if count else ():
+            counts = np.bincount(run.model.strategies, minlength=count)
+            shares += (counts / self.topology.n).tolist()
+        return shares
+
+    def _cooperators(self) -> int:
+        return int(np.count_nonzero(self.chosen.model.strategies == 1))
 
     def _next_stop(self, end: int) -> int:
         at_a_time = generations_at_a_time(self.chosen.model)  # then the tab may pause
@@ -155,7 +168,7 @@ class Scene:
         return stop
 
     def _count(self, generations: int) -> None:
-        self._tally.record(np.full(generations, self.chosen.model.strategies.sum()), 0)
+        self._tally.record(np.full(generations, self._cooperators()), 0)
         if not self.running:
             self._tally.freeze()
         if self._tally.complete:

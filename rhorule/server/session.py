@@ -18,7 +18,7 @@ from rhorule.model.base import BaseModel
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.server import frames, takeaway
 from rhorule.server.form import Form
-from rhorule.server.presets import OPENING, PRESETS
+from rhorule.server.presets import NOT_WITH_A_GAME, OPENING, PRESETS
 from rhorule.server.results import Replay
 from rhorule.server.scene import Scene
 from rhorule.server.settings import Settings
@@ -126,6 +126,8 @@ class Session:
         before = self.state.form
 
         def load() -> None:
+            if self._scene.named_strategies:
+                raise InputError(NOT_WITH_A_GAME)
             preset = PRESETS[name]
             kept = {n: v for n, v in self.settings.items() if n not in SPECS or n == "player"}
             self._restart(kept | preset.parameters)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rhorule.agents.custom import OwnFunction
+from rhorule.model.mixtures import Mixture
 from rhorule.model.networks.network import Graph
 
 Settings = Mapping[str, Any]  # the model's keywords as far as given, with `seed` and `engine`
@@ -16,7 +17,9 @@ Settings = Mapping[str, Any]  # the model's keywords as far as given, with `seed
 def as_text(name: str, value: Any) -> str:
     """A value as its control shows it."""
     if isinstance(value, OwnFunction):
-        return f"{value.name} (yours)"
+        return getattr(value, "built_in_name", None) or f"{value.name} (yours)"
+    if isinstance(value, Mixture):
+        return str(value)
     if isinstance(value, Graph):
         return (value.source or "graph").replace("\\", "/").rpartition("/")[2] + " (yours)"
     if isinstance(value, np.ndarray | dict):

@@ -47,6 +47,9 @@ class Setup:
         self.class_defaults = _keywords_of(self.subclass)
         own = {name: given.pop(name) for name in self.class_defaults if name in given}
         checked = {n: SPECS[n].check(n, v) if n in SPECS else v for n, v in given.items()}
+        others = {name: value for name, value in given.items() if name != "game"}
+        if "game" in given and "game" not in names_of_own_code(_as_axes(others)):
+            checked["game"] = checks.game("game", given["game"])
         if not self.subclass:  # which may supply parameters of its own
             check_runnable(Parameters(**checked), engine)
         self.settings: Settings = checked | own | {"seed": seed, "engine": engine}
@@ -85,6 +88,8 @@ class Setup:
             return self.choices[name][checks.choice(name, text, self.choices[name])]
         if name == "seed" and not text.strip():
             return as_seed(None)
+        if name == "x0" and "=" in text:
+            return SPECS[name].check(name, text[: 10 * _LONGEST_TEXT])
         value = from_text(name, text[:_LONGEST_TEXT])
         if isinstance(value, str) or value is None or len(text) > _LONGEST_TEXT:
             checks.number(name, text)  # refuses it, in the model's own words
@@ -122,8 +127,8 @@ def check_size(settings: Settings) -> None:
 
 
 def rule_parameters(settings: Settings) -> set[str]:
-    """The own parameters of the custom rules and network function among these settings."""
-    rules = [settings.get(name) for name in ("primary", "rule", "network")]
+    """The own parameters of the custom rules, network function and game among these settings."""
+    rules = [settings.get(name) for name in ("primary", "rule", "network", "game")]
     return {name for rule in rules if isinstance(rule, OwnFunction) for name in rule.defaults}
 
 

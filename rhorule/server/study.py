@@ -61,6 +61,12 @@ class BackgroundStudy:
             sizes = {n: checks.whole(n, from_text(n, texts[n]), *_RANGES[n]) for n in FIELDS}
             points = sizes.pop("points")
             axes = {"rho": f"0:1:{points}"}
+            if kind == PLANE and parameters.game_function:
+                raise InputError(
+                    "The game sets the payoffs, so it has no ST-plane. Choose the ρ-curve, or vary"
+                    " its parameters with `rhorule sweep` and serve that folder.",
+                    "game",
+                )
             if kind == PLANE:
                 axes = {"S": f"-1:1:{points}", "T": f"0:2:{points}"}
             runs = points ** len(axes) * sizes["realizations"]
@@ -69,6 +75,8 @@ class BackgroundStudy:
             self._set(errors={error.parameter: str(error)}, note="")
             return
         fixed = {n: value for n, value in parameters.as_keywords().items() if n not in axes}
+        if parameters.game_function:
+            fixed = {n: value for n, value in fixed.items() if n not in ("R", "S", "T", "P")}
         self._cancelled.clear()
         self._set(progress=(0, runs), errors={}, note="")
         options = sizes | {"seed": seed, "engine": engine}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 from PIL import Image
 
-from rhorule.analysis.drawing.pictures import SIZE
+from rhorule.analysis.drawing.pictures import SIZE, with_legend
 from rhorule.analysis.files.export import write_csv
 from rhorule.server.colouring import colour
 from rhorule.server.scene import Scene
@@ -31,7 +31,9 @@ def file(kind: str, scene: Scene, view: str) -> File:
 
 def _series(scene: Scene) -> bytes:
     rhos = [run.fixed_rho for run in scene.runs]
-    names = ["cooperation" + ("" if rho is None else f"_rho_{rho:g}") for rho in rhos]
+    ends = ["" if rho is None else f"_rho_{rho:g}" for rho in rhos]
+    names = [f"cooperation{end}" for end in ends]
+    names += [f"share_{name}{end}" for end in ends for name in scene.named_strategies]
     index = pd.Index(scene.history.generations, name="generation")
     buffer = io.BytesIO()
     write_csv(pd.DataFrame(scene.history.shares, index, names).reset_index(), buffer)
@@ -41,8 +43,10 @@ def _series(scene: Scene) -> bytes:
 def _picture(scene: Scene, view: str) -> bytes:
     drawings = [scene.picture_for(run).draw(*colour(run.model, view)[:2]) for run in scene.runs]
     images = [scene.picture.enlarge(drawing, SIZE) for drawing in drawings]
-    side = images[0].width
-    sheet = Image.new("RGB", (len(images) * (side + _GAP) - _GAP, side), "white")
+    if view == "strategy":
+        images = [with_legend(x, scene.chosen.model.parameters.strategies) for x in images]
+    side, height = images[0].size
+    sheet = Image.new("RGB", (len(images) * (side + _GAP) - _GAP, height), "white")
     for place, image in enumerate(images):
         sheet.paste(image, (place * (side + _GAP), 0))
     buffer = io.BytesIO()

@@ -6,11 +6,11 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from rhorule.analysis.drawing.pictures import STRATEGY_COLOURS, Picture, picture_of
+from rhorule.analysis.drawing.pictures import Picture, picture_of, with_caption, with_legend
 from rhorule.analysis.drawing.redrawing import redrawn
+from rhorule.analysis.drawing.style import STRATEGIES
 from rhorule.analysis.files.atomic import check_writable, replacing
 from rhorule.analysis.studies.design.settings import stated_keywords
 from rhorule.model import checks
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 MOST_FRAMES = 200
 _SIZE, _LARGEST, _CAPTION = 600, 1000, 32  # pixels
-_GREYS = 8
 _FRAME_MS, _END_MS = 80, 1500
 
 
@@ -121,16 +120,14 @@ def filmed_generations(generations: int) -> list[int]:
 def _frame(picture: Picture, model: BaseModel) -> Image.Image:
     if model.topology is not model.start.network:
         picture = redrawn(picture, model.topology)
-    image = picture.enlarge(picture.draw(model.strategies, STRATEGY_COLOURS), _SIZE)
+    names = model.parameters.strategies
+    image = picture.enlarge(picture.draw(model.strategies, STRATEGIES[: len(names)]), _SIZE)
     if image.width > _LARGEST:
         image = image.resize((_LARGEST, _LARGEST), Image.Resampling.NEAREST)
     caption = Image.new("L", (image.width, _CAPTION), 0)
     pen, font = ImageDraw.Draw(caption), ImageFont.load_default(16)
     pen.text((8, _CAPTION / 2), f"Generation {model.generation}", 255, font, "lm")
-    pen.text((image.width - 8, _CAPTION / 2), f"{model.cooperation:.1%} C", 255, font, "rm")
-
-    palette = image.getpalette() or []
-    ink = np.asarray(caption) // (256 // _GREYS) + len(palette) // 3
-    frame = Image.fromarray(np.vstack([np.asarray(image), ink]))
-    frame.putpalette([*palette, *np.linspace(255, 0, _GREYS).astype(int).repeat(3).tolist()])
-    return frame
+    pen.text(
+        (image.width - 8, _CAPTION / 2), f"{model.cooperation:.1%} {names[1]}", 255, font, "rm"
+    )
+    return with_caption(with_legend(image, names), caption)

@@ -7,18 +7,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageColor, ImageDraw
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-from rhorule.analysis.drawing.style import COOPERATOR, DEFECTOR
+from rhorule.analysis.drawing.style import COOPERATOR, DEFECTOR, STRATEGIES
 from rhorule.analysis.files.atomic import replacing
 from rhorule.errors import InputError
 from rhorule.model.networks.network import Graph, Lattice, Network
 
 STRATEGY_COLOURS = (DEFECTOR, COOPERATOR)
+USUAL_NAMES = ("D", "C")  # whose pictures need no legend
 SIZE = 1000  # pixels
 MOST_EDGES_DRAWN = 2000  # more make a grey blot
 
 _BACKDROP = ("#ffffff", "#c3c8d0")  # paper and edges
+_GREYS = 8  # of letters
+_LINE = 32  # pixels
 
 
 class LatticePicture:
@@ -94,15 +97,52 @@ def picture_of(network: Network, size: int = SIZE) -> Picture:
     return GraphPicture(network, size)
 
 
-def save_snapshot(network: Network, strategies: np.ndarray, path: str | os.PathLike) -> None:
-    """Save cooperators in red and defectors in blue, in the format of the file's suffix."""
+def save_snapshot(
+    network: Network,
+    strategies: np.ndarray,
+    path: str | os.PathLike,
+    names: Sequence[str] = USUAL_NAMES,
+) -> None:
+    """Save cooperators in red and defectors in blue, in the format of the file's suffix.
+
+    Other strategies need their `names`, which make a legend: `run.parameters.strategies`.
+    """
+    if np.max(strategies) >= len(names):
+        raise InputError(f"there are more than {len(names)} strategies; give all their names")
     kind = Image.registered_extensions().get(Path(path).suffix.lower())
     if kind is None:
         raise InputError(f"cannot write {path}: end its name in a picture's suffix, such as .png")
     picture = picture_of(network, 2 * SIZE)
-    image = picture.enlarge(picture.draw(np.asarray(strategies), STRATEGY_COLOURS), SIZE)
+    image = picture.enlarge(picture.draw(np.asarray(strategies), STRATEGIES[: len(names)]), SIZE)
+    image = with_legend(image, names)
     with replacing(Path(path)) as draft:
         (image.convert("RGB") if kind == "JPEG" else image).save(draft, kind)  # JPEG has no palette
+
+
+def with_legend(image: Image.Image, names: Sequence[str]) -> Image.Image:
+    """A drawing of strategies with their names beneath it, unless those are the usual two."""
+    if tuple(names) == USUAL_NAMES:
+        return image
+    font = ImageFont.load_default(16)
+    step = 48 + int(max(map(font.getlength, names)))
+    across = max(1, image.width // step)
+    letters = Image.new("L", (image.width, _LINE * -(-len(names) // across)), 0)
+    places = [(8 + k % across * step, k // across * _LINE + 16) for k in range(len(names))]
+    for (x, y), name in zip(places, names, strict=True):
+        ImageDraw.Draw(letters).text((x + 24, y), name, 255, font, "lm")
+    whole = with_caption(image, letters)
+    for code, (x, y) in enumerate(places):
+        whole.paste(code, (x, image.height + y - 9, x + 18, image.height + y + 9))
+    return whole
+
+
+def with_caption(image: Image.Image, letters: Image.Image) -> Image.Image:
+    """A drawing with a strip beneath it, which is black where `letters` is bright."""
+    palette = image.getpalette() or []
+    ink = np.asarray(letters) // (256 // _GREYS) + len(palette) // 3
+    whole = Image.fromarray(np.vstack([np.asarray(image), ink]))
+    whole.putpalette([*palette, *np.linspace(255, 0, _GREYS).astype(int).repeat(3).tolist()])
+    return whole
 
 
 def _indexed(codes: np.ndarray, colours: Sequence[str]) -> Image.Image:

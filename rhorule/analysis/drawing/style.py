@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 COOPERATOR, DEFECTOR = "#b2182b", "#2166ac"
 COOPERATION = mpl.colormaps["RdBu_r"]
 CURVES = ("#000000", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+# By strategy. From the fourth on, each is the colour farthest from white and all before it, in
+# normal vision and with any one kind of cone missing. So the first few differ most.
+STRATEGIES = (
+    *(DEFECTOR, COOPERATOR, "#f0c840", "#8822ee", "#222244", "#66cc88", "#aaaacc", "#aa4466"),
+    *("#aa8822", "#ee44ee", "#4422aa", "#aaee88", "#442222", "#eeee22", "#66eecc", "#ee8866"),
+)
 MARKERS = ("s", "o", "^", "v", "D", "P", "X")
 
 COLUMN, PAGE = 3.4, 7.1  # a journal's widths, in inches
@@ -49,6 +55,12 @@ def save_figure(figure: Figure, path: Path, **options: Any) -> None:
     """Save a figure for print, whole or not at all, in the format of the file's suffix."""
     with journal(), replacing(path) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower(), **options)
+
+
+def ink_on(colour: str) -> str:
+    """Black or white, whichever is easier to read on this colour."""
+    red, green, blue = mpl.colors.to_rgb(colour)
+    return "#000000" if 0.3 * red + 0.59 * green + 0.11 * blue > 0.5 else "#ffffff"
 
 
 def plain(text: object) -> str:

@@ -73,7 +73,7 @@ def reproduce(
             **where,
         )
         pieces.setdefault(job.table, []).append(table)
-    tables = {name: pd.concat(found, ignore_index=True) for name, found in pieces.items()}
+    tables = {name: _join(found) for name, found in pieces.items()}
 
     claims = judge(tables)
     title = f"Imperfect imitation can enhance cooperation: {scale.name} scale, seed {seed}"
@@ -131,6 +131,15 @@ def estimate_seconds(scale: str | Scale, parts: Sequence[str] = PARTS) -> float:
         steady = max(times[2] - times[1], 0) / 200
         seconds += job.realizations * (times[1] + steady * (job.generations - 100)) / share
     return seconds
+
+
+def _join(pieces: list[pd.DataFrame]) -> pd.DataFrame:
+    """One table, in which a parameter that only some pieces have still comes before x*."""
+    table = pd.concat(pieces, ignore_index=True)
+    leading = dict.fromkeys(
+        x for piece in pieces if "x_star" in piece for x in parameter_columns(piece)
+    )
+    return table[list(leading | dict.fromkeys(table))]
 
 
 def _choose(scale: str | Scale, parts: Sequence[str]) -> tuple[Scale, list[Job]]:

@@ -17,7 +17,7 @@ from rhorule.errors import InputError
 from rhorule.model.base import REPORTERS
 from rhorule.model.fast.model import FastRhoModel
 from rhorule.model.labels import label
-from rhorule.model.parameters import SPECS, Parameters, own_names
+from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, own_names
 from rhorule.model.tally import Outcome, Tally
 
 EVERY_STEP = "run batch_run with data_collection_period=1"
@@ -44,7 +44,9 @@ def read_runs(results: Iterable[Row] | pd.DataFrame) -> tuple[list[BatchRun], li
     }
     parameters = steady if len(starts) == len(runs) else given
     reporters = moving + [name for name in names[end:] if name not in REPORTERS]
-    return [BatchRun(rows, parameters) for rows in runs], reporters
+    found = [BatchRun(rows, parameters) for rows in runs]
+    shares = sorted({name for run in found for name in run.shares})
+    return found, [*(name for name in reporters if name not in shares), *shares]
 
 
 def _varies(rows: list[Row], name: str) -> bool:
@@ -100,8 +102,14 @@ class BatchRun:
         first = rows[0]
         values = {name: first[name] for name in given if name in first}
         checked = {name: SPECS[name].check(name, x) for name, x in values.items() if name in SPECS}
+        # A subclass may have a `game` of its own, but then nothing reports the strategies' shares.
+        has_shares = any(name.startswith("share_") for name in first)
+        if has_shares and "game" in values.keys() - own_names(checked):
+            checked["game"] = OPTIONAL["game"].check("game", values["game"])
         own = {name: values[name] for name in own_names(checked) if name in values}
         self.point = Parameters(**checked, **own)
+        names = self.point.strategies if self.point.game_function else ()
+        self.shares = {f"share_{name}": name for name in names}
         # What is left are the arguments of a subclass of the model.
         self.extra = {name: label(values[name]) for name in values.keys() - {*checked, *own}}
         self.id, self.iteration = first["RunId"], first["iteration"]
@@ -125,6 +133,8 @@ class BatchRun:
             shifted = any(
                 rows[k]["generation"] == rows[k - 1]["generation"] == k - 1 for k in again
             )
+        elif len(self.point.strategies) > 2:
+            shifted = False
         else:
             # The count changes by an odd number if the switches are odd, unless the user's own
             # step sets strategies. A repeated row with an odd number gives itself away.
@@ -186,7 +196,8 @@ class BatchRun:
         ended = self.last < max(generations, longest) or self._is_absorbed()
         if ended and last_switch <= generations and self.is_frozen:
             tally.freeze()
-        elif self.last < generations:
+            return tally.outcome()._replace(ending=self._fixation() or "frozen")
+        if self.last < generations:
             tally.freeze()
             return Outcome(tally.outcome().x_star, "stopped", self.last)
         return tally.outcome()
@@ -201,8 +212,14 @@ class BatchRun:
         return values[-1]
 
     def _is_absorbed(self) -> bool:
-        fixated = self.counts[self.last] in (0, self.point.n)
-        return fixated and self.point.ends_at_fixation and not self.extra
+        return bool(self._fixation()) and self.point.ends_at_fixation and not self.extra
+
+    def _fixation(self) -> str | None:
+        """The ending, if one strategy is left at the last step."""
+        if not self.shares:
+            return {0: "all D", self.point.n: "all C"}.get(self.counts[self.last])
+        row = self.rows[self.last]
+        return next((f"all {x}" for column, x in self.shares.items() if row.get(column) == 1), None)
 
     def _count(self, share: float) -> int:
         count = share * self.point.n

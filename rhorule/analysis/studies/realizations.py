@@ -58,12 +58,20 @@ class Realizations:
     def reports(self) -> dict[str, tuple[float, float]]:
         """Each reporter's mean and its standard error, over the runs in which it is a number."""
         found = {}
-        for name in self.runs[0].reports:
+        for name in dict.fromkeys([*self.share_names, *self.runs[0].reports]):
+            if name not in self.runs[0].reports:  # of an interrupted run
+                continue
             values = np.array([run.reports[name] for run in self.runs])
             values = values[~np.isnan(values)]
             sem = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
             found[name] = float(values.mean()) if len(values) else math.nan, float(sem)
         return found
+
+    @property
+    def share_names(self) -> list[str]:
+        """The reports and samples that a game adds, in the order of its strategies."""
+        point = self.runs[0].parameters
+        return [f"share_{name}" for name in point.strategies if point.game_function]
 
     def write_series(self, path: str | os.PathLike) -> None:
         """A CSV with a row a sampled generation: the mean cooperation, then each realization's.
@@ -84,15 +92,19 @@ class Realizations:
         write_csv(pd.concat([pd.Series(generations, name="generation"), *blocks], axis=1), path)
 
     def plot(self, ax: Axes, name: str = "cooperation") -> None:
-        """Cooperation or a reporter over time, with the window that x* averages."""
-        from rhorule.analysis.drawing.style import COOPERATOR, plain
+        """Cooperation (in a game, each share) or a reporter over time, with the window of x*."""
+        from rhorule.analysis.drawing.style import COOPERATOR, STRATEGIES, plain
 
-        generations, series = self._series(name)
-        first, colour = self.runs[0], COOPERATOR if name == "cooperation" else "0.15"
-        if len(series) > 1:
-            ax.plot(generations, series[:50].T, color=colour, alpha=0.25, linewidth=0.5)
-        label = f"mean of {len(series)} runs" if len(series) > 1 else f"rng {first.rng}"
-        ax.plot(generations, series.mean(axis=0), color=colour, linewidth=1.3, label=label)
+        first, count = self.runs[0], len(self.runs)
+        runs = f"mean of {count} runs" if count > 1 else f"rng {first.rng}"
+        curves = [(name, runs, COOPERATOR if name == "cooperation" else "0.15")]
+        if by_strategy := name == "cooperation" and self.share_names:
+            curves = list(zip(by_strategy, first.parameters.strategies, STRATEGIES, strict=False))
+        for column, label, colour in curves:
+            generations, series = self._series(column)
+            if count > 1:
+                ax.plot(generations, series[:50].T, color=colour, alpha=0.25, linewidth=0.5)
+            ax.plot(generations, series.mean(axis=0), color=colour, linewidth=1.3, label=label)
         end = max(len(run.cooperation) for run in self.runs) - 1
         if all(run.ending for run in self.runs):
             label = f"window: $x^*$ = {self.x_star:.3f}"
@@ -100,7 +112,11 @@ class Realizations:
         ax.set(xlabel="generation", ylabel=plain(name), xlim=(0, max(end, 1)))
         if name == "cooperation":
             ax.set_ylim(-0.02, 1.02)
-            ax.legend()
+            if by_strategy:
+                ax.set_ylabel(f"share ({runs})")
+                ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, columnspacing=1)
+            else:
+                ax.legend()
 
     def _series(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """The sampled generations, and a row of values for each run."""

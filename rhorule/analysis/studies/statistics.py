@@ -135,7 +135,7 @@ def swept_among(table: pd.DataFrame, parameters: Sequence[str]) -> list[str]:
     """The parameters that vary, less those that only follow from the network or the game."""
     swept = varying(table, parameters)
     points = number_rows(table, swept).max(initial=0)
-    for name in ("degree", "n", *("RSTP" if "game" in parameters else "")):
+    for name in ("degree", "n", *((*"RSTP", "x0") if "game" in parameters else ())):
         others = [other for other in swept if other != name]
         if name in swept and number_rows(table, others).max() == points:
             swept = others

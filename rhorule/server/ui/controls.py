@@ -7,11 +7,12 @@ from typing import Any
 import solara
 
 from rhorule.model.game import game_name
-from rhorule.model.parameters import SPECS
+from rhorule.model.parameters import SPECS, Parameters
 from rhorule.server import plane
 from rhorule.server.form import Form
-from rhorule.server.presets import PRESETS
+from rhorule.server.presets import NOT_WITH_A_GAME, PRESETS
 from rhorule.server.session import Session
+from rhorule.server.settings import as_text
 from rhorule.server.ui.widgets import Box, Menu, Plane, Problem, Slider, Switcher, TextField, Words
 
 _LABELS = {
@@ -25,7 +26,6 @@ _LABELS = {
     "degree": "Degree",
     "rewiring": "Rewiring",
     "initial": "Start",
-    "x0": "Share of C",
     "seed": "Seed",
     "engine": "Engine",
     "mutation": "Mutation",
@@ -40,7 +40,10 @@ def Controls(session: Session, form: Form, preset: str | None) -> None:
     with Box(""):
         with _section("The paper's cases"):
             cases = {name: name for name in PRESETS}
-            Switcher(preset, cases, session.use_preset, "rr-pills rr-cases")
+            if form.parameters and form.parameters.game_function:
+                Words(NOT_WITH_A_GAME, "rr-note")
+            else:
+                Switcher(preset, cases, session.use_preset, "rr-pills rr-cases")
         if form.values:
             _settings(session, form)
 
@@ -57,7 +60,8 @@ def _settings(session: Session, form: Form) -> None:
     def only_if(it_matters: bool, name: str) -> str:
         return "" if it_matters or name in form.errors else "rr-hidden"
 
-    values = form.values
+    values, point = form.values, form.parameters
+    game = point.game_function if point else None
     with _section("Imitation"):
         with Box("rr-row rr-rho"):
             if isinstance(values["rho"], float):
@@ -67,12 +71,19 @@ def _settings(session: Session, form: Form) -> None:
         row("rule", "update", classes="rr-wide-first")
         row("noise", classes=only_if("fermi" in (values["rule"], values["primary"]), "noise"))
         for name in form.own_names():
-            row(name)
+            if not (game and name in game.defaults):
+                row(name)
 
-    name = game_name(*(values[payoff] for payoff in "STRP")) or "between two games"
-    with _section(f"Game: {name}" if values["R"] > values["P"] else "Game"):
-        _GamePlane(session, plane.backdrop(values) | {"point": [values["T"], values["S"]]})
-        row("S", "T")
+    if point and game:
+        with _section(f"Game: {as_text('game', game)}"):
+            for name in game.defaults:
+                row(name)
+            Words(_about_game(point), "rr-note")
+    else:
+        name = game_name(*(values[payoff] for payoff in "STRP")) or "between two games"
+        with _section(f"Game: {name}" if values["R"] > values["P"] else "Game"):
+            _GamePlane(session, plane.backdrop(values) | {"point": [values["T"], values["S"]]})
+            row("S", "T")
 
     with _section("Population (a change restarts the run)"):
         row("network")
@@ -83,11 +94,19 @@ def _settings(session: Session, form: Form) -> None:
 
     with solara.v.Html(tag="details", class_="rr-section"):
         Words("More settings", "rr-heading", "summary")
-        row("R", "P")
+        if not game:
+            row("R", "P")
         row("primary")
         row("mutation", "zealots")
         row("self_play")
         row("average_payoffs")
+
+
+def _about_game(point: Parameters) -> str:
+    if point.is_two_by_two:
+        payoffs = ", ".join(f"{name} = {getattr(point, name):.6g}" for name in "RSTP")
+        return f"The game sets {payoffs}."
+    return f"Its strategies are {', '.join(point.strategies)}. It has no S and T."
 
 
 def _section(title: str) -> Any:
@@ -107,19 +126,21 @@ def _control(session: Session, form: Form, name: str) -> None:
     error = name in form.errors
     disabled = idle.get(name, False) and not error
     is_switch = isinstance(values[name], bool)
-    _Control(session, name, form.text(name), error, disabled, is_switch).key(name)
+    label = _LABELS.get(name, name)
+    if name == "x0" and form.parameters:
+        label = f"Share of {form.parameters.strategies[1]}"
+    _Control(session, name, label, form.text(name), error, disabled, is_switch).key(name)
 
 
 @solara.component
 def _Control(
-    session: Session, name: str, text: str, error: bool, disabled: bool, is_switch: bool
+    session: Session, name: str, label: str, text: str, error: bool, disabled: bool, is_switch: bool
 ) -> None:
     """Its arguments are plain, so that a change elsewhere does not render it again."""
 
     def edit(typed: str) -> None:
         session.edit(**{name: typed})
 
-    label = _LABELS.get(name, name)
     hint = SPECS[name].help if name in SPECS else "leave it empty to draw one" * (name == "seed")
     with Box("rr-control", attributes={"title": hint, "data-control": name}):
         if name in session.setup.choices:

@@ -44,7 +44,8 @@ def dashboard(model_class: type[BaseModel] | None = None, /, **parameters: Any) 
         model_class: A subclass of `RhoModel` or `FastRhoModel` that takes their keywords. Its
             `step` plays each generation, the numbers that its `__init__` adds get controls, and
             its own model reporters are shown. Without one, the page offers both engines.
-        **parameters: The first run's, with `rng`. They may be your own rule, player or graph.
+        **parameters: The first run's, with `rng`. They may be your own game, rule or player,
+            or a graph.
     """
     return Dashboard(Setup(model_class, **parameters))
 

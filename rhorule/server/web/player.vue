@@ -3,7 +3,7 @@
     <h2 class="rr-heading">{{ player.name }}</h2>
     <div class="rr-player-body">
       <div class="rr-cells" :class="{ 'rr-block': crisp }">
-        <span v-for="(cell, k) in player.cells" :key="k" :class="{ 'rr-self': cell && cell.self }" :style="{ background: cell && cell.colour }">
+        <span v-for="(cell, k) in player.cells" :key="k" :class="{ 'rr-self': cell && cell.self }" :style="{ background: cell && cell.colour, color: cell && cell.ink }">
           <template v-if="cell"><small>{{ cell.letter }}</small>{{ cell.payoff }}</template>
         </span>
       </div>

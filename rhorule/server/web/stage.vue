@@ -13,7 +13,7 @@
             </span>
             <span class="rr-share">
               <span v-if="panel.ending" class="rr-ending" title="Nothing can change any more">{{ panel.ending }}</span>
-              <b>{{ panel.cooperation }}</b> cooperate
+              <b>{{ panel.cooperation }}</b> {{ content.doing }}
             </span>
           </figcaption>
           <div class="rr-picture" @click="select(run, $event)">
@@ -37,14 +37,17 @@
     <div class="rr-details">
       <div class="rr-card">
         <div class="rr-card-head">
-          <h2 class="rr-heading">Cooperation over time</h2>
+          <h2 class="rr-heading">{{ content.shares.length ? "Shares" : content.subject }} over time</h2>
           <label><input type="checkbox" :checked="content.logTime" @change="say('log', $event.target.checked)" /> logarithmic time</label>
         </div>
         <rr-chart :chart="content.series"></rr-chart>
+        <div v-if="content.shares.length" class="rr-keys rr-shares">
+          <span v-for="share in content.shares" :key="share[1]"><i :style="{ background: share[0] }"></i>{{ share[1] }} <b>{{ share[2] }}</b></span>
+        </div>
         <div v-for="report in content.reports" :key="report[0]" class="rr-report">{{ report[0] }}: <b>{{ report[1] }}</b></div>
       </div>
       <div v-if="content.degrees" class="rr-card">
-        <h2 class="rr-heading">Cooperation by degree</h2>
+        <h2 class="rr-heading">{{ content.subject }} by degree</h2>
         <rr-chart :chart="content.degrees" class="rr-low"></rr-chart>
       </div>
       <div class="rr-card">
@@ -81,7 +84,7 @@ module.exports = {
     },
     keyColumns() {
       const legend = this.content.legend;
-      return { gridTemplateColumns: `repeat(${legend.keys.length / (legend.rows || 1)}, auto)` };
+      return { gridTemplateColumns: `repeat(${Math.ceil(legend.keys.length / (legend.rows || 1))}, auto)` };
     },
   },
   watch: {

@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -69,6 +70,19 @@ class Study:
             game = {name: self.games[name][at[name]] for name in self.stated[setting]}
             points.append(self.settings[setting].replace(**game))
         return points
+
+    @cached_property
+    def families(self) -> list[int]:
+        """For each setting, the first that differs from it only in a 2 × 2 game's parameters.
+
+        Those amount to other values of R, S, T and P, so their runs can share lanes.
+        """
+        firsts: dict[Any, int] = {}
+        keys = []
+        for cells, point in zip(self.design.grid.settings, self.settings, strict=True):
+            game = None if point.is_general else point.game_function
+            keys.append(setting_key({**cells, **dict.fromkeys(game.defaults if game else ())}))
+        return [firsts.setdefault(key, place) for place, key in enumerate(keys)]
 
     def renamed(self, names: Mapping[str, Mapping[Plain, str]]) -> Study:
         """The same study, with other labels for some of its networks and code."""

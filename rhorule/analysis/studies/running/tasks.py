@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator
 from functools import cache, partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ def plan(study: Study, missing: np.ndarray, workers: Callable[[], int]) -> Itera
     missing = missing.reshape(-1, design.realizations)
     task: list[Batch] = []
     runs = updates = 0
-    for realization, setting, games in _missing_games(design.grid, missing):
+    for realization, setting, games in _missing_games(study, missing):
         point, engine = study.settings[setting], study.engines[setting]
         cost = point.n * design.generations
         while len(games):
@@ -60,10 +61,12 @@ def plan(study: Study, missing: np.ndarray, workers: Callable[[], int]) -> Itera
             size = _even_share(len(games), most)
             batch, games = games[:size].tolist(), games[size:]
             runs, updates = runs + size, updates + cost * size
-            if task and (runs > most or updates > _UPDATES[engine]):
+            new = Batch(setting, realization, batch)
+            joins = task and _family(study, task[-1]) == _family(study, new)
+            if task and (runs > most or (updates > _UPDATES[engine] and not joins)):
                 yield task
                 task, runs, updates = [], size, cost * size
-            task.append(Batch(setting, realization, batch))
+            task.append(new)
             left -= size
     if task:
         yield task
@@ -74,12 +77,19 @@ def series_at_once(design: Design) -> int:
     return max(1, _SERIES_BYTES // design.series_bytes)
 
 
-def _missing_games(grid: Grid, missing: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
+def _family(study: Study, batch: Batch) -> tuple[int, int]:
+    """Equal for batches that are best played as one."""
+    return study.families[batch.setting], batch.realization
+
+
+def _missing_games(study: Study, missing: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
     """Each realization and setting that lacks runs, with those games in their order of play."""
+    grid = study.design.grid
     settings = grid.places(np.arange(grid.size))[0]
     order = cache(partial(_mixed_order, grid))
     for realization in np.flatnonzero(missing.any(axis=0)).tolist():
-        for setting in np.unique(settings[missing[:, realization]]).tolist():
+        lacking = np.unique(settings[missing[:, realization]]).tolist()
+        for setting in sorted(lacking, key=study.families.__getitem__):
             games = order(setting if isinstance(grid, PointList) else 0)
             yield realization, setting, games[missing[grid.points_in(setting)[games], realization]]
 
@@ -128,8 +138,9 @@ def run_task(
     With `failures`, an exception in a user's code is a result like any other.
     """
     design = study.design
-    for batch in task:
-        runs, engine = runs_in(study, [batch]), study.engines[batch.setting]
+    for _, family in groupby(task, partial(_family, study)):
+        batch, *others = family
+        runs, engine = runs_in(study, [batch, *others]), study.engines[batch.setting]
         left, code = dict(enumerate(runs)), _code(study.settings[batch.setting])
         if failures and code in failures.refused:
             yield from (failures.pack(run, failures.refused[code]) for run in runs)
