@@ -2,7 +2,7 @@ import gc
 
 from hypothesis import HealthCheck, settings
 
-# numba makes millions of objects as it compiles, and would spend a tenth of the time in collections.
+# numba makes millions of objects as it compiles, and collections would take a tenth of the time.
 gc.set_threshold(100_000, 20, 20)
 
 # Seeded, and without deadlines: an example may have to wait for numba.

@@ -378,9 +378,9 @@ class Parameters:
                 )
         if isinstance(self.initial, np.ndarray) and self.initial.max() >= len(self.strategies):
             first = int(np.argmax(self.initial >= len(self.strategies)))
-            raise InputError(
-                f"initial[{first}]={self.initial[first]} {checks.NO_STRATEGY}", "initial"
-            )
+            node = self.network.nodes[first] if isinstance(self.network, Graph) else first
+            cause = f"initial[{node!r}]={self.initial[first]} {checks.NO_STRATEGY}"
+            raise InputError(cause, "initial")
         if isinstance(self.zealots, dict):
             if any((strategy or 0) >= len(self.strategies) for strategy in self.zealots.values()):
                 raise InputError(

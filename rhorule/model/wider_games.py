@@ -71,11 +71,11 @@ class PairGame(_Bounded):
 
     def earnings(self, player: Player, strategy: int) -> float:
         """What the player earns with this strategy, among its neighbours as they are."""
-        row, games = self._whole[strategy], len(player.neighbors) + self.self_play
-        total = (
-            sum([row[other.strategy] for other in player.neighbors])
-            + self.self_play * row[strategy]
-        )
+        return self.earned(strategy, [other.strategy for other in player.neighbors])
+
+    def earned(self, strategy: int, opponents: Sequence[int]) -> float:
+        row, games = self._whole[strategy], len(opponents) + self.self_play
+        total = sum([row[other] for other in opponents]) + self.self_play * row[strategy]
         return total / (self.denominator * (max(games, 1) if self.average_payoffs else 1))
 
 

@@ -9,9 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rhorule import FastRhoModel, InputError, Parameters, Player, RhoModel, rule, simulate
+from rhorule import FastRhoModel, InputError, Parameters, Player, RhoModel, game, rule, simulate
 from rhorule.analysis.validation import first_mismatch
-from rhorule.model.games import game
 from rhorule.model.labels import identity, label
 
 ENGINES = ("agents", "fast")
@@ -64,6 +63,7 @@ VARIED = {
             "rule": "multiple_replicator",
             "update": "async",
         },
+        {"game": "loners", "rule": "fermi", "update": "random-site", "self_play": True},
         {"game": "loners", "rule": next_one, "update": "random-site", **BA},
         {"game": "public-goods", "rule": "fermi", "update": "random-site", "degree": 4},
         {"game": policed, "primary": "best_response", "update": "async", **VARIED},
@@ -78,6 +78,9 @@ def test_the_engines_agree(setting, value, seed):
     point = Parameters(**{"n": 16, "rho": 0.5} | setting)
     point = point.replace(**dict.fromkeys(list(point.game_function.defaults)[:1], value))
     assert first_mismatch([point], seed, 6) is None
+    # A run that nobody watches takes shortcuts.
+    runs = [simulate(**point.as_keywords(), generations=6, rng=seed, engine=x) for x in ENGINES]
+    assert runs[0].players.equals(runs[1].players)
 
 
 def test_two_strategies_in_pairs_are_the_model_itself():

@@ -37,8 +37,8 @@ PRESET = {"payoff": Kind.FLOAT, "rho": Kind.FLOAT, "_role_model_now": Kind.NONE}
 IMPURE_PLAY = "an overridden play does more than work out a payoff afresh"
 CONVERTS = "a strategy is set outside its owner's turn"
 READS_ROLE_MODEL = "a role model is read"
-SETS_PAYOFF = "a payoff is set by something other than its `play`"
-COUNTS_AROUND = "the strategies around a player are added up"
+MEDDLES = "the user's code sets a payoff or a strategy"
+COUNTS_AROUND = "the code of a player's neighbours is read"
 STRAY_DRAWS = "a player draws outside its own turn"
 
 # An attribute's source is the one parameter that __init__ gives all players, if nothing else does.
@@ -47,7 +47,8 @@ SET = -3  # the frame of variables that exist on the paths where an attribute ha
 
 
 def game_form(c: Translation) -> Form:
-    return Form(*c.watch("game", lambda surroundings: tuple(form_of(surroundings.game))))
+    degree = c.request.lattice_degree
+    return Form(*c.watch("game", lambda surroundings: tuple(form_of(surroundings.game, degree))))
 
 
 def cell(name: str) -> tuple[str, str]:
@@ -80,9 +81,7 @@ def store(c: Translation, player: Operand, name: str, value: Value) -> None:
         return
     ir, value = c.ir, heap.storable(c, value)
     c.facts.widen(cell(name), value.atoms)
-    c.facts.widen(
-        ("source", name), [c.sources.get(value.bits, VARIES) if c.phase == "init" else VARIES]
-    )
+    c.facts.widen(("source", name), [c.sources.get(value, VARIES) if c.phase == "init" else VARIES])
     if c.phase in ("init", "setup") and is_visited(c, player):
         c.variables[SET, name] = NONE
 
@@ -96,8 +95,8 @@ def store(c: Translation, player: Operand, name: str, value: Value) -> None:
     heap.keep(c, value)
 
 
-def cooperating(c: Translation, player: Operand) -> Value:
-    """The sum of the neighbours' strategies, which is kept up to date while players take turns."""
+def around(c: Translation, player: Operand) -> Value:
+    """The neighbours' code (see `game_tables`), kept up to date while players take turns."""
     c.facts.note(COUNTS_AROUND)
     return integer(c.ir.load("around", c.ir.fixed("around"), player, 32))
 
@@ -172,8 +171,8 @@ def _store_byte(c: Translation, player: Operand, name: str, value: Value) -> Non
             c.facts.note(CONVERTS)
         if c.phase == "in turn" and COUNTS_AROUND in c.facts:
             c.call(
-                "tell_neighbors",
-                network.player_at(c, player),
-                integer(ir.op("sub", value.bits, before)),
+                "tell_neighbors", network.player_at(c, player), integer(before), integer(value.bits)
             )
+        if c.phase == "in turn" and c.frame.is_users:
+            c.facts.note(MEDDLES)
     ir.store(name, ir.fixed(f"bytes {name}"), player, value.bits, 8)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from rhorule.model.compiler.arithmetic import MEMO_BITS
-from rhorule.model.compiler.numpy_loops import inner_loop
+from rhorule.model.compiler.borrowed import callback, inner_loop
 from rhorule.model.compiler.outside import Surroundings
 from rhorule.model.compiler.population import Population
 from rhorule.model.compiler.program import Program
@@ -75,6 +76,8 @@ class Context:
                 return self.population.streams
             case ["memo", _]:
                 return np.full(2 << MEMO_BITS, np.nan)  # every function of NaN is NaN
+            case ["python", name]:
+                return ctypes.cast(callback(name), ctypes.c_void_p).value or 0
             case ["loop" | "data" as part, name]:
                 return inner_loop(name)[part == "data"]
         return supply(word)

@@ -8,6 +8,7 @@ rounding errors, those round to the float that the agents get from whole numbers
 from __future__ import annotations
 
 from fractions import Fraction
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,11 @@ _MOST_DENSE = 2**20  # entries of a table that has a place for every code
 
 
 class Form(NamedTuple):
-    """What a program for a game depends on. `kind` is "2x2", "pairs" or "groups"."""
+    """What a program for a game depends on. `kind` is "tabled", "pairs" or "groups".
+
+    A tabled game is a pairwise one whose every payoff is listed, by the neighbours' code: the sum
+    of their strategies' weights.
+    """
 
     kind: str
     strategies: tuple[str, ...]
@@ -29,25 +34,25 @@ class Form(NamedTuple):
     is_whole: bool = True
 
 
-def form_of(game: Any) -> Form:
-    if isinstance(game, Game):
-        return Form("2x2", game.strategies)
-    if isinstance(game, PairGame):
-        return Form("pairs", game.strategies, True, bool(_scale(game)))
+def form_of(game: Any, lattice_degree: int) -> Form:
     kinds = len(game.strategies)
+    if isinstance(game, Game) or (isinstance(game, PairGame) and lattice_degree and kinds == 3):
+        return Form("tabled", game.strategies)
+    if isinstance(game, PairGame):
+        return Form("pairs", game.strategies, False, bool(_scale(game)))
     entries = kinds * len(game.cases) * _radix(game) ** (kinds - 1)
     return Form("groups", game.strategies, kinds == 2 or entries <= _MOST_DENSE, bool(_scale(game)))
 
 
 def _scale(game: PairGame | GroupGame) -> int:
     """The common denominator, or 0 if the sums of the largest networks might then round."""
-    largest = game.denominator * max(game.highest, -game.lowest, 1)
+    largest = game.denominator * max(game.highest, -game.lowest, Fraction(1))
     return game.denominator if largest <= _MOST_WHOLE else 0
 
 
-def tables(game: Any, degrees: np.ndarray) -> dict[str, np.ndarray | int]:
+def tables(game: Any, degrees: np.ndarray, lattice_degree: int) -> dict[str, np.ndarray | int]:
     """`game` has a stretch for each degree: its two bounds, and then any cases of that degree."""
-    form = form_of(game)
+    form = form_of(game, lattice_degree)
     cases = [_cases(game, form, degree) for degree in degrees.tolist()]
     stretches = [
         np.concatenate([[game.widest_gap(degree), game.floor(degree)], each])
@@ -64,6 +69,7 @@ def tables(game: Any, degrees: np.ndarray) -> dict[str, np.ndarray | int]:
         found["scale"] = _scale(game)
     if isinstance(game, PairGame):
         found["pairs"] = np.array([_split(x, _scale(game)) for row in game.table for x in row])
+        found["weights"] = np.array([0, 1, lattice_degree + 1])
     if isinstance(game, GroupGame):
         found["weights"] = _weights(game)
     return found
@@ -72,7 +78,12 @@ def tables(game: Any, degrees: np.ndarray) -> dict[str, np.ndarray | int]:
 def _cases(game: Any, form: Form, degree: int) -> np.ndarray:
     if form.kind == "pairs":
         return np.empty(0)
-    if form.kind == "2x2":  # by cooperating neighbours and strategy
+    if isinstance(game, PairGame):  # by code and strategy
+        codes = product(range(degree + 1), range(degree + 1), range(3))
+        return np.array(
+            [game.earned(own, [0] * (degree - a - b) + [1] * a + [2] * b) for b, a, own in codes]
+        )
+    if isinstance(game, Game):  # by cooperating neighbours and strategy
         cooperators, strategies = np.divmod(np.arange(2 * degree + 2), 2)
         return game.payoffs(strategies, cooperators, np.full(len(strategies), degree))
     # A group's code is the sum of its members' weights, and a case's key has the strategy too.

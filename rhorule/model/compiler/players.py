@@ -128,7 +128,7 @@ def put(c: Translation, player: Value, name: str, value: Value) -> None:
                 c.variables[-2, _WRITTEN] = NONE
             else:
                 if name == "payoff" and c.phase != "init":
-                    c.facts.note(columns.SETS_PAYOFF)
+                    c.facts.note(columns.MEDDLES)
                 if name == "payoff" and _plays_when_read(c, kind) and c.phase == "in turn":
                     c.require(_plays(c, one), InputError, payoffs.SET_OUTSIDE_PLAY)
                 columns.side_effect(c)
@@ -157,15 +157,20 @@ def bind(c: Translation, found: Any, instance: Value | None, kind: type, missing
 def is_lazy(c: Translation, kind: type) -> bool:
     """Whether a player of this class plays whenever its payoff is read.
 
-    The agents keep the standard payoffs of a group game up to date, which is much more work, and
-    comes to the same unless the user's code meddles.
+    The agents keep the standard payoffs up to date instead. In a group game or one of three
+    strategies that is more work, and it comes to the same unless the user's code meddles.
     """
     if c.request.update == "sync" or _plays_when_read(c, kind):
         return c.request.update != "sync"
+    form = columns.game_form(c)
     return (
-        columns.game_form(c).kind == "groups"
-        and not (columns.SETS_PAYOFF in c.facts or columns.CONVERTS in c.facts)
-        and all(look_up(c, other, "play") is Player.play for other in c.request.classes)
+        (form.kind == "groups" or (form.kind == "tabled" and len(form.strategies) > 2))
+        and not (columns.MEDDLES in c.facts or columns.CONVERTS in c.facts)
+        and all(
+            look_up(c, other, name) is getattr(Player, name)
+            for other in c.request.classes
+            for name in ("play", "step", "advance")
+        )
         and not _is_descriptor(look_up(c, kind, "payoff"))
     )
 

@@ -115,8 +115,8 @@ def set_item(c: Translation, sequence: Value, index: Value, value: Value) -> Non
     check_writable(c, sequence)
     if sequence.kind == Kind.ARRAY:
         flow.split(c, index, lambda one: c.call("assign_in_array", sequence, one, value))
-    elif isinstance(index.static, Slice):
-        raise Refusal("assigning to a slice of a list is not supported; assign the items in a loop")
+    elif isinstance(index.static, Slice) and sequence.kind == Kind.LIST:
+        c.call("assign_slice", sequence, index, value)
     else:
         heap.put(c, sequence, position_in(c, sequence, index), value)
 

@@ -88,6 +88,8 @@ def _execute(c: Translation, node: ast.stmt) -> None:
                 scopes.store(
                     c, alias.asname or alias.name, members.get(c, source_module, alias.name)
                 )
+        case ast.Delete([ast.Subscript(owner, index)]) if not isinstance(index, ast.Slice):
+            c.call("delete", evaluate(c, owner), evaluate(c, index))
         case ast.Match(subject, cases):
             _match(c, evaluate(c, subject), cases)
         case _:

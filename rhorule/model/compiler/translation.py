@@ -124,7 +124,7 @@ class Translation:
         self.slot: Operand = 0  # of that turn
         self.always_set: set[str] = set()  # attributes that every player is known to have
         self.prepared: dict[type, set[str]] = defaultdict(set)  # those that each class sets up
-        self.sources: dict[Operand, str] = {}  # the players' own parameters, by register
+        self.sources: dict[Value, str] = {}  # the names of the players' own parameters
 
     def call(self, function: Any, *arguments: Value) -> Value:
         """Call a function, or the library's routine of this name."""

@@ -262,7 +262,10 @@ class GeneralEngine:
 
     def _tables(self) -> dict[str, np.ndarray | int]:
         if self._tabled is None or self._tabled[0] is not self.parameters:
-            self._tabled = self.parameters, game_tables.tables(self._game(), self._degrees)
+            self._tabled = (
+                self.parameters,
+                game_tables.tables(self._game(), self._degrees, self._request().lattice_degree),
+            )
         return self._tabled[1]
 
     def _game(self) -> Any:

@@ -39,6 +39,7 @@ GROUPS = {
         int(x), float(i), bool(either), float("inf"), min(i, x), max(0, min(1, x)), max(i, j, 1.0)
         math.exp(x), math.tanh(i), math.log(y + 1), math.log(j + 2, 2), math.sqrt(j), math.pi * x
         math.floor(x), math.ceil(either), math.atan2(x, i), math.pow(2, i), math.isclose(y, 1.4)
+        math.hypot(x, i), math.gamma(j + 0.5), math.lgamma(y + 1), math.cbrt(x), math.radians(x), math.isqrt(j + 8)
         math.comb(6, j), math.factorial(j), math.gcd(i, 6), math.prod(pays), math.fmod(x, 2)
     """,
     "sums": """
@@ -81,6 +82,7 @@ GROUPS = {
         q.sum(), np.mean(pays), q.max(), np.argmax(q), q.std(), np.cumsum(q), np.any(q > 1)
         np.sum([x / (k + 1) for k in range(300)]), np.array(TABLE).max(axis=1), np.mean([i, j])
         np.exp(x), np.exp(q) / np.exp(q).sum(), np.tanh(y), np.log(q + 1), np.sqrt(j), np.abs(i)
+        np.roll(q, i), np.append(q[1:], i), np.count_nonzero(q > 0.5)
         np.clip(x, 0, 1), np.clip(q, 0.2, 0.8), np.maximum(i, 0), np.where(q > 0.5, q, 0), np.sign(x)
     """,
 }
@@ -126,7 +128,7 @@ class Mine(Remembering, Base):
     def setup(self):
         self.shared = [[0] * 2] * 2
         self.now, self.before = [0, 0], [0, 0]
-        self.trust = []
+        self.trust, self.window = [], []
         for _ in self.neighbors:
             self.trust.append(0.5)
         self.table = np.zeros((2, 2))
@@ -175,7 +177,11 @@ class Mine(Remembering, Base):
         queue.insert(1, 7)
         queue += [queue.pop(0)]
         queue.reverse()
+        queue[:2] = queue[-2:]
         self.queue = queue
+        self.window.append(self.payoff)
+        if len(self.window) > 2:
+            del self.window[0]
         assert len(self.recent) <= self.recent.maxlen
         return super(Mine, self).choose()
 """

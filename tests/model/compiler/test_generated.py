@@ -100,22 +100,18 @@ SETTINGS = st.fixed_dictionaries(
 @given(CLASSES, SETTINGS, st.integers(0, 99))
 def test_generated_players_agree(load, agree, source, setting, seed):
     kind = load(source)["Mine"]
+
+    def run(engine):
+        given = {"n": 16, "degree": 4, "S": 0.3, "T": 1.4, "generations": 4} | setting
+        return simulate(player=kind, rng=seed, engine=engine, **given)
+
     try:
         with warnings.catch_warnings(action="error"):
-            simulate(
-                player=kind,
-                n=16,
-                degree=4,
-                S=0.3,
-                T=1.4,
-                generations=4,
-                rng=seed,
-                engine="agents",
-                **setting,
-            )
+            expected = run("agents")
     except (ArithmeticError, RuntimeWarning, TypeError, ValueError):
         reject()
     try:
         agree(player=kind, n=16, generations=4, seed=seed, **setting)
+        assert run("fast").players.equals(expected.players)  # unwatched, it takes shortcuts
     except InputError as error:  # the one refusal that these classes can earn
         assert "64 bits" in str(error) or "no such operation" in str(error)

@@ -65,6 +65,12 @@ def test_recursion_is_refused(load):
         simulate(player=load(TEMPLATE.format("self.deeper(self.payoff)"))["Mine"], **SMALL)
 
 
+def test_a_player_that_skips_its_base_class_is_refused(load):
+    kind = load("class Mine(Player):\n def __init__(self, model): self.x = 1")["Mine"]
+    with pytest.raises(InputError, match=r"super\(\).__init__"):
+        simulate(player=kind, **SMALL)
+
+
 def test_code_without_source_is_refused():
     names = {}
     exec("from rhorule import Player\nclass Mine(Player):\n def choose(self): return 1", names)

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import llvmlite.binding
+import numpy as np
 import pytest
 
 from rhorule import Parameters
@@ -18,7 +19,9 @@ def test_the_stencil_is_vectorized():
     parameters = Parameters()
     arena = Arena(make_start(parameters, 1))
     engine = single_engine(arena, Contest(arena, parameters, arena.start.strategies), 0)
-    kernel = jit._compile(schedule.play, engine._arguments(0), on_disk=False)
+    example = engine.schedule, engine.world, engine.rules, 0
+    counts = np.empty((0, 0), dtype=np.int64)
+    kernel = jit._compile(schedule.play, (*example, counts), on_disk=False)
     assembly = kernel.inspect_asm(kernel.signatures[0])
     for instruction in ("vpmaxsb", "vpminsb", "vpmulld", "vpaddb"):
         assert any(instruction in line and "%xmm" not in line for line in assembly.splitlines())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import secrets
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -87,12 +88,15 @@ def _parse(content: dict[str, Any]) -> Manifest:
     for values in [settings, *study["games"].values()]:
         if not (values and isinstance(values, list)):
             raise ValueError("an axis has no values")
-    grid = Grid(settings, study["games"])
+    axes = {
+        name: [math.nan if x is None else x for x in axis] for name, axis in study["games"].items()
+    }
+    grid = Grid(settings, axes)
     for name in grid.columns:
         if any(isinstance(value, list | dict) for value in grid.values(name)):
             raise ValueError(f"{name} is not a plain value")
     if points := study.get("points"):
-        games = {name: [study["games"][name][k] for k in points[name]] for name in GAME_AXES}
+        games = {name: [axes[name][k] for k in points[name]] for name in GAME_AXES}
         grid = PointList(settings, points["setting"], games)
     reporters = dict(study.get("reporters", {}))
     design = Design(
@@ -122,7 +126,8 @@ def write(folder: Path, manifest: Manifest) -> None:
         "realizations": design.realizations,
         "generations": design.generations,
         "window": design.window,
-        "games": grid.games,
+        # JSON has no NaN, which stands for the payoffs of a game beyond 2 × 2.
+        "games": {name: [x if x == x else None for x in axis] for name, axis in grid.games.items()},
         "fixed": fixed,
         "settings": [{k: x for k, x in cells.items() if k not in fixed} for cells in grid.settings],
         "fingerprints": manifest.fingerprints,

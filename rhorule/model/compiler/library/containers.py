@@ -12,14 +12,14 @@ from rhorule.agents import imitation
 from rhorule.model.compiler import flow, heap, outside, sequences
 from rhorule.model.compiler.expressions import OPEN_ENDED
 from rhorule.model.compiler.faults import Refusal
-from rhorule.model.compiler.library.objects import each_kind, refuse
+from rhorule.model.compiler.library.objects import each_kind, insist, refuse
 from rhorule.model.compiler.registry import member, primitive, replaces, routine
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import Atom, Kind, Origin, Value, integer, known, static
 
 _LISTS = (Kind.LIST, Kind.NEIGHBORS, Kind.PLAYERS)
 _CHANGEABLE = (*_LISTS, Kind.DEQUE)
-_GROWS = f"a list that a player keeps and adds to {OPEN_ENDED}"
+_GROWS = f"a list that a player keeps and only adds to {OPEN_ENDED}"
 _UNBOUNDED = f"a deque without maxlen {OPEN_ENDED}"
 
 
@@ -31,9 +31,15 @@ def writable(c: Translation, items: Value) -> None:
 @primitive
 def _growing(c: Translation, items: Value) -> None:
     sequences.check_writable(c, items)
-    is_held = any(atom.origin == Origin.HELD for atom in items.atoms)
-    if items.kind == Kind.LIST and is_held and c.phase not in ("init", "setup"):
-        raise Refusal(_GROWS)
+    held = [atom.detail for atom in items.atoms if atom.origin == Origin.HELD]
+    is_open = any(("shrinks", site) not in c.facts for site in held)
+    if items.kind == Kind.LIST and is_open and c.phase not in ("init", "setup"):
+        c.refusals.append(c.refusal(Refusal(_GROWS)))  # and go on, to see whether it shrinks
+
+
+def _shrinking(c: Translation, items: Value) -> None:
+    for atom in items.atoms:
+        c.facts.note(("shrinks", atom.detail))
 
 
 @primitive
@@ -58,6 +64,7 @@ def insert_at(c: Translation, items: Value, position: Value, item: Value) -> Non
 
 @primitive
 def _delete_at(c: Translation, items: Value, index: Value) -> None:
+    _shrinking(c, items)
     position = sequences.position_in(c, items, index)
     length = c.ir.op("sub", heap.length(c, items).bits, 1)
     heap.shift(c, items, position, c.ir.op("add", position, 1), c.ir.op("sub", length, position))
@@ -68,6 +75,7 @@ def _delete_at(c: Translation, items: Value, index: Value) -> None:
 @primitive
 def _clear(c: Translation, items: Value) -> None:
     sequences.check_writable(c, items)
+    _shrinking(c, items)
     heap.write(c, items.bits, "length", 0)
 
 
@@ -164,6 +172,13 @@ def _pop(items: Any, index: Any = -1) -> Any:
     return item
 
 
+@routine
+def delete(items: Any, index: Any) -> None:
+    if not isinstance(items, (list, deque)):
+        raise TypeError("only a list's or a deque's items can be deleted")
+    _pop(items, index)
+
+
 @member("popleft", Kind.DEQUE)
 def _pop_left(items: Any) -> Any:
     return _pop(items, 0)
@@ -258,6 +273,17 @@ def sliced(items: Any, index: Any) -> Any:
     if isinstance(items, deque):
         raise TypeError("sequence index must be integer, not 'slice'")
     return _same_type(items, [items[position] for position in span(index, len(items))])
+
+
+@routine
+def assign_slice(items: Any, index: Any, values: Any) -> None:
+    positions, values = span(index, len(items)), list(values)
+    insist(
+        len(positions) == len(values),
+        "assigning to a slice changes the list's length; assign a new list",
+    )
+    for position, value in zip(positions, values, strict=False):
+        items[position] = value
 
 
 def span(index: Any, length: int) -> range:

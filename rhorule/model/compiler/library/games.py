@@ -65,7 +65,7 @@ def _floor(game: Any, degree: Any) -> float:
 
 @member("payoff", "game")
 def _payoff(game: Any, strategy: Any, cooperators: Any, degree: Any) -> float:
-    if form("kind") != "2x2":
+    if form("kind") != "tabled" or len(game.strategies) > 2:
         refuse("only a 2 × 2 game has `payoff`; use game.earnings(player, strategy)")
     insist(0 <= strategy <= 1 and 0 <= cooperators <= degree, _NO_SUCH_CASE)
     return _float_in("game", _stretch(degree) + 2 + 2 * cooperators + strategy)
@@ -75,9 +75,8 @@ def _payoff(game: Any, strategy: Any, cooperators: Any, degree: Any) -> float:
 def _earnings(game: Any, player: Any, strategy: Any) -> float:
     kinds, degree = len(game.strategies), len(player.neighbors)
     insist(0 <= strategy < kinds, "the game has no such strategy; count them from 0")
-    if form("kind") == "2x2":
-        cooperators = sum(other.strategy for other in player.neighbors)
-        return _float_in("game", _stretch(degree) + 2 + 2 * cooperators + strategy)
+    if form("kind") == "tabled":
+        return _float_in("game", _stretch(degree) + 2 + kinds * _code(player) + strategy)
     if form("kind") == "groups":
         games, (high, low) = degree + 1, _in_group(player, player, strategy)
         for centre in player.neighbors:
@@ -98,13 +97,7 @@ def _earnings(game: Any, player: Any, strategy: Any) -> float:
 
 def _in_group(centre: Any, player: Any, strategy: Any) -> tuple[float, float]:
     kinds = len(form("strategies"))
-    if kinds == 2:
-        code = sum(other.strategy for other in centre.neighbors) + centre.strategy
-        code += strategy - player.strategy
-    else:
-        code = sum(_int_in("weights", other.strategy) for other in centre.neighbors)
-        code += _int_in("weights", centre.strategy)
-        code += _int_in("weights", strategy) - _int_in("weights", player.strategy)
+    code = _code(centre) + weight(centre.strategy) + (weight(strategy) - weight(player.strategy))
     key, first = kinds * code + strategy, _stretch(len(centre.neighbors)) + 2
     if form("is_dense"):
         return _entry("game", first + 2 * key)
@@ -115,6 +108,21 @@ def _in_group(centre: Any, player: Any, strategy: Any) -> tuple[float, float]:
         position += half * (_int_in("game", first + 1 + position + half) <= key)
         left -= half
     return _entry("game", first + 1 + count + 2 * position)
+
+
+def weight(strategy: Any) -> int:
+    return strategy if len(form("strategies")) == 2 else _int_in("weights", strategy)
+
+
+def code_of(player: Any) -> int:
+    return sum(weight(other.strategy) for other in player.neighbors)
+
+
+@primitive
+def _code(c: Translation, player: Value) -> Value:
+    if c.phase == "in turn" and columns.game_form(c).is_dense:
+        return columns.around(c, player.bits)
+    return c.call(code_of, player)
 
 
 def _entry(table: str, position: int) -> tuple[float, float]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rhorule.model.compiler import arithmetic, flow, sequences
 from rhorule.model.compiler.arithmetic import as_double, exact, from_libm, real
+from rhorule.model.compiler.borrowed import BY_PYTHON
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse
 from rhorule.model.compiler.operators import boolean
@@ -73,7 +74,10 @@ def _libm(name: str, overflows: bool, c: Translation, *values: Value) -> Value:
     doubles = [_double(c, value) for value in values]
 
     def work() -> Value:
-        result = from_libm(c, name, *doubles)
+        if name in BY_PYTHON:
+            result = _from_python(c, name, doubles[0], doubles[-1])
+        else:
+            result = from_libm(c, name, *doubles)
 
         def diagnose() -> None:
             given = c.ir.emit(f"fcmp uno double {doubles[0]}, {doubles[-1]}")
@@ -93,6 +97,15 @@ def _libm(name: str, overflows: bool, c: Translation, *values: Value) -> Value:
     return work() if len(values) > 1 else real(c, arithmetic.remembered(c, name, doubles[0], work))
 
 
+def _from_python(c: Translation, name: str, x: str, y: str) -> str:
+    """ctypes swallows a Ctrl-C in a callback. The result then stays NaN, which stops the run."""
+    ir, answer = c.ir, c.ir.fixed("memo of Python")
+    ir.store("answer", answer, 1, known(math.nan).bits)
+    function = ir.emit(f"inttoptr i64 {ir.fixed(f'python {name}')} to i32 (double, double, i64)*")
+    ir.emit(f"call i32 {function}(double {x}, double {y}, i64 {answer})")
+    return ir.to_double(ir.load("answer", answer, 1))
+
+
 def _of_one(name: str, overflows: bool) -> Any:
     return Primitive(lambda c, x: _libm(name, overflows, c, x))
 
@@ -103,8 +116,11 @@ def _of_two(name: str, overflows: bool) -> Any:
 
 for _name, _overflows in _FROM_LIBM.items():
     replaces(getattr(math, _name))(_of_one(_name, _overflows))
-for _name in ("log2", "log10"):
-    replaces(getattr(math, _name))(_of_one(_name, False))
+for _name in ("log2", "log10", "asinh", "acosh", "cbrt", "exp2", "gamma", "lgamma"):
+    replaces(getattr(math, _name))(_of_one(_name, _name in ("exp2", "gamma", "lgamma")))
+replaces(math.hypot)(_of_two("hypot", True))
+replaces(math.degrees)(lambda x: float(x) * (180 / math.pi))
+replaces(math.radians)(lambda x: float(x) * (math.pi / 180))
 replaces(math.atan2)(_of_two("atan2", False))
 replaces(math.fmod)(_of_two("fmod", False))
 _natural_log, _c_pow = _of_one("log", False), _of_two("pow", True)
@@ -195,6 +211,12 @@ def _comb(n: Any, k: Any) -> int:
     for taken in range(min(k, n - k)):
         ways = ways * int(n - taken) // (taken + 1)
     return ways
+
+
+@replaces(math.isqrt)
+def _isqrt(n: Any) -> int:
+    root = int(math.sqrt(len(range(n)) if n >= 0 else n))
+    return root - (root * root > n)
 
 
 @replaces(math.gcd)

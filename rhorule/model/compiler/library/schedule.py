@@ -10,7 +10,8 @@ from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model import draws
 from rhorule.model.compiler import columns, flow, heap, network, outside, players, scopes
-from rhorule.model.compiler.library.games import form
+from rhorule.model.compiler.faults import Refusal
+from rhorule.model.compiler.library.games import code_of, form, weight
 from rhorule.model.compiler.library.standard import fact, is_recorded
 from rhorule.model.compiler.operators import boolean
 from rhorule.model.compiler.registry import primitive, replaces, routine
@@ -77,7 +78,7 @@ def _update_together() -> None:
 def _update_in_turn() -> None:
     if fact(columns.COUNTS_AROUND) and _is_resumed():
         for player in _players():
-            _store_in("around", player, sum(other.strategy for other in player.neighbors))
+            _store_in("around", player, code_of(player))
     _enter("in turn")
     screens = _is_predictable() and not is_recorded() and not _players()[0].model.mutation
     if _request("update") == "random-site":
@@ -124,7 +125,8 @@ def _check_played(player: Any) -> None:
 
 
 @routine
-def tell_neighbors(player: Any, change: int) -> None:
+def tell_neighbors(player: Any, before: int, after: int) -> None:
+    change = weight(after) - weight(before)
     for other in player.neighbors:
         _store_in("around", other, _around(other) + change)
 
@@ -228,9 +230,7 @@ def _construct(c: Translation, player: Value) -> None:
     kind = players.class_of(c, player)
     players.check_class(c, kind)
     own = {name: outside.own_parameter(c, name) for name in own_defaults(kind)}
-    c.sources |= {
-        value.bits: f"own {name}" for name, value in own.items() if f"own {name}" in c.inputs
-    }
+    c.sources |= {value: f"own {name}" for name, value in own.items() if f"own {name}" in c.inputs}
     c.invoke(c, known(players.look_up(c, kind, "__init__")), (player, outside.MODEL), own)
 
 
@@ -276,7 +276,7 @@ def _end_turn(c: Translation, player: Value) -> None:
 
 @primitive
 def _around(c: Translation, player: Value) -> Value:
-    return columns.cooperating(c, player.bits)
+    return columns.around(c, player.bits)
 
 
 @primitive
@@ -363,6 +363,8 @@ def _prepare(c: Translation, player: Value, action: Value) -> None:
     c.visited = player
     c.invoke(c, action, (player,), {})
     names = [name for frame, name in c.variables if frame == columns.SET]
+    if c.phase == "init" and "rho" not in names:
+        raise Refusal("__init__ does not always call super().__init__(model); let it begin so")
     scopes.forget(c, columns.SET, names)
     c.visited = None
     c.prepared[players.class_of(c, player)].update(names)

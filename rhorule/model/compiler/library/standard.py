@@ -28,7 +28,7 @@ def _given(c: Translation, name: Value, player: Value) -> Value:
         return integer(c.ir.load("given", c.ir.fixed(f"given {name.constant}"), player.bits, 8))
     if c.watch("one rho", lambda surroundings: isinstance(surroundings.parameters.rho, float)):
         rho = members.get(c, outside.MODEL, "rho")
-        c.sources[rho.bits] = "rho"
+        c.sources[rho] = "rho"
         return rho
     return of_kind(Kind.FLOAT, c.ir.load("given", c.ir.fixed("given rho"), player.bits))
 

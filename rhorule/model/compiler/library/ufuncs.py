@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from rhorule.model.compiler import arithmetic, heap
+from rhorule.model.compiler.borrowed import CALLERS, inner_loop
 from rhorule.model.compiler.library.arrays import (
     BOOLS,
     FLOATS,
@@ -28,12 +29,12 @@ from rhorule.model.compiler.library.arrays import (
 )
 from rhorule.model.compiler.library.numbers import ieee
 from rhorule.model.compiler.library.objects import each_kind, insist, refuse
-from rhorule.model.compiler.numpy_loops import CALLERS, inner_loop
 from rhorule.model.compiler.registry import member, primitive, replaces
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import Kind, Value
 
 _FROM_NUMPY = ("exp", "expm1", "log", "log1p", "log2", "log10", "tanh", "sin", "cos", "arctan")
+_COUNTS_PLAINLY = type(np.count_nonzero([1])) is int
 _HALF_PRECISION = "numpy would work this out in half precision; convert the booleans with float()"
 
 
@@ -232,6 +233,24 @@ def _all(a: Any) -> Any:
 @replaces(np.flatnonzero)
 def _flatnonzero(a: Any) -> Any:
     return array([position for position, number in enumerate(flat(a)) if number], int)
+
+
+@replaces(np.count_nonzero)
+def _count_nonzero(a: Any) -> Any:
+    count = sum(bool(number) for number in flat(a))
+    return count if _COUNTS_PLAINLY else cast(count, INTEGERS)
+
+
+@replaces(np.roll)
+def _roll(a: Any, shift: Any) -> Any:
+    if depth(a) != 1:
+        refuse("np.roll takes one dimension here; roll each row")
+    return array([a[(position - shift) % len(a)] for position in range(len(a))])
+
+
+@replaces(np.append)
+def _append(arr: Any, values: Any) -> Any:
+    return array([*flat(arr), *flat(values)])
 
 
 @replaces(np.cumsum)

@@ -1,4 +1,4 @@
-"""The inner loops of numpy's ufuncs, for compiled code to call.
+"""Functions that numpy and Python work out in ways of their own, for compiled code to call.
 
 numpy picks vectorized versions of `exp` and its like to suit the processor, and they round
 otherwise than the C library's. The loops are found through the struct that numpy's C API gives.
@@ -7,13 +7,31 @@ otherwise than the C library's. The loops are found through the struct that nump
 from __future__ import annotations
 
 import ctypes
+import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from rhorule.model.compiler.faults import Refusal
 
 _Word, _Words = ctypes.c_ssize_t, ctypes.POINTER(ctypes.c_ssize_t)
+BY_PYTHON = ("gamma", "lgamma", "hypot")
+
+
+@cache
+def callback(name: str) -> Any:
+    """One of `BY_PYTHON` as a C function, which puts its result in `answer[1]`."""
+
+    def call(x: float, y: float, answer: Any) -> int:
+        try:
+            answer[1] = math.hypot(x, y) if name == "hypot" else getattr(math, name)(x)
+        except (ValueError, OverflowError) as error:  # as the C library fails
+            answer[1] = math.nan if isinstance(error, ValueError) else math.inf
+        return 0
+
+    double = ctypes.c_double
+    return ctypes.CFUNCTYPE(ctypes.c_int, double, double, ctypes.POINTER(double))(call)
 
 
 class _Ufunc(ctypes.Structure):
