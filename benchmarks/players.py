@@ -18,13 +18,14 @@ CASES = {
     "reinforcement.py:Reinforced": {"degree": 4, "S": 0, "T": 1.1},
 }
 FRESH_PROCESS = """
-import resource, sys, time
+import re, sys, time
 from rhorule import simulate
 from rhorule.model.user_code import load_object
 kind = load_object(sys.argv[1], "player")
 start = time.perf_counter()
-simulate(player=kind, n=int(sys.argv[2]), generations=3, rng=1).players
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+simulate(player=kind, n=int(sys.argv[2]), generations=3, rng=1)
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())
+print(time.perf_counter() - start, int(peak[1]) / 1e3)
 """
 
 
@@ -62,3 +63,4 @@ if __name__ == "__main__":
         for occasion in ("first", "second"):
             print(f"a small run in a {occasion} process: {fresh_process(unseen, 100)[0]:.1f} s")
         print(f"a million players: {fresh_process(unseen, 10**6)[1]:.0f} MB at the peak")
+        print(f"a hundred players: {fresh_process(unseen, 100)[1]:.0f} MB")

@@ -24,7 +24,7 @@ def death_birth(player: Player, selection: float = 0.02) -> int:
 
 
 if __name__ == "__main__":
-    runs = int(sys.argv[1]) if sys.argv[1:] else 200
+    runs = int(sys.argv[1]) if sys.argv[1:] else 100
     setting = {"rule": death_birth, "rho": 1, "update": "random-site", "x0": 1 / PLAYERS}
     figure = Figure(figsize=(4, 2.8), layout="constrained")
     ax = figure.subplots()

@@ -30,8 +30,11 @@ def switch_probability(player: Player, rule: str) -> float:
             weights = rules.fitnesses(player)
             unlike = sum(w for member, w in weights if member.strategy != player.strategy)
             return unlike and unlike / sum(w for _, w in weights)
-    earnings = (rules.possible_earnings if rule == "best_response" else rules.best_earnings)(player)
-    return float(earnings[player.strategy] < max(earnings))
+        case "best_response":
+            return float(player.payoff < max(rules.possible_earnings(player)))
+    members = (player, *player.neighbors)
+    alike = max(member.payoff for member in members if member.strategy == player.strategy)
+    return float(alike < max(member.payoff for member in members))
 
 
 def update_probability(player: Player, primary: str, secondary: str, mutation: float) -> float:

@@ -53,8 +53,9 @@ class Player(mesa.Agent):
         self.slot = self.index
         self._stream: Iterator[float] | None = None
         self._inherited_names = inherited_names(type(self))
-        if self._inherited_names:
-            self._role_model_named = False
+        # A subclass may have set its role model already.
+        self._role_model_named = self._role_model_named and not self._inherited_names
+        self._role_model_now = self._role_model_now
 
     def setup(self) -> None:
         """Runs once, when neighbours and payoffs are in place. Override it to add own state."""
@@ -112,7 +113,7 @@ class Player(mesa.Agent):
             self.next_strategy = self.strategy
             return
         choice = self.choose()
-        if choice not in range(len(self.model.game.strategies)):
+        if choice not in (0, 1) and choice not in range(len(self.model.game.strategies)):
             raise InputError(
                 f"the rule of a {type(self).__name__} returned {choice!r}; it must return"
                 " 1 (cooperate), 0 (defect) or the number of another of the game's strategies"

@@ -22,12 +22,17 @@ def unconditional_imitation(player: Player) -> int:
 
     A tie with the player's own strategy keeps it.
     """
-    best = best_earnings(player)
-    chosen, top = _most_rewarding(player, best), max(best)
-    if top <= player.payoff:
-        return follow(player, None)
-    leaders = [one for one in player.neighbors if one.strategy == chosen and one.payoff == top]
-    return _follow_one(player, chosen, [(leader, 1.0) for leader in leaders], len(leaders))
+    top, leaders = player.payoff, [player]
+    for other in player.neighbors:
+        if (payoff := other.payoff) > top:
+            top, leaders = payoff, [other]
+        elif payoff == top:
+            leaders.append(other)
+    if leaders[0] is player or len(leaders) == 1:
+        return follow(player, None if leaders[0] is player else leaders[0])
+    chosen = _one_of(player, [leader.strategy for leader in leaders])
+    equals = [(leader, 1.0) for leader in leaders if leader.strategy == chosen]
+    return _follow_one(player, chosen, equals, len(equals))
 
 
 def replicator(player: Player) -> int:
@@ -62,17 +67,9 @@ def fermi(player: Player) -> int:
 
 def best_response(player: Player) -> int:
     """Take the strategy that earns most against the neighbours as they are; a tie keeps its own."""
-    return _most_rewarding(player, possible_earnings(player))
-
-
-def best_earnings(player: Player) -> list[float]:
-    """By strategy, the highest payoff in the neighbourhood."""
-    best = [-math.inf] * len(player.model.game.strategies)
-    best[player.strategy] = player.payoff
-    for other in player.neighbors:
-        if other.payoff > best[other.strategy]:
-            best[other.strategy] = other.payoff
-    return best
+    earnings = possible_earnings(player)
+    top = max(earnings)
+    return _one_of(player, [k for k, earned in enumerate(earnings) if not earned < top])
 
 
 def possible_earnings(player: Player) -> list[float]:
@@ -104,13 +101,14 @@ def fitnesses(player: Player) -> list[tuple[Player, float]]:
     return [(member, member.payoff - floor) for member in members]
 
 
-def _most_rewarding(player: Player, earnings: list[float]) -> int:
+def _one_of(player: Player, tied: list[int]) -> int:
     """The player's own strategy wins a tie, and one among others is settled by a draw."""
-    top = max(earnings)
-    if not earnings[player.strategy] < top:
+    if player.strategy in tied:
         return player.strategy
-    tied = [strategy for strategy, earned in enumerate(earnings) if earned == top]
-    return tied[0] if len(tied) == 1 else tied[int(player.model.draws.tie(player.slot) * len(tied))]
+    if min(tied) == max(tied):
+        return tied[0]
+    distinct = [strategy for strategy in range(max(tied) + 1) if strategy in tied]
+    return distinct[int(player.model.draws.tie(player.slot) * len(distinct))]
 
 
 def _copy_one(player: Player, weighted: list[tuple[Player, float]]) -> int:

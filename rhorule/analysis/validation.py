@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from functools import partial
 from itertools import chain, product
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -134,7 +135,7 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
 
 
 def _compare_own_code(arena: Arena, point: Parameters, generations: int) -> Mismatch | None:
-    engine = engine_for(arena, point, arena.start.strategies, 0)
+    engine = engine_for(arena, point, arena.start.strategies, 0, SimpleNamespace())
     model = RhoModel(rng=arena.start.seed, **point.as_keywords())
     kernel = "frontier" if isinstance(engine, Engine) else "general"
     try:

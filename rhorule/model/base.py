@@ -17,6 +17,7 @@ from rhorule.model import checks, copying
 from rhorule.model.attributes import count_cooperating
 from rhorule.model.clusters import cluster_sizes
 from rhorule.model.draws import as_seed
+from rhorule.model.game import Game
 from rhorule.model.inspection import PlayerReport, Situation, first_situation, report
 from rhorule.model.limits import check_runnable
 from rhorule.model.networks.functions import NetworkFunction
@@ -251,7 +252,8 @@ class BaseModel(mesa.Model):
 
     @property
     def game(self) -> Any:
-        return self.parameters.game_on(self.start.network)
+        game = self.parameters.game
+        return game if type(game) is Game else self.parameters.game_on(self.start.network)
 
     @_Derived
     def shares(self) -> dict[str, float]:

@@ -28,6 +28,7 @@ BYTES = {
     "move": Kind.INT,
     "_next_move": Kind.INT,
     "zealot": Kind.BOOL,
+    "_inherits_now": Kind.BOOL,
     "_played": Kind.INT,  # the strategy that the stored payoffs belong to
 }
 # Those that every player has from the start.
@@ -43,6 +44,7 @@ STRAY_DRAWS = "a player draws outside its own turn"
 
 # An attribute's source is the one parameter that __init__ gives all players, if nothing else does.
 VARIES = "varies"
+RECORDED, SEEN = 1, 2  # the bits of the word `watched`
 SET = -3  # the frame of variables that exist on the paths where an attribute has been set
 
 
@@ -66,9 +68,8 @@ def load(c: Translation, player: Operand, name: str, missing: Callable[[], Value
         return missing()
     tag = ir.load(f"tags {name}", ir.fixed(f"tags {name}"), player, 8)
     value = typed(atoms, tag, ir.load(f"column {name}", ir.fixed(f"column {name}"), player))
-    match [*c.facts.cells["source", name]]:
-        case [str(source)] if source != VARIES and c.phase != "init":
-            value = typed(atoms, ir.fixed(f"tag {source}"), ir.fixed(f"bits {source}"))
+    if source := source_of(c, name):
+        value = typed(atoms, ir.fixed(f"tag {source}"), ir.fixed(f"bits {source}"))
     return flow.fork(c, name in c.always_set or ir.test("ne", tag, 0), lambda: value, missing)
 
 
@@ -88,11 +89,25 @@ def store(c: Translation, player: Operand, name: str, value: Value) -> None:
     def write() -> None:
         if name not in c.always_set or len({atom.kind for atom in _atoms(c, name)}) > 1:
             ir.store(f"tags {name}", ir.fixed(f"tags {name}"), player, value.tag, 8)
+        if value != NONE:  # memory that is never written is never taken
+            flow.fork(c, is_recorded(c) if source_of(c, name) else True, write_bits)
+
+    def write_bits() -> None:
         ir.store(f"column {name}", ir.fixed(f"column {name}"), player, value.bits)
 
     is_unread = name == "_role_model_now" and READS_ROLE_MODEL not in c.facts
     flow.fork(c, is_recorded(c) if is_unread else True, write)
     heap.keep(c, value)
+
+
+def sources(c: Translation) -> dict[str, str]:
+    names = [key[1] for key in c.facts.cells if isinstance(key, tuple) and key[0] == "source"]
+    return {name: source for name in names if (source := source_of(c, name))}
+
+
+def source_of(c: Translation, name: str) -> str | None:
+    found = c.facts.cells.get(("source", name), set())
+    return next(iter(found)) if len(found) == 1 and VARIES not in found else None
 
 
 def around(c: Translation, player: Operand) -> Value:
@@ -107,7 +122,7 @@ def is_visited(c: Translation, player: Operand) -> bool:
 
 def is_recorded(c: Translation) -> Condition:
     """Whether this generation must leave behind even what the program itself never reads."""
-    return c.ir.test("ne", c.ir.fixed("watched"), 0)
+    return c.ir.test("ne", c.ir.op("and", c.ir.fixed("watched"), RECORDED), 0)
 
 
 def slot(c: Translation, player: Operand) -> Value:
@@ -133,11 +148,13 @@ def set_stream(c: Translation, player: Operand, state: Operand) -> None:
 
 
 def _is_own_turn(c: Translation, player: Operand) -> bool:
-    if c.phase == "in turn" and is_visited(c, player):
-        return True
-    if c.phase not in ("init", "setup"):
+    if not is_visited(c, player):
         c.facts.note(STRAY_DRAWS)
-    return False
+    elif c.phase in ("init", "setup"):  # one stream runs through both
+        c.facts.note(("draws in", c.phase))
+        if ("draws in", "init") in c.facts and ("draws in", "setup") in c.facts:
+            c.facts.note(STRAY_DRAWS)
+    return is_visited(c, player)
 
 
 def _atoms(c: Translation, name: str) -> set[Atom]:

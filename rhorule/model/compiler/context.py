@@ -61,6 +61,10 @@ class Context:
             )
             fault.throw(self.program.subject, self.read(tags, bits))
 
+    def release(self) -> None:
+        """Let go of the arrays. The program cannot be called again."""
+        self._arrays.clear()
+
     def read(self, tags: np.ndarray, bits: np.ndarray) -> list[Any]:
         return self.population.heap.read(tags, bits, self.program.objects, self.population.network)
 

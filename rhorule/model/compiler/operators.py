@@ -57,7 +57,9 @@ def identical(c: Translation, a: Value, b: Value) -> Condition:
         return False
     if shared & _BY_VALUE:
         raise Refusal("`is` between numbers or tuples depends on the interpreter; use ==")
-    return c.ir.both(c.ir.test("eq", a.tag, b.tag), c.ir.test("eq", a.bits, b.bits))
+    is_none = Kind.NONE in shared and c.ir.test("eq", a.tag, int(Kind.NONE))  # it has no bits
+    same_bits = shared == {Kind.NONE} or c.ir.either(is_none, c.ir.test("eq", a.bits, b.bits))
+    return c.ir.both(c.ir.test("eq", a.tag, b.tag), same_bits)
 
 
 def contains(c: Translation, items: Value, wanted: Value) -> Value:

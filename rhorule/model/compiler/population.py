@@ -70,7 +70,7 @@ class Population:
     def numbers(self, name: str) -> np.ndarray | None:
         """An attribute's values, if they are all numbers. It may be the column itself."""
         if name in self.bytes:
-            return self.bytes[name].astype(bool if name == "zealot" else np.int64)
+            return self.bytes[name].astype(bool if columns.BYTES[name] == Kind.BOOL else np.int64)
         if name not in self.columns:
             return None
         tags, bits = self.columns[name]
@@ -80,7 +80,10 @@ class Population:
         if kinds <= FLOATS:
             return bits.view(np.float64)
         if kinds & FLOATS:
-            return np.where(np.isin(tags, list(FLOATS)), bits.view(np.float64), bits)
+            is_float = (tags == Kind.FLOAT) | (tags == Kind.NP_FLOAT)
+            floats = bits.astype(np.float64)
+            np.copyto(floats, bits.view(np.float64), where=is_float)
+            return floats
         return bits.astype(bool) if kinds <= {Kind.BOOL, Kind.NP_BOOL} else bits
 
     def survey(self, classes: int) -> Survey:

@@ -57,6 +57,7 @@ class Program:
     objects: list[Any]
     faults: list[Fault]
     watches: list[Watch]
+    sources: dict[str, str]  # the attributes that all players take from one of the `inputs`
 
     @property
     def asked_words(self) -> list[str]:
@@ -152,6 +153,7 @@ def _compile(request: Request, surroundings: Surroundings) -> Program:
         c.facts.objects,
         list(c.faults),
         list(c.watches.values()),
+        columns.sources(c),
     )
 
 

@@ -134,6 +134,7 @@ def _play_own_code(arena: Arena, entry: _Entry, watcher: Watcher) -> FinalState:
     engine = engine_for(arena, entry.parameters, entry.strategies, 0, entry.model)
     if not isinstance(engine, Engine):
         _play_compiled(engine, entry, watcher)
+        engine.finish()
         return FinalState(arena.network, engine.strategies(), engine.attributes, entry.parameters)
     if entry.saved:
         entry.restore()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,15 @@ from rhorule.model import draws
 from rhorule.model.attributes import MISSING, as_array, count_cooperating, numeric_attributes
 from rhorule.model.compiler import game_tables
 from rhorule.model.compiler.assembly import HEADER
+from rhorule.model.compiler.columns import RECORDED, SEEN
 from rhorule.model.compiler.context import Context
-from rhorule.model.compiler.library.schedule import ANSWER, RECORDED, SEEN
+from rhorule.model.compiler.library.schedule import ANSWER
 from rhorule.model.compiler.outside import Surroundings
 from rhorule.model.compiler.players import FIXED
 from rhorule.model.compiler.population import Population
 from rhorule.model.compiler.program import Entry, program_for
 from rhorule.model.compiler.translation import Request
-from rhorule.model.compiler.values import Kind
+from rhorule.model.compiler.values import Kind, known
 from rhorule.model.fast import wiring
 from rhorule.model.fast.hashing import key_for
 from rhorule.model.fast.jit import kernel, piece
@@ -39,7 +41,11 @@ _SECONDS_A_CALL = 0.2  # compiled code cannot be interrupted
 
 
 class GeneralEngine:
-    """One run, from the end of `generation` on. `model` is the user's, if there is one."""
+    """One run, from the end of `generation` on. `model` is the user's, if there is one.
+
+    Without a model nobody can change the run or look at more than its numbers, so much is never
+    written down.
+    """
 
     def __init__(
         self,
@@ -50,6 +56,7 @@ class GeneralEngine:
         model: Any = None,
     ) -> None:
         self.start, self.parameters, self.model = start, parameters, model
+        self._watched = SEEN if model is None else SEEN | RECORDED
         self.seed, self.generation, self.last_switch = start.seed, generation, 0
         self.stride = max(1, 10**5 // parameters.n)
         self.classes = tuple(parameters.player_classes or [Player])
@@ -103,7 +110,10 @@ class GeneralEngine:
         arrays = (self._sorter, self._order, strategies, strategies.copy(), counts, account)
 
         # Under random-site update, what a model shows of a player may stem from any generation.
-        otherwise = RECORDED * (self.model is not None and self.parameters.update == "random-site")
+        watched = (
+            self._watched,
+            self._watched & RECORDED * (self.parameters.update == "random-site"),
+        )
 
         def run(words: np.ndarray) -> int:
             limits = (
@@ -112,7 +122,7 @@ class GeneralEngine:
                 heap.crowded_at,
                 stops and self.parameters.ends_at_fixation,
             )
-            arguments = (context.program.function.address, words, *limits, otherwise, *arrays)
+            arguments = (context.program.function.address, words, *limits, *watched, *arrays)
             return kernel(_drive, *arguments)(*arguments)
 
         while account[0] < generations and not account[2]:
@@ -145,6 +155,7 @@ class GeneralEngine:
 
     def values(self, name: str) -> np.ndarray:
         """An attribute by player. It may be the column itself, which the run goes on changing."""
+        self._fill_in([name])
         numbers = None if self._is_worked_out(name) else self.population.numbers(name)
         return (
             as_array(name, self.objects(name), self.population.names)
@@ -154,9 +165,12 @@ class GeneralEngine:
 
     def attributes(self) -> dict[str, np.ndarray]:
         """The numeric ones. Containers, of which there may be millions, are not looked into."""
-        population = self.population
+        population, shared = self.population, self._unwritten()
 
         def values(name: str) -> Any:
+            if name in shared and population.columns[name][0].all():
+                return np.broadcast_to(shared[name], population.n)
+            self._fill_in([name])
             if self._is_worked_out(name):
                 return self.objects(name)
             if name in population.columns and population.columns[name][0].max() >= Kind.PLAYER:
@@ -169,6 +183,7 @@ class GeneralEngine:
     def objects(self, name: str) -> list[Any]:
         """An attribute by player, as Python objects."""
         population = self.population
+        self._fill_in(self._unwritten())
         if self._is_worked_out(name):
             context = self._bind(self._takeover()._replace(asked=name))
             try:
@@ -186,6 +201,27 @@ class GeneralEngine:
         of_class = [getattr(kind, name, MISSING) for kind in self.classes]
         pairs = zip(values, self._class_numbers().tolist(), strict=True)
         return [of_class[number] if value is MISSING else value for value, number in pairs]
+
+    def finish(self) -> None:
+        """Free all that only further play would need."""
+        if self._context and self.model is None:
+            self._context.release()
+            del self._sorter, self._order
+            columns = self.population.columns
+            if not any(map(self._is_worked_out, columns)):  # which might read the private ones
+                self.population.columns = {x: columns[x] for x in columns if x[0] != "_"}
+
+    def _unwritten(self) -> dict[str, Any]:
+        """The attributes that all players take from one parameter, with its value."""
+        if self.model is not None or self._context is None:
+            return {}
+        program, surroundings = self._context.program, self._surroundings()
+        return {name: program.inputs[x](surroundings) for name, x in program.sources.items()}
+
+    def _fill_in(self, names: Iterable[str]) -> None:
+        for name, value in self._unwritten().items():
+            if name in names:
+                self.population.column(name)[1][:] = known(value).bits
 
     def _is_worked_out(self, name: str) -> bool:
         return name in FIXED or any(
@@ -218,7 +254,7 @@ class GeneralEngine:
         return Context(program, self.population, self._supply)
 
     def _call(self, context: Context, entry: Any) -> None:
-        context["generation"], context["watched"] = self.generation, SEEN
+        context["generation"], context["watched"] = self.generation, self._watched
         context["cooperators"] = int(np.count_nonzero(self.population.bytes["strategy"] == 1))
         function = context.program.function.ctypes
         context.call(
@@ -301,6 +337,7 @@ def _drive(
     seed: int,
     crowded_at: int,
     stops: bool,
+    at_the_end: int,
     otherwise: int,
     sorter: Sorter,
     order: Any,
@@ -315,7 +352,7 @@ def _drive(
     while account[0] < len(counts):
         generation = words[_GENERATION] = first + account[0] + 1
         may_end = stops and is_fixed
-        words[_WATCHED] = SEEN if may_end or account[0] == len(counts) - 1 else otherwise
+        words[_WATCHED] = at_the_end if may_end or account[0] == len(counts) - 1 else otherwise
         if len(order):
             sort_players(sorter, key_for(seed, generation, draws.ORDER), order, len(order))
         account[0] += 1

@@ -20,7 +20,6 @@ from rhorule.model.compiler.values import CONTAINERS, Kind, Value, integer, know
 from rhorule.model.parameters import own_defaults
 
 ANSWER = "_answer"  # the column that `answer` fills
-RECORDED, SEEN = 1, 2  # values of the word `watched`
 _INDEX = 2**31 - 1  # of a ticket; see `fast/ordering.py`
 
 
@@ -69,7 +68,7 @@ def _everyone(action: Callable[[Any], Any]) -> None:
 
 def _update_together() -> None:
     _enter("together")
-    _everyone(lambda player: player.step())
+    _everyone(lambda player: _in_own_turn(player, lambda one: one.step()))
     _everyone(_note_inheritance)
     _everyone(lambda player: player.advance())
     _everyone(lambda player: player.play())
@@ -101,6 +100,7 @@ def _update_in_turn() -> None:
             for other in player.neighbors:
                 _follow_switch(other)
         _end_turn(player)
+        _tidy()
     _enter("after turns")
     if fact(columns.IMPURE_PLAY) or _is_seen():
         _everyone(lambda player: _is_lazy(player) and player.play())
@@ -176,7 +176,7 @@ def _take_inheritance(player: Any) -> None:
 
 
 def _take(player: Any) -> None:
-    inherits, player._inherits_now = getattr(player, "_inherits_now", False), False
+    inherits, player._inherits_now = player._inherits_now, False
     for name in player._inherited_names:
         if _are_plain(player):
             own = getattr(player, name)
@@ -209,7 +209,9 @@ def _request(c: Translation, name: Value) -> Value:
 def _enter(c: Translation, phase: Value) -> None:
     if c.phase == "setup":
         c.always_set |= set.intersection(*(c.prepared[kind] for kind in c.request.classes))
-    c.phase = phase.constant
+    c.phase, c.visited = phase.constant, None
+    if any(players.look_up(c, kind, "step") is not Player.step for kind in c.request.classes):
+        c.facts.note(columns.STRAY_DRAWS)  # it may draw before the stream begins afresh
 
 
 @primitive
@@ -257,8 +259,6 @@ def _visited(c: Translation, slot: Value) -> Value:
     else:
         index = ir.load("sites", ir.fixed("sites"), c.slot, 32)
     c.visited = network.player_at(c, index)
-    if any(players.look_up(c, kind, "step") is not Player.step for kind in c.request.classes):
-        c.facts.note(columns.STRAY_DRAWS)  # it may draw before the stream begins afresh
     if c.request.update == "random-site":
         needed = columns.STRAY_DRAWS in c.facts or columns.is_recorded(c)
         flow.fork(c, needed, lambda: ir.store("slots", ir.fixed("slots"), index, c.slot, 32))
@@ -270,8 +270,20 @@ def _end_turn(c: Translation, player: Value) -> None:
     def put_stream_back() -> None:
         c.ir.store("streams", c.ir.fixed("streams"), player.bits, c.ir.get("stream"))
 
-    flow.fork(c, columns.STRAY_DRAWS not in c.facts and columns.is_recorded(c), put_stream_back)
-    heap.tidy(c)
+    drew = c.phase not in ("init", "setup") or ("draws in", c.phase) in c.facts
+    is_at_hand = drew and columns.STRAY_DRAWS not in c.facts
+    flow.fork(c, is_at_hand and columns.is_recorded(c), put_stream_back)
+
+
+@primitive
+def _in_own_turn(c: Translation, player: Value, action: Value) -> None:
+    c.visited, c.slot = player, player.bits
+    try:
+        c.ir.put("stream", 0)
+        c.invoke(c, action, (player,), {})
+        _end_turn.emit(c, player)
+    finally:
+        c.visited = None
 
 
 @primitive
@@ -354,17 +366,15 @@ def _are_plain(c: Translation, player: Value) -> Value:
 @primitive
 def _is_seen(c: Translation) -> Value:
     """Whether Python sees the players after this generation."""
-    return boolean(c, c.ir.test("eq", c.ir.fixed("watched"), SEEN))
+    return boolean(c, c.ir.test("sge", c.ir.fixed("watched"), columns.SEEN))
 
 
 @primitive
 def _prepare(c: Translation, player: Value, action: Value) -> None:
     """`action(player)`, noting the attributes that it never fails to set."""
-    c.visited = player
-    c.invoke(c, action, (player,), {})
+    _in_own_turn.emit(c, player, action)
     names = [name for frame, name in c.variables if frame == columns.SET]
     if c.phase == "init" and "rho" not in names:
         raise Refusal("__init__ does not always call super().__init__(model); let it begin so")
     scopes.forget(c, columns.SET, names)
-    c.visited = None
     c.prepared[players.class_of(c, player)].update(names)
