@@ -45,6 +45,7 @@ STRAY_DRAWS = "a player draws outside its own turn"
 # An attribute's source is the one parameter that __init__ gives all players, if nothing else does.
 VARIES = "varies"
 RECORDED, SEEN = 1, 2  # the bits of the word `watched`
+PLAYING = ("together", "in turn")  # the phases of a generation
 SET = -3  # the frame of variables that exist on the paths where an attribute has been set
 
 
@@ -111,7 +112,7 @@ def source_of(c: Translation, name: str) -> str | None:
 
 
 def around(c: Translation, player: Operand) -> Value:
-    """The neighbours' code (see `game_tables`), kept up to date while players take turns."""
+    """The neighbours' code (see `game_tables`), which is kept up to date during a generation."""
     c.facts.note(COUNTS_AROUND)
     return integer(c.ir.load("around", c.ir.fixed("around"), player, 32))
 
@@ -186,7 +187,7 @@ def _store_byte(c: Translation, player: Operand, name: str, value: Value) -> Non
         ir.put("cooperators", ir.op("add", ir.get("cooperators"), change))
         if c.phase == "in turn" and not is_visited(c, player):
             c.facts.note(CONVERTS)
-        if c.phase == "in turn" and COUNTS_AROUND in c.facts:
+        if c.phase in PLAYING and COUNTS_AROUND in c.facts:
             c.call(
                 "tell_neighbors", network.player_at(c, player), integer(before), integer(value.bits)
             )

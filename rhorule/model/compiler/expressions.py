@@ -278,7 +278,7 @@ def _call(c: Translation, node: ast.Call) -> Value:
     match node.args:
         case [ast.ListComp() | ast.GeneratorExp() as items] if is_sum and not node.keywords:
             first = evaluate(c, items.generators[0].iter)
-            is_kept = c.phase == "in turn" and len(columns.game_form(c).strategies) == 2
+            is_kept = c.phase in columns.PLAYING and len(columns.game_form(c).strategies) == 2
             if is_kept and first.kinds == {Kind.NEIGHBORS} and _is_strategies(items):
                 return columns.around(c, first.bits)
             arguments = [_comprehension(c, items, first, lazily=True)]  # no need of a list

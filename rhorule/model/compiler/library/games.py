@@ -120,7 +120,7 @@ def code_of(player: Any) -> int:
 
 @primitive
 def _code(c: Translation, player: Value) -> Value:
-    if c.phase == "in turn" and columns.game_form(c).is_dense:
+    if c.phase in columns.PLAYING and columns.game_form(c).is_dense:
         return columns.around(c, player.bits)
     return c.call(code_of, player)
 

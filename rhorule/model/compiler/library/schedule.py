@@ -45,6 +45,9 @@ def replay() -> None:
 
 
 def play_generation() -> None:
+    if fact(columns.COUNTS_AROUND) and _is_resumed():
+        for player in _players():
+            _store_in("around", player, code_of(player))
     if _request("update") == "sync":
         _update_together()
     else:
@@ -75,9 +78,6 @@ def _update_together() -> None:
 
 
 def _update_in_turn() -> None:
-    if fact(columns.COUNTS_AROUND) and _is_resumed():
-        for player in _players():
-            _store_in("around", player, code_of(player))
     _enter("in turn")
     screens = _is_predictable() and not is_recorded() and not _players()[0].model.mutation
     if _request("update") == "random-site":

@@ -153,11 +153,8 @@ def _unconditional_imitation(player: Any) -> Any:
     own, earned = player.strategy, float(player.payoff)
     alike, unlike = earned, -math.inf
     for other in player.neighbors:
-        same, payoff = other.strategy == own, float(other.payoff)
-        alike, unlike = (
-            max(alike, _either(same, payoff, -math.inf)),
-            max(unlike, _either(same, -math.inf, payoff)),
-        )
+        differs, payoff = other.strategy != own, float(other.payoff)
+        alike, unlike = _raised(alike, payoff, differs), _raised(unlike, payoff, differs + 1)
     if unlike > alike and len(player.model.game.strategies) > 2:
         return _imitation_in_full(player)
     chosen, top = own ^ (unlike > alike), max(alike, unlike)
@@ -178,5 +175,20 @@ def _leader(player: Any, chosen: int, top: float) -> Any:
 
 
 @primitive
-def _either(c: Translation, condition: Value, a: Value, b: Value) -> Value:
-    return of_kind(Kind.FLOAT, c.ir.select(c.ir.test("ne", condition.bits, 0), a.bits, b.bits))
+def _raised(c: Translation, best: Value, payoff: Value, place: Value) -> Value:
+    """The larger of the two, unless `place` is 1."""
+    ir, table = c.ir, "[3 x double]"
+    ir.declarations[
+        f"@hides = internal constant {table} [double 0.0, double 0xFFF0000000000000, double 0.0]"
+    ] = None
+    entry = ir.emit(f"getelementptr {table}, {table}* @hides, i64 0, i64 {place.bits}")
+    old = ir.to_double(best.bits)
+    new = ir.emit(
+        f"fadd double {ir.to_double(payoff.bits)}, {ir.emit(f'load double, double* {entry}')}"
+    )
+    return real(
+        c,
+        ir.emit(
+            f"select i1 {ir.emit(f'fcmp ogt double {new}, {old}')}, double {new}, double {old}"
+        ),
+    )
