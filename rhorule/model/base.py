@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, Self
 
 import mesa
@@ -31,6 +31,12 @@ FIXED_POPULATION = (
     "the players and their nodes are fixed for the whole run; to take one out of the game remove"
     " its edges from RhoModel's grid.G, and for a newcomer reset a player's strategy and attributes"
 )
+
+
+@cache
+def _mesa_keeps_time() -> bool:
+    """Only an instance tells, and in Mesa 3.3 a model's `time` would be the user's own."""
+    return hasattr(mesa.Model(rng=0), "time")
 
 
 class _NoGrid:
@@ -226,7 +232,7 @@ class BaseModel(mesa.Model):
 
     def _set_clock(self, steps: int) -> None:
         self.steps = steps
-        if hasattr(mesa.Model, "time"):
+        if _mesa_keeps_time():
             self.time = float(steps)
 
     def _inside_step(self) -> bool:

@@ -1,6 +1,7 @@
 import pickle
 from functools import partial
 
+import mesa
 import networkx as nx
 import numpy as np
 import pytest
@@ -242,3 +243,14 @@ def test_errors_in_models_and_network_functions_fail_their_runs_alone():
     for error in (found[1], found[2]):
         assert isinstance(error, ZeroDivisionError)
         assert "test_own_models.py" in error.__notes__[0]
+
+
+@pytest.mark.parametrize("engine", ["agents", "fast"])
+def test_reporters_read_mesas_clock(engine):
+    names = [name for name in ("steps", "time") if hasattr(mesa.Model(rng=0), name)]
+    reporters = {f"its_{name}": lambda model, name=name: getattr(model, name) for name in names}
+    series = simulate(
+        **RUN, rho=1, engine=engine, model_reporters=reporters, report_every=10
+    ).series
+    for name in reporters:
+        assert list(series[name]) == [0, 10, 20, 30]
