@@ -1,5 +1,6 @@
 """Games through the commands, studies and pictures."""
 
+import inspect
 import json
 
 import mesa
@@ -90,7 +91,7 @@ def test_batch_run_gives_the_table_of_a_sweep():
     table = sweep(grid, **RUNS | {"realizations": 1, "generations": 12})
     seeds = {"rng": [int(table["rng"][0])]}
     options = {"max_steps": 13, "data_collection_period": 1, "display_progress": False}
-    is_new = hasattr(mesa.Model, "time")
+    is_new = "rng" in inspect.signature(mesa.batch_run).parameters
     rows = mesa.batch_run(
         RhoModel, grid | ({} if is_new else seeds), **options | (seeds if is_new else {})
     )

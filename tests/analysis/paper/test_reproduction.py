@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from rhorule import InputError, Parameters, sweep
-from rhorule.analysis.paper import figures
+from rhorule.analysis.paper import figures, reproduction
 from rhorule.analysis.paper.claims import CLAIMS, judge
 from rhorule.analysis.paper.evidence import FAILS, HOLDS, UNDECIDED
 from rhorule.analysis.paper.reproduction import estimate_seconds, reproduce
@@ -19,7 +20,11 @@ TINY = Scale("tiny", plane=4, square=2, realizations=COUNTS, players=100, genera
 
 
 @pytest.mark.matrix
-def test_everything_is_written_and_resumes(tmp_path):
+def test_everything_is_written_and_resumes(tmp_path, monkeypatch):
+    def shortened(job):  # all but those whose values are checked
+        return job if job.part == "fig1" else replace(job, generations=min(job.generations, 60))
+
+    monkeypatch.setattr(reproduction, "jobs", lambda scale: list(map(shortened, jobs(scale))))
     claims = reproduce(tmp_path, scale=TINY, workers=1)
     assert len(claims) == len(CLAIMS)
     for number, suffix in product("1234", ("png", "pdf", "csv")):
