@@ -14,6 +14,7 @@ from rhorule.agents.rules import RULES
 from rhorule.model.compiler import flow, outside, players
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.outside import Part
+from rhorule.model.compiler.players import Missing
 from rhorule.model.compiler.registry import MEMBERS
 from rhorule.model.compiler.sequences import describe
 from rhorule.model.compiler.translation import ABSENT, Translation
@@ -30,7 +31,6 @@ from rhorule.model.compiler.values import (
 )
 from rhorule.model.parameters import SPECS
 
-Missing = Callable[[], Value]
 _PARTS = {
     ("model", "parameters"): "parameters",
     ("model", "game"): "game",

@@ -19,20 +19,8 @@ GRID = {"S": "-1:1:5", "T": "0:2:5", "rho": [0, 0.3], "n": 64}
 RUNS = {"realizations": 2, "generations": 30, "seed": 5}
 
 
-def local_cluster(workers, **options):
-    return distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        worker_dashboard_address="127.0.0.1:0",
-        **options,
-    )
-
-
 @pytest.fixture(scope="module")
-def client():
+def client(local_cluster):
     with local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client
 
@@ -75,7 +63,9 @@ def test_workers_with_another_version_are_refused(client, monkeypatch):
         sweep(GRID, **RUNS, scheduler=client)
 
 
-def test_an_adaptive_cluster_sees_a_backlog_and_an_empty_one_is_reported(monkeypatch):
+def test_an_adaptive_cluster_sees_a_backlog_and_an_empty_one_is_reported(
+    monkeypatch, local_cluster
+):
     from rhorule.analysis.studies.running.cluster import Cluster
 
     def nap(task, check):
@@ -137,7 +127,7 @@ def test_an_error_in_a_run_reaches_the_caller(client):
         sweep({"rule": lambda player: 2, "n": 9}, **RUNS, engine="agents", scheduler=client)
 
 
-def test_a_scheduler_that_goes_away_is_reported(monkeypatch, tmp_path):
+def test_a_scheduler_that_goes_away_is_reported(monkeypatch, tmp_path, local_cluster):
     monkeypatch.setattr("rhorule.analysis.studies.running.cluster.CONNECT_SECONDS", 2)
     with local_cluster(0) as cluster:
         address, calls = cluster.scheduler_address, []

@@ -68,20 +68,12 @@ def test_an_exception_in_progress_is_not_put_down_to_the_run():
 
 
 @pytest.fixture(params=["thread", "processes", "dask"])
-def where(request):
+def where(request, local_cluster):
     if request.param != "dask":
         yield {"workers": 1 if request.param == "thread" else 2}
         return
     distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        worker_dashboard_address="127.0.0.1:0",
-    )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+    with local_cluster(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield {"scheduler": client}
 
 

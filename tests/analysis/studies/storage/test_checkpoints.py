@@ -41,17 +41,11 @@ def gated(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("workers", ["a thread", "processes", "Dask"])
-def test_a_stopped_run_carries_on_to_the_same_result(tmp_path, gated, workers, request):
+def test_a_stopped_run_carries_on_to_the_same_result(
+    tmp_path, gated, workers, request, local_cluster
+):
     if workers == "Dask":
-        distributed = pytest.importorskip("distributed")
-        cluster = distributed.LocalCluster(
-            n_workers=1,
-            threads_per_worker=2,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            worker_dashboard_address="127.0.0.1:0",
-        )
+        cluster = local_cluster(1, threads=2)
         request.addfinalizer(cluster.close)
         where = {"scheduler": cluster.scheduler_address}
     else:

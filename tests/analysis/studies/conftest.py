@@ -1,0 +1,19 @@
+import pytest
+
+
+@pytest.fixture(scope="session")
+def local_cluster():
+    """Makes Dask clusters that listen on 127.0.0.1 alone."""
+
+    def make(workers, threads=1, **options):
+        return pytest.importorskip("distributed").LocalCluster(
+            n_workers=workers,
+            threads_per_worker=threads,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address="127.0.0.1:0",
+            **options,
+        )
+
+    return make
