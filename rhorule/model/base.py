@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
 import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from contextvars import ContextVar
 from functools import cache, partial
 from typing import Any, Self
 
@@ -31,6 +31,8 @@ FIXED_POPULATION = (
     "the players and their nodes are fixed for the whole run; to take one out of the game remove"
     " its edges from RhoModel's grid.G, and for a newcomer reset a player's strategy and attributes"
 )
+# The models whose `step` is running. It is no attribute, which a copy made in `step` would keep.
+_stepping: ContextVar[tuple[int, ...]] = ContextVar("stepping", default=())
 
 
 @cache
@@ -100,6 +102,8 @@ class BaseModel(mesa.Model):
             self.parameters = self.parameters.realized(self.seed)
             check_runnable(self.parameters, self.engine)
         super().__init__(rng=self.seed)
+        # What Mesa's `step` calls once it has moved the clock: the class's own.
+        self._user_step: Callable[..., None] = partial(_marked, self, self._user_step)
         if scenario is not None:
             self.scenario = scenario
         self.start = make_start(self.parameters, self.seed)
@@ -236,11 +240,7 @@ class BaseModel(mesa.Model):
             self.time = float(steps)
 
     def _inside_step(self) -> bool:
-        names, frame = ("step", getattr(type(self).step, "__name__", "")), inspect.currentframe()
-        while frame := frame and frame.f_back:
-            if frame.f_code.co_name in names and any(x is self for x in frame.f_locals.values()):
-                return True
-        return False
+        return id(self) in _stepping.get()
 
     def _is_subclass(self) -> bool:
         return not type(self).__module__.startswith("rhorule.")
@@ -373,6 +373,14 @@ class BaseModel(mesa.Model):
 
     def _anyone_can_switch(self) -> bool:
         raise NotImplementedError
+
+
+def _marked(model: BaseModel, step: Callable[..., None], /, *args: Any, **kwargs: Any) -> None:
+    token = _stepping.set((*_stepping.get(), id(model)))
+    try:
+        step(*args, **kwargs)
+    finally:
+        _stepping.reset(token)
 
 
 def _share(strategy: int, model: BaseModel) -> float:

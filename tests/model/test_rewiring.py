@@ -1,5 +1,6 @@
 """Edits through Mesa's own interfaces take effect, or are refused."""
 
+import copy
 import warnings
 
 import mesa
@@ -291,3 +292,21 @@ def test_advance_warns_that_it_skips_an_own_step(model_class):
     with pytest.warns(UserWarning, match=r"does not call Seasons\.step") as caught:
         model.advance(2)
     assert caught[0].filename == __file__
+
+
+def test_only_the_models_own_step_counts_as_being_inside_it():
+    class Branching(RhoModel):
+        def step(self):
+            super().step()
+            self.branch = copy.deepcopy(self)
+            1 / self.S
+
+    def step(model):
+        with pytest.warns(UserWarning, match="does not call Branching.step"):
+            model.advance()
+
+    model = Branching(n=9, S=0)
+    with pytest.raises(ZeroDivisionError):
+        model.step()
+    step(model)
+    step(model.branch)
