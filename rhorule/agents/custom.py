@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import io
 import marshal
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from functools import partial, update_wrapper
 from types import CodeType
 from typing import Any, overload
@@ -46,6 +46,16 @@ class OwnFunction:
         return _rebuild, (type(self), file.getvalue())
 
 
+class Call:
+    """Its pickle or copy is the result of a call with copies of the arguments."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._recipe = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._recipe
+
+
 class _Pickler(cloudpickle.Pickler):
     """cloudpickle 3.1.3 drops the code's file name, by which its source is found."""
 
@@ -57,6 +67,14 @@ class _Pickler(cloudpickle.Pickler):
 
 def unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:
     return unwrapped(function.func) if isinstance(function, partial) else function
+
+
+def nested(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of the functions, classes and comprehensions inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from nested(constant)
 
 
 def _rebuild(kind: type[OwnFunction], pickled: bytes) -> OwnFunction:

@@ -6,13 +6,12 @@ import copy
 import inspect
 import warnings
 from collections import deque
-from collections.abc import Iterator
 from functools import lru_cache
-from types import CodeType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rhorule.agents.custom import nested
 from rhorule.errors import InputError
 
 if TYPE_CHECKING:
@@ -100,7 +99,7 @@ def _uses_itself(kind: type, name: str) -> bool:
     members = [member for base in kind.__mro__ for member in vars(base).values()]
     functions = [getattr(member, "fget", getattr(member, "__func__", member)) for member in members]
     own = [f for f in functions if inspect.isfunction(f) and f.__module__.split(".")[0] != "mesa"]
-    if not any(name in code.co_names for f in own for code in _nested(f.__code__)):
+    if not any(name in code.co_names for f in own for code in nested(f.__code__)):
         return False
     warnings.warn(
         f"{kind.__name__} uses `{name}` in its own methods, so it is an ordinary attribute and"
@@ -108,10 +107,3 @@ def _uses_itself(kind: type, name: str) -> bool:
         stacklevel=2,
     )
     return True
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)

@@ -116,7 +116,7 @@ def update_rule(name: str, value: Any) -> str | Rule:
 def network(name: str, value: Any) -> str | Graph | NetworkFunction:
     if isinstance(value, Graph | NetworkFunction) or (isinstance(value, str) and value in FAMILIES):
         return value
-    if isinstance(value, str) and _names_code(value):
+    if isinstance(value, str) and names_network_code(value):
         value = load_object(value, name)
     if callable(value):
         return NetworkFunction(value)
@@ -137,7 +137,7 @@ def network(name: str, value: Any) -> str | Graph | NetworkFunction:
     raise _refuse(name, value, cause, WrongTypeError)
 
 
-def _names_code(text: str) -> bool:
+def names_network_code(text: str) -> bool:
     """Whether it is `file.py:name` or `module:name`, and not a network file's name."""
     is_code = re.fullmatch(r"(.+\.py|[^\W\d][\w.]+):[^\W\d]\w*", text)
     return bool(is_code) and not os.path.exists(os.path.expanduser(text))

@@ -17,6 +17,8 @@ from typing import TYPE_CHECKING, Any
 import cloudpickle
 import mesa
 
+from rhorule.agents.custom import Call
+
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
     from rhorule.model.base import BaseModel
@@ -27,7 +29,7 @@ def reduce_model(model: BaseModel) -> tuple[Any, ...]:
     state: Any = model.__getstate__()
     state = {name: _portable(value, model) for name, value in state.items()}
     # The call fills the players in, and leaves None here. `__setstate__` stays free for subclasses.
-    state["_players_filled"] = _Call(_fill, players, [player.__getstate__() for player in players])
+    state["_players_filled"] = Call(_fill, players, [player.__getstate__() for player in players])
     counters = getattr(mesa.Agent, "_ids", {})  # Mesa 3.3 counts outside the model
     if model in counters:
         state["_next_mesa_id"] = next(counters[model])
@@ -77,7 +79,7 @@ def _portable(value: Any, model: BaseModel) -> Any:
     if isinstance(value, FunctionType):
         return _Function(value, model)
     if type(value) is partial:
-        return _Call(_partial, _portable(value.func, model), value.args, value.keywords)
+        return Call(_partial, _portable(value.func, model), value.args, value.keywords)
     if isinstance(value, mesa.DataCollector):
         value = copy.copy(value)
         for name in ("model_reporters", "agent_reporters", "agenttype_reporters"):
@@ -97,16 +99,6 @@ def _partial(function: Callable[..., Any], args: tuple, keywords: dict[str, Any]
     return partial(function, *args, **keywords)
 
 
-class _Call:
-    """Its copy is the result of a call with copies of the arguments."""
-
-    def __init__(self, function: Callable[..., Any], *args: Any) -> None:
-        self._recipe = function, args
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._recipe
-
-
 class _Function:
     """Its copy is the function. One that has closed over the model closes over the model's copy."""
 
@@ -120,7 +112,7 @@ class _Function:
 
     def __reduce__(self) -> tuple[Any, ...]:
         pickled = cloudpickle.dumps(_closed_over(self._function, self._places, None))
-        return _closed_over, (_Call(cloudpickle.loads, pickled), self._places, self._model)
+        return _closed_over, (Call(cloudpickle.loads, pickled), self._places, self._model)
 
 
 def _holds(cell: CellType, model: BaseModel) -> bool:

@@ -30,7 +30,7 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.agents.custom import OwnFunction, Rule
+from rhorule.agents.custom import OwnFunction, Rule, nested
 from rhorule.model import sources
 from rhorule.model.origins import is_installed, is_library_code, is_users_file
 
@@ -71,7 +71,7 @@ def named_values(function: FunctionType) -> dict[str, Any]:
 
 def mentioned(function: FunctionType) -> set[str]:
     """The globals and attributes that a function mentions."""
-    return {name for code in sources.nested(function.__code__) for name in code.co_names}
+    return {name for code in nested(function.__code__) for name in code.co_names}
 
 
 def _digest(words: Iterable[str]) -> str:
@@ -147,7 +147,7 @@ def _text(code: CodeType) -> str:
                 part.co_names,
                 [_in_order(c) for c in part.co_consts if type(c) is not CodeType],
             )
-            for part in sources.nested(code)
+            for part in nested(code)
         ]
     )
 
@@ -266,7 +266,7 @@ def _is_written(name: str, member: Any) -> bool:
 def _function_parts(function: FunctionType) -> list[Any]:
     code, names = function.__code__, mentioned(function)
     found = sources.source(code)
-    steps = [step for part in sources.nested(code) for step in dis.get_instructions(part)]
+    steps = [step for part in nested(code) for step in dis.get_instructions(part)]
     loaded = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
     named = _among(function.__globals__, loaded) | _enclosed(function)
     named |= {f"import {module.__name__}": module for module in _imported(function, found)}

@@ -19,6 +19,8 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any, NamedTuple
 
+from rhorule.agents.custom import nested
+
 Definition = ast.FunctionDef | ast.Lambda
 
 
@@ -60,14 +62,6 @@ def source(code: CodeType, text: str | None = None) -> Source | None:
 def remember(filename: str, text: str) -> None:
     """Keep a file's text, for the functions in it that nobody has asked about yet."""
     _texts[filename] = [text, *(other for other in _texts.get(filename, ()) if other != text)]
-
-
-def nested(code: CodeType) -> Iterator[CodeType]:
-    """The code, and that of the functions, classes and comprehensions inside it."""
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from nested(constant)
 
 
 def behaviour(code: CodeType) -> tuple:

@@ -23,14 +23,13 @@ from rhorule.errors import InputError, suggest
 from rhorule.model import sources
 from rhorule.model.fingerprints import fingerprint, full_fingerprint, mentioned, named_values
 from rhorule.model.origins import is_library_code, is_users_module
-from rhorule.model.sources import definition
 
 __all__ = [
-    "definition",
     "draws_unseeded",
     "fingerprint",
     "full_fingerprint",
     "is_library_code",
+    "is_unseeded",
     "load_object",
     "named_values",
     "reference",
@@ -177,9 +176,12 @@ def reference(code: OwnFunction | type) -> str:
 def draws_unseeded(function: Any) -> bool:
     """Whether a function names Python's or numpy's own random numbers."""
     return any(
-        value is random
-        or value is np.random
-        or (value is np and "random" in mentioned(function))
-        or isinstance(getattr(value, "__self__", value), _GENERATORS)
+        is_unseeded(value) or (value is np and "random" in mentioned(function))
         for value in named_values(function).values()
     )
+
+
+def is_unseeded(value: Any) -> bool:
+    """Whether this is a `random` module, a generator or one of its methods."""
+    is_module = value is random or value is np.random
+    return is_module or isinstance(getattr(value, "__self__", value), _GENERATORS)

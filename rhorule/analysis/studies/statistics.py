@@ -92,8 +92,7 @@ def quadrant_means(
 def summarize_series(series: pd.DataFrame, column: str = "cooperation") -> pd.DataFrame:
     """From `load_series`, a row a point and generation: `realizations`, `mean` and `sem`."""
     *parameters, time = series_parameters(series)
-    for name in set(parameters) & set(_SUMMARY_COLUMNS):
-        raise InputError(f"summaries have a column {name!r} of their own; rename the table's first")
+    _check_names(parameters)
     groups = number_rows(series, [*parameters, time])
     if series[["realization"]].assign(group=groups).duplicated(["group", "realization"]).any():
         raise InputError(
@@ -170,8 +169,7 @@ def number_rows(table: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
 def _runs(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], np.ndarray, np.ndarray]:
     """The distinct runs, their parameter columns, and each one's point and realization."""
     parameters = parameter_columns(table)
-    for name in set(parameters) & set(_SUMMARY_COLUMNS):
-        raise InputError(f"summaries have a column {name!r} of their own; rename the table's first")
+    _check_names(parameters)
     if table["x_star"].isna().any():
         raise InputError("the table has rows without an x_star; drop them first")
     points = number_rows(table, parameters)
@@ -193,6 +191,11 @@ def _runs(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], np.ndarray, np.
             if pd.Index(points * len(table) + realizations).is_unique:
                 break
     return table, parameters, points, realizations
+
+
+def _check_names(parameters: Sequence[str]) -> None:
+    for name in set(parameters) & set(_SUMMARY_COLUMNS):
+        raise InputError(f"summaries have a column {name!r} of their own; rename the table's first")
 
 
 def _means(

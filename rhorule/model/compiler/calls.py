@@ -19,12 +19,12 @@ from rhorule.model.compiler.registry import STAND_INS, Primitive
 from rhorule.model.compiler.statements import execute
 from rhorule.model.compiler.translation import Frame, Translation
 from rhorule.model.compiler.values import NONE, Bound, Keywords, Known, Value, known, static
+from rhorule.model.sources import Definition
 from rhorule.model.user_code import is_library_code
 
 MOST_INSTRUCTIONS = 500_000
 _DEEPEST = 4  # calls of one function within each other
 _COMPILED = ("rhorule.agents.", "rhorule.model.compiler.library.")
-Definition = ast.FunctionDef | ast.Lambda
 
 
 def call(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import random
 from collections import deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -27,6 +26,7 @@ from rhorule.model.compiler.values import (
     typed,
 )
 from rhorule.model.parameters import SPECS, Parameters
+from rhorule.model.user_code import is_unseeded
 
 UNSEEDED = (
     "Mesa's and other libraries' random numbers depend on the order of calls;"
@@ -37,7 +37,6 @@ ELEMENTS = {
     np.dtype(t): k
     for t, k in ((bool, Kind.NP_BOOL), (np.int64, Kind.NP_INT), (float, Kind.NP_FLOAT))
 }
-_GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 _LONGEST_UNROLLED = 32
 
 
@@ -65,11 +64,7 @@ def constant(c: Translation, thing: Any) -> Value:
         return known(thing)
     if type(thing) is int:
         raise Refusal(OVERFLOW)
-    if (
-        thing is random
-        or thing is np.random
-        or isinstance(getattr(thing, "__self__", thing), _GENERATORS)
-    ):
+    if is_unseeded(thing):
         raise Refusal(UNSEEDED)
     if isinstance(thing, np.generic | int | float | complex) and not hasattr(thing, "name"):
         raise Refusal(

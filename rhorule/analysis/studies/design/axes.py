@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import re
 import reprlib
 from collections.abc import Iterator, Mapping, Set
 from itertools import islice, product
@@ -110,10 +109,9 @@ def names_of_own_code(entries: Mapping[str, Any]) -> set[str]:
 
 def is_function(network: Any) -> bool:
     """Whether a network is a function, `file.py:name` or `module:name`."""
-    if not isinstance(network, str):
-        return callable(network) or isinstance(network, OwnFunction)
-    is_code = re.fullmatch(r"(.+\.py|[^\W\d][\w.]+):[^\W\d]\w*", network)
-    return bool(is_code) and not os.path.exists(os.path.expanduser(network))
+    if isinstance(network, str):
+        return checks.names_network_code(network)
+    return callable(network) or isinstance(network, OwnFunction)
 
 
 def _is_axis(name: str, given: Any) -> bool:

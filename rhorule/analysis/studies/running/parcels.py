@@ -20,7 +20,7 @@ from typing import Any
 import cloudpickle
 
 import rhorule
-from rhorule.agents.custom import OwnFunction
+from rhorule.agents.custom import Call, OwnFunction, nested
 from rhorule.errors import InputError
 from rhorule.model import sources
 from rhorule.model.fingerprints import full_fingerprint
@@ -43,7 +43,7 @@ def pack(work: Any) -> bytes:
                 f"the study's code cannot be sent to workers: {error}; make that object inside"
                 " the function that uses it, or run with workers=1"
             ) from error
-    return pickle.dumps(_Call(_unpack, _versions(), content))
+    return pickle.dumps(Call(_unpack, _versions(), content))
 
 
 def _versions() -> str:
@@ -70,23 +70,13 @@ def _unpack(versions: str, content: bytes) -> Any:
     return work
 
 
-class _Call:
-    """Unpickles as the result of a call."""
-
-    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self.call = function, arguments
-
-    def __reduce__(self) -> tuple:
-        return self.call
-
-
 class _Packer(cloudpickle.Pickler):
     def __init__(self, by_value: bool) -> None:
         self.file = io.BytesIO()
         super().__init__(self.file)
         self.by_value = by_value
         self.checked: list[Any] = []
-        self.modules: dict[int, _Call] = {}
+        self.modules: dict[int, Call] = {}
 
     def pack(self, work: Any) -> bytes:
         self.dump(work)
@@ -153,12 +143,12 @@ class _Packer(cloudpickle.Pickler):
             return make, (*arguments, number, extra), *rest
         return reduced
 
-    def _module(self, names: dict[str, Any]) -> _Call:
+    def _module(self, names: dict[str, Any]) -> Call:
         """One new module for a namespace, which its functions share as their globals."""
         if id(names) not in self.modules:
             known = {key: names[key] for key in ("__package__", "__file__") if key in names}
-            self.modules[id(names)] = _Call(_new_module, names["__name__"], known)
-            self.globals_ref[id(names)] = _Call(vars, self.modules[id(names)])
+            self.modules[id(names)] = Call(_new_module, names["__name__"], known)
+            self.globals_ref[id(names)] = Call(vars, self.modules[id(names)])
         return self.modules[id(names)]
 
 
@@ -174,7 +164,7 @@ def _same(value: Any) -> Any:
 
 def _code(marshalled: bytes, text: str) -> CodeType:
     code = marshal.loads(marshalled)
-    for part in sources.nested(code):
+    for part in nested(code):
         sources.source(part, text)
     return code
 

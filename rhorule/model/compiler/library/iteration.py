@@ -189,9 +189,8 @@ def _first_best(arguments: Any, key: Any, default: Any, beats: Any) -> Any:
     return default
 
 
-@routine
 @replaces(sorted)
-def in_order(items: Any, *, key: Any = None, reverse: Any = False) -> list[Any]:
+def _sorted(items: Any, *, key: Any = None, reverse: Any = False) -> list[Any]:
     """Binary insertion. It is stable, and so gives Python's order."""
     result: list[Any] = []
     ranks: list[Any] = []

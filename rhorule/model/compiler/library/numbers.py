@@ -20,10 +20,10 @@ from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import NUMBERS, WHOLE, Kind, Value, integer, known
 
 _ZERO, _ZERO_FLOAT = known(0), known(0.0)
-# Python hands these straight to the C library. With True, an infinite result is an overflow.
-_FROM_LIBM = dict.fromkeys(("exp", "expm1", "sinh", "cosh"), True) | dict.fromkeys(
-    ("log1p", "tanh", "sin", "cos", "tan", "asin", "acos", "atan", "atanh", "erf", "erfc"), False
-)
+# From the C library, as in Python, or else `BY_PYTHON`. An infinite result of the first is an
+# overflow, and of the second a domain error.
+_MAY_OVERFLOW = "exp expm1 exp2 sinh cosh gamma lgamma"
+_OTHERS = "log1p log2 log10 cbrt sin cos tan asin acos atan tanh asinh acosh atanh erf erfc"
 
 
 @replaces(float)
@@ -114,10 +114,9 @@ def _of_two(name: str, overflows: bool) -> Any:
     return Primitive(lambda c, x, y: _libm(name, overflows, c, x, y))
 
 
-for _name, _overflows in _FROM_LIBM.items():
-    replaces(getattr(math, _name))(_of_one(_name, _overflows))
-for _name in ("log2", "log10", "asinh", "acosh", "cbrt", "exp2", "gamma", "lgamma"):
-    replaces(getattr(math, _name))(_of_one(_name, _name in ("exp2", "gamma", "lgamma")))
+for _names, _overflows in ((_MAY_OVERFLOW, True), (_OTHERS, False)):
+    for _name in _names.split():
+        replaces(getattr(math, _name))(_of_one(_name, _overflows))
 replaces(math.hypot)(_of_two("hypot", True))
 replaces(math.degrees)(lambda x: float(x) * (180 / math.pi))
 replaces(math.radians)(lambda x: float(x) * (math.pi / 180))

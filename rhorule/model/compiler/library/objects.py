@@ -8,7 +8,7 @@ import operator
 from functools import partial, reduce
 from typing import Any
 
-from rhorule.model.compiler import arithmetic, flow, members, operators, players, scopes, sequences
+from rhorule.model.compiler import flow, members, operators, players, scopes, sequences
 from rhorule.model.compiler.expressions import OPERATORS
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.operators import boolean
@@ -168,7 +168,7 @@ def _operator(name: str) -> Primitive:
     return Primitive(lambda c, a, b: operators.binary(c, name, a, b))
 
 
-for _name in (*OPERATORS.values(), *arithmetic.COMPARISONS):
+for _name in OPERATORS.values():
     replaces(getattr(operator, _name))(_operator(_name))
 replaces(abs, operator.abs)(_operator("abs"))
 replaces(pow)(_operator("pow"))

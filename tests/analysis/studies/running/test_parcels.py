@@ -12,7 +12,8 @@ import pytest
 import rhorule
 from rhorule import InputError, rule
 from rhorule.analysis.studies.running.parcels import pack
-from rhorule.model.user_code import definition, full_fingerprint, load_object
+from rhorule.model.sources import definition
+from rhorule.model.user_code import full_fingerprint, load_object
 
 MINE = """
 import functools
