@@ -127,7 +127,11 @@ def test_help_loads_no_heavy_library():
 def test_ctrl_c_ends_a_long_run_quietly():
     simulate(n=9, generations=1)  # compiles
     line = "run --S 0.5 --T 1.5 --n 1e6 --generations 1e7 --realizations 2"
-    command = [sys.executable, "-m", "rhorule", *line.split()]
+    code = (  # in a pipe the bar would first show after ten seconds
+        "import sys; from rhorule.analysis.studies.running import progress;"
+        " progress._pause = lambda: 0.1; from rhorule.cli import main; sys.exit(main())"
+    )
+    command = [sys.executable, "-c", code, *line.split()]
     with subprocess.Popen(
         command,
         stderr=subprocess.PIPE,

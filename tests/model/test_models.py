@@ -68,6 +68,7 @@ def test_an_unseeded_model_tells_its_seed(model_class):
     assert np.array_equal(model.strategies, again.strategies)
 
 
+@pytest.mark.matrix
 def test_changes_mid_run_reach_both_engines():
     models = [kind(**BUSY) for kind in (RhoModel, FastRhoModel)]
     unchanged = FastRhoModel(**BUSY)

@@ -1,12 +1,16 @@
+from multiprocessing import forkserver
+
 import pytest
 
 
 @pytest.fixture(scope="session")
 def local_cluster():
     """Makes Dask clusters that listen on 127.0.0.1 alone."""
+    dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
 
     def make(workers, threads=1, **options):
-        return pytest.importorskip("distributed").LocalCluster(
+        forkserver.ensure_running()  # before Dask names other libraries for it to import
+        return distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=threads,
             host="127.0.0.1",
@@ -16,4 +20,5 @@ def local_cluster():
             **options,
         )
 
-    return make
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        yield make

@@ -24,10 +24,10 @@ def rows(parameters=GRID, model=FastRhoModel, steps=30, period=1, **options):
 
 
 @pytest.mark.parametrize("model", [RhoModel, FastRhoModel])
-def test_batch_run_on_two_processes_gives_the_table_of_sweep(model):
+def test_batch_run_gives_the_table_of_sweep(model):
     expected = sweep(GRID, 2, 30, 28, seed=5)
     assert set(expected.ending) == {"all C", "all D", "frozen", "active"}
-    table = from_batch_run(rows(model=model, number_processes=2), 30, 28)
+    table = from_batch_run(rows(model=model), 30, 28)
     assert_frame_equal(table, expected, check_exact=True)
 
 

@@ -187,6 +187,9 @@ class Mine(Remembering, Base):
 """
 
 
-@pytest.mark.parametrize(("update", "network"), [("sync", "lattice"), ("async", "barabasi-albert")])
+@pytest.mark.parametrize(
+    ("update", "network"),
+    [("sync", "lattice"), pytest.param("async", "barabasi-albert", marks=pytest.mark.matrix)],
+)
 def test_statements_classes_and_shared_containers(update, network, load, agree):
     agree(player=load(STATEMENTS)["Mine"], update=update, network=network, generations=8)

@@ -68,11 +68,12 @@ def test_an_exception_in_progress_is_not_put_down_to_the_run():
 
 
 @pytest.fixture(params=["thread", "processes", "dask"])
-def where(request, local_cluster):
+def where(request):
     if request.param != "dask":
         yield {"workers": 1 if request.param == "thread" else 2}
         return
     distributed = pytest.importorskip("distributed")
+    local_cluster = request.getfixturevalue("local_cluster")
     with local_cluster(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield {"scheduler": client}
 

@@ -12,6 +12,8 @@ from rhorule.analysis.studies.running.workers import count_workers, run_tasks
 from rhorule.model import machine
 from rhorule.model.limits import memory_needed
 
+pytestmark = pytest.mark.usefixtures("fresh_workers")
+
 
 def test_default_workers_follow_the_cores_and_the_memory(monkeypatch, tmp_path):
     point = Parameters()

@@ -41,11 +41,9 @@ def gated(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("workers", ["a thread", "processes", "Dask"])
-def test_a_stopped_run_carries_on_to_the_same_result(
-    tmp_path, gated, workers, request, local_cluster
-):
+def test_a_stopped_run_carries_on_to_the_same_result(tmp_path, gated, workers, request):
     if workers == "Dask":
-        cluster = local_cluster(1, threads=2)
+        cluster = request.getfixturevalue("local_cluster")(1, threads=2)
         request.addfinalizer(cluster.close)
         where = {"scheduler": cluster.scheduler_address}
     else:
