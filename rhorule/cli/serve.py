@@ -4,10 +4,16 @@ from __future__ import annotations
 
 import argparse
 
-from rhorule.cli.options import add_model_flags, model_values, number
-from rhorule.errors import InputError
+from rhorule.analysis.studies.design.axes import measure_from_text, names_of_own_code
+from rhorule.cli.options import (
+    add_model_flags,
+    add_yielding_flag,
+    model_values,
+    number,
+    yielding_texts,
+)
 from rhorule.model import checks
-from rhorule.model.parameters import ENGINES
+from rhorule.model.parameters import ENGINES, from_text
 
 PORT = 8765
 
@@ -27,6 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help="the address to listen on (default 127.0.0.1: this machine only)",
     )
+    text = "also answer pages of this host, such as a hub's proxy; may be repeated"
+    add_yielding_flag(parser, "allow_host", metavar="NAME", help=text)
+    text = "the path at which a proxy shows the page, such as /user/me/proxy/8765"
+    add_yielding_flag(parser, "root_path", metavar="PATH", help=text)
+    text = "a curve of a built-in reporter, an attribute or file.py:function; may be repeated"
+    add_yielding_flag(parser, "report", metavar="NAME", help=text)
     parser.add_argument("--no-open", action="store_true", help="do not open a browser")
     parser.add_argument(
         "--seed", "--rng", type=number, metavar="N", help="the first run's rng (default 1)"
@@ -38,9 +50,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     port = checks.whole("port", arguments.port, 0, 65535)
     options = {name: getattr(arguments, name) for name in ("seed", "engine")}
-    given = model_values(arguments) | {
-        n: value for n, value in options.items() if value is not None
-    }
+    given, flags = (
+        model_values(arguments),
+        yielding_texts(arguments, "allow_host", "root_path", "report"),
+    )
+    for name in flags.keys() & (names_of_own_code(given) if flags else ()):
+        given[name] = from_text(name, flags.pop(name)[-1])
+    given |= {name: value for name, value in options.items() if value is not None}
+    if "report" in flags:
+        given["model_reporters"] = measure_from_text("report", flags["report"])
 
     from rhorule.analysis.studies.storage import load
     from rhorule.server.launch import serve
@@ -48,8 +66,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from rhorule.server.setup import Setup
 
     setup = Setup(**given)
-    if arguments.sweep and setup.subclass:
-        raise InputError("a model's subclass has no Study tab; leave out --model or the folder")
     if arguments.sweep:
-        setup.stored = Results(load(arguments.sweep), setup.settings, setup.settings["engine"])
-    serve(setup, arguments.host, port, not arguments.no_open)
+        setup.stored = Results(load(arguments.sweep), setup.known, setup.settings["engine"])
+    proxy = flags.get("allow_host", []), flags.get("root_path", [""])[-1]
+    serve(setup, arguments.host, port, not arguments.no_open, *proxy)

@@ -7,51 +7,36 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
-from rhorule.analysis.drawing.style import COOPERATOR, STRATEGIES
+from rhorule.server.axes import SHARES, Axis, around
+from rhorule.server.colouring import Colouring
 from rhorule.server.scene import Scene
+from rhorule.server.timelines import Timeline, doing, subject
 
 Chart = dict[str, Any]
+Labels = Sequence[tuple[str, str]]  # each run's name and colour
 
-SHARE_TICKS = [[25 * k, f"{k / 4:g}"] for k in range(5)]
-_COMPARED_COLOURS = ("#0072b2", COOPERATOR, "#7a7f87")
 _COLUMNS = 200
 
 
-def run_labels(scene: Scene) -> list[tuple[str, str]]:
-    """Each run's name and colour."""
-    colours = _COMPARED_COLOURS if len(scene.runs) > 1 else [COOPERATOR]
-    rhos = [run.model.parameters.rho for run in scene.runs]
-    names = [f"ρ = {rho:.6g}" if isinstance(rho, float) else "ρ by player" for rho in rhos]
-    return list(zip(names, colours, strict=True))
+def percent(share: float) -> str:
+    """0% and 100% are shown only when they are exact."""
+    if share in (0, 1):
+        return f"{share:.0%}"
+    text = f"{share:.1%}"
+    return {"0.0%": "< 0.1%", "100.0%": "> 99.9%"}.get(text, text)
 
 
 def line(x: np.ndarray, y: np.ndarray, colour: str) -> dict[str, str]:
-    """`x` is in percent and `y` a share."""
-    points = list(zip(x.tolist(), (100 - 100 * y).tolist(), strict=True))
-    points += points[-1:]  # so that a single point shows as a dot
-    return {"points": " ".join(f"{a:.2f},{b:.2f}" for a, b in points), "colour": colour}
+    """An SVG path, with a gap where `y` is no number. A single point shows as a dot."""
+    known = np.isfinite(y)
+    starts = (known & ~np.append(False, known[:-1]))[known].tolist()
+    points = zip(starts, x[known].tolist(), (100 - y[known]).tolist(), strict=True)
+    path = "".join(f"M{a:.2f} {b:.2f}h0" if new else f"L{a:.2f} {b:.2f}" for new, a, b in points)
+    return {"path": path, "colour": colour}
 
 
-def round_ticks(low: float, high: float) -> list[list[Any]]:
-    values = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-    places = [100 * float(value - low) / (high - low) for value in values]
-    ticks = zip(places, values, strict=True)
-    return [[place, f"{value:.6g}"] for place, value in ticks if -1e-6 <= place <= 100 + 1e-6]
-
-
-def shows_each_strategy(scene: Scene) -> bool:
-    return len(scene.runs) == 1 and len(scene.named_strategies) > 2
-
-
-def doing(scene: Scene) -> str:
-    """What the players of strategy 1 do."""
-    name = scene.chosen.model.parameters.strategies[1]
-    return "cooperate" if name == "C" else f"play {name}"
-
-
-def over_time(scene: Scene, log_time: bool) -> Chart:
+def over_time(scene: Scene, timeline: Timeline, log_time: bool) -> Chart:
     power = max(2, math.ceil(math.log10(max(scene.generation, 1))))
     end = 10**power
     if log_time:
@@ -63,25 +48,63 @@ def over_time(scene: Scene, log_time: bool) -> Chart:
     def position(generations: Any) -> Any:
         return 100 * (np.log1p(generations) / np.log1p(end) if log_time else generations / end)
 
-    colours = [colour for _, colour in run_labels(scene)]
-    shares = scene.history.shares[:, : len(colours)]
-    if shows_each_strategy(scene):
-        shares, colours = scene.history.shares[:, 1:], [*STRATEGIES[: len(scene.named_strategies)]]
-    x, shares = _outline(position(scene.history.generations), shares)
+    def latest(value: float) -> str:
+        if math.isnan(value):
+            return "no value"
+        return percent(value) if timeline.of_shares else f"{value:.{4 if scene.by else 6}g}"
+
+    curves = timeline.curves
+    values = np.column_stack([curve.values for curve in curves])
+    x, values = _outline(position(scene.chosen.history.generations), values)
+    up = SHARES if timeline.of_shares else around(values)
     return {
-        "lines": [line(x, y, colour) for y, colour in zip(shares.T, colours, strict=True)],
-        "marks": sorted({round(float(position(g)), 1) for g in scene.chosen.changes if g}),
+        "title": timeline.title,
+        "keys": [[c.colour, c.label, latest(c.values[-1])] for c in curves],
+        "lines": [line(x, up.position(y), c.colour) for y, c in zip(values.T, curves, strict=True)],
+        "marks": sorted({round(float(position(g)), 1) for g in scene.chosen.changes}),
         "xTicks": [[float(position(mark)), _short(mark)] for mark in marks],
-        "yTicks": SHARE_TICKS,
+        "yTicks": up.ticks(4),
         "xLabel": "generation",
     }
 
 
-def by_degree(scene: Scene) -> Chart | None:
+def histogram(colourings: Sequence[Colouring], labels: Labels) -> Chart | None:
+    """The share of players in each class of a number: bars in its colours, or a line a run."""
+    first = colourings[0]
+    if not first.classes:
+        return None
+    count, width = len(first.classes), 100 / len(first.classes)
+    per_class = (len(first.colours) - 1) // count  # the last colour stands for no value
+    shares = [
+        np.bincount(x.codes // per_class, minlength=count)[:count] / len(x.codes)
+        for x in colourings
+    ]
+    up = Axis(0, around(np.append(shares, 0), most=2).high)
+    chart: Chart = {"title": f"Players by {first.legend['title']}", "yTicks": up.ticks(2)}
+    chart |= {"xTicks": first.legend["ticks"]}
+    if len(colourings) > 1:
+        x = width * np.arange(count + 1).repeat(2)[1:-1]
+        pairs = zip(shares, labels, strict=True)
+        return chart | {"lines": [line(x, up.position(y.repeat(2)), c) for y, (_, c) in pairs]}
+    bars = [
+        {
+            "x": width * (k + 0.05),
+            "width": width * 0.9,
+            "height": float(up.position(share)),
+            "colour": first.colours[k * per_class + per_class // 2],
+            "title": f"{first.classes[k]}: {percent(share)} of the players",
+        }
+        for k, share in enumerate(shares[0].tolist())
+        if share
+    ]
+    return chart | {"bars": bars}
+
+
+def by_degree(scene: Scene, labels: Labels) -> Chart | None:
     """The share of cooperators in classes of degree that double, if degrees differ at all."""
     degrees = [run.model.topology.degrees for run in scene.runs]
     low, high = int(min(map(np.min, degrees))), int(max(map(np.max, degrees)))
-    if low == high:
+    if all(each.min() == each.max() for each in degrees):
         return None
     one_each = high - low < 8
     if one_each:
@@ -91,7 +114,7 @@ def by_degree(scene: Scene) -> Chart | None:
     names = _class_names(starts.tolist(), high)
     width, count = 100 / len(starts), len(scene.runs)
     bars = []
-    for k, (run, (_, colour)) in enumerate(zip(scene.runs, run_labels(scene), strict=True)):
+    for k, (run, (_, colour)) in enumerate(zip(scene.runs, labels, strict=True)):
         classes = np.searchsorted(starts, degrees[k], side="right") - 1
         sizes = np.bincount(classes)
         cooperators = np.bincount(classes, weights=run.model.strategies == 1)
@@ -101,13 +124,14 @@ def by_degree(scene: Scene) -> Chart | None:
                 "width": width * 0.84 / count,
                 "height": 100 * float(cooperators[c] / sizes[c]),
                 "colour": colour,
-                "title": f"degree {names[c]}: {cooperators[c]:.0f} of {sizes[c]} {doing(scene)}",
+                "title": f"degree {names[c]}: {cooperators[c]:.0f} of {sizes[c]} {doing(run)}",
             }
             for c in np.flatnonzero(sizes).tolist()
         ]
     # As in a histogram, a class of several degrees is labelled at its left edge.
     ticks = [[width * (c + 0.5 * one_each), str(start)] for c, start in enumerate(starts)]
-    return {"bars": bars, "xTicks": ticks, "yTicks": SHARE_TICKS[::2], "xLabel": "degree"}
+    chart = {"title": f"{subject(scene)} by degree", "bars": bars, "xLabel": "degree"}
+    return chart | {"xTicks": ticks, "yTicks": SHARES.ticks(2)}
 
 
 def _class_names(starts: Sequence[int], high: int) -> list[str]:
@@ -120,7 +144,7 @@ def _outline(x: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     if len(x) <= 2 * _COLUMNS:
         return x, shares
     starts = np.unique(np.searchsorted(x, np.linspace(0, x[-1], _COLUMNS, endpoint=False)))
-    lows, highs = np.minimum.reduceat(shares, starts), np.maximum.reduceat(shares, starts)
+    lows, highs = np.fmin.reduceat(shares, starts), np.fmax.reduceat(shares, starts)
     ends = np.append(starts[1:], len(x)) - 1
     rising = shares[ends] >= shares[starts]
     pairs = np.stack([np.where(rising, lows, highs), np.where(rising, highs, lows)], axis=1)

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rhorule.agents.custom import OwnFunction
+from rhorule.errors import InputError
 from rhorule.model.checks import STARTS
 from rhorule.model.parameters import SPECS, Parameters, own_defaults
-from rhorule.server.settings import as_text
+from rhorule.server.failures import describe
+from rhorule.server.settings import AT, BY, CLASS, OF_THE_PAGE, REPORTERS, as_text
 from rhorule.server.setup import Setup
 
 Texts = Mapping[str, str]
@@ -41,12 +43,21 @@ class Form:
 
     def own_names(self) -> list[str]:
         """The numbers and switches that users' rules, players and models add."""
-        own = [name for name in self.values if name not in (*SPECS, "seed", "engine")]
+        own = [name for name in self.values if name not in (*SPECS, *OF_THE_PAGE)]
         return [name for name in own if isinstance(self.values[name], int | float)]
+
+    def variable(self, setup: Setup) -> list[str]:
+        """The settings that have a control, ρ and the user's own first."""
+        names = dict.fromkeys(
+            ["rho", *self.own_names(), "game", "player", CLASS, *SPECS, "seed", "engine"]
+        )
+        return [
+            name for name in names if name in setup.choices or self.values.get(name) is not None
+        ]
 
     def are_live(self, changes: Mapping[str, Any]) -> bool:
         """Whether a run can take these changes as it goes."""
-        live = {name for name, spec in SPECS.items() if spec.live}
+        live = {name for name, spec in SPECS.items() if spec.live} | {REPORTERS, BY, AT}
         if self.parameters:
             classes: list[Any] = self.parameters.player_classes
             if isinstance(network := self.values.get("network"), OwnFunction):
@@ -71,26 +82,27 @@ class Form:
                 if changes:
                     apply(changes)
                 break
-            except ValueError as error:  # an InputError, or the refusal of a user's own class
-                named = getattr(error, "parameter", None) or ""
+            except Exception as error:  # an InputError, or whatever the user's own code raises
+                named = (error.parameter if isinstance(error, InputError) else None) or ""
                 culprit = named if named in pending else self._suspect(pending)
-                errors.setdefault(named if named in ("n", "degree") else culprit, str(error))
+                errors.setdefault(named if named in ("n", "degree") else culprit, describe(error))
                 del pending[culprit]
         return pending, errors
 
-    def settled(self, tried: Form, done: Texts, errors: Texts) -> Form:
+    def settled(self, setup: Setup, tried: Form, done: Texts, errors: Texts) -> Form:
         """This form without the `done` drafts of an earlier state. Later edits are left to try."""
+        shown = {*self.variable(setup), *OF_THE_PAGE}  # a draft goes with its control
         return replace(
             self,
-            drafts={n: text for n, text in self.drafts.items() if done.get(n) != text},
+            drafts={n: x for n, x in self.drafts.items() if done.get(n) != x and n in shown},
             fresh={n: text for n, text in self.fresh.items() if tried.fresh.get(n) != text},
             errors=errors,
         )
 
     def _changes(self, setup: Setup, texts: Texts) -> dict[str, Any]:
-        in_force = Form(self.values)
-        values = {n: setup.read(n, text) for n, text in texts.items() if text != in_force.text(n)}
-        return {n: value for n, value in values.items() if as_text(n, value) != in_force.text(n)}
+        in_force = {name: as_text(name, value) for name, value in self.values.items()}
+        values = {n: setup.read(n, text) for n, text in texts.items() if text != in_force.get(n)}
+        return {n: value for n, value in values.items() if as_text(n, value) != in_force.get(n)}
 
     def _suspect(self, pending: Texts) -> str:
         """The oldest draft that shapes the population, or else the newest of all."""

@@ -9,55 +9,55 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from rhorule.analysis.drawing.pictures import USUAL_NAMES, LatticePicture
-from rhorule.analysis.drawing.style import STRATEGIES, ink_on
 from rhorule.model.base import BaseModel
-from rhorule.server import charts
+from rhorule.server import charts, timelines
 from rhorule.server.colouring import colour, rule_name
-from rhorule.server.repeat import repeat_text
+from rhorule.server.inspector import player_card
+from rhorule.server.live_run import LiveRun
+from rhorule.server.repeat import repeat_run
 from rhorule.server.scene import Scene
-
-SPEEDS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
-FRAME_RATES = (1, 3, 10, 30, 60)
-_MOST_NEIGHBORS_SHOWN = 15
-_MOST_NEIGHBORS_MARKED = 200
 
 
 def frame(scene: Scene, view: str, log_time: bool) -> dict[str, Any]:
+    colourings, labels = colour(scene.runs, view), timelines.run_labels(scene)
+    legends = [colouring.legend for colouring in colourings]
+    is_shared = all(legend == legends[0] for legend in legends)
     panels = []
-    for run, (name, shade) in zip(scene.runs, charts.run_labels(scene), strict=True):
-        codes, colours, legend = colour(run.model, view)
+    for k, (run, (name, shade)) in enumerate(zip(scene.runs, labels, strict=True)):
+        canvas = scene.canvas(k)
         panels.append(
             {
                 "name": name,
+                "rules": _rules(run) if scene.by == "rho" else "",
                 "colour": shade,
-                "image": _encode(scene.picture_for(run).draw(codes, colours)),
-                "cooperation": _percent(run.model.cooperation),
+                "image": _encode(canvas.picture.draw(*colourings[k][:2])),
+                "crisp": canvas.is_lattice,
+                "edges": "".join(
+                    "M{:.3f} {:.3f}L{:.3f} {:.3f}".format(*x) for x in canvas.new_edges
+                ),
+                "note": canvas.note,
+                "cooperation": charts.percent(run.model.cooperation),
+                "doing": timelines.doing(run),
                 "ending": _ending(run.model),
+                "legend": None if is_shared else legends[k],
             }
         )
     parameters = scene.chosen.model.parameters
-    name = parameters.strategies[1]
-    subject, by_strategy = "Cooperation" if name == "C" else f"Share of {name}", []
-    if charts.shows_each_strategy(scene):
-        shares = zip(parameters.strategies, scene.history.shares[-1, 1:].tolist(), strict=True)
-        by_strategy = [[STRATEGIES[k], x, _percent(share)] for k, (x, share) in enumerate(shares)]
+    series, *reporters = (charts.over_time(scene, x, log_time) for x in timelines.timelines(scene))
     return {
-        "subject": subject,
-        "doing": charts.doing(scene),
-        "shares": by_strategy,
         "rules": [rule_name(parameters.primary), rule_name(parameters.rule)],
+        "ownPlayer": bool(parameters.player),
         "generation": scene.generation,
-        "crisp": isinstance(scene.picture, LatticePicture),
         "panels": panels,
-        "legend": legend,
-        "series": charts.over_time(scene, log_time),
+        "legend": legends[0] if is_shared else None,
+        "series": series,
         "logTime": log_time,
-        "degrees": charts.by_degree(scene),
-        "reports": [[name, f"{value:.6g}"] for name, value in scene.chosen.reports.items()],
-        "player": _player(scene, *scene.selected) if scene.selected else None,
+        "histogram": charts.histogram(colourings, labels),
+        "reporters": reporters,
+        "degrees": charts.by_degree(scene, labels),
+        "player": player_card(scene, *scene.selected) if scene.selected else None,
         "replay": _replay(scene),
-        "repeat": repeat_text(scene)._asdict(),
+        "repeat": repeat_run(scene)._asdict(),
     }
 
 
@@ -67,12 +67,11 @@ def _encode(image: Image.Image) -> str:
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def _percent(share: float) -> str:
-    """0% and 100% are shown only when they are exact."""
-    if share in (0, 1):
-        return f"{share:.0%}"
-    text = f"{share:.1%}"
-    return {"0.0%": "< 0.1%", "100.0%": "> 99.9%"}.get(text, text)
+def _rules(run: LiveRun) -> str:
+    point = run.model.parameters
+    if point.player or not isinstance(point.rho, float):
+        return ""
+    return {0.0: rule_name(point.primary), 1.0: rule_name(point.rule)}.get(point.rho, "both rules")
 
 
 def _ending(model: BaseModel) -> str:
@@ -82,66 +81,6 @@ def _ending(model: BaseModel) -> str:
         return "stopped"
     strategies = model.strategies
     return "frozen" if np.ptp(strategies) else f"all {model.parameters.strategies[strategies[0]]}"
-
-
-def _player(scene: Scene, run: int, player: int) -> dict[str, Any]:
-    model = scene.runs[run].model
-    report, p = model.inspect(player), model.parameters
-    strategies, payoffs = model.strategies, model.payoffs
-
-    def cell(i: int) -> dict[str, Any]:
-        strategy = int(strategies[i])
-        word = p.strategies[strategy]
-        text = {
-            "letter": word if len(word) <= 5 else f"{word[:2]}…{word[-2:]}",
-            "payoff": f"{payoffs[i]:.4g}",
-        }
-        shade = STRATEGIES[strategy]
-        return text | {"colour": shade, "ink": ink_on(shade), "self": i == player}
-
-    cells: list[dict[str, Any] | None]
-    picture = scene.picture
-    if isinstance(picture, LatticePicture) and report.neighbors == scene.topology.neighbors(player):
-        row, column = divmod(player, picture.side)
-        name, marked = f"Player {player} (row {row}, column {column})", []
-        members, half = report.neighbors, len(report.neighbors) // 2
-        cells = [cell(i) for i in (*members[:half], player, *members[half:])]
-        if half == 2:  # a cross, with empty corners
-            cells = [None, cells[0], None, *cells[1:4], None, cells[4], None]
-    else:
-        name = f"Player {str(report.node)[:60]}"
-        richest = sorted(report.neighbors, key=lambda i: -payoffs[i])
-        cells = [cell(i) for i in (player, *richest[:_MOST_NEIGHBORS_SHOWN])]
-        marked = richest[:_MOST_NEIGHBORS_MARKED]
-
-    rho, degree = model._situation_of(player).rho, len(report.neighbors)
-    counts = np.bincount(strategies[report.neighbors], minlength=len(p.strategies)).tolist()
-    if p.strategies == USUAL_NAMES:
-        does = ("Defects", "Cooperates")[report.strategy]
-        around = f"Cooperating neighbours: {counts[1]} of {degree}"
-    else:
-        does = f"Plays {p.strategies[report.strategy]}"
-        found = [f"{count} {x}" for x, count in zip(p.strategies, counts, strict=True) if count]
-        around = f"Neighbours: {', '.join(found) or 'none'}"
-    chances = [
-        (f"by {rule_name(p.primary)}", 1 - rho, report.primary),
-        (f"by {rule_name(p.rule)}", rho, report.secondary),
-    ]
-    return {
-        "run": run,
-        "name": name + (", a zealot" if report.zealot else ""),
-        "summary": f"{does} and earns {report.payoff:.6g}. {around}.",
-        "cells": cells,
-        "hidden": max(0, degree - _MOST_NEIGHBORS_SHOWN),
-        "chances": [[text, f"{share:.3g} ×", _chance(chance)] for text, share, chance in chances],
-        "switch": _chance(None if scene.runs[run].is_subclass else report.switch),
-        "place": picture.place(player),
-        "links": [picture.place(i)[:2] for i in marked],
-    }
-
-
-def _chance(probability: float | None) -> str:
-    return "unknown" if probability is None else f"{probability:.3g}"
 
 
 def _replay(scene: Scene) -> str:

@@ -1,4 +1,4 @@
-"""The ST-plane as `web/plane.vue` takes it, in units of payoff."""
+"""A plane of two parameters as `web/plane.vue` takes it, in their own units."""
 
 from __future__ import annotations
 
@@ -6,22 +6,27 @@ from collections.abc import Mapping
 from typing import Any
 
 from rhorule.analysis.theory import lines_hold_for, transition_lines
-from rhorule.server.charts import round_ticks
+from rhorule.server.axes import Axis
+from rhorule.server.settings import symbol
 
-Span = tuple[float, float]
+_OF_GAMES = ("T", "S")
+_T, _S = Axis(0, 2), Axis(-1, 1)
 
 
-def backdrop(values: Mapping[str, Any], T: Span = (0, 2), S: Span = (-1, 1)) -> dict[str, Any]:
-    """The axes, the borders between the four games and, where they hold, the transition lines."""
+def backdrop(
+    values: Mapping[str, Any], names: tuple[str, str] = _OF_GAMES, x: Axis = _T, y: Axis = _S
+) -> dict[str, Any]:
+    """The axes. The ST-plane adds the games' borders and, where they hold, the transition lines."""
+    of_games = names == _OF_GAMES
     return {
-        "T": T,
-        "S": S,
-        "R": float(values["R"]),
-        "P": float(values["P"]),
-        "xTicks": round_ticks(*T),
-        "yTicks": round_ticks(*S),
+        "x": list(x),
+        "y": list(y),
+        "names": [symbol(name) for name in names],
+        "xTicks": x.ticks(),
+        "yTicks": y.ticks(),
+        "borders": [float(values["R"]), float(values["P"])] if of_games else None,
         "lines": [
             {"label": line.label, "meaning": line.meaning, "ends": line.segment()}
-            for line in (transition_lines() if lines_hold_for(values) else [])
+            for line in (transition_lines() if of_games and lines_hold_for(values) else [])
         ],
     }

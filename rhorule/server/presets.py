@@ -1,8 +1,14 @@
-"""The paper's cases."""
+"""The cases that a button sets up: the paper's, and two beyond it."""
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
+
+from rhorule.agents.heirs import Heir
+from rhorule.model.games import GAMES
+from rhorule.model.parameters import SPECS
+from rhorule.server.settings import AT, BY, OF_THE_PAGE, REPORTERS, Settings, game_of
+from rhorule.server.setup import Setup
 
 
 class Preset(NamedTuple):
@@ -44,6 +50,41 @@ PRESETS = {
         "Hubs, drawn large in the middle, earn most and are copied most. Watch which way they go,"
         " and the rest follow.",
     ),
+    "Inherited ρ": Preset(
+        {"player": Heir, "S": -0.2, "T": 1.2, REPORTERS: ("mean_rho",), BY: "seed", AT: "1, 2, 3"},
+        1,
+        ".rho",
+        "Each player starts with a ρ of its own, and takes over that of whomever it copies. Which ρ"
+        " survives?",
+    ),
+    "Loners": Preset(
+        {
+            "game": GAMES["loners"],
+            "rho": 1.0,
+            "rule": "fermi",
+            "degree": 4,
+            BY: "b",
+            AT: "1.1:1.9:3",
+        },
+        1,
+        "strategy",
+        "Loners stay out of the game for a small, safe payoff. They beat defectors, who beat"
+        " cooperators, who beat loners, so the three chase each other across the lattice.",
+    ),
 }
-NOT_WITH_A_GAME = "The paper's cases set S and T, so they need a dashboard without a game."
 OPENING = next(iter(PRESETS))
+
+
+def on_offer(setup: Setup) -> list[str]:
+    """There are no games where `game` is a parameter of the user's own code."""
+    return [x for x in PRESETS if "game" in setup.choices or "game" not in PRESETS[x].parameters]
+
+
+def settings_of(preset: Preset, setup: Setup, settings: Settings) -> Settings:
+    """The seed, the engine and the user's own player and class stay; all else is the case's."""
+    unset: dict[str, Any] = {name: SPECS[name].default for name in ("rule", "primary", "network")}
+    unset |= {"game": None} if game_of(settings) else {}
+    plain = setup.changed(settings, unset | {"player": setup.settings.get("player")})
+    kept = {n: x for n, x in plain.items() if n not in SPECS or (n == "player" and x)}
+    kept |= {name: OF_THE_PAGE[name] for name in (REPORTERS, BY, AT)}
+    return setup.changed(kept, preset.parameters)

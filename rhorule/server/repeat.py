@@ -1,4 +1,4 @@
-"""The text that repeats what a tab shows: a command where one can, else Python."""
+"""The text that repeats a run or a study: a command where one can, else Python."""
 
 from __future__ import annotations
 
@@ -10,56 +10,98 @@ from rhorule.agents.custom import OwnFunction
 from rhorule.model.labels import label
 from rhorule.model.mixtures import Mixture
 from rhorule.model.networks.network import Graph
-from rhorule.model.parameters import SPECS
-from rhorule.server.scene import LiveRun, Scene
-from rhorule.server.settings import as_text
-from rhorule.server.setup import rule_parameters
+from rhorule.model.parameters import GENERATIONS, SPECS, from_text
+from rhorule.server.live_run import LiveRun
+from rhorule.server.measures import Reporters
+from rhorule.server.scene import Scene
+from rhorule.server.settings import CLASS, as_text, game_of
+from rhorule.server.setup import seed_keyword
 
-_ALWAYS_STATED = ("S", "T", "rho")
+# The commands' own flags, which do not give way to a user's parameter of the name.
+_TAKEN = {"csv", "json", "parquet", "plot", "snapshot", "strategies", "animate", "help"}
+_TAKEN |= {"out", "workers", "scheduler", "quiet"}
+_WHOLE_RUN = f"Nothing has been played yet, so this runs {GENERATIONS:,} generations."
 
 
 class Repeat(NamedTuple):
     kind: str  # "command" or "Python"
     text: str
+    note: str = ""
 
 
-def repeat_text(scene: Scene) -> Repeat:
-    runs = [(run, *_plan(run)) for run in scene.runs]
-    if all(_fits_a_command(*run) for run in runs):
-        return Repeat("command", "\n".join(_command(scene, run, start) for run, start, _ in runs))
-    model = type(scene.chosen.model).__name__
-    first = (
-        f"# with your class {model}" if scene.chosen.is_subclass else f"from rhorule import {model}"
+def repeat_run(scene: Scene) -> Repeat:
+    starts = [(run, _start(run)) for run in scene.runs]
+    flags = [_run_flags(scene, *start) for start in starts]
+    if not any(run.changes for run in scene.runs) and all(map(_fit_a_command, flags)):
+        note = _WHOLE_RUN * (not scene.generation and not scene.replay)
+        return Repeat("command", "\n".join(_command("run", each) for each in flags), note)
+    heads = dict.fromkeys(
+        ("# with your class " if run.is_subclass else "from rhorule import ")
+        + type(run.model).__name__
+        for run in scene.runs
     )
-    blocks = ["\n".join(_python(scene.generation, *run)) for run in runs]
-    return Repeat("Python", "\n\n".join([first, *blocks]))
+    blocks = ["\n".join(_python(scene.generation, *start)) for start in starts]
+    return Repeat("Python", "\n\n".join(["\n".join(heads), *blocks]))
 
 
-def _plan(run: LiveRun) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
-    """The keywords at the start, and the changes after it."""
-    later, point = dict(run.changes), run.model.parameters
-    has_function = isinstance(run.keywords.get("network"), OwnFunction)
-    # Their set-up may have read the values.
-    if run.is_subclass or run.model.parameters.player or has_function:
-        return run.keywords, later
-    start = run.keywords | later.pop(0, {})
-    if not later:
-        start = run.model.parameters.as_keywords()
-    else:
-        own = rule_parameters(start) | ({"game"} if point.game_function else set())
-        start = {name: value for name, value in start.items() if name in SPECS or name in own}
+def repeat_study(
+    fixed: Mapping[str, Any],
+    axes: Mapping[str, tuple[str, list[Any]]],
+    options: Mapping[str, Any],
+    reporters: Reporters,
+) -> Repeat:
+    """`axes` has each varied parameter's text and values, and `options` are those of `sweep`."""
+    has_commas = any("," in str(_written(x)) for name, x in fixed.items() if name != "network")
+    fits = not has_commas and _fit_a_command(fixed)
+    flags, entries = dict(fixed), {name: f"[{_source(name, x)}]" for name, x in fixed.items()}
+    for name, (text, values) in axes.items():
+        entries[name] = f"[{', '.join(_source(name, x) for x in values)}]"
+        fits = fits and all(_fit_a_command({name: x}) for x in values)
+        if ":" in text and all(isinstance(x, int | float) for x in values):
+            flags[name] = text.replace(" ", "")
+        else:
+            flags[name] = ",".join(_flag_text(x) for x in values)
+    named = {name: x for name, x in reporters.items() if _written(x) is not ...}
+    if fits:
+        named = {} if "report" in flags else named
+        reports = {"report": ",".join(map(_flag_text, named.values()))} if named else {}
+        text = _command("sweep", {**flags, **reports, **options})
+        return Repeat("command", text, _left_out(reporters, named) + _renamed(named))
+    named_in_python = {name: _written(x) for name, x in named.items()}
+    arguments = {**options, **({"model_reporters": named_in_python} if named else {})}
+    grid = ", ".join(f"{name!r}: {entry}" for name, entry in entries.items())
+    rest = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+    text = f"from rhorule import sweep\n\ntable = sweep({{{grid}}}, {rest})"
+    return Repeat("Python", text, _left_out(reporters, named))
+
+
+def _left_out(reporters: Reporters, named: Reporters) -> str:
+    lost = [name for name in reporters if name not in named]
+    return f"It leaves out {', '.join(lost)}, which no text can name. " if lost else ""
+
+
+def _renamed(named: Reporters) -> str:
+    """A flag names a column after its attribute or function."""
+    columns = {name: x if isinstance(x, str) else x.name for name, x in named.items()}
+    return "".join(f"Its column for {name} is {x}. " for name, x in columns.items() if name != x)
+
+
+def _start(run: LiveRun) -> dict[str, Any]:
+    """The keywords at the start, less the usual ones. A class or function may have its own."""
+    if run.is_subclass or isinstance(run.keywords.get("network"), OwnFunction):
+        return run.keywords
+    started = run.started.as_keywords()
+    always = ("rho", *run.started.own) if game_of(run.settings) else ("S", "T", "rho")
+    start = {name: started[name] for name in always} | run.keywords
     if isinstance(start.get("network"), Graph):
         start = {name: value for name, value in start.items() if name not in ("n", "degree")}
-    if point.game_function:
-        start = {name: value for name, value in start.items() if name not in ("R", "S", "T", "P")}
-    always = (*_ALWAYS_STATED, "x0") if len(point.strategies) > 2 else _ALWAYS_STATED
-    return {n: value for n, value in start.items() if n in always or _is_unusual(n, value)}, later
+    stated = {*always, *["x0"] * (len(run.started.strategies) > 2)}
+    ordered = {name: start[name] for name in ("game", *SPECS, *start) if name in start}
+    return {n: value for n, value in ordered.items() if n in stated or not is_usual(n, value)}
 
 
-def _is_unusual(name: str, value: Any) -> bool:
-    if name not in SPECS or not _is_plain(value):
-        return True
-    return bool(value != SPECS[name].default)
+def is_usual(name: str, value: Any) -> bool:
+    return name in SPECS and _is_plain(value) and bool(value == SPECS[name].default)
 
 
 def _is_plain(value: Any) -> bool:
@@ -76,31 +118,40 @@ def _written(value: Any) -> Any:
     return label(value) if is_named or (isinstance(value, Graph) and value.source) else ...
 
 
-def _fits_a_command(run: LiveRun, start: Mapping[str, Any], later: Mapping[int, Any]) -> bool:
-    return not (run.is_subclass or later or any(_written(v) is ... for v in start.values()))
+def _flag_text(value: Any) -> str:
+    return as_text("", _written(value))
 
 
-def _command(scene: Scene, run: LiveRun, start: Mapping[str, Any]) -> str:
-    flags = {name: _written(value) for name, value in start.items() if value is not None}
+def _fit_a_command(flags: Mapping[str, Any]) -> bool:
+    """Whether each value would be read back as it is."""
+    return not (flags.keys() & _TAKEN) and all(
+        (written := _written(value)) is not ... and from_text(name, _flag_text(value)) == written
+        for name, value in flags.items()
+    )
+
+
+def _run_flags(scene: Scene, run: LiveRun, start: Mapping[str, Any]) -> dict[str, Any]:
+    flags = ({"model": run.settings[CLASS]} if run.is_subclass else {}) | {**start}
     if scene.replay and (scene.replaying or scene.generation <= scene.replay.generations):
         flags |= {"generations": scene.replay.generations, "window": scene.replay.window}
-    elif scene.generation:
-        flags["generations"] = scene.generation
-    flags["seed"] = run.model.seed
-    if run.model.engine != "fast":
-        flags["engine"] = run.model.engine
-    words = [f"--{n.replace('_', '-')} {shlex.quote(as_text(n, v))}" for n, v in flags.items()]
-    return " ".join(["rhorule run", *words])
+    else:
+        flags["generations"] = scene.generation or GENERATIONS
+    flags["seed"] = run.settings["seed"]
+    return flags | ({} if run.model.engine == "fast" or run.is_subclass else {"engine": "agents"})
 
 
-def _python(
-    generation: int, run: LiveRun, start: Mapping[str, Any], later: Mapping[int, Any]
-) -> Iterator[str]:
-    yield _call(f"model = {type(run.model).__name__}", {**start, "rng": run.model.seed})
+def _command(verb: str, flags: Mapping[str, Any]) -> str:
+    words = [f"--{n.replace('_', '-')} {shlex.quote(_flag_text(x))}" for n, x in flags.items()]
+    return " ".join(["rhorule", verb, *words])
+
+
+def _python(generation: int, run: LiveRun, start: Mapping[str, Any]) -> Iterator[str]:
+    kind = type(run.model)
+    yield _call(f"model = {kind.__name__}", {**start, seed_keyword(kind): run.settings["seed"]})
     played = 0
-    for stop, changes in [*later.items(), (generation, None)]:
+    for stop, changes in [*run.changes.items(), (generation, None)]:
         if stop > played and run.is_subclass:
-            yield f"for _ in range({stop - played}):\n    model.step()"
+            yield f"for _ in range({stop - played}):\n    if model.running:\n        model.step()"
         elif stop > played:
             yield f"model.advance({stop - played})"
         if changes:
@@ -110,6 +161,9 @@ def _python(
 
 
 def _call(function: str, keywords: Mapping[str, Any]) -> str:
-    written = {name: _written(value) for name, value in keywords.items()}
-    arguments = [f"{n}=your_{n}" if v is ... else f"{n}={v!r}" for n, v in written.items()]
-    return f"{function}({', '.join(arguments)})"
+    return f"{function}({', '.join(f'{n}={_source(n, x)}' for n, x in keywords.items())})"
+
+
+def _source(name: str, value: Any) -> str:
+    written = _written(value)
+    return f"your_{name}" if written is ... else repr(written)

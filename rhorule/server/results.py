@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,14 +10,14 @@ import pandas as pd
 
 from rhorule.analysis.studies.design.axes import MAY_BE_CODE
 from rhorule.analysis.studies.rows import names_code, row_keywords
-from rhorule.analysis.studies.statistics import parameter_columns, swept_among, varying
+from rhorule.analysis.studies.statistics import parameter_columns, reported_columns, swept_among
 from rhorule.errors import InputError
+from rhorule.model.declarations import is_model
 from rhorule.model.labels import label
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import SPECS, Parameters
-from rhorule.server.settings import Settings, as_text
+from rhorule.server.settings import CLASS, Settings, as_text
 
-ST_PLANE = "S and T"
 MOST_CELLS = 201 * 201
 
 
@@ -43,100 +43,123 @@ class Results:
 
     Args:
         table: As `sweep` and `load` return it.
-        known: The rules, players, networks and arrays that the user gave. A row that names any
+        known: The code, networks and arrays that the user gave, by column. A row that names any
             other code is not replayed: a stored table must not be able to run a file.
         engine: The one for replays, unless a custom player was run on the agents.
+        first: The parameters to show first.
+
+    Attributes:
+        axes: The ways to look at it, by name: one parameter across, or another one up as well.
+        columns: What can be plotted.
     """
 
-    def __init__(self, table: pd.DataFrame, known: Mapping[str, Any], engine: str) -> None:
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        known: Mapping[str, list[Any]],
+        engine: str,
+        first: Sequence[str] = (),
+    ) -> None:
         if table.empty:
             raise InputError("the sweep has no finished run to show yet")
         self.table, self._known, self._engine = table.reset_index(drop=True), known, engine
-        parameters = parameter_columns(table)
-        implied = {*"RSTP", "x0"} - {*swept_among(table, parameters)}  # by a game
-        self._varying = [name for name in varying(table, parameters) if name not in implied]
-        numeric = [name for name in self._varying if table[name].dtype.kind in "if"]
-        both = {"S", "T"} <= {*numeric} and table["S"].nunique() * table[
-            "T"
-        ].nunique() <= MOST_CELLS
+        self._swept = swept_among(table, parameter_columns(table))
+        self.columns = ["x_star", *(x for x in reported_columns(table) if is_number(table[x]))]
+
+        wanted = [name for name in first if name in self._swept]
+        numeric = [name for name in self._swept if is_number(table[name])]
         numeric.sort(key=lambda name: name != "rho")
-        self.axes = [ST_PLANE] * both + numeric or ["realization"]
+        pair = ["T", "S"] if {"S", "T"} <= {*numeric} else wanted or numeric[:2]
+        planes = [tuple(pair)] if len(pair) == 2 and {*pair} <= {*numeric} else []
+        planes = [x for x in planes if table[list(x)].nunique().prod() <= MOST_CELLS]
+        curves = [(name,) for name in dict.fromkeys([*wanted, *numeric, *self._swept])]
+        views = planes + curves if wanted or pair == ["T", "S"] else curves + planes
+        self.axes = {" and ".join(reversed(x)): x for x in views or [("realization",)]}
 
     def select(self, axis: str, wishes: Mapping[str, str]) -> tuple[pd.DataFrame, list[Filter]]:
         """The runs along an axis, with each other parameter as wished or at its first value."""
-        rows, filters = self.table, []
-        on_axis = ("S", "T") if axis == ST_PLANE else (axis,)
-        if axis != "realization":
-            rows = rows[rows[on_axis[0]].notna()]  # a rule's own parameter is missing beside others
-        for name in self._varying:
-            if name in on_axis:
-                continue
-            codes, values = pd.factorize(rows[name], use_na_sentinel=False)
-            options = [as_text(name, None if pd.isna(v) else label(v)) for v in values]
-            if len(options) > 1:
+        rows, filters, on_axis = self.table, [], list(self.axes[axis])
+        is_numeric = is_number(rows[on_axis[0]])
+        if is_numeric:
+            rows = rows.dropna(subset=on_axis)  # a rule's own parameter is missing beside others
+        for name in [name for name in self._swept if name not in on_axis]:
+            texts = cell_texts(rows[name])
+            # Across games, say, a parameter that each has one value of is no reason to hide any.
+            open_to = texts.groupby(cell_texts(rows[on_axis[0]])).transform("nunique") > 1
+            open_to |= is_numeric
+            if len(options := texts[open_to].unique().tolist()) > 1:
                 chosen = wishes[name] if wishes.get(name) in options else options[0]
                 filters.append(Filter(name, options, chosen))
-                rows = rows[codes == options.index(chosen)]
+                rows = rows[(texts == chosen) | ~open_to]
         return rows, filters
 
     def describe(self, rows: pd.DataFrame) -> str:
         """What these runs have in common."""
-        first = rows.iloc[0]
-        names = ["S", "T", "rho", "rule", "update", "network", "n", "degree"]
-        if "game" in rows and rows["game"].notna().all():
-            columns = parameter_columns(rows)
-            own = columns[columns.index("player") + 1 : columns.index("generations")]
-            names = [*(name for name in own if rows[name].notna().all()), *names[2:]]
-        shared = [name for name in names if rows[name].nunique(dropna=False) == 1]
+        first, columns = rows.iloc[0], parameter_columns(rows)
+        own = columns[columns.index("player") : columns.index("generations")]
+        payoffs = [] if "game" in rows and rows["game"].notna().all() else ["S", "T"]
+        names = [*own, *payoffs, "rho", "rule", "update", "network", "n", "degree"]
+        shared = [x for x in names if rows[x].notna().all() and rows[x].nunique() == 1]
         partial = "An unfinished study. " if self.table.attrs.get("partial") else ""
+        partial += "Given to the class, which may use others: " * ("model" in shared)
         return (
             partial
             + ", ".join(f"{name} = {as_text(name, label(first[name]))}" for name in shared)
-            + f". x* averages the last {first['window']} of {first['generations']} generations."
+            + f". Means over the last {first['window']} of {first['generations']} generations."
         )
 
     def replay(self, row: int) -> tuple[Settings, Replay]:
         """The settings that play one row's run again."""
         cells = {name: self.table[name].iloc[row] for name in self.table}
+        keywords = row_keywords(cells, **self._objects(cells))
+        replay = Replay(keywords.pop("generations"), keywords.pop("window"), float(cells["x_star"]))
+        if self.table.attrs.get("compiled_players"):
+            keywords.pop("engine", None)
+        how = {"seed": keywords.pop("rng"), "engine": keywords.pop("engine", self._engine)}
+        point = Parameters(**keywords)
+        if len(point.strategies) > 2 and "x0" not in keywords and point.x0 != cells["x0"]:
+            keywords["x0"] = float(cells["x0"])  # a half, which is not this game's default
+            point = Parameters(**keywords)
+        # Only what the row states, since a class may fix the rest.
+        settings = {n: x for n, x in point.as_keywords().items() if n in keywords}
+        if isinstance(point.network, Graph) or point.network == "complete":
+            settings.pop("degree", None)  # which is the network's own, and must not outlive it
+        if is_model(settings.get("model")):
+            how |= {CLASS: point.model if point.has_own_model else None, "engine": point.engine()}
+            del settings["model"]
+        return settings | how, replay
+
+    def _objects(self, cells: Mapping[str, Any]) -> dict[str, Any]:
+        """The known objects that a row names. Any other code is refused."""
         given = {}
         for name, cell in cells.items():
             is_code = names_code(name, cell) and (name in SPECS or ":" in cell)
-            if is_code and name == "model":
-                raise InputError(
-                    f"this run's model is the code {cell!r}, which the dashboard does not replay;"
-                    " use simulate(**row_keywords(row))"
-                )
-            for value in [self._known.get(n) for n in (MAY_BE_CODE if is_code else [name])]:
-                if isinstance(cell, str) and value is not None and label(value) == cell:
-                    given[name] = value
-            if name == "zealots" and isinstance(self._known.get(name), dict):
-                given[name] = self._known[name]  # a sweep labels them by position, not by node
-            if name in ("initial", "player") and self._in_player_order(name) == cell is not None:
-                given[name] = self._known[name]
+            for column in MAY_BE_CODE if is_code else [name]:
+                for value in self._known.get(column, []) if isinstance(cell, str) else []:
+                    if not isinstance(value, str | None) and self._label(column, value) == cell:
+                        given[name] = value
+            by_node = [x for x in self._known.get(name, []) if isinstance(x, dict)]
+            if name == "zealots" and by_node:
+                given[name] = by_node[0]  # a sweep labels them by position, not by node
             if is_code and name not in given:
                 raise InputError(
                     f"this run's {name} is the code {cell!r}, which is run only if you name it:"
                     f" start `rhorule serve` with --{name}"
                 )
-        keywords = row_keywords(cells, **given)
-        replay = Replay(keywords.pop("generations"), keywords.pop("window"), float(cells["x_star"]))
-        if self.table.attrs.get("compiled_players"):
-            keywords.pop("engine", None)
-        how = {"seed": keywords.pop("rng"), "engine": keywords.pop("engine", self._engine)}
-        point = Parameters(**keywords).as_keywords()
-        if point["n"] is None:  # a network function decides it
-            del point["n"]
-        if (
-            isinstance(point["network"], Graph)
-            or point["network"] == "complete"
-            or not point["degree"]
-        ):
-            del point["degree"]  # which is the network's own, and must not outlive it
-        return point | how, replay
+        return given
 
-    def _in_player_order(self, name: str) -> Any:
-        """The cell of a value that was given by node."""
-        if not isinstance(self._known.get(name), dict):
-            return None
-        shape = {n: self._known[n] for n in ("network", "n", name) if n in self._known}
-        return label(getattr(Parameters(**shape), name))
+    def _label(self, name: str, value: Any) -> Any:
+        if name in ("initial", "player") and isinstance(value, dict):  # perhaps given by node
+            shape = {n: self._known[n][0] for n in ("network", "n") if n in self._known}
+            value = getattr(Parameters(**shape, **{name: value}), name)
+        return label(value)
+
+
+def is_number(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def cell_texts(column: pd.Series) -> pd.Series:
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    texts = [as_text(str(column.name), None if pd.isna(x) else label(x)) for x in values]
+    return pd.Series(pd.Index(texts, dtype=object)[codes], column.index)

@@ -1,51 +1,29 @@
-"""One tab: its settings, its runs and what its controls do. It knows nothing of Solara."""
+"""One tab: what its controls do, and when it plays and draws. It knows nothing of Solara."""
 
 from __future__ import annotations
 
-import logging
 import threading
 import time
-import traceback
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from rhorule.agents.custom import OwnFunction
-from rhorule.errors import InputError
-from rhorule.model import blame
-from rhorule.model.base import BaseModel
-from rhorule.model.parameters import SPECS, Parameters
-from rhorule.server import frames, takeaway
+from rhorule.server import address, frames, presets, takeaway
+from rhorule.server.failures import describe
 from rhorule.server.form import Form
-from rhorule.server.presets import NOT_WITH_A_GAME, OPENING, PRESETS
+from rhorule.server.measures import Reporters
 from rhorule.server.results import Replay
-from rhorule.server.scene import Scene
-from rhorule.server.settings import Settings
+from rhorule.server.scene import Point, Scene
+from rhorule.server.scenes import Scenes
+from rhorule.server.settings import AT, BY, OF_THE_PAGE, REPORTERS, Settings
 from rhorule.server.setup import Setup
+from rhorule.server.state import COMPARE, RUN, SPEEDS, first_state
 from rhorule.server.worker import Worker
 
-RUN, COMPARE, STUDY = "Run", "Compare", "Study"
 FRAMES_IN_FLIGHT = 2  # one being drawn by the browser while the next is played
 LONGEST_FRAME = 0.25  # seconds, after which a frame shows what has been reached
-
-logger = logging.getLogger("rhorule")
-
-
-@dataclass(frozen=True)
-class State:
-    """What the controls show. Frames take another way, so that playing redraws no control."""
-
-    form: Form = field(default_factory=Form)
-    tab: str = RUN
-    playing: bool = False
-    busy: bool = True
-    failure: str = ""
-    preset: str | None = None
-    view: str = "strategy"
-    log_time: bool = True
-    speed: int = 1  # generations a frame
-    frame_rate: int = 30
 
 
 class Session:
@@ -57,28 +35,24 @@ class Session:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.settings: Settings = setup.settings
-        self.state = State()
-        if set(setup.settings) == {"seed", "engine"} and not setup.subclass:
-            self.state = State(preset=OPENING, speed=PRESETS[OPENING].speed)
-        if setup.stored:
-            self.state = replace(self.state, tab=STUDY)
+        self.state = first_state(setup)
         self.on_state: Callable[[], object] = _ignore
         self.on_frame: Callable[[dict[str, Any]], object] = _ignore
         self.on_file: Callable[[takeaway.File], object] = _ignore
-        self._scenes: dict[bool, Scene] = {}  # by whether it is the comparison
+        self._scenes = Scenes(setup, self._waiting)
         self._sent = self._drawn = 0
         self._last_frame = 0.0
         self._lock = threading.Lock()
         self._worker = Worker(self._play_frame, self._frame_due, self._fail)
 
-    def start(self) -> None:
-        self._post(partial(self._restart, self.settings))
+    def start(self, query: str = "") -> None:
+        """Begin with the run that the address's query describes."""
+        self._post(partial(self._open, query))
         self._worker.start()
 
     def close(self) -> None:
         self.on_state = self.on_frame = self.on_file = _ignore
-        self._worker.close(self._release)
+        self._worker.close(self._scenes.release)
 
     def play(self) -> None:
         self._drawn = self._sent  # in case a confirmation was lost with the connection
@@ -87,18 +61,23 @@ class Session:
     def pause(self) -> None:
         self._post(partial(self._set, playing=False), draw=True)
 
+    def toggle(self) -> None:
+        self._drawn = self._sent
+        self._post(lambda: self._set(playing=not self.state.playing), draw=True)
+
     def step(self) -> None:
         self._post(partial(self._set, playing=False))
         self._post(lambda: self._scene.advance(1), draw=True)
 
     def reset(self) -> None:
-        self._post(lambda: self._restart(self.settings))
+        self._post(partial(self._set, playing=False, failure=""))
+        self._post(lambda: self._scenes.reset(self._comparing), draw=True)
 
     def acknowledge(self, serial: int) -> None:
         self._drawn = max(self._drawn, serial)
         self._worker.wake()
 
-    def edit(self, **texts: str) -> None:
+    def edit(self, /, **texts: str) -> None:
         """Take what was typed or chosen. Edits that pile up, as a slider's do, apply together."""
         self._change_form(lambda form: form.typed(texts))
         self._post(self._apply_edits)
@@ -110,136 +89,110 @@ class Session:
 
     def open_tab(self, tab: str) -> None:
         if tab != self.state.tab:
-            self._post(partial(self._set, tab=tab, playing=False), draw=True)
+            self._post(partial(self._set, tab=tab, playing=False, failure=""), draw=True)
 
-    def select(self, run: int, x: float, y: float) -> None:
-        """Inspect the player at a point of a picture; a second click lets go of it."""
+    def select(self, run: int, point: Point | None) -> None:
+        self._post(lambda: self._scene.select(run, point), draw=True)
 
-        def pick() -> None:
-            scene = self._scene
-            clicked = (min(run, len(scene.runs) - 1), scene.picture.player_at(x, y))
-            scene.selected = None if clicked == scene.selected else clicked
-
-        self._post(pick, draw=True)
+    def move(self, run: int, right: int, down: int) -> None:
+        self._post(lambda: self._scene.move(run, right, down), draw=True)
 
     def use_preset(self, name: str) -> None:
-        before = self.state.form
+        form, preset = self.state.form, presets.PRESETS[name]
 
         def load() -> None:
-            if self._scene.named_strategies:
-                raise InputError(NOT_WITH_A_GAME)
-            preset = PRESETS[name]
-            kept = {n: v for n, v in self.settings.items() if n not in SPECS or n == "player"}
-            self._restart(kept | preset.parameters)
-            self._change_form(lambda form: form.settled(before, before.drafts, {}))
+            self._load(presets.settings_of(preset, self.setup, self._scenes.settings), form)
             self.show(preset=name, speed=preset.speed, view=preset.view)
 
         self._post(load)
 
     def replay(self, settings: Settings, replay: Replay) -> None:
         """Play one of a study's runs again, in about five seconds if the engine can."""
-        before = self.state.form
+        form = self.state.form
 
         def load() -> None:
             self._set(tab=RUN)
-            self._restart(settings)
+            self._load(OF_THE_PAGE | {REPORTERS: form.values[REPORTERS], **settings}, form)
             self._scene.begin_replay(replay)
-            self._change_form(lambda form: form.settled(before, before.drafts, {}))
-            speed = min(frames.SPEEDS, key=lambda s: abs(150 * s - replay.generations))
+            speed = min(SPEEDS, key=lambda speed: abs(150 * speed - replay.generations))
             self._set(preset=None, speed=speed, playing=True)
 
         self._post(load, draw=True)
 
     def download(self, kind: str) -> None:
-        """Send the "series" or the "picture" to `on_file`."""
-        self._post(lambda: self.on_file(takeaway.file(kind, self._scene, self.state.view)))
+        """Send the "series", the "picture" or the "chart" to `on_file`."""
+        self.send(
+            lambda: takeaway.of_scene(kind, self._scene, self.state.view, self.state.log_time)
+        )
 
-    def when_ready(self, use: Callable[[Parameters, int, str], object]) -> None:
-        """Call `use` with the parameters, seed and engine, once earlier edits are in force."""
+    def send(self, make: Callable[[], takeaway.File]) -> None:
+        self._post(lambda: self.on_file(make()))
 
-        def call() -> None:
-            model = self._scene.chosen.model
-            parameters = model.parameters
-            if isinstance(self.settings.get("network"), OwnFunction):
-                parameters = Parameters(**self.setup.model_keywords(self.settings))
-            use(parameters, model.seed, model.engine)
-
-        self._post(call)
+    def when_ready(self, use: Callable[[Settings, Reporters], object]) -> None:
+        """Call `use` with the settings and a study's reporters, once earlier edits are in force."""
+        scenes = self._scenes
+        self._post(lambda: use(scenes.settings, scenes.get(False).chosen.study_reporters()))
 
     # The rest runs in the worker's thread.
 
     @property
+    def _comparing(self) -> bool:
+        return self.state.tab == COMPARE
+
+    @property
     def _scene(self) -> Scene:
-        compare = self.state.tab == COMPARE
-        if compare not in self._scenes:
-            self._scenes[compare] = self._prepare(partial(self._new_scene, self.settings))
-        return self._scenes[compare]
+        return self._scenes.get(self._comparing)
 
-    def _new_scene(self, settings: Settings) -> Scene:
-        earlier = next(iter(self._scenes.values()), None)
-        return Scene(self.setup, settings, self.state.tab == COMPARE, earlier)
-
-    def _prepare(self, work: Callable[[], Any]) -> Any:
-        """Do what may take seconds, and say so meanwhile."""
+    @contextmanager
+    def _waiting(self) -> Iterator[None]:
         self._set(busy=True)
         try:
-            return work()
+            yield
         finally:
             self._set(busy=False)
 
-    def _restart(self, settings: Settings) -> None:
-        scene = self._prepare(partial(self._new_scene, settings))
-        self._release()
-        self._scenes[len(scene.runs) > 1] = scene
-        self._set(playing=False, failure="")
-        self._adopt(settings)
-
-    def _adopt(self, settings: Settings) -> None:
-        self.settings = settings
-        self._fill_form()
+    def _open(self, query: str) -> None:
+        texts, shown, refusals = address.read(query)
+        self._set(**shown)
+        refusals += Form().typed(texts).attempt(self.setup, self._apply)[1].values()
+        if refusals:
+            self._set(failure=f"Not taken from the address: {'. '.join(refusals)}")
+        try:
+            self._scenes.get(False)
+        finally:
+            self._fill_form()
         self._draw()
 
-    def _fill_form(self) -> None:
-        settings, parameters = self.settings, self._scene.chosen.model.parameters
-        values = {**self.setup.class_defaults, **self.setup.model_keywords(settings)}
-        values |= parameters.as_keywords() | {n: settings[n] for n in ("seed", "engine")}
-        if isinstance(settings.get("network"), OwnFunction):  # of which the model has one result
-            values["network"] = settings["network"]
-        self._change_form(lambda form: replace(form, values=values, parameters=parameters))
+    def _load(self, settings: Settings, form: Form) -> None:
+        """Put these in place of all settings, and of what `form` had refused."""
+        self._scenes.restart(settings, self._comparing)
+        self._set(playing=False, failure="")
+        self._fill_form()
+        self._change_form(lambda newer: newer.settled(self.setup, form, form.drafts, {}))
 
     def _apply_edits(self) -> None:
         form = self.state.form
         if form.fresh:
-            applied, errors = form.attempt(self.setup, self._try)
-            self._change_form(lambda newer: newer.settled(form, applied, errors))
+            applied, errors = form.attempt(self.setup, self._apply)
+            self._change_form(lambda newer: newer.settled(self.setup, form, applied, errors))
+            if applied:
+                self._draw()
 
-    def _try(self, changes: Mapping[str, Any]) -> None:
-        try:
-            self._apply(changes)
-        except ValueError as error:  # the form shows only its message, beside a control
-            if blame.user_line(error):
-                _note_place(error)
-                logger.error("a change was refused: %s", blame.explain(error))
-            raise
-
-    def _apply(self, changes: Mapping[str, Any]) -> None:
-        settings = {**self.settings, **changes}
-        if self._scenes and self.state.form.are_live(changes):
-            for scene in self._scenes.values():
-                self._prepare(partial(scene.change, self._with_own(changes, settings)))
-            self._adopt(settings)
+    def _apply(self, changes: Settings) -> None:
+        settings = self.setup.changed(self._scenes.settings, changes)
+        if self._scenes.begun and self.state.form.are_live(changes):
+            self._scenes.follow(settings, changes, self._comparing)
         else:
-            self._restart(settings)
-        if not changes.keys() <= {"rho", "seed", "engine"}:
+            self._scenes.restart(settings, self._comparing)
+            self._set(playing=False)
+        self._set(failure="")
+        self._fill_form()
+        if not changes.keys() <= {"rho", "seed", "engine", REPORTERS, BY, AT}:
             self._set(preset=None)
 
-    def _with_own(self, changes: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
-        """A custom rule that is switched back on gets back the values that it had."""
-        keywords, had = (
-            self.setup.model_keywords(settings),
-            self.setup.model_keywords(self.settings),
-        )
-        return {**changes, **{name: keywords[name] for name in keywords.keys() - had.keys()}}
+    def _fill_form(self) -> None:
+        values, parameters = self._scenes.in_force()
+        self._change_form(lambda form: replace(form, values=values, parameters=parameters))
 
     def _frame_due(self) -> float | None:
         if not self.state.playing or self._sent - self._drawn >= FRAMES_IN_FLIGHT:
@@ -256,25 +209,24 @@ class Session:
         self._draw()
 
     def _draw(self) -> None:
-        frame = frames.frame(self._scene, self.state.view, self.state.log_time)
-        self._sent += 1
-        self.on_frame(frame | {"serial": self._sent})
-        moved = self._scene.chosen.model.parameters is not self.state.form.parameters
-        if moved and not self.state.playing:  # a subclass's `step` may change them
-            self._fill_form()
-
-    def _release(self) -> None:
-        while self._scenes:
-            self._scenes.popitem()[1].release()
+        frame: dict[str, Any] = {}
+        try:
+            scene, alone = self._scene, self._scenes.get(False).chosen
+            if not self.state.playing:
+                for run in scene.runs:
+                    run.look()
+                if alone.model.parameters is not self.state.form.parameters:  # by a subclass
+                    self._fill_form()
+            names = dict.fromkeys(name for run in scene.runs for name in run.numeric)
+            self._set(attributes=(*names, "degree"), reporters=tuple(alone.offered))
+            frame = frames.frame(scene, self.state.view, self.state.log_time)
+        finally:  # a scene that failed must not leave the other one's picture standing
+            query = address.write(self.setup, self._scenes.settings, self.state)
+            self._sent += 1
+            self.on_frame(frame | {"serial": self._sent, "address": query})
 
     def _fail(self, error: Exception) -> None:
-        message, in_users_code = str(error), blame.user_line(error) is not None
-        if in_users_code or not isinstance(error, InputError):
-            _note_place(error)
-            trace = None if in_users_code else error
-            logger.error("the run stopped: %s", blame.explain(error), exc_info=trace)
-            message = f"The run stopped: {blame.explain(error, separator='; ')}"
-        self._set(playing=False, busy=False, failure=message)
+        self._set(playing=False, busy=False, failure=describe(error))
 
     def _post(self, task: Callable[[], object], draw: bool = False) -> None:
         self._worker.post(task)
@@ -292,16 +244,6 @@ class Session:
                 return
             self.state = replace(self.state, **changes)
         self.on_state()
-
-
-def _note_place(error: Exception) -> None:
-    """The traceback alone knows which of a scene's models failed, or one that was being made."""
-    for frame, _ in traceback.walk_tb(error.__traceback__):
-        model = frame.f_locals.get("self")
-        if isinstance(model, BaseModel) and {"parameters", "seed"} <= vars(model).keys():
-            blame.note_run(error, model.parameters, model.seed)
-            return
-    blame.note_line(error)
 
 
 def _ignore(*arguments: Any) -> None:

@@ -2,26 +2,43 @@
 
 from __future__ import annotations
 
-import inspect
 import logging
 from typing import Any
 
-from rhorule.agents.custom import OwnFunction
+from rhorule.agents.heirs import Heir
 from rhorule.analysis.drawing.film import model_class
 from rhorule.analysis.studies.design.axes import names_of_own_code
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model import checks
 from rhorule.model.base import BaseModel
 from rhorule.model.compiler.faults import NotCompilable
+from rhorule.model.declarations import REQUIRED, model_arguments, model_defaults
 from rhorule.model.draws import as_seed
+from rhorule.model.games import GAMES
 from rhorule.model.limits import check_runnable
 from rhorule.model.parameters import ENGINES, SPECS, Parameters, from_text
+from rhorule.model.reporters import measurement
 from rhorule.server.results import Results
-from rhorule.server.settings import Settings, as_text
+from rhorule.server.settings import (
+    AT,
+    BY,
+    CLASS,
+    OF_THE_PAGE,
+    PAYOFFS,
+    REPORTERS,
+    Settings,
+    as_text,
+    codes_of,
+    defaults_of,
+    game_of,
+    keywords_of,
+)
 
 MOST_PLAYERS = {"fast": 4_000_000, "agents": 250_000}
 MOST_EDGES = 5_000_000  # of a network that is not a lattice
-_LONGEST_TEXT = 100
+MOST_REPORTERS = 20  # that the page may add
+LONGEST_TEXT = 1000
+_LONGEST_NUMBER = 100
 
 logger = logging.getLogger("rhorule")
 
@@ -29,30 +46,30 @@ logger = logging.getLogger("rhorule")
 class Setup:
     """What all tabs share; it never changes.
 
-    Rules, players and networks from files enter here alone. The page picks among `choices` by
-    name and types numbers, so that nothing typed there can load a file.
+    Code and networks from files enter here alone. The page and its address pick among `choices`
+    by name and give numbers, so that nothing there can load a file.
     """
 
     def __init__(self, model: type[BaseModel] | None = None, /, **given: Any) -> None:
-        if "model" in given and "model" not in names_of_own_code(_as_axes(given)):
+        self.reporters = measurement(given.pop(REPORTERS, None)).reporters
+        if "model" in given and "model" not in _owned(given, model, "model"):
             model = checks.model("model", given.pop("model")) or model
         if model is not None and not (isinstance(model, type) and issubclass(model, BaseModel)):
             raise WrongTypeError(f"{model!r} is not a subclass of RhoModel or FastRhoModel")
         self.subclass = None if model is None or model.__module__.startswith("rhorule.") else model
         self.stored: Results | None = None
-        seed = as_seed(given.pop("rng", given.pop("seed", 1)), "seed")
+        seed = as_seed(given.pop("rng", given.pop("seed", OF_THE_PAGE["seed"])), "seed")
         is_open = "engine" not in given and model is None
-        engine = given.pop("engine", "fast")
+        engine = given.pop("engine", OF_THE_PAGE["engine"])
         engine = checks.choice("engine", model.engine if model else engine, ENGINES)
-        self.class_defaults = _keywords_of(self.subclass)
-        own = {name: given.pop(name) for name in self.class_defaults if name in given}
         checked = {n: SPECS[n].check(n, v) if n in SPECS else v for n, v in given.items()}
-        others = {name: value for name, value in given.items() if name != "game"}
-        if "game" in given and "game" not in names_of_own_code(_as_axes(others)):
+        offers_games = "game" not in _owned(checked, self.subclass, "game")
+        if offers_games and "game" in given:
             checked["game"] = checks.game("game", given["game"])
         if not self.subclass:  # which may supply parameters of its own
             check_runnable(Parameters(**checked), engine)
-        self.settings: Settings = checked | own | {"seed": seed, "engine": engine}
+        page = OF_THE_PAGE | {"seed": seed, "engine": engine, CLASS: self.subclass}
+        self.settings: Settings = checked | page
         check_size(self.settings)
         self.notice = self._refusal() if is_open and checked.get("player") else ""
         if self.notice:
@@ -61,86 +78,145 @@ class Setup:
             check_size(self.settings)
             logger.warning("%s", self.notice)
 
+        offers: dict[str, Any] = {name: x.choices for name, x in SPECS.items() if x.choices}
+        offers |= {"initial": [None, *offers["initial"]], "player": [None, Heir], "engine": ENGINES}
+        offers |= {"game": [None, *GAMES.values()]} if offers_games else {}
+        offers |= {CLASS: [None]} if self.subclass else {}
         self.choices: dict[str, dict[str, Any]] = {
-            name: {word: word for word in spec.choices}
-            for name, spec in SPECS.items()
-            if spec.choices
+            name: {as_text(name, x): x for x in [*values, self.settings.get(name, values[0])]}
+            for name, values in offers.items()
         }
-        self.choices["initial"] = {"random": None, **self.choices["initial"]}
-        self.choices["engine"] = {word: word for word in ([engine] if self.subclass else ENGINES)}
-        for name, known in self.choices.items():
-            if name in self.settings:
-                known[as_text(name, self.settings[name])] = self.settings[name]
 
     def _refusal(self) -> str:
         """Why the fast engine cannot run the given player, or nothing."""
         try:
-            self.make_model(self.settings).release()
+            make_model(self.settings).release()
         except NotCompilable as refusal:
             return f"The dashboard starts on the agents, because {refusal}"
         except Exception:  # the first run will raise it again, and the page shows it
             pass
         return ""
 
+    @property
+    def known(self) -> dict[str, list[Any]]:
+        """The values for which a cell of a table may stand, by column; the given one is first."""
+        known = {name: [value] for name, value in keywords_of(self.settings).items()}
+        for name, values in self.choices.items():
+            known[name] = known.get(name, []) + list(values.values())
+        return known | ({"model": [self.subclass]} if self.subclass else {})
+
     def read(self, name: str, text: str) -> Any:
         """The value that a control's text stands for. The model checks its range."""
         if name in self.choices:
             return self.choices[name][checks.choice(name, text, self.choices[name])]
+        if name in (BY, AT):  # which `values.compared` reads together
+            return text.strip()
+        if name == REPORTERS:
+            return _names(text)
+        if not self._is_number(name):
+            raise InputError(f"{name[:40]!r} is not a setting of the page", name)
         if name == "seed" and not text.strip():
             return as_seed(None)
-        if name == "x0" and "=" in text:
-            return SPECS[name].check(name, text[: 10 * _LONGEST_TEXT])
-        value = from_text(name, text[:_LONGEST_TEXT])
-        if isinstance(value, str) or value is None or len(text) > _LONGEST_TEXT:
+        if name == "x0" and "=" in text and len(text) <= LONGEST_TEXT:
+            return SPECS[name].check(name, text)
+        value = from_text(name, text[:_LONGEST_NUMBER])
+        if isinstance(value, str) or value is None or len(text) > _LONGEST_NUMBER:
             checks.number(name, text)  # refuses it, in the model's own words
+        if not isinstance(value, bool):
+            checks.number(name, value)  # a class would take NaN unchecked
         return as_seed(value, name) if name == "seed" else value
 
-    def make_model(self, settings: Settings) -> BaseModel:
-        check_size(settings)
-        keywords = self.model_keywords(settings)
-        return (self.subclass or model_class(settings["engine"]))(rng=settings["seed"], **keywords)
+    def _is_number(self, name: str) -> bool:
+        """An unknown name may be that of code which a subclass supplies; the model will tell."""
+        if name in SPECS or name == "seed":
+            return True
+        value = {**defaults_of(codes_of(self.settings)), **self.settings}.get(name, 0)
+        is_the_models = name in ("self", "rng", "scenario", "agent_reporters")
+        return name.isidentifier() and not is_the_models and isinstance(value, int | float)
 
-    def model_keywords(self, settings: Settings) -> dict[str, Any]:
-        """The settings that the model takes: not those of a custom rule that is switched off."""
-        switched_off = rule_parameters(self.settings) - rule_parameters(settings)
-        left_out = {"seed", "engine", *switched_off}
-        return {name: value for name, value in settings.items() if name not in left_out}
+    def changed(self, settings: Settings, changes: Settings) -> dict[str, Any]:
+        """The settings after some changes.
+
+        A game, rule or class that leaves takes its parameters along. The user's own comes back
+        with those that the dashboard was started with.
+        """
+        merged = {**settings, **changes}
+        before, after = codes_of(settings), codes_of(merged)
+        staying = defaults_of(code for code in before if code in after).keys()
+        gone = defaults_of(before).keys() - staying
+        back = defaults_of(x for x in after if x in codes_of(self.settings)).keys() - staying
+        if game_of(merged) != game_of(settings):
+            of_game = {*PAYOFFS, *["x0"] * (_strategies(merged) != _strategies(settings))}
+            gone |= of_game
+            back |= of_game if game_of(merged) == game_of(self.settings) else set()
+        result = {name: value for name, value in settings.items() if name not in gone}
+        if settings[BY] in gone - defaults_of(after).keys():
+            result |= {name: OF_THE_PAGE[name] for name in (BY, AT)}
+        result |= {name: x for name, x in self.settings.items() if name in back} | dict(changes)
+        if kind := result[CLASS]:
+            if changes.get("engine", kind.engine) != kind.engine:
+                raise InputError(f"{kind.__name__} runs on the {kind.engine} engine", "engine")
+            result["engine"] = kind.engine
+        return result
 
 
-def check_size(settings: Settings) -> None:
-    """Refuse a population too large to draw, before it is built."""
-    names = ["network", "n", "degree", *getattr(settings.get("network"), "defaults", ())]
-    shape = Parameters(**{name: settings[name] for name in names if name in settings})
-    engine, edges = settings["engine"], shape.n * shape.degree // 2
-    if shape.n > MOST_PLAYERS[engine]:
+def make_model(settings: Settings) -> BaseModel:
+    check_size(settings)
+    kind = settings[CLASS] or model_class(settings["engine"])
+    return kind(**{seed_keyword(kind): settings["seed"]}, **keywords_of(settings))
+
+
+def seed_keyword(kind: type) -> str:
+    named = model_arguments(kind)[0]
+    return "seed" if "seed" in named and "rng" not in named else "rng"
+
+
+def check_size(settings: Settings) -> int:
+    """The number of players. A population too large to draw is refused before it is built."""
+    defaults = model_defaults(settings[CLASS]) if settings[CLASS] else {}
+    values = {n: x for n, x in defaults.items() if x is not None and x is not REQUIRED} | {
+        **settings
+    }
+    names = ["network", "n", "degree", *getattr(values.get("network"), "defaults", ())]
+    try:
+        shape = Parameters(**{name: values[name] for name in names if name in values})
+        n, edges = shape.n, (shape.network != "lattice") * shape.n * shape.degree // 2
+    except InputError:
+        if not settings[CLASS]:  # which may choose another network than the lattice
+            raise
+        n, edges = checks.whole("n", values.get("n", 1)), 0
+    engine = settings["engine"]
+    if n > MOST_PLAYERS[engine]:
         raise InputError(
-            f"n={shape.n} is above the dashboard's limit of {MOST_PLAYERS[engine]:,} players on"
+            f"n={n} is above the dashboard's limit of {MOST_PLAYERS[engine]:,} players on"
             f" the {engine} engine; use fewer, or `rhorule run`",
             "n",
         )
-    if shape.network != "lattice" and edges > MOST_EDGES:
+    if edges > MOST_EDGES:
         raise InputError(
-            f"n={shape.n} and degree={shape.degree} make {edges:,} edges, above the dashboard's"
+            f"n={n} and degree={shape.degree} make {edges:,} edges, above the dashboard's"
             f" limit of {MOST_EDGES:,}; use fewer players, or `rhorule run`",
             "n",
         )
+    return n
 
 
-def rule_parameters(settings: Settings) -> set[str]:
-    """The own parameters of the custom rules, network function and game among these settings."""
-    rules = [settings.get(name) for name in ("primary", "rule", "network", "game")]
-    return {name for rule in rules if isinstance(rule, OwnFunction) for name in rule.defaults}
+def _names(text: str) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(filter(None, text.split(","))))
+    if len(names) > MOST_REPORTERS or len(text) > LONGEST_TEXT:
+        raise InputError(f"the page adds at most {MOST_REPORTERS} reporters", REPORTERS)
+    for name in names:
+        if not name.isidentifier():
+            raise InputError(f"{name[:40]!r} is not a reporter's name", REPORTERS)
+    return names
 
 
-def _as_axes(given: Settings) -> dict[str, list[Any]]:
-    return {name: [value] for name, value in given.items() if name != "model"}
+def _strategies(settings: Settings) -> tuple[str, ...]:
+    return getattr(game_of(settings), "strategies", ("D", "C"))
 
 
-def _keywords_of(subclass: type | None) -> dict[str, Any]:
-    """The keywords with defaults that a model subclass's `__init__` adds."""
-    if subclass is None:
-        return {}
-    arguments = inspect.signature(subclass.__init__).parameters.values()  # type: ignore[misc]
-    inherited = {*SPECS, *inspect.signature(BaseModel.__init__).parameters}
-    own = [a for a in arguments if a.default is not a.empty and a.name not in inherited]
-    return {argument.name: argument.default for argument in own}
+def _owned(given: Settings, subclass: Any, asked: str) -> set[str]:
+    """The parameters of the user's code, which come before the keyword `asked` of that name."""
+    axes = {name: [value] for name, value in given.items() if name not in ("model", asked)}
+    is_class = isinstance(subclass, type) and issubclass(subclass, BaseModel)
+    return names_of_own_code(axes | ({"model": [subclass]} if is_class else {}))

@@ -2,29 +2,117 @@
 
 from __future__ import annotations
 
-import logging
+import math
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
+from rhorule.agents.custom import OwnFunction, Rule
 from rhorule.analysis.studies.sweeps import sweep
 from rhorule.errors import InputError
 from rhorule.model import checks
-from rhorule.model.blame import explain, names_a_line
-from rhorule.model.parameters import GENERATIONS, Parameters, from_text
+from rhorule.model.parameters import GENERATIONS, from_text
+from rhorule.server.failures import describe
+from rhorule.server.measures import Reporters
+from rhorule.server.repeat import Repeat, is_usual, repeat_study
 from rhorule.server.results import Results
+from rhorule.server.settings import CLASS, OF_THE_PAGE, Settings, keywords_of
+from rhorule.server.setup import Setup, check_size
+from rhorule.server.values import CURRENT, read_values
 
-CURVE, PLANE = "ρ-curve", "ST-plane"
-FIELDS = {"points": "Points per axis", "realizations": "Realizations", "generations": "Generations"}
-DEFAULTS = {
-    CURVE: {"points": "11", "realizations": "5", "generations": str(GENERATIONS)},
-    PLANE: {"points": "21", "realizations": "1", "generations": str(GENERATIONS)},
+NOTHING = "(nothing)"
+# The study's form. Its seed is its own, since a replay changes that of the controls.
+AXES = {"first": "first values", "second": "second values"}
+_FIELDS = ("first", "first values", "second", "second values", "realizations")
+KINDS = {
+    "ρ-curve": dict(zip(_FIELDS, ("rho", "0:1:11", NOTHING, "", "5"), strict=True)),
+    "ST-plane": dict(zip(_FIELDS, ("T", "0:2:21", "S", "-1:1:21", "1"), strict=True)),
 }
-_RANGES = {"points": (2, 101), "realizations": (1, 100), "generations": (1, 10**6)}
+
+MOST_VALUES = 101
+_MOST = {"realizations": 100, "generations": 10**6}
 MOST_UPDATES = {"fast": 10**12, "agents": 10**9}  # players × generations × runs
 
-logger = logging.getLogger("rhorule")
+
+def first_texts(setup: Setup) -> dict[str, str]:
+    return KINDS["ρ-curve"] | {"generations": str(GENERATIONS), "seed": str(setup.settings["seed"])}
+
+
+class Plan(NamedTuple):
+    """`axes` has each varied parameter's text and values, and `options` are those of `sweep`."""
+
+    fixed: dict[str, Any]
+    axes: dict[str, tuple[str, list[Any]]]
+    options: dict[str, Any]
+    reporters: Reporters
+
+    @property
+    def runs(self) -> int:
+        return self.options["realizations"] * math.prod(len(x) for _, x in self.axes.values())
+
+
+def plan(setup: Setup, texts: Mapping[str, str], settings: Settings, reporters: Reporters) -> Plan:
+    """The study that the form asks for. An error names the form's field."""
+    axes = _read_axes(setup, texts)
+    options: dict[str, Any] = {
+        name: checks.whole(name, from_text(name, texts[name]), high=most)
+        for name, most in _MOST.items()
+    }
+    options["seed"] = setup.read("seed", texts["seed"])
+
+    # A game or rule on an axis brings its own parameters, and one that is not takes them away.
+    codes = _points({name: x for name, x in axes.items() if name in setup.choices})
+    variants = [setup.changed(settings, point) for point in codes]
+    fixed = {n: x for variant in variants for n, x in keywords_of(variant).items() if n not in axes}
+    if settings[CLASS]:
+        fixed, engine = {"model": settings[CLASS]} | fixed, settings["engine"]
+    else:
+        # The engines agree, so the slow one is used only if users' code was put on it.
+        engine = settings["engine"] if any(map(_has_own_code, variants)) else "fast"
+        options |= {} if engine == "fast" else {"engine": engine}
+        if not any(isinstance(x.get("network"), OwnFunction) for x in variants):
+            fixed = {n: x for n, x in fixed.items() if n == "x0" or not is_usual(n, x)}
+    found = Plan(fixed, axes, options, reporters)
+
+    of_size = ("network", "n", "degree", *getattr(settings.get("network"), "defaults", ()))
+    shapes = _points({name: x for name, x in axes.items() if name in of_size})
+    n = max(check_size({**settings, **shape, "engine": engine}) for shape in shapes)
+    if found.runs * n * options["generations"] > MOST_UPDATES[engine]:
+        raise InputError(
+            f"{found.runs:,} runs of {n:,} players for {options['generations']:,} generations are"
+            f" above the dashboard's limit of {MOST_UPDATES[engine]:,} updates on the {engine}"
+            " engine; make it smaller, or use `rhorule sweep`",
+            "generations",
+        )
+    return found
+
+
+def _read_axes(setup: Setup, texts: Mapping[str, str]) -> dict[str, tuple[str, list[Any]]]:
+    axes: dict[str, tuple[str, list[Any]]] = {}
+    for which, its_values in AXES.items():
+        name, text = texts[which], texts[its_values]
+        if name in axes or name in OF_THE_PAGE:
+            raise InputError(f"choose another parameter than {name} to vary", which)
+        if name != NOTHING:
+            try:
+                axes[name] = text, read_values(setup, name, text, MOST_VALUES)
+            except InputError as error:
+                raise InputError(str(error), its_values) from None
+            if any(isinstance(x, str) and x == CURRENT for x in axes[name][1]):
+                raise InputError(f"a study needs the value itself, not {CURRENT!r}", its_values)
+    return axes
+
+
+def _points(axes: Mapping[str, tuple[str, list[Any]]]) -> list[dict[str, Any]]:
+    combinations = product(*(values for _, values in axes.values()))
+    return [dict(zip(axes, values, strict=True)) for values in combinations]
+
+
+def _has_own_code(settings: Settings) -> bool:
+    rules = [settings.get("rule"), settings.get("primary")]
+    return bool(settings.get("player")) or any(isinstance(rule, Rule) for rule in rules)
 
 
 class _Cancelled(Exception):
@@ -37,6 +125,7 @@ class StudyState:
 
     progress: tuple[int, int] | None = None
     results: Results | None = None
+    repeat: Repeat | None = None
     errors: Mapping[str, str] = field(default_factory=dict)
     note: str = ""
 
@@ -44,62 +133,42 @@ class StudyState:
 class BackgroundStudy:
     """One study at a time. `on_state` is told that `state` has changed."""
 
-    def __init__(self) -> None:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
         self.state = StudyState()
         self.on_state: Callable[[], object] = lambda: None
         self._cancelled = threading.Event()
 
-    def start(
-        self, kind: str, texts: Mapping[str, str], parameters: Parameters, seed: int, engine: str
-    ) -> None:
-        """Vary ρ, or S and T, and keep the other parameters."""
+    def start(self, texts: Mapping[str, str], settings: Settings, reporters: Reporters) -> None:
         if self.state.progress:
             return
-        # The engines agree, so the slow one is used only if users' code was put on it.
-        engine = engine if parameters.has_own_code else "fast"
         try:
-            sizes = {n: checks.whole(n, from_text(n, texts[n]), *_RANGES[n]) for n in FIELDS}
-            points = sizes.pop("points")
-            axes = {"rho": f"0:1:{points}"}
-            if kind == PLANE and parameters.game_function:
-                raise InputError(
-                    "The game sets the payoffs, so it has no ST-plane. Choose the ρ-curve, or vary"
-                    " its parameters with `rhorule sweep` and serve that folder.",
-                    "game",
-                )
-            if kind == PLANE:
-                axes = {"S": f"-1:1:{points}", "T": f"0:2:{points}"}
-            runs = points ** len(axes) * sizes["realizations"]
-            _check_small(runs, parameters.n, sizes["generations"], engine)
+            study = plan(self._setup, texts, settings, reporters)
         except InputError as error:
-            self._set(errors={error.parameter: str(error)}, note="")
+            self._set(errors={error.parameter: describe(error)}, note="")
             return
-        fixed = {n: value for n, value in parameters.as_keywords().items() if n not in axes}
-        if parameters.game_function:
-            fixed = {n: value for n, value in fixed.items() if n not in ("R", "S", "T", "P")}
         self._cancelled.clear()
-        self._set(progress=(0, runs), errors={}, note="")
-        options = sizes | {"seed": seed, "engine": engine}
-        threading.Thread(
-            target=self._run, args=(fixed, axes, options), name="rhorule-study", daemon=True
-        ).start()
+        self._set(progress=(0, study.runs), errors={}, note="")
+        threading.Thread(target=self._run, args=(study,), name="rhorule-study", daemon=True).start()
 
     def cancel(self) -> None:
         self._cancelled.set()
 
-    def _run(self, fixed: dict[str, Any], axes: dict[str, str], options: dict[str, Any]) -> None:
+    def _run(self, study: Plan) -> None:
+        grid = {name: [value] for name, value in study.fixed.items()}
+        grid |= {name: values for name, (_, values) in study.axes.items()}
+        reporters, options = study.reporters or None, study.options
         try:
-            grid = {name: [value] for name, value in fixed.items()} | axes
-            table = sweep(grid, workers=1, progress=self._report, **options)
-            self._set(progress=None, results=Results(table, fixed, options["engine"]))
+            table = sweep(
+                grid, workers=1, progress=self._report, model_reporters=reporters, **options
+            )
+            engine = options.get("engine", "fast")
+            results = Results(table, self._setup.known, engine, [*study.axes])
+            self._set(progress=None, results=results, repeat=repeat_study(*study))
         except _Cancelled:
             self._set(progress=None, note="The study was cancelled.")
         except Exception as error:
-            if names_a_line(error):
-                logger.error("the study failed: %s", explain(error))
-            elif not isinstance(error, InputError):
-                logger.error("the study failed", exc_info=error)
-            self._set(progress=None, note=f"The study failed: {explain(error, separator='; ')}")
+            self._set(progress=None, errors={"": f"The study failed: {describe(error)}"})
 
     def _report(self, done: int, total: int) -> None:
         if self._cancelled.is_set():
@@ -110,13 +179,3 @@ class BackgroundStudy:
     def _set(self, **changes: Any) -> None:
         self.state = replace(self.state, **changes)
         self.on_state()
-
-
-def _check_small(runs: int, n: int, generations: int, engine: str) -> None:
-    if runs * n * generations > MOST_UPDATES[engine]:
-        raise InputError(
-            f"{runs:,} runs of {n:,} players for {generations:,} generations are above the"
-            f" dashboard's limit of {MOST_UPDATES[engine]:,} updates on the {engine} engine;"
-            " make it smaller, or use `rhorule sweep`",
-            "generations",
-        )

@@ -10,60 +10,81 @@ import pandas as pd
 
 from rhorule.analysis.drawing.style import COOPERATION, COOPERATOR
 from rhorule.server import charts, plane
+from rhorule.server.axes import SHARES, Axis, around
+from rhorule.server.results import cell_texts, is_number
+from rhorule.server.settings import symbol
 
 MOST_DOTS = 2000
+_NO_VALUE = "#999999"
 
 
-def curve(rows: pd.DataFrame, axis: str) -> charts.Chart:
-    """A dot a run, and a line through the means."""
-    low, high = float(rows[axis].min()), float(rows[axis].max())
-    margin = 0.03 * (high - low) or 0.5
-
-    def position(values: Any) -> Any:
-        return 100 * (np.asarray(values, float) - low + margin) / (high - low + 2 * margin)
-
-    means = rows.groupby(axis)["x_star"].mean()
-    place_at_point = rows.groupby(axis).cumcount()
-    shown = rows[place_at_point < max(1, MOST_DOTS // len(means))].iloc[:MOST_DOTS]
+def curve(rows: pd.DataFrame, name: str, column: str = "x_star") -> charts.Chart:
+    """A dot a run, and a line through the means. Names stand side by side, each with a dash."""
+    texts, heights = cell_texts(rows[name]), rows[column]
+    if is_number(rows[name]):
+        places = rows[name]
+        margin = 0.03 * float(places.max() - places.min()) or 0.5
+        across = Axis(float(places.min()) - margin, float(places.max()) + margin)
+        ticks = across.ticks()
+    else:
+        codes, names = pd.factorize(texts)
+        places, across = pd.Series(codes, rows.index), Axis(-0.5, len(names) - 0.5)
+        ticks = [[float(across.position(k)), text[-30:]] for k, text in enumerate(names)]
+    up, means = _scale(heights), heights.groupby(places).mean()
+    x, y = means.index.to_numpy(float), means.to_numpy()
+    if not is_number(rows[name]):
+        x, y = np.add.outer(x, [-0.2, 0.2, 0]).ravel(), np.outer(y, [1, 1, np.nan]).ravel()
+    few = places.groupby(places).cumcount() < max(1, MOST_DOTS // len(means))
     dots = [
         {
             "id": int(row),
-            "x": float(position(value)),
-            "y": 100 * x_star,
-            "title": f"{axis} = {value:g}, realization {realization}: x* = {x_star:.4g}",
+            "x": float(across.position(places[row])),
+            "y": float(up.position(heights[row])),
+            "title": f"{symbol(name)} = {texts[row]}, realization {rows['realization'][row]}:"
+            f" {symbol(column)} = {heights[row]:.4g}",
         }
-        for row, value, realization, x_star in zip(
-            shown.index, shown[axis], shown["realization"], shown["x_star"], strict=True
-        )
+        for row in rows.index[few & np.isfinite(heights)][:MOST_DOTS]
     ]
     return {
-        "lines": [charts.line(position(means.index), means.to_numpy(), COOPERATOR)],
+        "lines": [charts.line(across.position(x), up.position(y), COOPERATOR)],
         "dots": dots,
-        "xTicks": charts.round_ticks(low - margin, high + margin),
-        "yTicks": charts.SHARE_TICKS,
-        "xLabel": "ρ" if axis == "rho" else axis,
+        "xTicks": ticks,
+        "yTicks": up.ticks(4),
+        "xLabel": symbol(name),
     }
 
 
-def heat_map(rows: pd.DataFrame, realization: int) -> dict[str, Any]:
-    """A cell a game, coloured by its mean x*. A click means the run of this realization."""
-    means = rows.groupby(["S", "T"])["x_star"].mean()
+def heat_map(
+    rows: pd.DataFrame, x: str, y: str, realization: int, column: str = "x_star"
+) -> dict[str, Any]:
+    """A cell a point, coloured by its mean. A click means the run of this realization."""
+    means = rows.groupby([y, x])[column].mean()
     runs = rows[rows["realization"] == realization]
-    row_at = dict(zip(zip(runs["S"], runs["T"], strict=True), runs.index.tolist(), strict=True))
-    (s_edges, s_place), (t_edges, t_place) = _cells(rows["S"]), _cells(rows["T"])
-    first = rows.iloc[0]
-    drawing = plane.backdrop(first, (t_edges[0], t_edges[-1]), (s_edges[0], s_edges[-1]))
+    row_at = dict(zip(zip(runs[y], runs[x], strict=True), runs.index.tolist(), strict=True))
+    (y_edges, y_place), (x_edges, x_place) = _cells(rows[y]), _cells(rows[x])
+    scale = _scale(means)
+    shades = COOPERATION if column == "x_star" else mpl.colormaps["viridis"]
+    shades = shades.with_extremes(bad=_NO_VALUE)
+    spans = Axis(x_edges[0], x_edges[-1]), Axis(y_edges[0], y_edges[-1])
+    drawing = plane.backdrop(rows.iloc[0], (x, y), *spans)
     drawing["cells"] = [
         {
-            "id": row_at.get((S, T)),
-            "T": t_edges[t_place[T] : t_place[T] + 2],
-            "S": s_edges[s_place[S] : s_place[S] + 2],
-            "colour": mpl.colors.to_hex(COOPERATION(float(mean))),
-            "title": f"S = {S:g}, T = {T:g}: mean x* = {mean:.4g}",
+            "id": row_at.get((up, across)),
+            "x": x_edges[x_place[across] : x_place[across] + 2],
+            "y": y_edges[y_place[up] : y_place[up] + 2],
+            "colour": mpl.colors.to_hex(shades(float(scale.position(mean)) / 100)),
+            "title": f"{symbol(y)} = {up:g}, {symbol(x)} = {across:g}:"
+            f" mean {symbol(column)} = {mean:.4g}",
         }
-        for (S, T), mean in means.items()
+        for (up, across), mean in means.items()
     ]
-    return drawing | {"ramp": [mpl.colors.to_hex(c) for c in COOPERATION(np.linspace(0, 1, 11))]}
+    ramp = [mpl.colors.to_hex(shade) for shade in shades(np.linspace(0, 1, 11))]
+    legend = {"title": f"mean {symbol(column)}", "ramp": ramp, "ticks": scale.ticks(4), "keys": []}
+    return drawing | {"legend": legend, "columns": len(x_place)}
+
+
+def _scale(values: pd.Series) -> Axis:
+    return SHARES if values.name == "x_star" else around(values.to_numpy(float))
 
 
 def _cells(column: pd.Series) -> tuple[list[float], dict[float, int]]:

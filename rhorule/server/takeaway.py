@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import io
-from typing import NamedTuple
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import pandas as pd
-from PIL import Image
 
-from rhorule.analysis.drawing.pictures import SIZE, with_legend
+from rhorule.analysis.drawing.plots import plot_curves, plot_heatmap
+from rhorule.analysis.drawing.style import plain
 from rhorule.analysis.files.export import write_csv
-from rhorule.server.colouring import colour
+from rhorule.server import figures
 from rhorule.server.scene import Scene
+from rhorule.server.settings import as_text
 
-_GAP = 30  # pixels
+_drawing = threading.Lock()  # matplotlib's settings are shared by all threads
 
 
 class File(NamedTuple):
@@ -21,34 +24,54 @@ class File(NamedTuple):
     content: bytes
 
 
-def file(kind: str, scene: Scene, view: str) -> File:
-    """The "series" as CSV or the "picture" as PNG."""
-    stem = f"rhorule-seed{scene.chosen.model.seed}-generation{scene.generation}"
+def of_scene(kind: str, scene: Scene, view: str, log_time: bool) -> File:
+    """The "series" as CSV, or the "picture" or the "chart" as PNG."""
+    stem = f"rhorule-seed{scene.chosen.settings['seed']}-generation{scene.generation}"
     if kind == "series":
-        return File(f"{stem}.csv", _series(scene))
-    return File(f"{stem}.png", _picture(scene, view))
+        return _csv(stem, _series(scene))
+    if kind == "chart":
+        return _png(f"{stem}-chart", lambda: figures.chart(scene, log_time))
+    return _png(stem, lambda: figures.population(scene, view))
 
 
-def _series(scene: Scene) -> bytes:
-    rhos = [run.fixed_rho for run in scene.runs]
-    ends = ["" if rho is None else f"_rho_{rho:g}" for rho in rhos]
-    names = [f"cooperation{end}" for end in ends]
-    names += [f"share_{name}{end}" for end in ends for name in scene.named_strategies]
-    index = pd.Index(scene.history.generations, name="generation")
+def of_study(
+    kind: str,
+    table: pd.DataFrame,
+    rows: pd.DataFrame,
+    axes: tuple[str, ...],
+    column: str,
+    title: str = "",
+) -> File:
+    """The whole "table" as CSV, or the "picture" of the rows that are shown as PNG."""
+
+    def draw() -> Any:
+        if len(axes) == 2:
+            ax = plot_heatmap(rows, axes[0], axes[1], column=column)
+        else:
+            ax = plot_curves(rows, None if axes == ("realization",) else axes[0], column=column)
+        ax.set_title(plain(title), fontsize=8)
+        return ax.figure
+
+    return _csv("rhorule-study", table) if kind == "table" else _png("rhorule-study", draw, 300)
+
+
+def _series(scene: Scene) -> pd.DataFrame:
+    columns = [("generation", scene.chosen.history.generations)]
+    for name in dict.fromkeys(name for run in scene.runs for name in run.history.latest):
+        for run in scene.runs:
+            end = "".join(f"_{by}_{as_text(by, value)}" for by, value in run.fixed.items())
+            columns += [(name + end, run.history[name])] if name in run.history.latest else []
+    return pd.DataFrame(dict(columns))
+
+
+def _csv(stem: str, table: pd.DataFrame) -> File:
     buffer = io.BytesIO()
-    write_csv(pd.DataFrame(scene.history.shares, index, names).reset_index(), buffer)
-    return buffer.getvalue()
+    write_csv(table, buffer)
+    return File(f"{stem}.csv", buffer.getvalue())
 
 
-def _picture(scene: Scene, view: str) -> bytes:
-    drawings = [scene.picture_for(run).draw(*colour(run.model, view)[:2]) for run in scene.runs]
-    images = [scene.picture.enlarge(drawing, SIZE) for drawing in drawings]
-    if view == "strategy":
-        images = [with_legend(x, scene.chosen.model.parameters.strategies) for x in images]
-    side, height = images[0].size
-    sheet = Image.new("RGB", (len(images) * (side + _GAP) - _GAP, height), "white")
-    for place, image in enumerate(images):
-        sheet.paste(image, (place * (side + _GAP), 0))
+def _png(stem: str, draw: Callable[[], Any], dpi: Any = "figure") -> File:
     buffer = io.BytesIO()
-    sheet.save(buffer, "PNG")
-    return buffer.getvalue()
+    with _drawing:
+        draw().savefig(buffer, format="png", dpi=dpi)
+    return File(f"{stem}.png", buffer.getvalue())

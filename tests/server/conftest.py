@@ -1,23 +1,35 @@
 """A session without a browser, and real servers with a real Chromium."""
 
+import base64
+import io
 import os
 import queue
 import re
+import select
 import shutil
 import signal
 import socket
+import socketserver
 import subprocess
 import sys
+import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from urllib.parse import urlsplit
 
+import numpy as np
+import pandas as pd
 import pytest
+from PIL import Image
 
 from rhorule.server.session import Session
 from rhorule.server.setup import Setup
+from rhorule.server.study import BackgroundStudy, first_texts
 
-PATIENCE = 120  # seconds; a kernel may have to compile on a busy machine
+PATIENCE = int(
+    os.environ.get("TMP_PATIENCE", 120)
+)  # seconds; a kernel may have to compile on a busy machine
 CHROMIUM_FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -43,12 +55,12 @@ def until():
 class Tab(Session):
     """A session whose browser draws at once, unless it is `hidden`."""
 
-    def __init__(self, setup):
+    def __init__(self, setup, query):
         super().__init__(setup)
         self.hidden, self.frame, self.files = False, None, queue.SimpleQueue()
         self.on_frame, self.on_file = self._show, self.files.put
         self.show(frame_rate=1000)
-        self.start()
+        self.start(query)
         self.settle()
 
     def _show(self, frame):
@@ -59,7 +71,7 @@ class Tab(Session):
     def settle(self):
         """Wait for all that has been asked so far, and return the frame that shows it."""
         done = queue.SimpleQueue()
-        self.when_ready(lambda *settings: done.put(True))
+        self._post(lambda: self._post(lambda: done.put(True)))  # behind what the tasks post
         done.get(timeout=PATIENCE)
         return self.frame
 
@@ -75,15 +87,43 @@ class Tab(Session):
 
     def file(self, kind):
         self.download(kind)
-        return self.files.get(timeout=PATIENCE)
+        self.settle()
+        assert not self.files.empty(), self.state.failure
+        return self.files.get()
+
+    def series(self):
+        content = io.BytesIO(self.file("series").content)
+        return pd.read_csv(content, index_col="generation", engine="pyarrow")
+
+    def codes(self, run=0):
+        """Each player's colour in the lattice's picture, by its number."""
+        content = base64.b64decode(self.settle()["panels"][run]["image"])
+        return np.asarray(Image.open(io.BytesIO(content))).ravel()
+
+    def study(self, **texts):
+        """The state of a finished study. `first_values` stands for the field "first values"."""
+        study = BackgroundStudy(self.setup)
+        small = {"first values": "0:1:3", "realizations": "2", "generations": "40", "seed": "3"}
+        texts = {name.replace("_", " "): text for name, text in texts.items()}
+        self.when_ready(partial(study.start, first_texts(self.setup) | small | texts))
+        self.settle()
+        wait_until(lambda: study.state.progress is None)
+        return study.state
+
+    def replayed(self, results, row):
+        """What the page says at the end of a replay."""
+        self.replay(*results.replay(row))
+        self.settle()
+        wait_until(lambda: "replay gives" in self.frame.get("replay", "") or self.state.failure)
+        return self.state.failure or self.frame["replay"]
 
 
 @pytest.fixture
 def open_tab():
     tabs = []
 
-    def open_one(*model, **parameters):
-        tabs.append(Tab(Setup(*model, **parameters)))
+    def open_one(*model, query="", **parameters):
+        tabs.append(Tab(Setup(*model, **parameters), query))
         return tabs[-1]
 
     yield open_one
@@ -141,6 +181,41 @@ def serving(tmp_path_factory):
     return serve
 
 
+@pytest.fixture
+def hub():
+    """Run a proxy that shows a server below a path and cuts that off, as JupyterHub's does."""
+    proxies = []
+
+    def start(server, path):
+        class Relay(socketserver.BaseRequestHandler):
+            def handle(self):
+                address = ("127.0.0.1", urlsplit(server.url).port)
+                with suppress(OSError), socket.create_connection(address) as inner:
+                    while True:
+                        for source in select.select([self.request, inner], [], [])[0]:
+                            if not (data := source.recv(2**16)):
+                                return
+                            if source is inner:
+                                self.request.sendall(data)
+                                continue
+                            if request := re.match(rb"(GET|POST) (\S+)", data):
+                                if not request[2].startswith(path.encode()):
+                                    return  # the page reports that as an error
+                                data = data.replace(path.encode(), b"", 1)
+                            inner.sendall(data)
+
+        proxy = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay)
+        proxy.daemon_threads = True
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        proxies.append(proxy)
+        return f"http://hub.localhost:{proxy.server_address[1]}{path}/"  # which is loopback
+
+    yield start
+    for proxy in proxies:
+        proxy.shutdown()
+        proxy.server_close()
+
+
 def no_browser(reason):
     if os.environ.get("RHORULE_REQUIRE_BROWSER") == "1":
         pytest.fail(f"{reason}, and RHORULE_REQUIRE_BROWSER=1")
@@ -177,13 +252,13 @@ def visit(chromium):
         faults.append(f"outside request: {route.request.url}")
         route.abort()
 
-    context.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), refuse)
+    context.route(re.compile(r"^https?://(?!(127\.0\.0\.1|hub\.localhost):)"), refuse)
     context.on("weberror", lambda error: faults.append(str(error.error)))
     context.on("console", lambda line: line.type == "error" and faults.append(line.text))
 
-    def open_page(server):
+    def open_page(url):
         page = context.new_page()
-        page.goto(server.url)
+        page.goto(url)
         return page
 
     yield open_page

@@ -46,7 +46,7 @@ def server(chromium, serving):
 
 @pytest.fixture
 def page(visit, server):
-    page = visit(server)
+    page = visit(server.url)
     at_generation(page, 0)
     return page
 
@@ -62,7 +62,7 @@ def enter(page, label, text):
 
 
 def choose(page, label, option):
-    page.locator(".v-select", has=page.get_by_text(label, exact=True)).click()
+    page.locator(".v-select", has=page.get_by_label(label, exact=True)).click()
     page.locator(".menuable__content__active").get_by_text(option, exact=True).click()
 
 
@@ -94,7 +94,10 @@ def download(page, name):
     return started.value.path()
 
 
-def test_play_pause_step_change_and_play_again(page, until):
+# A page takes seconds to load, so each test takes one through several of these steps.
+
+
+def play_pause_step_change_and_play_again(page, until):
     model = FastRhoModel(rng=1, **RESTLESS)
     shows(page, until, model.strategies)
     paused = play_on(page, until)
@@ -120,7 +123,7 @@ def test_play_pause_step_change_and_play_again(page, until):
     at_generation(page, 0)
 
 
-def test_a_bad_setting_is_explained_beside_its_control_and_the_run_stays(page):
+def a_bad_setting_is_explained_and_the_run_stays(page):
     press(page, "Step")
     enter(page, "Size n", "1000")
     message = page.locator(".rr-row:has([data-control=n]) + .rr-problem")
@@ -135,17 +138,17 @@ def test_a_bad_setting_is_explained_beside_its_control_and_the_run_stays(page):
     expect(page.get_by_label("T", exact=True)).to_have_value("1.1")
 
 
-def redraw(page, view):
+def redraw(page, tab):
     """Make the server draw the controls again, leaving the focus and the mouse where they are."""
-    button = page.get_by_role("button", name=view, exact=True)
+    button = page.get_by_role("button", name=tab, exact=True)
     button.dispatch_event("click")
     expect(button).to_have_attribute("aria-pressed", "true")
 
 
-def test_a_redraw_disturbs_neither_typing_nor_dragging(page):
+def a_redraw_disturbs_neither_typing_nor_dragging(page):
     field = page.get_by_label("T", exact=True)
     field.fill("1.2")
-    redraw(page, "Payoff")
+    redraw(page, "Study")
     assert field.input_value() == "1.2"
     field.press("5")
     field.press("Tab")
@@ -155,16 +158,18 @@ def test_a_redraw_disturbs_neither_typing_nor_dragging(page):
     page.locator(".v-slider__thumb").hover()
     page.mouse.down()
     page.mouse.move(track["x"] + track["width"] + 5, track["y"], steps=3)
-    redraw(page, "Strategy")
+    redraw(page, "Run")
+    expect(page.locator(".v-slider__thumb-label")).to_be_visible()
+    expect(page.locator(".v-slider__thumb-label")).to_have_text("1")
     page.mouse.up()
     expect(page.get_by_label("ρ", exact=True)).to_have_value("1")
 
 
-def test_a_field_returns_to_the_value_in_force(page):
+def a_field_returns_to_the_value_in_force(page):
     field = page.get_by_label("T", exact=True)
-    for typed in ("1.50", "3/2"):
+    for typed in ("1.250", "5/4"):
         enter(page, "T", typed)
-        expect(field).to_have_value("1.5")
+        expect(field).to_have_value("1.25")
     enter(page, "ρ", "0.625")
     expect(page.get_by_role("slider")).to_have_attribute("aria-valuenow", "0.63")
     press(page, "Step")
@@ -172,7 +177,37 @@ def test_a_field_returns_to_the_value_in_force(page):
     expect(page.locator(".rr-repeat")).to_contain_text("--rho 0.625 ")
 
 
-def test_the_plane_the_slider_the_views_and_the_inspector(page):
+def test_playing_and_typing(page, until):
+    play_pause_step_change_and_play_again(page, until)
+    a_bad_setting_is_explained_and_the_run_stays(page)
+    a_redraw_disturbs_neither_typing_nor_dragging(page)
+    a_field_returns_to_the_value_in_force(page)
+
+
+def the_keyboard_does_it_all(page, until):
+    play = page.get_by_role("button", name="Play", exact=True)
+    for focused in (page.locator("body"), page.get_by_role("button", name="Reset", exact=True)):
+        start = generation(page)
+        focused.press("Space")
+        until(lambda start=start: generation(page) > start + 2)
+        focused.press("Space")
+        expect(play).to_have_class(re.compile("primary"))
+    page.get_by_label("T", exact=True).press("Space")
+    expect(page.get_by_label("T", exact=True)).to_have_value(re.compile(" "))
+
+    page.get_by_label("Colour by").focus()
+    page.keyboard.press("p")  # the first letter of an entry picks it
+    expect(page.get_by_text("Players by payoff")).to_be_visible()
+    for key in ("Tab", "ArrowUp", "ArrowUp"):
+        page.keyboard.press(key)
+    expect(page.locator(".rr-player")).to_contain_text("row 19, column 20")
+    page.keyboard.press("Escape")
+    expect(page.locator(".rr-player")).to_have_count(0)
+    page.locator(".rr-side .rr-plot > svg").press("ArrowUp")
+    expect(page.get_by_label("S", exact=True)).to_have_value("0.55")
+
+
+def the_plane_the_slider_the_views_and_the_inspector(page):
     press(page, "Flat interface")
     expect(page.get_by_text("to C: replicator")).to_be_visible()
     picture = page.locator(".rr-picture")
@@ -182,7 +217,7 @@ def test_the_plane_the_slider_the_views_and_the_inspector(page):
     expect(player).to_contain_text("row 10, column 19")
     expect(player).to_contain_text("Cooperates and earns 2.9. Cooperating neighbours: 5 of 8.")
     expect(player).to_contain_text(f"{0.5 * 3 / 8 * (3.3 - 2.9) / (8 * 1.8):.3g}")
-    press(page, "Payoff")
+    choose(page, "Colour by", "Payoff")
     expect(page.locator(".rr-pictures .rr-ramp")).to_contain_text("-5.6")
 
     plane = page.locator(".rr-side .rr-plot > svg")
@@ -198,14 +233,28 @@ def test_the_plane_the_slider_the_views_and_the_inspector(page):
     expect(page.locator(".rr-problem")).to_have_count(0)
 
 
-def test_compare_and_take_away(page, until, capsys):
+def a_narrow_window_needs_no_sideways_scrolling(page):
+    page.set_viewport_size({"width": 380, "height": 800})
+    for tab, sign in (("Compare", "ρ = 0"), ("Study", "Start study"), ("Run", "Generation 0")):
+        press(page, tab)
+        expect(page.get_by_text(sign, exact=True)).to_be_visible()
+        assert page.locator(".rr").evaluate("root => root.scrollWidth") <= 380
+
+
+def test_looking_by_keyboard_by_mouse_and_in_a_narrow_window(page, until):
+    the_keyboard_does_it_all(page, until)
+    the_plane_the_slider_the_views_and_the_inspector(page)
+    a_narrow_window_needs_no_sideways_scrolling(page)
+
+
+def test_compare_take_away_and_reload(page, until, capsys):
     press(page, "Compare")
     expect(page.locator("canvas")).to_have_count(3)
     reached = play_on(page, until)
     runs = [simulate(rng=1, generations=reached, rho=rho, **RESTLESS) for rho in (0, 0.3, 1)]
     for place, run in enumerate(runs):
         shows(page, until, run.strategies, place)
-    series = pd.read_csv(download(page, "Download series (CSV)"), index_col="generation")
+    series = pd.read_csv(download(page, "Download Series (CSV)"), index_col="generation")
     assert np.array_equal(series.T, [run.cooperation for run in runs])
 
     press(page, "Run")
@@ -213,17 +262,31 @@ def test_compare_and_take_away(page, until, capsys):
     at_generation(page, 1)
     run = simulate(rng=1, generations=1, **RESTLESS)
     for _ in range(2):  # the second download of the same picture is not lost
-        with Image.open(download(page, "Download picture (PNG)")) as image:
-            red, _, blue = np.moveaxis(np.asarray(image)[::25, ::25], 2, 0)
+        with Image.open(download(page, "Download Picture (PNG)")) as image:
+            red, _, blue = np.moveaxis(np.asarray(image)[132:1120:25, 52:1040:25, :3], 2, 0)
         assert np.array_equal((red > blue).ravel(), run.strategies)
+    with Image.open(download(page, "Download Chart (PNG)")) as image:
+        assert image.size == (1400, 600)
     press(page, "Copy command")
     expect(page.get_by_text("Copied")).to_be_visible()
     command = shlex.split(page.evaluate("navigator.clipboard.readText()"))
     assert main([*command[1:], "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["x_star"] == run.x_star
 
+    enter(page, "Seed", "7")
+    press(page, "Compare")
+    choose(page, "Parameter to compare", "T")
+    enter(page, "At the values", "1.2, 1.8")
+    expect(page).to_have_url(
+        re.compile(r"\?seed=7&compare.by=T&compare.at=1.2,\+1.8&page.tab=Compare$")
+    )
+    page.reload()
+    press(page, "Step")
+    for place, T in enumerate([1.2, 1.8]):
+        shows(page, until, simulate(rng=7, generations=1, **RESTLESS | {"T": T}).strategies, place)
 
-def test_cancel_a_study_run_another_and_replay_a_point(page):
+
+def cancel_a_study_run_another_take_it_away_and_replay_a_point(page):
     press(page, "Study")
     enter(page, "Generations", "0")
     press(page, "Start study")
@@ -234,29 +297,46 @@ def test_cancel_a_study_run_another_and_replay_a_point(page):
     press(page, "Cancel")
     expect(page.get_by_text("The study was cancelled.")).to_be_visible()
 
-    for label, text in {"Generations": "50", "Points per axis": "3", "Realizations": "1"}.items():
+    choose(page, "Reporters", "cd_edges")
+    page.keyboard.press("Escape")
+    choose(page, "Vary", "T")
+    for label, text in {"Generations": "50", "Its values": "1.4, 1.6", "Realizations": "2"}.items():
         enter(page, label, text)
     press(page, "Start study")
-    expect(page.locator(".rr-dot")).to_have_count(3)
-    page.locator(".rr-dot").nth(1).click()
-    x_star = simulate(rng=1, rho=0.5, generations=50, **RESTLESS).x_star
-    expect(page.get_by_text(f"The replay gives x* = {x_star:.6g}, exactly")).to_be_visible()
+    choose(page, "Plot", "cd_edges")
+    expected = sweep(RESTLESS | {"T": [1.4, 1.6]}, 2, 50, seed=1, model_reporters=["cd_edges"])
+    last = expected.iloc[-1]
+    expect(page.locator(".rr-dot").last).to_have_attribute(
+        "title", re.compile(f"{last.cd_edges:.4g}$")
+    )
+    table = pd.read_csv(download(page, "Download Table (CSV)"))
+    assert np.allclose(table[["T", "x_star", "cd_edges"]], expected[["T", "x_star", "cd_edges"]])
+    press(page, "Copy command")
+    expect(page.get_by_text("Copied")).to_be_visible()
+    assert "--T 1.4,1.6 --report cd_edges" in page.evaluate("navigator.clipboard.readText()")
+
+    page.locator(".rr-dot").first.focus()
+    for key in ("ArrowRight", "ArrowRight", "ArrowRight", "Enter"):
+        page.keyboard.press(key)
+    expect(page.get_by_text(f"The replay gives x* = {last.x_star:.6g}, exactly")).to_be_visible()
     at_generation(page, 50)
+    expect(page.get_by_label("Seed", exact=True)).to_have_value(str(last.rng))
+    expect(page.get_by_label("Study's seed")).to_have_value("1")
 
 
-def test_tabs_are_independent_and_a_closed_one_stops_working(page, visit, server, until):
-    other = visit(server)
-    at_generation(other, 0)
+def test_studies_and_that_tabs_are_independent_and_a_closed_one_stops(page, visit, server, until):
+    other = visit(server.url)
+    cancel_a_study_run_another_take_it_away_and_replay_a_point(other)
     enter(other, "ρ", "0.9")
     press(other, "Study")
     enter(other, "Generations", "1000000")
     enter(other, "Realizations", "50")
     press(other, "Start study")
-    expect(other.get_by_text("of 550 runs done")).to_be_visible()
+    expect(other.get_by_text("of 100 runs done")).to_be_visible()
     press(other, "Run")
     choose(other, "Generations per frame", "1000")
     press(other, "Play")
-    until(lambda: generation(other) > 0)
+    until(lambda: generation(other) > 50)
     at_generation(page, 0)
     expect(page.get_by_label("ρ", exact=True)).to_have_value("0.3")
 
@@ -273,28 +353,50 @@ def test_tabs_are_independent_and_a_closed_one_stops_working(page, visit, server
     at_generation(page, 1)
 
 
-def test_a_narrow_window_needs_no_sideways_scrolling(page):
-    page.set_viewport_size({"width": 380, "height": 800})
-    for tab, sign in (("Compare", "ρ = 1"), ("Study", "Start study"), ("Run", "Generation 0")):
-        press(page, tab)
-        expect(page.get_by_text(sign, exact=True)).to_be_visible()
-        assert page.locator(".rr").evaluate("root => root.scrollWidth") <= 380
+MINE = """
+from rhorule import Player
+
+class Fixed(Player):
+    def __init__(self, model, choice=1):
+        super().__init__(model)
+        self.choice, self.row, self.name = choice, self.index // 10, "<b>Ann</b>"
+
+    def choose(self):
+        return self.choice
+
+def rows(model):
+    return model.parameters.n**0.5
+"""
 
 
-def test_a_stored_sweep_and_a_rule_from_a_file(chromium, serving, visit, stored, tmp_path):
+def test_own_code_and_a_stored_sweep_behind_a_hubs_proxy(
+    chromium, serving, visit, hub, stored, tmp_path
+):
     folder, table = stored
-    rule = tmp_path / "mine.py"
-    rule.write_text("def always(player, choice=1):\n    return choice\n")
-    flags = ["--rule", f"{rule}:always", "--choice", 0, "--rho", 1, "--n", 100, "--engine=agents"]
-    with serving(*SERVE, folder, *flags) as server:
-        page = visit(server)
+    (mine := tmp_path / "mine.py").write_text(MINE)
+    flags = ["--player", f"{mine}:Fixed", "--choice", 0, "--report", f"{mine}:rows", "--n", 100]
+    proxy = ["--allow-host", "hub.localhost", "--root-path", "/user/ann/proxy/8765"]
+    with serving(*SERVE, folder, *flags, "--engine=agents", *proxy) as server:
+        page = visit(hub(server, proxy[-1]) + "?page.view=.row&rule=<b>mine.py:f")
+        expect(page.get_by_text("address: rule='<b>mine.py:f' is unknown")).to_be_visible()
+        expect(page).to_have_url(re.compile(r"/user/ann/proxy/8765/\?page.view=.row$"))
         expect(page.locator(".rr-cell")).to_have_count(4)
         press(page, "Run")
         press(page, "Step")
         expect(page.locator(".rr-share")).to_have_text("0% cooperate")
+        expect(page.locator(".rr-small", has_text="Players by row").locator("rect")).to_have_count(
+            10
+        )
+        expect(page.locator(".rr-small", has_text="rows").locator(".rr-latest")).to_have_text("10")
+        page.locator(".rr-picture").click(position={"x": 5, "y": 5})
+        expect(page.locator(".rr-attributes")).to_contain_text("name '<b>Ann</b>'")
         enter(page, "choice", "1")
         press(page, "Step")
         expect(page.locator(".rr-share")).to_have_text("100% cooperate")
+        choose(page, "Game", "loners")
+        enter(page, "sigma", "0.5")
+        expect(page.locator(".rr-series .rr-line")).to_have_count(3)
+        expect(page.locator(".rr-repeat")).to_contain_text("--sigma 0.5")
 
         press(page, "Study")
         choose(page, "Realization to watch", "1")
@@ -303,13 +405,13 @@ def test_a_stored_sweep_and_a_rule_from_a_file(chromium, serving, visit, stored,
         page.locator(".rr-cell").last.click()
         row = table.query("S == 0.5 and T == 1.5 and rho == 0.6 and realization == 1").iloc[0]
         expect(page.get_by_text(f"gives x* = {row.x_star:.6g}, exactly")).to_be_visible()
-        expect(page.get_by_label("Seed", exact=True)).to_have_value(str(row.rng))
         page.close()
 
 
 def test_solara_run(chromium, serving, visit):
     with serving(*SOLARA_RUN, "--production", "rhorule.server.app") as server:
-        page = visit(server)
+        page = visit(f"{server.url}/?rho=0.5")
         press(page, "Step")
         at_generation(page, 1)
+        expect(page.locator("figcaption")).to_contain_text("ρ = 0.5")
         page.close()

@@ -13,7 +13,7 @@ import solara.server.settings
 import solara.server.telemetry
 
 from rhorule.cli import main
-from rhorule.server.launch import _for_local_pages, _listen
+from rhorule.server.launch import _below, _for_own_pages, _listen
 from rhorule.server.ui.widgets import Drawing, Template
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -25,6 +25,10 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
         (["--port", "70000"], "the limit is 65,535"),
         (["--n", "1000"], "not a square"),
         (["--engine", "fats"], "did you mean 'fast'"),
+        (["--allow-host", "https://hub.example/user"], "a path goes in --root-path"),
+        (["--allow-host", "*"], "not a host's name"),
+        (["--root-path", "user/<me>"], "not a path"),
+        (["--report", "a b"], "not an attribute's name"),
         (["no-such-folder"], "no-such-folder"),
     ],
 )
@@ -59,9 +63,13 @@ def test_frames_are_sent_without_delay():
         ({"host": "127.0.0.1:8765", "origin": "https://site.example"}, False),
         ({"host": "127.0.0.1:8765", "origin": "null"}, False),
         ({"host": "site.example:8765", "origin": "http://site.example:8765"}, False),
+        ({"host": "Hub.example", "origin": "https://hub.example"}, True),
+        ({"host": "127.0.0.1:8765", "origin": "https://hub.example"}, True),
+        ({"host": "hub.example", "origin": "https://hub.example.site.example"}, False),
+        ({"host": "[broken"}, False),
     ],
 )
-def test_only_local_pages_reach_a_local_server(kind, headers, admitted):
+def test_only_local_pages_and_named_hosts_reach_the_server(kind, headers, admitted):
     events = []
 
     async def app(scope, receive, send):
@@ -71,9 +79,23 @@ def test_only_local_pages_reach_a_local_server(kind, headers, admitted):
         events.append(message["type"])
 
     scope = {"type": kind, "headers": [(k.encode(), v.encode()) for k, v in headers.items()]}
-    anyio.run(_for_local_pages(app, "127.0.0.1"), scope, None, send)
+    anyio.run(_for_own_pages(app, ["hub.example"]), scope, None, send)
     refusal = {"http": "http.response.start", "websocket": "websocket.close"}[kind]
     assert events[0] == ("admitted" if admitted else refusal)
+
+
+@pytest.mark.parametrize(
+    ("path", "seen"),
+    [("/", "/"), ("/static/a", "/static/a"), ("/u/a@b", "/"), ("/u/a@b/static/a", "/static/a")],
+)
+def test_a_proxy_may_cut_off_the_root_path_or_not(path, seen):
+    scopes = []
+
+    async def app(scope, receive, send):
+        scopes.append(scope)
+
+    anyio.run(_below(app, "/u/a%40b"), {"type": "http", "path": path}, None, None)
+    assert scopes == [{"type": "http", "path": f"/u/a@b{seen}", "root_path": "/u/a@b"}]
 
 
 def test_solara_has_no_reason_left_to_call_out(monkeypatch):
@@ -106,7 +128,9 @@ def test_the_example_of_an_own_model(until):
         stage = context.find(Drawing).widgets[0]
         press(context, "Step")
         until(lambda: stage.content.get("generation") == 1)
-        assert stage.content["reports"] == [["sucker", "-0.698"]]
+        assert [(x["title"], x["keys"][0][2]) for x in stage.content["reporters"]] == [
+            ("sucker", "-0.698")
+        ]
         until(lambda: "drift" in fields(context))
         assert fields(context)["drift"] == "0.002"
     finally:

@@ -14,7 +14,7 @@ RULE = "def biased(player, lean=0.5):\n    return int(player.draw() < lean)\n"
 
 
 def last_share(tab):
-    return float(tab.file("series").content.split(b",")[-1])
+    return tab.series()["cooperation"].iloc[-1]
 
 
 def by_command(tab, capsys):
@@ -35,6 +35,24 @@ def test_changes_before_the_first_generation_fit_in_the_command(open_tab, capsys
     tab = open_tab(rng=2**62 + 1, **RESTLESS)
     tab.type(rho="1e-1", self_play="yes")
     tab.steps(4)
+    assert by_command(tab, capsys) == last_share(tab)
+
+
+def test_the_command_at_generation_0_is_a_whole_run_and_says_so(open_tab):
+    repeat = open_tab(**RESTLESS).frame["repeat"]
+    assert "--generations 10000 " in repeat["text"] and "10,000 generations" in repeat["note"]
+
+
+def test_a_subclass_from_a_file_fits_in_the_command(open_tab, tmp_path, capsys):
+    (tmp_path / "mine.py").write_text(
+        "from rhorule import RhoModel\n"
+        "class Mild(RhoModel):\n"
+        "    def __init__(self, rho=1.0, gain=0.1, seed=None, **kwargs):\n"
+        "        super().__init__(rho=rho, S=gain, rng=seed, **kwargs)\n"
+    )
+    tab = open_tab(model=f"{tmp_path / 'mine.py'}:Mild", n=36)
+    assert not tab.type(rho="0.3", gain="0.5")
+    tab.steps(3)
     assert by_command(tab, capsys) == last_share(tab)
 
 
@@ -70,6 +88,7 @@ def test_a_rule_switched_off_takes_its_parameter_along(open_tab, tmp_path, capsy
     tab.steps(2)
     tab.type(rule="biased (yours)")
     tab.steps(2)
+    assert tab.state.form.text("lean") == "0.1"
     assert by_python(tab, capsys) == last_share(tab)
 
 

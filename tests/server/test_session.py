@@ -13,9 +13,13 @@ from PIL import Image
 
 import rhorule
 from rhorule import FastRhoModel, InputError, Player, RhoModel, simulate
+from rhorule.model import stepping
+from rhorule.model.parameters import SPECS
 from rhorule.server.presets import PRESETS
-from rhorule.server.session import COMPARE, FRAMES_IN_FLIGHT, RUN
+from rhorule.server.session import FRAMES_IN_FLIGHT
 from rhorule.server.setup import Setup
+from rhorule.server.state import COMPARE, RUN
+from rhorule.server.values import proposal, read_values
 
 RESTLESS = {"S": 0.5, "T": 1.5, "n": 400}
 
@@ -86,6 +90,85 @@ def test_a_comparison_keeps_its_outer_rhos_through_changes(open_tab):
     assert tab.frame["panels"][0]["name"] == "ρ = 0.5"
 
 
+def test_each_tabs_reset_leaves_the_other_alone(open_tab):
+    tab = open_tab(**RESTLESS)
+    tab.steps(2)
+    tab.open_tab(COMPARE)
+    tab.steps(3)
+    tab.reset()
+    assert tab.steps(1)["generation"] == 1
+    tab.type(**{"compare.at": "0, 1"})
+    tab.steps(1)
+    tab.open_tab(RUN)
+    assert tab.settle()["generation"] == 2
+    tab.reset()
+    tab.open_tab(COMPARE)
+    assert tab.settle()["generation"] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "values"),
+    [
+        ("T", "1:2:3, 4/3", [1, 1.5, 2, 4 / 3]),
+        ("n", "25, current", [25, 36]),
+        ("rule", "moran,current", ["moran", "replicator"]),
+        ("seed", "5, 6", [5, 6]),
+        ("self_play", "no, yes", [False, True]),
+    ],
+)
+def test_any_parameter_is_compared(open_tab, name, text, values):
+    first = {"S": 0.5, "T": 1.5, "n": 36}
+    tab = open_tab(engine="agents", **first)
+    tab.open_tab(COMPARE)
+    assert not tab.type(**{"compare.by": name, "compare.at": text})
+    tab.steps(2)
+    tab.type(T="1.7")  # which must leave a compared T alone
+    tab.steps(2)
+    series = tab.series()
+    for place, value in enumerate(values):
+        model = RhoModel(**{"rng": 1, **first, name.replace("seed", "rng"): value})
+        model.advance(2)
+        model.change(T=value if name == "T" else 1.7)
+        model.advance(2)
+        assert np.array_equal(tab.codes(place), model.strategies)
+        assert series.iloc[-1, place] == model.cooperation
+    assert all(panel["name"].startswith(f"{name} = ") for panel in tab.frame["panels"])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("rho", "0.5", "2 to 4 values"),
+        ("rho", "0:1:900000", "the limit here is 4"),
+        ("rho", "0, 2", "outside [0, 1]"),
+        ("rho", "0,,1", "lacks a value"),
+        ("rho", "0.5, 1/2", "given twice"),
+        ("n", "9, 1e8", "limit of 4,000,000"),
+        ("rule", "moran, mine.py:f", "is unknown"),
+        ("colour", "1, 2", "not a parameter"),
+    ],
+)
+def test_a_bad_comparison_keeps_the_last(open_tab, name, text, words):
+    tab = open_tab(**RESTLESS)
+    tab.open_tab(COMPARE)
+    tab.steps(1)
+    assert words in tab.type(**{"compare.by": name, "compare.at": text})["compare.at"]
+    assert tab.steps(1)["generation"] == 2 and len(tab.frame["panels"]) == 3
+
+
+def test_every_proposal_of_values_is_accepted(open_tab):
+    tab = open_tab(rule=always, game="donation", n=9, engine="agents")
+    setup, form = tab.setup, tab.state.form
+    for name in form.variable(setup):
+        for points, most in ((None, 4), (11, 101)):
+            values = read_values(
+                setup, name, proposal(setup, name, form.values[name], points), most
+            )
+            for value in set(values) - {"current"} if name in SPECS else ():
+                SPECS[name].check(name, value)
+            assert len(values) > 1
+
+
 @pytest.mark.parametrize(
     ("name", "text", "words"),
     [
@@ -152,7 +235,21 @@ def test_retyping_a_value_does_not_restart_but_an_empty_seed_does(open_tab):
     assert seed != 1
 
 
-@pytest.mark.parametrize("name", ["rule", "primary", "player", "network", "initial", "zealots"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "rule",
+        "primary",
+        "player",
+        "network",
+        "initial",
+        "zealots",
+        "game",
+        "model",
+        "class",
+        "model_reporters",
+    ],
+)
 def test_the_page_cannot_name_a_file(open_tab, tmp_path, name):
     code, edges, trace = tmp_path / "mine.py", tmp_path / "a.edges", tmp_path / "ran"
     code.write_text(f"open({str(trace)!r}, 'w')\ndef f(player):\n    return 1\n")
@@ -185,7 +282,7 @@ def test_a_players_parameter_restarts_the_run(open_tab):
 
     tab = open_tab(player=Fixed, n=9)
     assert not codes(tab.steps(1)).any()
-    assert tab.settings["engine"] == "fast" and not tab.type(engine="agents")
+    assert tab.state.form.text("engine") == "fast" and not tab.type(engine="agents")
     tab.type(choice="1")
     assert codes(tab.steps(1)).all() and tab.frame["generation"] == 1
 
@@ -199,13 +296,12 @@ def test_an_error_in_a_users_rule_is_shown_and_asks_for_a_reset(open_tab, caplog
     for text in (tab.state.failure, caplog.text):
         assert "ZeroDivisionError" in text and "seed 1 and S=-0.7, T=1.1, rho=1.0" in text
         assert f"{__file__}, line {fragile.__code__.co_firstlineno + 1}" in text
-    tab.type(limit="1")
     assert tab.steps(1)["generation"] == 0 and "press Reset" in tab.state.failure
-    tab.reset()
+    tab.type(limit="1")  # at generation 0 that makes the run anew
     assert codes(tab.steps(1)).all() and not tab.state.failure
 
 
-def test_a_subclass_steps_itself_reports_and_stores_nothing(open_tab, caplog):
+def test_a_subclass_steps_itself_reports_and_stores_little(open_tab, caplog, monkeypatch):
     models = []
 
     class Counting(RhoModel):
@@ -222,19 +318,22 @@ def test_a_subclass_steps_itself_reports_and_stores_nothing(open_tab, caplog):
             super().step()
 
     tab = open_tab(Counting, n=9, by=2)
-    assert tab.steps(3)["reports"] == [["count", "6"]]
+    tab.steps(3)
+    assert tab.series()["count"].tolist() == [0, 2, 4, 6]
     assert tab.state.form.text("T") == "4.1"
-    assert tab.type(by="-1") == {"by": "by must not be negative"}
-    assert f"at {__file__}, line" in caplog.text
+    for text in (tab.type(by="-1")["by"], caplog.text):
+        assert "by must not be negative" in text and f"at {__file__}, line" in text
     tab.type(by="5")
-    assert tab.steps(2)["reports"] == [["count", "10"]]
+    monkeypatch.setattr(stepping, "ROWS_KEPT", 2)
+    (chart,) = tab.steps(8)["reporters"]
+    assert (chart["title"], chart["keys"][0][2]) == ("count", "40")
     collector = models[-1].datacollector
-    assert not any(collector.model_vars.values()) and not collector._agent_records
+    assert len(collector.model_vars["count"]) < 4 and len(collector._agent_records) == 2
 
 
-@pytest.mark.parametrize("name", PRESETS)
-def test_each_preset_shows_a_mixture_beating_both_pure_rules(open_tab, name):
-    tab = open_tab(n=9, x0=0.1, update="async", engine="agents")
+@pytest.mark.parametrize("name", [*PRESETS][:4])
+def test_each_of_the_papers_cases_shows_a_mixture_beating_both_pure_rules(open_tab, name):
+    tab = open_tab(game="loners", b=1.2, n=9, x0=0.1, update="async", engine="agents")
     tab.use_preset(name)
     tab.settle()
     parameters = tab.state.form.parameters.as_keywords()
@@ -256,19 +355,24 @@ def test_payoff_colours_rise_with_payoff(open_tab):
     tab = open_tab(**RESTLESS)
     tab.show(view="payoff")
     payoffs = FastRhoModel(rng=1, **RESTLESS).payoffs
-    assert np.array_equal(codes(tab.settle()), np.floor(63 * payoffs / 12 + 0.5))
-    assert tab.frame["legend"]["ticks"] == [[0, "0"], [1, "12"]]
+    assert np.array_equal(codes(tab.settle()), np.minimum(5 * payoffs // 1, 59))
+    assert tab.frame["legend"]["ticks"] == [[0, "0"], [100, "12"]]
 
 
 def test_the_inspector_lays_out_a_four_neighbour_cross(open_tab):
     tab = open_tab(n=25, degree=4, initial="single-defector", engine="agents")
-    tab.select(0, 0.3, 0.5)  # left of the defector
+    tab.select(0, (0.3, 0.5))  # left of the defector
     cells = tab.settle()["player"]["cells"]
     assert "".join(cell["letter"] if cell else " " for cell in cells) == " C CCD C "
     assert [cells[4]["payoff"], cells[5]["payoff"]] == ["2.3", "4.4"]
     assert tab.frame["player"]["chances"][0] == ["by unconditional imitation", "0.7 ×", "1"]
-    tab.select(0, 0.3, 0.5)
+    tab.type(T="1.5")
+    assert tab.frame["player"]["cells"][5]["payoff"] == "6"
+    tab.select(0, (0.3, 0.5))
     assert tab.settle()["player"] is None
+    for step in [(1, 0), (0, -1), (0, -1), (0, -1), (1, 0)]:  # the first key picks the middle
+        tab.move(0, *step)
+    assert tab.settle()["player"]["name"] == "Player 23 (row 4, column 3)"
 
 
 def test_a_network_shows_its_hub_and_cooperation_by_degree(open_tab):
@@ -280,7 +384,7 @@ def test_a_network_shows_its_hub_and_cooperation_by_degree(open_tab):
         "degree 16–20: 1 of 1 cooperate",
     ]
     assert [bar["height"] for bar in bars] == [25, 100]
-    tab.select(0, 0.5, 0.5)
+    tab.select(0, (0.5, 0.5))
     player = tab.settle()["player"]
     assert (player["name"], player["hidden"], len(player["links"])) == ("Player <hub>", 5, 20)
 

@@ -12,7 +12,7 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 from rhorule.analysis.drawing.style import COOPERATOR, DEFECTOR, STRATEGIES
 from rhorule.analysis.files.atomic import replacing
 from rhorule.errors import InputError
-from rhorule.model.networks.network import Graph, Lattice, Network
+from rhorule.model.networks.network import Graph, Lattice, Network, simple_graph
 
 STRATEGY_COLOURS = (DEFECTOR, COOPERATOR)
 USUAL_NAMES = ("D", "C")  # whose pictures need no legend
@@ -53,14 +53,15 @@ class LatticePicture:
 class GraphPicture:
     """A disc a player. The discs are drawn once, so that a frame only looks up their colours."""
 
-    def __init__(self, graph: Graph, size: int) -> None:
+    def __init__(self, network: Network, size: int) -> None:
         from rhorule.analysis.drawing.layout import lay_out
 
+        graph = network if isinstance(network, Graph) else _stand_in(network)
         self.centres, self.radii = lay_out(graph)
         centres, radii = self.centres * size, self.radii[:, None] * size
         owners = Image.new("I", (size, size), graph.n)  # n is the paper and n + 1 an edge
         pen = ImageDraw.Draw(owners)
-        if graph.edges <= MOST_EDGES_DRAWN:
+        if network.edges <= MOST_EDGES_DRAWN:
             for ends in centres[graph.edge_array()].reshape(-1, 4).tolist():
                 pen.line(ends, fill=graph.n + 1, width=max(1, size // 500))
         boxes = np.hstack([centres - radii, centres + np.maximum(radii - 1, -radii)]).round()
@@ -93,7 +94,6 @@ def picture_of(network: Network, size: int = SIZE) -> Picture:
     """The way to draw this network. Keep it: a layout costs far more than a drawing."""
     if isinstance(network, Lattice):
         return LatticePicture(network)
-    assert isinstance(network, Graph)
     return GraphPicture(network, size)
 
 
@@ -143,6 +143,15 @@ def with_caption(image: Image.Image, letters: Image.Image) -> Image.Image:
     whole = Image.fromarray(np.vstack([np.asarray(image), ink]))
     whole.putpalette([*palette, *np.linspace(255, 0, _GREYS).astype(int).repeat(3).tolist()])
     return whole
+
+
+def _stand_in(network: Network) -> Graph:
+    """For a network that stores no edges: those that are drawn, or else a ring to lay out."""
+    if network.edges <= MOST_EDGES_DRAWN:
+        pairs = np.array([(i, j) for i in range(network.n) for j in network.neighbors(i)], int)
+    else:
+        pairs = np.column_stack([np.arange(network.n), np.roll(np.arange(network.n), 1)])
+    return simple_graph(network.nodes, pairs.reshape(-1, 2))
 
 
 def _indexed(codes: np.ndarray, colours: Sequence[str]) -> Image.Image:

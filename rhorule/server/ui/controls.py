@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import solara
 
 from rhorule.model.game import game_name
 from rhorule.model.parameters import SPECS, Parameters
-from rhorule.server import plane
+from rhorule.server import plane, presets
 from rhorule.server.form import Form
-from rhorule.server.presets import NOT_WITH_A_GAME, PRESETS
 from rhorule.server.session import Session
-from rhorule.server.settings import as_text
+from rhorule.server.settings import AT, BY, CLASS, REPORTERS
 from rhorule.server.ui.widgets import Box, Menu, Plane, Problem, Slider, Switcher, TextField, Words
+from rhorule.server.values import CURRENT, MOST_COMPARED, proposal
 
 _LABELS = {
     "rho": "ρ",
@@ -26,6 +27,10 @@ _LABELS = {
     "degree": "Degree",
     "rewiring": "Rewiring",
     "initial": "Start",
+    "game": "Game",
+    "player": "Player",
+    CLASS: "Model",
+    AT: "At the values",
     "seed": "Seed",
     "engine": "Engine",
     "mutation": "Mutation",
@@ -33,22 +38,40 @@ _LABELS = {
     "self_play": "Game against oneself too",
     "average_payoffs": "Average payoffs",
 }
+_HINTS = {name: spec.help for name, spec in SPECS.items()} | {
+    "seed": "leave it empty to draw one",
+    "player": "an heir has a ρ of its own, and takes over that of whomever it copies",
+    AT: f"2 to {MOST_COMPARED} values; `{CURRENT}` is the one in the controls",
+}
 
 
 @solara.component
-def Controls(session: Session, form: Form, preset: str | None) -> None:
+def Controls(session: Session, form: Form, preset: str | None, reporters: Sequence[str]) -> None:
     with Box(""):
-        with _section("The paper's cases"):
-            cases = {name: name for name in PRESETS}
-            if form.parameters and form.parameters.game_function:
-                Words(NOT_WITH_A_GAME, "rr-note")
-            else:
-                Switcher(preset, cases, session.use_preset, "rr-pills rr-cases")
+        with _section("Cases"):
+            cases = {name: name for name in presets.on_offer(session.setup)}
+            Switcher(preset, cases, session.use_preset, "rr-pills rr-cases")
         if form.values:
-            _settings(session, form)
+            _settings(session, form, reporters)
 
 
-def _settings(session: Session, form: Form) -> None:
+@solara.component
+def Comparison(session: Session, form: Form) -> None:
+    """The parameter that Compare varies, and its values."""
+
+    def choose(name: str) -> None:
+        session.edit(**{BY: name, AT: proposal(session.setup, name, form.values.get(name))})
+
+    with Box(""):
+        with Box("rr-row rr-comparison"):
+            if form.values:
+                names = dict.fromkeys([*form.variable(session.setup), form.text(BY)])
+                Menu("Parameter to compare", form.text(BY), list(names), choose)
+                _control(session, form, AT)
+        Problem(form.errors.get(BY) or form.errors.get(AT))
+
+
+def _settings(session: Session, form: Form, reporters: Sequence[str]) -> None:
     def row(*names: str, classes: str = "") -> None:
         """Controls side by side, with their messages below at full width."""
         with Box(f"rr-row {classes}"):
@@ -57,10 +80,14 @@ def _settings(session: Session, form: Form) -> None:
         for name in names:
             Problem(form.errors.get(name))
 
+    def pairs(names: list[str]) -> None:
+        for first in range(0, len(names), 2):
+            row(*names[first : first + 2])
+
     def only_if(it_matters: bool, name: str) -> str:
         return "" if it_matters or name in form.errors else "rr-hidden"
 
-    values, point = form.values, form.parameters
+    values, point, choices = form.values, form.parameters, session.setup.choices
     game = point.game_function if point else None
     with _section("Imitation"):
         with Box("rr-row rr-rho"):
@@ -70,20 +97,25 @@ def _settings(session: Session, form: Form) -> None:
         Problem(form.errors.get("rho"))
         row("rule", "update", classes="rr-wide-first")
         row("noise", classes=only_if("fermi" in (values["rule"], values["primary"]), "noise"))
-        for name in form.own_names():
-            if not (game and name in game.defaults):
-                row(name)
+        row("player", *[CLASS] * (CLASS in choices))
+        with Box(""):
+            pairs([name for name in form.own_names() if not (game and name in game.defaults)])
 
-    if point and game:
-        with _section(f"Game: {as_text('game', game)}"):
-            for name in game.defaults:
-                row(name)
-            Words(_about_game(point), "rr-note")
-    else:
-        name = game_name(*(values[payoff] for payoff in "STRP")) or "between two games"
-        with _section(f"Game: {name}" if values["R"] > values["P"] else "Game"):
-            _GamePlane(session, plane.backdrop(values) | {"point": [values["T"], values["S"]]})
-            row("S", "T")
+    with _section(_game_title(values, bool(game))):
+        row(*["game"] * ("game" in choices))
+        with Box(""):
+            if point and game:
+                pairs(list(game.defaults))
+                Words(_about_game(point), "rr-note")
+            else:
+                _GamePlane(session, plane.backdrop(values) | {"point": [values["T"], values["S"]]})
+                row("S", "T")
+
+    with _section("Measure too"):
+        added = list(filter(None, form.text(REPORTERS).split(",")))
+        with Box("rr-row"):
+            _Reporters(session, added, list(dict.fromkeys([*reporters, *added])))
+        Problem(form.errors.get(REPORTERS))
 
     with _section("Population (a change restarts the run)"):
         row("network")
@@ -94,12 +126,25 @@ def _settings(session: Session, form: Form) -> None:
 
     with solara.v.Html(tag="details", class_="rr-section"):
         Words("More settings", "rr-heading", "summary")
-        if not game:
-            row("R", "P")
+        row(*["R", "P"] * (not game))
         row("primary")
         row("mutation", "zealots")
         row("self_play")
         row("average_payoffs")
+
+
+def _game_title(values: Mapping[str, Any], is_named: bool) -> str:
+    if is_named or values["R"] <= values["P"]:
+        return "Game"
+    return f"Game: {game_name(*(values[payoff] for payoff in 'STRP')) or 'between two games'}"
+
+
+@solara.component
+def _Reporters(session: Session, added: list[str], offered: list[str]) -> None:
+    def choose(names: list[str]) -> None:
+        session.edit(**{REPORTERS: ",".join(names)})
+
+    Menu("Reporters", added, offered, choose, multiple=True)
 
 
 def _about_game(point: Parameters) -> str:
@@ -122,6 +167,7 @@ def _control(session: Session, form: Form, name: str) -> None:
         "n": given_size,
         "degree": given_size or values["network"] == "complete",
         "x0": values["initial"] is not None,
+        "engine": values[CLASS] is not None,
     }
     error = name in form.errors
     disabled = idle.get(name, False) and not error
@@ -141,8 +187,7 @@ def _Control(
     def edit(typed: str) -> None:
         session.edit(**{name: typed})
 
-    hint = SPECS[name].help if name in SPECS else "leave it empty to draw one" * (name == "seed")
-    with Box("rr-control", attributes={"title": hint, "data-control": name}):
+    with Box("rr-control", attributes={"title": _HINTS.get(name, ""), "data-control": name}):
         if name in session.setup.choices:
             Menu(
                 label,
@@ -150,6 +195,7 @@ def _Control(
                 [*dict.fromkeys([*session.setup.choices[name], text])],
                 edit,
                 error=error,
+                disabled=disabled,
             )
         elif is_switch:
             box = solara.v.Checkbox(

@@ -9,14 +9,15 @@ from typing import Any
 import solara
 
 from rhorule.model.base import BaseModel
-from rhorule.server.colouring import VIEWS
-from rhorule.server.frames import FRAME_RATES, SPEEDS
+from rhorule.server.colouring import ATTRIBUTE, VIEWS
 from rhorule.server.offline import stay_offline
 from rhorule.server.presets import PRESETS
-from rhorule.server.session import COMPARE, RUN, STUDY, Session
+from rhorule.server.session import Session
+from rhorule.server.settings import symbol
 from rhorule.server.setup import Setup
+from rhorule.server.state import COMPARE, FRAME_RATES, SPEEDS, STUDY, TABS
 from rhorule.server.takeaway import File
-from rhorule.server.ui.controls import Controls
+from rhorule.server.ui.controls import Comparison, Controls
 from rhorule.server.ui.study_tab import StudyTab
 from rhorule.server.ui.widgets import (
     Box,
@@ -43,9 +44,9 @@ def dashboard(model_class: type[BaseModel] | None = None, /, **parameters: Any) 
     Args:
         model_class: A subclass of `RhoModel` or `FastRhoModel` that takes their keywords. Its
             `step` plays each generation, the numbers that its `__init__` adds get controls, and
-            its own model reporters are shown. Without one, the page offers both engines.
+            its own model reporters are curves. Without one, the page offers both engines.
         **parameters: The first run's, with `rng`. They may be your own game, rule or player,
-            or a graph.
+            or a graph. `model_reporters` takes what that of `simulate` does.
     """
     return Dashboard(Setup(model_class, **parameters))
 
@@ -54,57 +55,69 @@ def dashboard(model_class: type[BaseModel] | None = None, /, **parameters: Any) 
 def Dashboard(setup: Setup) -> None:
     session = solara.use_memo(lambda: Session(setup), [setup])
     use_updates(session)
-    state = session.state
-    tabs = [RUN, COMPARE] if setup.subclass else [RUN, COMPARE, STUDY]  # sweeps know no subclass
+    state, router = session.state, solara.use_router()
+    is_served = router.set_path is not None  # a notebook's address and keys are not ours
 
-    with Box("rr"):
+    # The attributes let the page take the keyboard's focus, and keep JupyterLab's keys out.
+    keys = {"tabindex": "-1", "data-lm-suppress-shortcuts": "true"}
+    with Box("rr" if is_served else "rr rr-notebook", attributes=keys):
         solara.Style(web_file("style.css"))
         with Box("rr-page"):
             with solara.v.Html(tag="header", class_="rr-header"):
                 Words("rhorule", "", "h1")
                 name = setup.subclass.__name__ if setup.subclass else None
                 Words(name or "Imperfect imitation can enhance cooperation", "rr-subtitle")
-                Switcher(state.tab, {tab: tab for tab in tabs}, session.open_tab, "rr-tabs")
+                Switcher(state.tab, {tab: tab for tab in TABS}, session.open_tab, "rr-tabs")
             with solara.v.Html(tag="main", class_="rr-main"):
                 Words(_WAIT, "rr-wait rr-waiting" if state.busy else "rr-wait", role="status")
                 with Box(""):
                     Problem(state.failure)
-                    if setup.notice and session.settings["engine"] == "agents":
+                    if setup.notice and state.form.values.get("engine") == "agents":
                         Words(setup.notice, "rr-story", role="status")
                 # Hidden rather than removed, so that a study goes on behind the other tabs.
                 with Box("rr-hidden" if state.tab == STUDY else ""):
-                    _Toolbar(session, state.playing, state.speed, state.frame_rate, state.view)
+                    with Box("rr-toolbar"):
+                        _Buttons(session, state.playing)
+                        _Menus(session, state.speed, state.frame_rate, state.view, state.attributes)
+                    with Box("" if state.tab == COMPARE else "rr-hidden"):
+                        Comparison(session, state.form)
                     Words(PRESETS[state.preset].story if state.preset else "", "rr-story")
                     _Stage(session)
                 with Box("rr-study" if state.tab == STUDY else "rr-hidden"):
-                    if STUDY in tabs:
-                        StudyTab(session)
+                    StudyTab(session, tuple(state.form.variable(setup)))
             with solara.v.Html(tag="aside", class_="rr-side"):
-                Controls(session, state.form, state.preset)
+                Controls(session, state.form, state.preset, state.reporters)
 
     def open_and_close() -> Callable[[], None]:
-        session.start()
+        session.start(router.search or "")
         return session.close
 
     solara.use_effect(open_and_close, [session])
 
 
 @solara.component
-def _Toolbar(session: Session, playing: bool, speed: int, frame_rate: int, view: str) -> None:
-    with Box("rr-toolbar"):
-        with Box("rr-buttons"):
-            for label, action, icon, stressed in (
-                ("Play", session.play, "mdi-play", not playing),
-                ("Pause", session.pause, "mdi-pause", playing),
-                ("Step", session.step, "mdi-skip-next", False),
-                ("Reset", session.reset, "mdi-restore", False),
-            ):
-                look = {"color": "primary", "depressed": True} if stressed else {"outlined": True}
-                solara.Button(label, on_click=action, icon_name=icon, **look).key(label)
-        with Box("rr-row rr-speeds"):
-            Menu("Generations per frame", speed, SPEEDS, lambda n: session.show(speed=n))
-            Menu("Frames per second", frame_rate, FRAME_RATES, lambda n: session.show(frame_rate=n))
-        Switcher(view, VIEWS, lambda view: session.show(view=view))
+def _Buttons(session: Session, playing: bool) -> None:
+    with Box("rr-buttons", attributes={"title": "Space plays and pauses"}):
+        for label, action, icon, stressed in (
+            ("Play", session.play, "mdi-play", not playing),
+            ("Pause", session.pause, "mdi-pause", playing),
+            ("Step", session.step, "mdi-skip-next", False),
+            ("Reset", session.reset, "mdi-restore", False),
+        ):
+            look = {"color": "primary", "depressed": True} if stressed else {"outlined": True}
+            solara.Button(label, on_click=action, icon_name=icon, **look).key(label)
+
+
+@solara.component
+def _Menus(
+    session: Session, speed: int, frame_rate: int, view: str, attributes: tuple[str, ...]
+) -> None:
+    views = VIEWS | {ATTRIBUTE + name: symbol(name) for name in attributes}
+    views.setdefault(view, view.removeprefix(ATTRIBUTE))
+    with Box("rr-row rr-menus"):
+        Menu("Generations per frame", speed, SPEEDS, lambda n: session.show(speed=n))
+        Menu("Frames per second", frame_rate, FRAME_RATES, lambda n: session.show(frame_rate=n))
+        Menu("Colour by", view, views, lambda view: session.show(view=view))
 
 
 @solara.component
@@ -112,7 +125,9 @@ def _Stage(session: Session) -> None:
     """Frames go straight to this one widget, past Solara's rendering."""
     actions: dict[str, Callable[..., None]] = {
         "drawn": session.acknowledge,
+        "toggle": session.toggle,
         "select": session.select,
+        "move": session.move,
         "log": lambda on: session.show(log_time=on),
         "download": session.download,
     }

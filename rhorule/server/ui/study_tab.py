@@ -9,9 +9,12 @@ import pandas as pd
 import solara
 
 from rhorule.errors import InputError
-from rhorule.server.results import ST_PLANE, Results
+from rhorule.server import takeaway
+from rhorule.server.repeat import Repeat
+from rhorule.server.results import Results
 from rhorule.server.session import Session
-from rhorule.server.study import CURVE, DEFAULTS, FIELDS, BackgroundStudy
+from rhorule.server.settings import OF_THE_PAGE, symbol
+from rhorule.server.study import AXES, KINDS, NOTHING, BackgroundStudy, first_texts
 from rhorule.server.study_charts import curve, heat_map
 from rhorule.server.ui.widgets import (
     Box,
@@ -20,44 +23,64 @@ from rhorule.server.ui.widgets import (
     Plane,
     Problem,
     Switcher,
+    Takeaway,
     TextField,
     Words,
     use_updates,
 )
+from rhorule.server.values import proposal
 
-_HINT = "The other parameters and the seed are those of the controls."
+_HINT = "Values are a,b,c or start:stop:count. The controls give the rest, and the reporters."
 _SOURCES = {"new": "This study", "stored": "Stored sweep"}
+_LABELS = {"first": "Vary", "first values": "Its values", "second": "And vary"}
+_LABELS |= {"second values": "Those values", "realizations": "Realizations"}
+_LABELS |= {"generations": "Generations", "seed": "Study's seed"}
+_FILES = {"table": "Table (CSV)", "picture": "Plot (PNG)"}
+_POINTS = 11
 
 
 @solara.component
-def StudyTab(session: Session) -> None:
-    study = solara.use_memo(BackgroundStudy, [])
+def StudyTab(session: Session, variable: tuple[str, ...]) -> None:
+    setup = session.setup
+    study = solara.use_memo(lambda: BackgroundStudy(setup), [])
     use_updates(study)
     solara.use_effect(lambda: study.cancel, [])
     # Reactive, because a click may come before the render that follows the last edit.
-    kind, texts = solara.use_reactive(CURVE), solara.use_reactive(DEFAULTS)
+    texts = solara.use_reactive(first_texts(setup))
     source, set_source = solara.use_state("new")
-    state, stored = study.state, session.setup.stored
+    state, stored = study.state, setup.stored
+    names = [name for name in variable if name not in OF_THE_PAGE]
 
     def start() -> None:
         set_source("new")
-        session.when_ready(partial(study.start, kind.value, texts.value[kind.value]))
+        session.when_ready(partial(study.start, texts.value))
 
-    def edit(of_kind: str, name: str, text: str) -> None:
-        texts.set({**texts.value, of_kind: {**texts.value[of_kind], name: text}})
+    def edit(name: str, text: str) -> None:
+        texts.set({**texts.value, name: text})
+
+    def vary(which: str, name: str) -> None:
+        value = session.state.form.values.get(name)
+        values = "" if name == NOTHING else proposal(setup, name, value, _POINTS)
+        texts.set({**texts.value, which: name, AXES[which]: values})
+
+    def field(name: str, **more: Any) -> None:
+        TextField(
+            _LABELS[name], texts.value[name], partial(edit, name), name in state.errors, **more
+        )
 
     with Box(""):
         with Box("rr-card"):
             with Box("rr-row rr-study-form"):
-                Switcher(kind.value, {name: name for name in DEFAULTS}, kind.set)
-                for name, label in FIELDS.items():
-                    field = TextField(
-                        label,
-                        texts.value[kind.value][name],
-                        partial(edit, kind.value, name),
-                        name in state.errors,
-                    )
-                    field.key(kind.value + name)
+                for which, its_values in AXES.items():
+                    name = texts.value[which]
+                    options = dict.fromkeys([NOTHING] * (which == "second") + [*names, name])
+                    Menu(_LABELS[which], name, list(options), partial(vary, which))
+                    field(its_values, disabled=name == NOTHING)
+                kinds = {kind: kind for kind, x in KINDS.items() if x["first"] in names}
+                Switcher(None, kinds, lambda kind: texts.set(texts.value | KINDS[kind]))
+            with Box("rr-row rr-study-form"):
+                for name in ("realizations", "generations", "seed"):
+                    field(name)
                 running = state.progress is not None
                 solara.Button(
                     "Start study", start, color="primary", depressed=True, disabled=running
@@ -73,18 +96,21 @@ def StudyTab(session: Session) -> None:
 
         results = state.results if state.results and source == "new" else stored
         if results:
-            with Box("rr-card"):
-                if stored and state.results:
-                    Switcher(source, _SOURCES, set_source)
-                _Browser(session, results).key(str(id(results)))
+            if stored and state.results:
+                Switcher(source, _SOURCES, set_source, "rr-pills rr-sources")
+            _Browser(session, results, None if results is stored else state.repeat).key(
+                str(id(results))
+            )
 
 
 @solara.component
-def _Browser(session: Session, results: Results) -> None:
-    axis, set_axis = solara.use_state(results.axes[0])
+def _Browser(session: Session, results: Results, repeat: Repeat | None) -> None:
+    axis, set_axis = solara.use_state(next(iter(results.axes)))
+    column, set_column = solara.use_state(results.columns[0])
     wishes, set_wishes = solara.use_state(dict[str, Any]())
     problem, set_problem = solara.use_state("")
     rows, filters = solara.use_memo(lambda: results.select(axis, wishes), [axis, wishes])
+    names = results.axes[axis]
 
     def wish(name: str, value: object) -> None:
         set_wishes(lambda old: {**old, name: value})
@@ -96,24 +122,34 @@ def _Browser(session: Session, results: Results) -> None:
         except InputError as error:
             set_problem(str(error))
 
+    def download(kind: str) -> None:
+        title = ", ".join(f"{symbol(name)} = {chosen}" for name, _, chosen in filters)
+        session.send(partial(takeaway.of_study, kind, results.table, rows, names, column, title))
+
     realizations = sorted(pd.unique(rows["realization"]).tolist())
     realization = wishes.get("realization", 0)
     realization = realization if realization in realizations else realizations[0]
-    mark = "cell" if axis == ST_PLANE else "dot"
+    is_plane = len(names) == 2
+    what = "Final cooperation x*" if column == "x_star" else column
     with Box(""):
-        with Box("rr-row rr-filters"):
-            Words(f"Final cooperation x*. Click a {mark} to watch its run.", "rr-heading", "h2")
-            if len(results.axes) > 1:
-                Menu("Across", axis, results.axes, set_axis)
-            for name, options, chosen in filters:
-                Menu(name, chosen, options, partial(wish, name)).key(name)
-            if axis == ST_PLANE and len(realizations) > 1:
-                Menu(
-                    "Realization to watch", realization, realizations, partial(wish, "realization")
-                )
-        Problem(problem)
-        if axis == ST_PLANE:
-            Plane(heat_map(rows, realization), replay).key("plane")
-        else:
-            Chart(curve(rows, axis), replay).key("curve")
-        Words(results.describe(rows), "rr-note")
+        with Box("rr-card"):
+            with Box("rr-row rr-filters"):
+                mark = "cell" if is_plane else "dot"
+                Words(f"{what}. Click a {mark} to watch its run.", "rr-heading", "h2")
+                if len(results.columns) > 1:
+                    columns = {name: symbol(name) for name in results.columns}
+                    Menu("Plot", column, columns, set_column).key("1")
+                if len(results.axes) > 1:
+                    Menu("Across", axis, list(results.axes), set_axis).key("2")
+                for name, options, chosen in filters:
+                    Menu(name, chosen, options, partial(wish, name)).key(name)
+                if is_plane and len(realizations) > 1:
+                    watch = partial(wish, "realization")
+                    Menu("Realization to watch", realization, realizations, watch).key("3")
+            Problem(problem)
+            if is_plane:
+                Plane(heat_map(rows, names[0], names[1], realization, column), replay).key("plane")
+            else:
+                Chart(curve(rows, names[0], column), replay).key("curve")
+            Words(results.describe(rows), "rr-note")
+        Takeaway(repeat, _FILES, download)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,8 @@ from typing import Any
 import ipyvue
 import solara
 import traitlets
+
+from rhorule.server.repeat import Repeat
 
 WEB = Path(__file__).parents[1] / "web"
 
@@ -34,7 +36,8 @@ class Drawing(Template):
 
     @traitlets.default("components")
     def _parts(self) -> dict[str, str]:
-        return {f"rr-{name}": web_file(f"{name}.vue") for name in ("chart", "plane", "player")}
+        names = ("chart", "legend", "plane", "player", "take")
+        return {f"rr-{name}": web_file(f"{name}.vue") for name in names}
 
 
 def Chart(content: dict[str, Any], on_pick: Callable[..., object]) -> Any:
@@ -43,8 +46,16 @@ def Chart(content: dict[str, Any], on_pick: Callable[..., object]) -> Any:
 
 
 def Plane(content: dict[str, Any], on_pick: Callable[..., object]) -> Any:
-    template = '<rr-plane :plane="content" @pick="tell"></rr-plane>'
+    legend = '<rr-legend v-if="content.legend" :legend="content.legend"></rr-legend>'
+    template = f'<rr-plane :plane="content" @pick="tell">{legend}</rr-plane>'
     return Drawing.element(template=template, content=content, listener=on_pick)
+
+
+def Takeaway(repeat: Repeat | None, files: dict[str, str], on_file: Callable[..., object]) -> Any:
+    """A text to copy, and a button for each kind of file."""
+    template = '<rr-take v-bind="content" @download="tell({ kind: $event })"></rr-take>'
+    content = {"repeat": repeat and repeat._asdict(), "files": files}
+    return Drawing.element(template=template, content=content, listener=on_file)
 
 
 def use_updates(source: Any) -> None:
@@ -82,9 +93,9 @@ def TextField(
 
 
 def Slider(label: str, share: float, on_share: Callable[[str], object]) -> Any:
-    """From 0 to 1. Reports its value, as text, when it is let go."""
+    """From 0 to 1. Shows its value while it is dragged, and reports it as text when let go."""
     look = {"aria-label": label, "min": 0, "max": 1, "step": 0.01, "dense": True}
-    return _Entry(share, on_share, look | {"hide_details": True}, slider=True)
+    return _Entry(share, on_share, look | {"hide_details": True, "thumb_label": True}, slider=True)
 
 
 @solara.component
@@ -107,8 +118,11 @@ def _Entry(
 
 
 @solara.component
-def Menu(label: str, value: Any, values: Sequence[Any], on_value: Any, **more: Any) -> None:
-    menu = solara.v.Select(label=label, v_model=value, items=list(values), **_LOOK, **more)
+def Menu(label: str, value: Any, values: Iterable[Any], on_value: Any, **more: Any) -> None:
+    """`values` may be a dict that gives each one a text."""
+    texts = values if isinstance(values, dict) else {each: each for each in values}
+    items = [{"value": each, "text": str(text)} for each, text in texts.items()]
+    menu = solara.v.Select(label=label, v_model=value, items=items, **_LOOK, **more)
     solara.v.use_event(menu, "change", lambda widget, event, chosen: on_value(chosen))
 
 

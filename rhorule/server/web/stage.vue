@@ -1,103 +1,118 @@
 <template>
-  <div v-if="content.panels" class="rr-stage" :class="{ 'rr-compare': content.panels.length > 1 }">
-    <div v-if="content.replay" class="rr-replay" role="status">{{ content.replay }}</div>
-    <div class="rr-card rr-pictures">
-      <div class="rr-card-head">
-        <span class="rr-generation">Generation {{ content.generation }}</span>
-      </div>
-      <div class="rr-panels">
-        <figure v-for="(panel, run) in content.panels" :key="run">
-          <figcaption>
-            <span class="rr-name" :style="{ borderColor: panel.colour }">
-              <b>{{ panel.name }}</b> <span v-if="content.panels.length > 1" class="rr-rule">{{ [content.rules[0], "both rules", content.rules[1]][run] }}</span>
-            </span>
-            <span class="rr-share">
-              <span v-if="panel.ending" class="rr-ending" title="Nothing can change any more">{{ panel.ending }}</span>
-              <b>{{ panel.cooperation }}</b> {{ content.doing }}
-            </span>
-          </figcaption>
-          <div class="rr-picture" @click="select(run, $event)">
-            <canvas :data-run="run" :class="{ 'rr-crisp': content.crisp }" role="img" aria-label="the population"></canvas>
-            <svg v-if="content.player && content.player.run === run" viewBox="0 0 1 1">
-              <line v-for="(link, k) in content.player.links" :key="k" :x1="mark.x" :y1="mark.y" :x2="link[0]" :y2="link[1]"></line>
-              <rect v-for="pen in ['rr-halo', 'rr-mark']" :key="pen" :class="pen" :x="mark.x - mark.r" :y="mark.y - mark.r"
-                :width="2 * mark.r" :height="2 * mark.r" :rx="content.crisp ? 0 : mark.r"></rect>
-            </svg>
-          </div>
-        </figure>
-      </div>
-      <div v-if="content.legend.keys" class="rr-keys" :style="keyColumns">
-        <span v-for="(key, k) in content.legend.keys" :key="k"><i :style="{ background: key[0] }"></i>{{ key[1] }}</span>
-      </div>
-      <div v-else class="rr-ramp" :style="{ backgroundImage: `linear-gradient(to right, ${content.legend.ramp})` }">
-        <span v-for="tick in content.legend.ticks" :key="tick[0]" :style="{ left: 100 * tick[0] + '%' }">{{ tick[1] }}</span>
-      </div>
-    </div>
-
-    <div class="rr-details">
-      <div class="rr-card">
+  <div :class="content.panels && ['rr-stage', { 'rr-compare': compare }]">
+    <template v-if="content.panels">
+      <div v-if="content.replay" class="rr-replay" role="status">{{ content.replay }}</div>
+      <div class="rr-card rr-pictures">
         <div class="rr-card-head">
-          <h2 class="rr-heading">{{ content.shares.length ? "Shares" : content.subject }} over time</h2>
-          <label><input type="checkbox" :checked="content.logTime" @change="say('log', $event.target.checked)" /> logarithmic time</label>
+          <span class="rr-generation">Generation {{ content.generation }}</span>
         </div>
-        <rr-chart :chart="content.series"></rr-chart>
-        <div v-if="content.shares.length" class="rr-keys rr-shares">
-          <span v-for="share in content.shares" :key="share[1]"><i :style="{ background: share[0] }"></i>{{ share[1] }} <b>{{ share[2] }}</b></span>
+        <div class="rr-panels" :style="{ '--panels': content.panels.length }">
+          <figure v-for="(panel, run) in content.panels" :key="run">
+            <figcaption>
+              <span class="rr-name" :style="{ borderColor: panel.colour }"><b>{{ panel.name }}</b> <span class="rr-rule">{{ panel.rules }}</span></span>
+              <span class="rr-share">
+                <span v-if="panel.ending" class="rr-ending" title="Nothing can change any more">{{ panel.ending }}</span>
+                <b>{{ panel.cooperation }}</b> {{ panel.doing }}
+              </span>
+            </figcaption>
+            <div class="rr-picture" tabindex="0" role="application" aria-label="the population: arrows pick a player, Escape lets go"
+              @click="select(run, $event)" @keydown="walk(run, $event)">
+              <canvas :data-run="run" :class="{ 'rr-crisp': panel.crisp }"></canvas>
+              <svg v-if="panel.edges" viewBox="0 0 1 1"><path v-for="pen in ['rr-edge-halos', 'rr-edges']" :key="pen" :class="pen" :d="panel.edges"></path></svg>
+              <svg v-if="content.player && content.player.run === run" viewBox="0 0 1 1">
+                <line v-for="(link, k) in content.player.links" :key="k" :x1="mark.x" :y1="mark.y" :x2="link[0]" :y2="link[1]"></line>
+                <rect v-for="pen in ['rr-halo', 'rr-mark']" :key="pen" :class="pen" :x="mark.x - mark.r" :y="mark.y - mark.r"
+                  :width="2 * mark.r" :height="2 * mark.r" :rx="panel.crisp ? 0 : mark.r"></rect>
+              </svg>
+            </div>
+            <div v-if="panel.note" class="rr-note">{{ panel.note }}</div>
+            <rr-legend v-if="panel.legend" :legend="panel.legend"></rr-legend>
+          </figure>
         </div>
-        <div v-for="report in content.reports" :key="report[0]" class="rr-report">{{ report[0] }}: <b>{{ report[1] }}</b></div>
+        <rr-legend v-if="content.legend" :legend="content.legend"></rr-legend>
       </div>
-      <div v-if="content.degrees" class="rr-card">
-        <h2 class="rr-heading">{{ content.subject }} by degree</h2>
-        <rr-chart :chart="content.degrees" class="rr-low"></rr-chart>
-      </div>
-      <div class="rr-card">
-        <rr-player v-if="content.player" :player="content.player" :crisp="content.crisp"></rr-player>
-        <template v-else>
-          <h2 class="rr-heading">The ρ-rule</h2>
-          <div class="rr-note">At each update a player follows the secondary rule ({{ content.rules[1] }}) with probability ρ, and otherwise {{ content.rules[0] }}.</div>
-          <div class="rr-note">Click a player to see its payoff, its neighbours and its chance of switching.</div>
-        </template>
-      </div>
-    </div>
 
-    <div class="rr-card rr-take">
-      <pre class="rr-repeat"><span v-for="(word, k) in words" :key="k" :class="{ 'rr-flag': word[0] === '-' }" v-text="word"></span></pre>
-      <div class="rr-pills">
-        <button type="button" @click="copy">{{ copied ? "Copied" : "Copy " + content.repeat.kind }}</button>
-        <button type="button" @click="say('download', 'series')">Download series (CSV)</button>
-        <button type="button" @click="say('download', 'picture')">Download picture (PNG)</button>
+      <div class="rr-details">
+        <div class="rr-card rr-series">
+          <div class="rr-card-head">
+            <h2 class="rr-heading">{{ content.series.title }} over time</h2>
+            <label><input type="checkbox" :checked="content.logTime" @change="say('log', $event.target.checked)" /> logarithmic time</label>
+          </div>
+          <rr-chart :chart="content.series"></rr-chart>
+          <rr-legend v-if="!compare && content.series.keys.length > 1" :legend="{ keys: content.series.keys }"></rr-legend>
+        </div>
+        <div v-for="(chart, k) in smallCharts" :key="k" class="rr-card rr-small">
+          <div class="rr-card-head">
+            <h2 class="rr-heading">{{ chart.title }}</h2>
+            <span class="rr-latest"><b v-for="(key, c) in chart.keys" :key="c" :title="key[1]" :style="compare && { color: key[0] }">{{ key[2] }}</b></span>
+          </div>
+          <rr-chart :chart="chart" class="rr-low"></rr-chart>
+        </div>
+        <div class="rr-card rr-inspector">
+          <rr-player v-if="content.player" :player="content.player"></rr-player>
+          <template v-else>
+            <div v-if="!content.ownPlayer" class="rr-note">At each update a player follows the secondary rule ({{ content.rules[1] }}) with probability ρ, and otherwise {{ content.rules[0] }}.</div>
+            <div class="rr-note">Click a player to see its payoff, its attributes, its neighbours and its chance of switching.</div>
+          </template>
+        </div>
       </div>
-    </div>
+      <rr-take :repeat="content.repeat" :files="files" @download="say('download', $event)"></rr-take>
+    </template>
   </div>
 </template>
 
 <script>
 module.exports = {
-  data: () => ({ copied: false, painted: 0 }),
+  data: () => ({ painted: 0, files: { series: "Series (CSV)", picture: "Picture (PNG)", chart: "Chart (PNG)" } }),
   computed: {
+    compare() {
+      return this.content.panels.length > 1;
+    },
+    smallCharts() {
+      const { histogram, reporters, degrees } = this.content;
+      return [histogram, ...reporters, degrees].filter(Boolean);
+    },
     mark() {
-      const [x, y, radius] = this.content.player.place;
-      return { x, y, r: Math.max(this.content.crisp ? 3 * radius : radius + 0.004, 0.01) };
-    },
-    words() {
-      return this.content.repeat.text.split(/(--[\w-]+)/);
-    },
-    keyColumns() {
-      const legend = this.content.legend;
-      return { gridTemplateColumns: `repeat(${Math.ceil(legend.keys.length / (legend.rows || 1))}, auto)` };
+      const { place, run } = this.content.player;
+      const [x, y, radius] = place;
+      return { x, y, r: Math.max(this.content.panels[run].crisp ? 3 * radius : radius + 0.004, 0.01) };
     },
   },
   watch: {
     "content.serial"() {
       this.paint();
     },
+    "content.address"() {
+      this.keepAddress();
+    },
   },
   mounted() {
     this.paint();
+    this.keepAddress();
+    for (const kind of ["keydown", "keyup"]) window.addEventListener(kind, this.space, true);
+  },
+  beforeDestroy() {
+    for (const kind of ["keydown", "keyup"]) window.removeEventListener(kind, this.space, true);
   },
   methods: {
     say(action, ...values) {
       this.tell({ action, values });
+    },
+    async keepAddress() {
+      await this.$nextTick();
+      const query = this.content.address;
+      if (query === undefined || !this.$el.closest(".rr:not(.rr-notebook)")) return;
+      history.replaceState(history.state, "", location.pathname + (query && "?" + query) + location.hash);
+    },
+    // Space is taken from buttons and closed menus, which have Enter, but not from what needs it.
+    space(event) {
+      const [page, target] = [this.$el.closest(".rr"), event.target];
+      if (event.key !== " " || event.ctrlKey || event.altKey || event.metaKey || !this.$el.offsetParent) return;
+      const isOurs = page.contains(target) || (target === document.body && !page.matches(".rr-notebook"));
+      if (!isOurs || target.matches("input:not([readonly])") || target.closest(".v-select--is-menu-active")) return;
+      event.preventDefault();
+      event.stopPropagation();
+      if (event.type === "keydown" && !event.repeat) this.say("toggle");
     },
     blob(base64) {
       const text = atob(base64);
@@ -129,18 +144,14 @@ module.exports = {
     },
     select(run, event) {
       const box = event.currentTarget.getBoundingClientRect();
-      this.say("select", run, (event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height);
+      this.say("select", run, [(event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height]);
     },
-    async copy() {
-      try {
-        await navigator.clipboard.writeText(this.content.repeat.text);
-      } catch (refused) {
-        // There is no clipboard interface on plain HTTP from another machine.
-        getSelection().selectAllChildren(this.$el.querySelector(".rr-repeat"));
-        if (!document.execCommand("copy")) return;
-      }
-      this.copied = true;
-      setTimeout(() => (this.copied = false), 1500);
+    walk(run, event) {
+      const step = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
+      if (event.key === "Escape") this.say("select", run, null);
+      if (!step) return;
+      event.preventDefault();
+      this.say("move", run, ...step);
     },
     jupyter_save(name, base64) {
       const link = document.createElement("a");

@@ -1,0 +1,57 @@
+"""The query of the page's address: the controls' texts, where they differ from the first ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+from rhorule.errors import InputError
+from rhorule.model import checks
+from rhorule.server.colouring import ATTRIBUTE, VIEWS
+from rhorule.server.settings import Settings, as_text
+from rhorule.server.setup import Setup
+from rhorule.server.state import SPEEDS, TABS, State, first_state
+
+LONGEST, MOST_ENTRIES = 8000, 100
+_PAGE = "page."  # before what is shown, which is no setting of the run
+_SHOWN: dict[str, Iterable[Any]] = {"page.tab": TABS, "page.view": VIEWS, "page.speed": SPEEDS}
+
+
+def write(setup: Setup, settings: Settings, state: State) -> str:
+    in_force = state.form.values  # of the settings that a case or a replay leaves to the model
+    now = {name: settings.get(name, in_force.get(name)) for name in {**setup.settings, **settings}}
+    chosen = {name: now[name] for name in setup.choices.keys() & now.keys() - {"engine"}}
+    # Without a word in the address, the others would have these values beside those choices.
+    first = setup.changed(setup.settings, chosen)
+    first |= {name: setup.settings.get(name, ...) for name in chosen}
+    texts = {
+        name: as_text(name, value)
+        for name, value in now.items()
+        if (value is not None or name in chosen)
+        and as_text(name, value) != as_text(name, first.get(name, ...))
+    }
+    for key in _SHOWN:
+        value, usual = (getattr(x, key.removeprefix(_PAGE)) for x in (state, first_state(setup)))
+        texts |= {} if value == usual else {key: str(value)}
+    return urlencode(texts, safe=",:")
+
+
+def read(query: str) -> tuple[dict[str, str], dict[str, Any], list[str]]:
+    """The texts for the controls, which are still to be checked; what to show; and refusals."""
+    pairs = parse_qsl(query[: LONGEST + 1], keep_blank_values=True)
+    if len(query) > LONGEST or len(pairs) > MOST_ENTRIES:
+        return {}, {}, [f"it is over the limit of {LONGEST:,} characters or {MOST_ENTRIES} entries"]
+    texts, shown, refusals = {}, {}, []
+    for key, text in pairs:
+        if key not in _SHOWN:
+            texts[key] = text
+            continue
+        name, known = key.removeprefix(_PAGE), {str(value): value for value in _SHOWN[key]}
+        if name == "view" and text.startswith(ATTRIBUTE) and text[1:].isidentifier():
+            known[text] = text  # the players may get it later
+        try:
+            shown[name] = known[checks.choice(key, text, known)]
+        except InputError as error:
+            refusals.append(str(error))
+    return texts, shown, refusals

@@ -1,0 +1,129 @@
+"""One model as the page plays it, with all that is known of its past."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Any
+
+import mesa
+import numpy as np
+
+from rhorule.errors import InputError
+from rhorule.model.reporters import Measurement
+from rhorule.model.stepping import ROWS_KEPT, _clock_set, _trim
+from rhorule.server import measures
+from rhorule.server.history import History
+from rhorule.server.settings import CLASS, REPORTERS, Settings, keywords_of
+from rhorule.server.setup import Setup, make_model
+
+
+class LiveRun:
+    """A model that follows the controls, apart from the settings that it holds `fixed`.
+
+    Attributes:
+        keywords: Those that made the model; `started` are its parameters of then.
+        changes: Each change since, by generation.
+        numeric: The names of the players' numeric attributes; `other` has the rest.
+    """
+
+    def __init__(self, setup: Setup, settings: Settings, fixed: Settings) -> None:
+        self._setup, self.fixed = setup, fixed
+        self.settings = setup.changed(settings, fixed)
+        self.keywords = keywords_of(self.settings)
+        self.changes: dict[int, dict[str, Any]] = {}
+        self.model = make_model(self.settings)
+        self.started = self.model.parameters
+        self.is_subclass = self.settings[CLASS] is not None
+        self.played = 0
+        self.history = History()
+        self._collected = measures.collected(self.model)
+        self._looked = -1
+        try:
+            self.look()
+            self._record()
+        except Exception:
+            self.model.release()
+            raise
+
+    @property
+    def share_names(self) -> list[str]:
+        point = self.model.parameters
+        return [f"share_{name}" for name in point.strategies if point.game_function]
+
+    def advance(self, generations: int) -> None:
+        if not self.is_subclass:
+            self.model.advance(generations)
+        for _ in range(generations * self.is_subclass):
+            if self.model.running:
+                self.model.step()
+                self._trim_collectors()
+        self.played += generations
+        if self.played > 2 * self._looked:  # a look at all players is dear
+            self.look()
+        self._record()
+
+    def follow(self, settings: Settings, edited: Collection[str]) -> None:
+        """Take on the settings, of which the `edited` ones are new."""
+        before, settings = keywords_of(self.settings), self._setup.changed(settings, self.fixed)
+        changes = {
+            name: value
+            for name, value in keywords_of(settings).items()
+            if name not in before or (name in edited and name not in self.fixed)
+        }
+        if changes:
+            self.model.change(**changes)
+            merged = self.changes.get(self.played, {}) | changes
+            in_force = self.model.parameters.as_keywords()  # not those of a rule just switched off
+            self.changes[self.played] = {n: x for n, x in merged.items() if n in in_force}
+        self.settings = settings
+        if REPORTERS in edited:
+            self._choose_reporters()
+            self._record()
+
+    def look(self) -> None:
+        """Notice the attributes that the players have been given by now."""
+        if self._looked != self.played:
+            self._looked = self.played
+            self.numeric, self.other = measures.attributes(self.model)
+            self._choose_reporters()
+
+    def values_of(self, name: str) -> np.ndarray | None:
+        """An attribute by player, if they have it."""
+        if name == "degree" and name not in self.numeric:
+            return self.model.topology.degrees
+        with suppress(InputError):  # it may have been deleted since the last look
+            return self.model.player_values(name) if name in self.numeric + self.other else None
+        return None
+
+    def study_reporters(self) -> measures.Reporters:
+        return self._reporters | measures.nameable(self.model, self._collected)
+
+    def _choose_reporters(self) -> None:
+        own = {**self._setup.reporters, **self._collected}
+        offers = measures.on_offer(self.model, self.numeric)
+        self.offered = [name for name in offers if name not in own]
+        added = [name for name in self.settings[REPORTERS] if name not in own]
+        self._reporters = own | {name: offers[name] for name in added if name in offers}
+        self._measurement = Measurement(self._reporters)
+        self._missing = {name: math.nan for name in added if name not in offers}
+
+    def _record(self) -> None:
+        model = self.model
+        values = self._missing | {"cooperation": model.cooperation}
+        if names := self.share_names:
+            counts = np.bincount(model.strategies, minlength=len(names))
+            values |= zip(names, (counts / model.parameters.n).tolist(), strict=True)
+        if self._measurement.sampled:
+            with _clock_set(model, by_step=self.is_subclass):
+                read = self._measurement.read(model)
+            values |= zip(self._measurement.sampled, read, strict=True)
+        self.history.record(self.played, values)
+
+    def _trim_collectors(self) -> None:
+        """As a sweep does, so that a `step` which consults them plays the same run."""
+        for collector in vars(self.model).values():
+            if isinstance(collector, mesa.DataCollector):
+                _trim(collector)
+                del getattr(collector, "_collection_steps", [])[: -2 * ROWS_KEPT]
