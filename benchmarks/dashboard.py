@@ -1,6 +1,6 @@
 """Frames a second that the dashboard draws in headless Chromium, and the server's memory.
 
-    python benchmarks/dashboard.py [--seconds 5] [--soak 60]
+    python benchmarks/dashboard.py [--seconds 5] [--soak 60] [--only compiled]
 
 A frame counts when it is painted on the page's canvas. The game never settles, and the page asks
 for 60 frames a second of one generation each. The browser shares the machine with the server.
@@ -20,14 +20,17 @@ from collections.abc import Iterator
 import psutil
 from playwright.sync_api import Page, expect, sync_playwright
 
-CASES = [  # tab, network, players, engine
-    ("Run", "lattice", 100**2, "fast"),
-    ("Compare", "lattice", 100**2, "fast"),
-    ("Run", "lattice", 500**2, "fast"),
-    ("Compare", "lattice", 500**2, "fast"),
-    ("Run", "barabasi-albert", 100**2, "fast"),
-    ("Run", "lattice", 100**2, "agents"),
-]
+HEIRS = "player=heir&page.view=.rho&model_reporters=mean_rho"  # with a histogram and a curve more
+CASES = {  # each as the query of the page's address
+    "100 × 100": "",
+    "100 × 100, Compare": "page.tab=Compare",
+    "100 × 100, a compiled player by ρ": HEIRS,
+    "100 × 100, a compiled player by ρ, Compare": f"{HEIRS}&page.tab=Compare",
+    "100 × 100, agents": "engine=agents",
+    "500 × 500": "n=250000",
+    "500 × 500, Compare": "n=250000&page.tab=Compare",
+    "Barabási-Albert, 10,000 players": "network=barabasi-albert",
+}
 
 GAME = ["--S", "0.5", "--T", "1.9"]
 CHROMIUM_FLAGS = [
@@ -51,7 +54,7 @@ COUNT_FRAMES = """seconds => new Promise(resolve => {
 
 
 @contextlib.contextmanager
-def dashboard() -> Iterator[tuple[Page, psutil.Process]]:
+def dashboard() -> Iterator[tuple[Page, str, psutil.Process]]:
     command = [sys.executable, "-m", "rhorule", "serve", "--port", "0", "--no-open", *GAME]
     with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
@@ -62,35 +65,23 @@ def dashboard() -> Iterator[tuple[Page, psutil.Process]]:
                 )
                 page = browser.new_page(viewport={"width": 1366, "height": 768})
                 page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda route: route.abort())
-                page.goto(url)
-                yield page, server
+                yield page, url, server
                 browser.close()
         finally:
             server.send_signal(signal.SIGINT)
-
-
-def press(page: Page, name: str) -> None:
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def choose(page: Page, label: str, option: object) -> None:
-    page.locator(".v-select", has=page.get_by_text(label, exact=True)).click()
-    page.locator(".menuable__content__active").get_by_text(str(option), exact=True).click()
 
 
 def generation(page: Page) -> int:
     return int(page.locator(".rr-generation").inner_text().split()[1])
 
 
-def play(page: Page, tab: str, network: str, n: int, engine: str) -> None:
-    """Set a case up, and play until its kernels are compiled."""
-    press(page, tab)
-    page.get_by_label("Size n").fill(str(n))
-    choose(page, "Network", network)
-    choose(page, "Engine", engine)
-    press(page, "Reset")
+def play(page: Page, url: str) -> None:
+    """Open a case, and play until its kernels are compiled."""
+    page.goto(url)
     expect(page.get_by_text("Generation 0", exact=True)).to_be_visible()
-    press(page, "Play")
+    page.locator(".v-select", has=page.get_by_label("Frames per second")).click()
+    page.locator(".menuable__content__active").get_by_text("60", exact=True).click()
+    page.get_by_role("button", name="Play", exact=True).click()
     expect(page.locator(".rr-generation")).to_have_text(re.compile(r"\d\d"))
 
 
@@ -98,19 +89,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=5, help="time measured for each case")
     parser.add_argument("--soak", type=float, default=60, help="seconds played to watch memory")
+    parser.add_argument("--only", default="", help="the cases whose name holds this text")
     arguments = parser.parse_args()
     expect.set_options(timeout=120_000)
-    with dashboard() as (page, server):
-        choose(page, "Frames per second", 60)
-        print(f"{'tab':8} {'network':16} {'players':>8} {'engine':7} frames/s")
-        for case in CASES:
-            play(page, *case)
-            rate = page.evaluate(COUNT_FRAMES, arguments.seconds)
-            print("{:8} {:16} {:8} {:7} {:8.1f}".format(*case, rate), flush=True)
-            press(page, "Pause")
+    with dashboard() as (page, url, server):
+        for name, query in CASES.items():
+            if arguments.only in name:
+                play(page, f"{url}/?{query}")
+                rate = page.evaluate(COUNT_FRAMES, arguments.seconds)
+                print(f"{name:44} {rate:5.1f} frames a second", flush=True)
 
-        choose(page, "Generations per frame", 100)
-        play(page, *CASES[0])
+        if arguments.soak:
+            play(page, f"{url}/?page.speed=100")
         for _ in range(4 if arguments.soak else 0):
             page.wait_for_timeout(250 * arguments.soak)
             megabytes = server.memory_info().rss / 1e6

@@ -61,9 +61,9 @@ def execute(arguments: argparse.Namespace) -> None:
         given["model_reporters"] = measure_from_text("report", flags["report"])
 
     from rhorule.analysis.studies.storage import load
+    from rhorule.server.inputs.setup import Setup
     from rhorule.server.launch import serve
-    from rhorule.server.results import Results
-    from rhorule.server.setup import Setup
+    from rhorule.server.runs.results import Results
 
     setup = Setup(**given)
     if arguments.sweep:

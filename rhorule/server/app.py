@@ -7,7 +7,7 @@ from typing import Any
 import solara
 
 from rhorule.server import launch
-from rhorule.server.setup import Setup
+from rhorule.server.inputs.setup import Setup
 from rhorule.server.ui.page import Dashboard
 
 title = "rhorule"

@@ -20,7 +20,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from starlette.websockets import WebSocketClose
 
 from rhorule.errors import InputError
-from rhorule.server.setup import Setup
+from rhorule.server.inputs.setup import Setup
 
 served: Setup | None = None  # what `app.Page` shows, if not the defaults
 

@@ -10,16 +10,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from rhorule.server import address, frames, presets, takeaway
 from rhorule.server.failures import describe
-from rhorule.server.form import Form
-from rhorule.server.measures import Reporters
-from rhorule.server.results import Replay
-from rhorule.server.scene import Point, Scene
-from rhorule.server.scenes import Scenes
-from rhorule.server.settings import AT, BY, OF_THE_PAGE, REPORTERS, Settings
-from rhorule.server.setup import Setup
-from rhorule.server.state import COMPARE, RUN, SPEEDS, first_state
+from rhorule.server.inputs import address, presets
+from rhorule.server.inputs.form import Form
+from rhorule.server.inputs.settings import AT, BY, OF_THE_PAGE, REPORTERS, Settings
+from rhorule.server.inputs.setup import Setup
+from rhorule.server.inputs.state import COMPARE, RUN, SPEEDS, first_state
+from rhorule.server.runs.measures import Reporters
+from rhorule.server.runs.results import Replay
+from rhorule.server.runs.scene import Point, Scene
+from rhorule.server.runs.scenes import Scenes
+from rhorule.server.views import frames, takeaway
 from rhorule.server.worker import Worker
 
 FRAMES_IN_FLIGHT = 2  # one being drawn by the browser while the next is played

@@ -23,9 +23,9 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from rhorule.server.inputs.setup import Setup
+from rhorule.server.runs.study import BackgroundStudy, first_texts
 from rhorule.server.session import Session
-from rhorule.server.setup import Setup
-from rhorule.server.study import BackgroundStudy, first_texts
 
 PATIENCE = int(
     os.environ.get("TMP_PATIENCE", 120)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rhorule import RhoModel
-from rhorule.server.state import COMPARE
+from rhorule.server.inputs.state import COMPARE
 
 SMALL = {"n": 36, "engine": "agents"}
 

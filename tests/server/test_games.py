@@ -10,10 +10,10 @@ import pytest
 
 from rhorule import game, simulate, sweep
 from rhorule.cli import main
-from rhorule.server import canvas
-from rhorule.server.colouring import VIEWS
-from rhorule.server.results import Results
-from rhorule.server.state import COMPARE
+from rhorule.server.inputs.state import COMPARE
+from rhorule.server.runs import canvas
+from rhorule.server.runs.results import Results
+from rhorule.server.views.colouring import VIEWS
 
 SMALL = {"n": 36, "engine": "agents"}
 

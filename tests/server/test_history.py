@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rhorule.server import charts, history
-from rhorule.server.axes import around
-from rhorule.server.history import CAPACITY, OPENING, History
+from rhorule.server.runs import history
+from rhorule.server.runs.history import CAPACITY, OPENING, History
+from rhorule.server.views import charts
+from rhorule.server.views.axes import around
 
 
 def play(record, ends):

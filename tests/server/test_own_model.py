@@ -12,9 +12,9 @@ from PIL import Image
 from rhorule import Player, RhoModel, game, simulate
 from rhorule.agents.heirs import Heir, mean_rho
 from rhorule.model.networks.network import Network
-from rhorule.server import figures
-from rhorule.server.canvas import Canvas
-from rhorule.server.state import COMPARE
+from rhorule.server.inputs.state import COMPARE
+from rhorule.server.runs.canvas import Canvas
+from rhorule.server.views import figures
 
 SMALL = {"n": 100, "S": 0.5, "T": 1.5, "engine": "agents"}
 Leaver = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "rewiring.py"))["Leaver"]

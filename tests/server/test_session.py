@@ -15,11 +15,11 @@ import rhorule
 from rhorule import FastRhoModel, InputError, Player, RhoModel, simulate
 from rhorule.model import stepping
 from rhorule.model.parameters import SPECS
-from rhorule.server.presets import PRESETS
+from rhorule.server.inputs.presets import PRESETS
+from rhorule.server.inputs.setup import Setup
+from rhorule.server.inputs.state import COMPARE, RUN
+from rhorule.server.inputs.values import proposal, read_values
 from rhorule.server.session import FRAMES_IN_FLIGHT
-from rhorule.server.setup import Setup
-from rhorule.server.state import COMPARE, RUN
-from rhorule.server.values import proposal, read_values
 
 RESTLESS = {"S": 0.5, "T": 1.5, "n": 400}
 

@@ -11,10 +11,11 @@ from PIL import Image
 
 from rhorule import InputError, RhoModel, load, simulate, sweep
 from rhorule.cli import main
-from rhorule.server import history, takeaway
-from rhorule.server.results import Results
-from rhorule.server.setup import Setup
-from rhorule.server.study_charts import curve, heat_map
+from rhorule.server.inputs.setup import Setup
+from rhorule.server.runs import history
+from rhorule.server.runs.results import Results
+from rhorule.server.views import takeaway
+from rhorule.server.views.study_charts import curve, heat_map
 
 PLANE = {"first": "T", "first_values": "0:2:3", "second": "S", "second_values": "-1:1:3"}
 AGENTS = {"n": 25, "engine": "agents"}

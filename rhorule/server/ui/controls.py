@@ -9,12 +9,13 @@ import solara
 
 from rhorule.model.game import game_name
 from rhorule.model.parameters import SPECS, Parameters
-from rhorule.server import plane, presets
-from rhorule.server.form import Form
+from rhorule.server.inputs import presets
+from rhorule.server.inputs.form import Form
+from rhorule.server.inputs.settings import AT, BY, CLASS, REPORTERS
+from rhorule.server.inputs.values import CURRENT, MOST_COMPARED, proposal
 from rhorule.server.session import Session
-from rhorule.server.settings import AT, BY, CLASS, REPORTERS
 from rhorule.server.ui.widgets import Box, Menu, Plane, Problem, Slider, Switcher, TextField, Words
-from rhorule.server.values import CURRENT, MOST_COMPARED, proposal
+from rhorule.server.views import plane
 
 _LABELS = {
     "rho": "ρ",

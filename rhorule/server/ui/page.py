@@ -9,14 +9,12 @@ from typing import Any
 import solara
 
 from rhorule.model.base import BaseModel
-from rhorule.server.colouring import ATTRIBUTE, VIEWS
+from rhorule.server.inputs.presets import PRESETS
+from rhorule.server.inputs.settings import symbol
+from rhorule.server.inputs.setup import Setup
+from rhorule.server.inputs.state import COMPARE, FRAME_RATES, SPEEDS, STUDY, TABS
 from rhorule.server.offline import stay_offline
-from rhorule.server.presets import PRESETS
 from rhorule.server.session import Session
-from rhorule.server.settings import symbol
-from rhorule.server.setup import Setup
-from rhorule.server.state import COMPARE, FRAME_RATES, SPEEDS, STUDY, TABS
-from rhorule.server.takeaway import File
 from rhorule.server.ui.controls import Comparison, Controls
 from rhorule.server.ui.study_tab import StudyTab
 from rhorule.server.ui.widgets import (
@@ -29,6 +27,8 @@ from rhorule.server.ui.widgets import (
     use_updates,
     web_file,
 )
+from rhorule.server.views.colouring import ATTRIBUTE, VIEWS
+from rhorule.server.views.takeaway import File
 
 stay_offline()  # on import: Solara's server reports its start before any page is drawn
 

@@ -9,13 +9,11 @@ import pandas as pd
 import solara
 
 from rhorule.errors import InputError
-from rhorule.server import takeaway
-from rhorule.server.repeat import Repeat
-from rhorule.server.results import Results
+from rhorule.server.inputs.settings import OF_THE_PAGE, symbol
+from rhorule.server.inputs.values import proposal
+from rhorule.server.runs.results import Results
+from rhorule.server.runs.study import AXES, KINDS, NOTHING, BackgroundStudy, first_texts
 from rhorule.server.session import Session
-from rhorule.server.settings import OF_THE_PAGE, symbol
-from rhorule.server.study import AXES, KINDS, NOTHING, BackgroundStudy, first_texts
-from rhorule.server.study_charts import curve, heat_map
 from rhorule.server.ui.widgets import (
     Box,
     Chart,
@@ -28,7 +26,9 @@ from rhorule.server.ui.widgets import (
     Words,
     use_updates,
 )
-from rhorule.server.values import proposal
+from rhorule.server.views import takeaway
+from rhorule.server.views.repeat import Repeat
+from rhorule.server.views.study_charts import curve, heat_map
 
 _HINT = "Values are a,b,c or start:stop:count. The controls give the rest, and the reporters."
 _SOURCES = {"new": "This study", "stored": "Stored sweep"}

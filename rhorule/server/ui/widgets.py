@@ -11,7 +11,7 @@ import ipyvue
 import solara
 import traitlets
 
-from rhorule.server.repeat import Repeat
+from rhorule.server.views.repeat import Repeat
 
 WEB = Path(__file__).parents[1] / "web"
 

@@ -11,11 +11,11 @@ from rhorule.model.labels import label
 from rhorule.model.mixtures import Mixture
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import GENERATIONS, SPECS, from_text
-from rhorule.server.live_run import LiveRun
-from rhorule.server.measures import Reporters
-from rhorule.server.scene import Scene
-from rhorule.server.settings import CLASS, as_text, game_of
-from rhorule.server.setup import seed_keyword
+from rhorule.server.inputs.settings import CLASS, as_text, game_of
+from rhorule.server.inputs.setup import seed_keyword
+from rhorule.server.runs.live_run import LiveRun
+from rhorule.server.runs.measures import Reporters
+from rhorule.server.runs.scene import Scene
 
 # The commands' own flags, which do not give way to a user's parameter of the name.
 _TAKEN = {"csv", "json", "parquet", "plot", "snapshot", "strategies", "animate", "help"}

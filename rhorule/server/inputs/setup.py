@@ -18,8 +18,7 @@ from rhorule.model.games import GAMES
 from rhorule.model.limits import check_runnable
 from rhorule.model.parameters import ENGINES, SPECS, Parameters, from_text
 from rhorule.model.reporters import measurement
-from rhorule.server.results import Results
-from rhorule.server.settings import (
+from rhorule.server.inputs.settings import (
     AT,
     BY,
     CLASS,
@@ -33,6 +32,7 @@ from rhorule.server.settings import (
     game_of,
     keywords_of,
 )
+from rhorule.server.runs.results import Results
 
 MOST_PLAYERS = {"fast": 4_000_000, "agents": 250_000}
 MOST_EDGES = 5_000_000  # of a network that is not a lattice

@@ -10,12 +10,12 @@ import numpy as np
 from PIL import Image
 
 from rhorule.model.base import BaseModel
-from rhorule.server import charts, timelines
-from rhorule.server.colouring import colour, rule_name
-from rhorule.server.inspector import player_card
-from rhorule.server.live_run import LiveRun
-from rhorule.server.repeat import repeat_run
-from rhorule.server.scene import Scene
+from rhorule.server.runs.live_run import LiveRun
+from rhorule.server.runs.scene import Scene
+from rhorule.server.views import charts, timelines
+from rhorule.server.views.colouring import colour, rule_name
+from rhorule.server.views.inspector import player_card
+from rhorule.server.views.repeat import repeat_run
 
 
 def frame(scene: Scene, view: str, log_time: bool) -> dict[str, Any]:

@@ -8,10 +8,10 @@ from urllib.parse import parse_qsl, urlencode
 
 from rhorule.errors import InputError
 from rhorule.model import checks
-from rhorule.server.colouring import ATTRIBUTE, VIEWS
-from rhorule.server.settings import Settings, as_text
-from rhorule.server.setup import Setup
-from rhorule.server.state import SPEEDS, TABS, State, first_state
+from rhorule.server.inputs.settings import Settings, as_text
+from rhorule.server.inputs.setup import Setup
+from rhorule.server.inputs.state import SPEEDS, TABS, State, first_state
+from rhorule.server.views.colouring import ATTRIBUTE, VIEWS
 
 LONGEST, MOST_ENTRIES = 8000, 100
 _PAGE = "page."  # before what is shown, which is no setting of the run

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rhorule.analysis.drawing.style import COOPERATOR, STRATEGIES
-from rhorule.server.live_run import LiveRun
-from rhorule.server.scene import Scene
-from rhorule.server.settings import as_text, symbol
+from rhorule.server.inputs.settings import as_text, symbol
+from rhorule.server.runs.live_run import LiveRun
+from rhorule.server.runs.scene import Scene
 
 _COMPARED_COLOURS = ("#0072b2", COOPERATOR, "#7a7f87", "#e69f00")
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from rhorule.analysis.drawing.style import COOPERATION, COOPERATOR
-from rhorule.server import charts, plane
-from rhorule.server.axes import SHARES, Axis, around
-from rhorule.server.results import cell_texts, is_number
-from rhorule.server.settings import symbol
+from rhorule.server.inputs.settings import symbol
+from rhorule.server.runs.results import cell_texts, is_number
+from rhorule.server.views import charts, plane
+from rhorule.server.views.axes import SHARES, Axis, around
 
 MOST_DOTS = 2000
 _NO_VALUE = "#999999"

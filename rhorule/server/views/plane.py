@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from rhorule.analysis.theory import lines_hold_for, transition_lines
-from rhorule.server.axes import Axis
-from rhorule.server.settings import symbol
+from rhorule.server.inputs.settings import symbol
+from rhorule.server.views.axes import Axis
 
 _OF_GAMES = ("T", "S")
 _T, _S = Axis(0, 2), Axis(-1, 1)

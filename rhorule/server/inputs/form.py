@@ -11,8 +11,8 @@ from rhorule.errors import InputError
 from rhorule.model.checks import STARTS
 from rhorule.model.parameters import SPECS, Parameters, own_defaults
 from rhorule.server.failures import describe
-from rhorule.server.settings import AT, BY, CLASS, OF_THE_PAGE, REPORTERS, as_text
-from rhorule.server.setup import Setup
+from rhorule.server.inputs.settings import AT, BY, CLASS, OF_THE_PAGE, REPORTERS, as_text
+from rhorule.server.inputs.setup import Setup
 
 Texts = Mapping[str, str]
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from rhorule.server.form import Form
-from rhorule.server.presets import OPENING, PRESETS
-from rhorule.server.settings import keywords_of
-from rhorule.server.setup import Setup
+from rhorule.server.inputs.form import Form
+from rhorule.server.inputs.presets import OPENING, PRESETS
+from rhorule.server.inputs.settings import keywords_of
+from rhorule.server.inputs.setup import Setup
 
 TABS = RUN, COMPARE, STUDY = "Run", "Compare", "Study"
 SPEEDS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)

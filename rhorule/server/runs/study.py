@@ -15,12 +15,12 @@ from rhorule.errors import InputError
 from rhorule.model import checks
 from rhorule.model.parameters import GENERATIONS, from_text
 from rhorule.server.failures import describe
-from rhorule.server.measures import Reporters
-from rhorule.server.repeat import Repeat, is_usual, repeat_study
-from rhorule.server.results import Results
-from rhorule.server.settings import CLASS, OF_THE_PAGE, Settings, keywords_of
-from rhorule.server.setup import Setup, check_size
-from rhorule.server.values import CURRENT, read_values
+from rhorule.server.inputs.settings import CLASS, OF_THE_PAGE, Settings, keywords_of
+from rhorule.server.inputs.setup import Setup, check_size
+from rhorule.server.inputs.values import CURRENT, read_values
+from rhorule.server.runs.measures import Reporters
+from rhorule.server.runs.results import Results
+from rhorule.server.views.repeat import Repeat, is_usual, repeat_study
 
 NOTHING = "(nothing)"
 # The study's form. Its seed is its own, since a replay changes that of the controls.

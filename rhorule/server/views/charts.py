@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.server.axes import SHARES, Axis, around
-from rhorule.server.colouring import Colouring
-from rhorule.server.scene import Scene
-from rhorule.server.timelines import Timeline, doing, subject
+from rhorule.server.runs.scene import Scene
+from rhorule.server.views.axes import SHARES, Axis, around
+from rhorule.server.views.colouring import Colouring
+from rhorule.server.views.timelines import Timeline, doing, subject
 
 Chart = dict[str, Any]
 Labels = Sequence[tuple[str, str]]  # each run's name and colour

@@ -14,9 +14,9 @@ from rhorule.agents.moves import Move
 from rhorule.analysis.drawing.pictures import USUAL_NAMES
 from rhorule.analysis.drawing.style import STRATEGIES
 from rhorule.model.base import BaseModel
-from rhorule.server.axes import SHARES, Axis, around
-from rhorule.server.live_run import LiveRun
-from rhorule.server.settings import symbol
+from rhorule.server.inputs.settings import symbol
+from rhorule.server.runs.live_run import LiveRun
+from rhorule.server.views.axes import SHARES, Axis, around
 
 VIEWS = {"strategy": "Strategy", "payoff": "Payoff", "switches": "Who switched"}
 ATTRIBUTE = "."  # before an attribute's name, as a view

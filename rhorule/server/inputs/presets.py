@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from rhorule.agents.heirs import Heir
 from rhorule.model.games import GAMES
 from rhorule.model.parameters import SPECS
-from rhorule.server.settings import AT, BY, OF_THE_PAGE, REPORTERS, Settings, game_of
-from rhorule.server.setup import Setup
+from rhorule.server.inputs.settings import AT, BY, OF_THE_PAGE, REPORTERS, Settings, game_of
+from rhorule.server.inputs.setup import Setup
 
 
 class Preset(NamedTuple):

@@ -12,9 +12,9 @@ import pandas as pd
 from rhorule.analysis.drawing.plots import plot_curves, plot_heatmap
 from rhorule.analysis.drawing.style import plain
 from rhorule.analysis.files.export import write_csv
-from rhorule.server import figures
-from rhorule.server.scene import Scene
-from rhorule.server.settings import as_text
+from rhorule.server.inputs.settings import as_text
+from rhorule.server.runs.scene import Scene
+from rhorule.server.views import figures
 
 _drawing = threading.Lock()  # matplotlib's settings are shared by all threads
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from rhorule.analysis.drawing.pictures import USUAL_NAMES, LatticePicture
 from rhorule.analysis.drawing.style import STRATEGIES, ink_on
-from rhorule.server.colouring import rule_name
-from rhorule.server.live_run import LiveRun
-from rhorule.server.scene import Scene
+from rhorule.server.runs.live_run import LiveRun
+from rhorule.server.runs.scene import Scene
+from rhorule.server.views.colouring import rule_name
 
 _MOST_NEIGHBORS_SHOWN = 15
 _MOST_NEIGHBORS_MARKED = 200

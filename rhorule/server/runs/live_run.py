@@ -13,10 +13,10 @@ import numpy as np
 from rhorule.errors import InputError
 from rhorule.model.reporters import Measurement
 from rhorule.model.stepping import ROWS_KEPT, _clock_set, _trim
-from rhorule.server import measures
-from rhorule.server.history import History
-from rhorule.server.settings import CLASS, REPORTERS, Settings, keywords_of
-from rhorule.server.setup import Setup, make_model
+from rhorule.server.inputs.settings import CLASS, REPORTERS, Settings, keywords_of
+from rhorule.server.inputs.setup import Setup, make_model
+from rhorule.server.runs import measures
+from rhorule.server.runs.history import History
 
 
 class LiveRun:

@@ -10,12 +10,12 @@ import numpy as np
 from rhorule.analysis.drawing.film import generations_at_a_time
 from rhorule.errors import InputError
 from rhorule.model.tally import Tally
-from rhorule.server.canvas import Canvas
-from rhorule.server.live_run import LiveRun
-from rhorule.server.results import Replay
-from rhorule.server.settings import BY, REPORTERS, Settings
-from rhorule.server.setup import Setup
-from rhorule.server.values import compared
+from rhorule.server.inputs.settings import BY, REPORTERS, Settings
+from rhorule.server.inputs.setup import Setup
+from rhorule.server.inputs.values import compared
+from rhorule.server.runs.canvas import Canvas
+from rhorule.server.runs.live_run import LiveRun
+from rhorule.server.runs.results import Replay
 
 Point = tuple[float, float]
 

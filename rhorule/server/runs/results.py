@@ -16,7 +16,7 @@ from rhorule.model.declarations import is_model
 from rhorule.model.labels import label
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import SPECS, Parameters
-from rhorule.server.settings import CLASS, Settings, as_text
+from rhorule.server.inputs.settings import CLASS, Settings, as_text
 
 MOST_CELLS = 201 * 201
 

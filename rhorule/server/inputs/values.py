@@ -7,8 +7,8 @@ from typing import Any
 from rhorule.analysis.studies.design.axes import axis
 from rhorule.errors import InputError
 from rhorule.model.parameters import from_text
-from rhorule.server.settings import AT, BY, REPORTERS, Settings, as_text
-from rhorule.server.setup import LONGEST_TEXT, Setup
+from rhorule.server.inputs.settings import AT, BY, REPORTERS, Settings, as_text
+from rhorule.server.inputs.setup import LONGEST_TEXT, Setup
 
 CURRENT = "current"  # among a comparison's values: the one in the controls
 MOST_COMPARED = 4

@@ -13,10 +13,10 @@ from matplotlib.patches import Patch
 
 from rhorule.analysis.drawing.pictures import SIZE
 from rhorule.analysis.drawing.style import plain
-from rhorule.server.charts import percent
-from rhorule.server.colouring import colour
-from rhorule.server.scene import Scene
-from rhorule.server.timelines import doing, run_labels, setting_label, timelines
+from rhorule.server.runs.scene import Scene
+from rhorule.server.views.charts import percent
+from rhorule.server.views.colouring import colour
+from rhorule.server.views.timelines import doing, run_labels, setting_label, timelines
 
 _SIDE, _GAP, _HEAD, _FOOT = 5.0, 0.2, 0.6, 1.0  # inches
 

@@ -10,10 +10,18 @@ from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError
 from rhorule.model.declarations import REQUIRED
 from rhorule.model.parameters import Parameters
-from rhorule.server.scene import Scene
-from rhorule.server.settings import AT, BY, CLASS, Settings, codes_of, defaults_of, keywords_of
-from rhorule.server.setup import Setup
-from rhorule.server.values import compared
+from rhorule.server.inputs.settings import (
+    AT,
+    BY,
+    CLASS,
+    Settings,
+    codes_of,
+    defaults_of,
+    keywords_of,
+)
+from rhorule.server.inputs.setup import Setup
+from rhorule.server.inputs.values import compared
+from rhorule.server.runs.scene import Scene
 
 
 class Scenes:

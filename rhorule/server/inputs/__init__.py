@@ -1,0 +1,1 @@
+"""What the page and its address may ask for, and how that is read and checked."""

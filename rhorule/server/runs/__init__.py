@@ -1,0 +1,1 @@
+"""The models that a tab plays, what is measured in them, and its studies."""

@@ -1,0 +1,1 @@
+"""What a tab shows of its runs and studies, and what it hands over as files and text."""
