@@ -43,7 +43,12 @@ def is_model(value: Any) -> bool:
 @lru_cache(maxsize=64)
 def player_defaults(player: type) -> dict[str, Any]:
     arguments = inspect.signature(player).parameters.values()
-    return {a.name: a.default for a in arguments if a.default is not a.empty}
+    return {
+        a.name: a.default
+        for place, a in enumerate(arguments)
+        # The first takes the model.
+        if (place or a.default is not REQUIRED) and a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)
+    }
 
 
 @lru_cache(maxsize=64)

@@ -49,6 +49,17 @@ def test_state_and_own_parameters_in_a_sweep():
     assert table[["onset", "x_star"]].to_numpy().tolist() == [[3, 0.8], [9, 0.2]]
 
 
+def test_an_argument_without_a_default_is_a_parameter_that_must_be_given():
+    class Told(Late):
+        def __init__(self, model, onset, **others):
+            super().__init__(model, onset, **others)
+
+    grid, runs = {"n": 9, "x0": 0, "player": Told}, {"engine": "agents", "workers": 1}
+    assert sweep(grid | {"onset": [3, 9]}, 1, 10, 10, **runs)["x_star"].tolist() == [0.8, 0.2]
+    with pytest.raises(InputError, match="Told has no default for 'onset'; give it a value"):
+        simulate(**grid)
+
+
 def test_draws_are_seeded_and_each_players_own():
     first, again = ([p.luck for p in RhoModel(**BUSY, player=Late).players] for _ in range(2))
     assert first == again
