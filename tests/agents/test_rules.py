@@ -56,8 +56,12 @@ def test_the_stated_chance_of_switching(rule):
     assert report.switch == pytest.approx(0.4 * DEFECTS[rule], abs=1e-12)
 
 
-@pytest.mark.parametrize("engine", ["agents", pytest.param("fast", marks=pytest.mark.matrix)])
-@pytest.mark.parametrize("rule", DEFECTS)
+# On the agents, test_imitation counts every rule's choices on this tree, neighbour by neighbour.
+@pytest.mark.parametrize(
+    ("rule", "engine"),
+    [("replicator", "agents")]
+    + [pytest.param(rule, "fast", marks=pytest.mark.matrix) for rule in DEFECTS],
+)
 def test_how_often_players_switch(rule, engine):
     count, rho = 4000, 0.8
     run = simulate(**copies(count), **GAME, rule=rule, rho=rho, generations=1, rng=1, engine=engine)

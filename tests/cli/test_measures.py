@@ -89,7 +89,7 @@ def test_ctrl_c_leaves_the_series_so_far_and_a_checkpoint(command, tmp_path, mon
     monkeypatch.setattr(progress.tqdm, "update", interrupt)
     line = "run --n 100 --mutation 0.1 --engine agents --generations 1e6 --seed 1 --report clusters"
     err = command(f"{line} --csv part.csv --plot part.png --out d", 130)
-    table = pd.read_csv("part.csv", float_precision="round_trip")
+    table = pd.read_csv("part.csv", converters={"cooperation": float})
     assert f"up to generation {len(table) - 1}" in err and (tmp_path / "part.png").exists()
     whole = simulate(n=100, mutation=0.1, engine="agents", generations=len(table), rng=1)
     assert list(table["cooperation"]) == list(whole.cooperation[:-1])

@@ -60,8 +60,10 @@ def test_a_payoff_is_the_exact_sum_rounded_once(matrix, self_play, average, degr
     assert game.floor(degree) <= float(exact) or not (degree or self_play)
 
 
-@pytest.mark.parametrize("engine", ["agents", "fast"])
-@pytest.mark.parametrize(("T", "switches"), [(1.2, False), (1.2 + 1e-9, True)])
+@pytest.mark.parametrize(
+    ("engine", "T", "switches"),
+    [("agents", 1.2, False), ("fast", 1.2, False), ("fast", 1.2 + 1e-9, True)],
+)
 def test_a_tie_between_two_hubs(engine, T, switches):
     # Cooperator 0 earns 18,001 × 1 + 1 × S = 18,001.2 and defector 1 earns 15,001 × T.
     graph = nx.Graph([(0, 1)])

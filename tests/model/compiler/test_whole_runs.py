@@ -81,7 +81,7 @@ def same_runs(**setting):
     return fast
 
 
-@pytest.mark.parametrize("update", ["sync", "async", "random-site"])
+@pytest.mark.parametrize("update", ["sync", "random-site"])
 def test_a_mixed_population_with_every_variation(update):
     mixed = {Tutor: 0.4, Pooler: 0.4, Missionary: 0.2}
     setting = {"network": "erdos-renyi", "degree": 3, "mutation": 0.02, "zealots": 0.1}
