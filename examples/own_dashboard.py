@@ -2,7 +2,7 @@
 
     solara run --no-check-version examples/own_dashboard.py
 
-`drift` gets a control, and the `sucker` reporter is shown below the chart.
+`drift` gets a control, and can be compared and studied. The `sucker` reporter is a curve.
 """
 
 from rhorule import RhoModel

@@ -16,11 +16,11 @@ def describe(error: Exception) -> str:
     """Its message, with the file and line if it arose in a user's code. Faults are logged too."""
     if not blame.names_a_line(error) and not blame.names_a_run(error):
         if isinstance(error, InputError) and not blame.user_line(error):
-            return blame.explain(error, separator="; ")
+            return blame.explain(error, separator="\n")
         _note_place(error)
     is_ours = not (blame.names_a_line(error) or isinstance(error, InputError))
     logger.error("%s", blame.explain(error), exc_info=error if is_ours else None)
-    return blame.explain(error, separator="; ")
+    return blame.explain(error, separator="\n")
 
 
 def _note_place(error: Exception) -> None:

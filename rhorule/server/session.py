@@ -23,8 +23,9 @@ from rhorule.server.runs.scenes import Scenes
 from rhorule.server.views import frames, takeaway
 from rhorule.server.worker import Worker
 
-FRAMES_IN_FLIGHT = 2  # one being drawn by the browser while the next is played
+FRAMES_IN_FLIGHT = 4  # the browser confirms every third, while the next is played
 LONGEST_FRAME = 0.25  # seconds, after which a frame shows what has been reached
+CHARTS_EVERY = 0.2  # seconds, in quick play: they cost the browser more than the pictures do
 
 
 class Session:
@@ -42,7 +43,7 @@ class Session:
         self.on_file: Callable[[takeaway.File], object] = _ignore
         self._scenes = Scenes(setup, self._waiting)
         self._sent = self._drawn = 0
-        self._last_frame = 0.0
+        self._last_frame = self._last_whole = 0.0
         self._lock = threading.Lock()
         self._worker = Worker(self._play_frame, self._frame_due, self._fail)
 
@@ -157,7 +158,7 @@ class Session:
         self._set(**shown)
         refusals += Form().typed(texts).attempt(self.setup, self._apply)[1].values()
         if refusals:
-            self._set(failure=f"Not taken from the address: {'. '.join(refusals)}")
+            self._set(failure=f"Not taken from the address: {'; '.join(refusals)}")
         try:
             self._scenes.get(False)
         finally:
@@ -207,9 +208,11 @@ class Session:
             self.state.speed, lambda: self._worker.wanted or time.monotonic() > deadline
         )
         self._set(playing=goes_on)
-        self._draw()
+        is_quick = goes_on and self.state.frame_rate > 10
+        self._draw(whole=not is_quick or time.monotonic() > self._last_whole + CHARTS_EVERY)
 
-    def _draw(self) -> None:
+    def _draw(self, whole: bool = True) -> None:
+        self._last_whole = time.monotonic() if whole else self._last_whole
         frame: dict[str, Any] = {}
         try:
             scene, alone = self._scene, self._scenes.get(False).chosen
@@ -220,7 +223,7 @@ class Session:
                     self._fill_form()
             names = dict.fromkeys(name for run in scene.runs for name in run.numeric)
             self._set(attributes=(*names, "degree"), reporters=tuple(alone.offered))
-            frame = frames.frame(scene, self.state.view, self.state.log_time)
+            frame = frames.frame(scene, self.state.view, self.state.log_time, whole)
         finally:  # a scene that failed must not leave the other one's picture standing
             query = address.write(self.setup, self._scenes.settings, self.state)
             self._sent += 1

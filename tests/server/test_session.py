@@ -15,6 +15,7 @@ import rhorule
 from rhorule import FastRhoModel, InputError, Player, RhoModel, simulate
 from rhorule.model import stepping
 from rhorule.model.parameters import SPECS
+from rhorule.server import session
 from rhorule.server.inputs.presets import PRESETS
 from rhorule.server.inputs.setup import Setup
 from rhorule.server.inputs.state import COMPARE, RUN
@@ -58,6 +59,19 @@ def test_nothing_is_played_while_the_browser_draws_nothing(open_tab, until):
     tab.hidden = False
     tab.acknowledge(tab.frame["serial"])
     until(lambda: tab.frame["generation"] > FRAMES_IN_FLIGHT)
+
+
+def test_quick_play_sends_charts_with_some_frames_only_and_always_at_rest(
+    open_tab, monkeypatch, until
+):
+    monkeypatch.setattr(session, "CHARTS_EVERY", 1e6)
+    tab = open_tab(**RESTLESS)
+    tab.hidden = True
+    tab.toggle()
+    until(lambda: tab.frame["generation"] > 0)
+    assert "series" not in tab.frame
+    tab.toggle()
+    assert f"--generations {tab.settle()['generation']} " in tab.frame["repeat"]["text"]
 
 
 def test_a_frozen_run_stops_and_a_change_revives_it(open_tab, until):
@@ -453,3 +467,4 @@ def test_a_network_functions_own_parameter_restarts_the_run(open_tab):
     tab.edit(size="12")
     tab.settle()
     assert tab.state.form.parameters.n == 12 and not tab.state.form.errors
+    assert {"n", "degree", "size"} & {*tab.state.form.variable(tab.setup)} == {"size"}

@@ -47,13 +47,18 @@ class Form:
         return [name for name in own if isinstance(self.values[name], int | float)]
 
     def variable(self, setup: Setup) -> list[str]:
-        """The settings that have a control, ρ and the user's own first."""
-        names = dict.fromkeys(
-            ["rho", *self.own_names(), "game", "player", CLASS, *SPECS, "seed", "engine"]
-        )
-        return [
-            name for name in names if name in setup.choices or self.values.get(name) is not None
-        ]
+        """The settings that can be changed now, ρ and the user's own first."""
+        names = ["rho", *self.own_names(), "game", "player", CLASS, *SPECS, "seed", "engine"]
+        names = [x for x in names if x in setup.choices or self.values.get(x) is not None]
+        return [name for name in dict.fromkeys(names) if not self.is_idle(name)]
+
+    def is_idle(self, name: str) -> bool:
+        """Whether another setting decides this one."""
+        network = self.values.get("network", "lattice")
+        if name in ("n", "degree") and not isinstance(network, str):
+            return name not in getattr(network, "sizes", ())  # which a function may take
+        deciders = {"x0": self.values.get("initial"), "engine": self.values.get(CLASS)}
+        return deciders.get(name) is not None or (name, network) == ("degree", "complete")
 
     def are_live(self, changes: Mapping[str, Any]) -> bool:
         """Whether a run can take these changes as it goes."""

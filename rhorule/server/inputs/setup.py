@@ -206,8 +206,8 @@ def _names(text: str) -> tuple[str, ...]:
     if len(names) > MOST_REPORTERS or len(text) > LONGEST_TEXT:
         raise InputError(f"the page adds at most {MOST_REPORTERS} reporters", REPORTERS)
     for name in names:
-        if not name.isidentifier():
-            raise InputError(f"{name[:40]!r} is not a reporter's name", REPORTERS)
+        if not name.isidentifier() or name in ("generation", "cooperation"):
+            raise InputError(f"{name[:40]!r} is not a reporter to add", REPORTERS)
     return names
 
 

@@ -111,7 +111,7 @@ class LiveRun:
 
     def _record(self) -> None:
         model = self.model
-        values = self._missing | {"cooperation": model.cooperation}
+        values = {"cooperation": model.cooperation} | self._missing
         if names := self.share_names:
             counts = np.bincount(model.strategies, minlength=len(names))
             values |= zip(names, (counts / model.parameters.n).tolist(), strict=True)

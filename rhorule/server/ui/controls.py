@@ -163,15 +163,8 @@ def _section(title: str) -> Any:
 
 def _control(session: Session, form: Form, name: str) -> None:
     values = form.values
-    given_size = not isinstance(values["network"], str)
-    idle = {
-        "n": given_size,
-        "degree": given_size or values["network"] == "complete",
-        "x0": values["initial"] is not None,
-        "engine": values[CLASS] is not None,
-    }
     error = name in form.errors
-    disabled = idle.get(name, False) and not error
+    disabled = form.is_idle(name) and not error
     is_switch = isinstance(values[name], bool)
     label = _LABELS.get(name, name)
     if name == "x0" and form.parameters:

@@ -18,7 +18,8 @@ from rhorule.server.views.inspector import player_card
 from rhorule.server.views.repeat import repeat_run
 
 
-def frame(scene: Scene, view: str, log_time: bool) -> dict[str, Any]:
+def frame(scene: Scene, view: str, log_time: bool, whole: bool) -> dict[str, Any]:
+    """The pictures and, if it is to be `whole`, the charts and texts beside them."""
     colourings, labels = colour(scene.runs, view), timelines.run_labels(scene)
     legends = [colouring.legend for colouring in colourings]
     is_shared = all(legend == legends[0] for legend in legends)
@@ -42,21 +43,21 @@ def frame(scene: Scene, view: str, log_time: bool) -> dict[str, Any]:
                 "legend": None if is_shared else legends[k],
             }
         )
+    pictures = {"generation": scene.generation, "panels": panels, "replay": _replay(scene)}
+    pictures["legend"] = legends[0] if is_shared else None
+    if not whole:
+        return pictures
     parameters = scene.chosen.model.parameters
     series, *reporters = (charts.over_time(scene, x, log_time) for x in timelines.timelines(scene))
-    return {
+    return pictures | {
         "rules": [rule_name(parameters.primary), rule_name(parameters.rule)],
         "ownPlayer": bool(parameters.player),
-        "generation": scene.generation,
-        "panels": panels,
-        "legend": legends[0] if is_shared else None,
         "series": series,
         "logTime": log_time,
         "histogram": charts.histogram(colourings, labels),
         "reporters": reporters,
         "degrees": charts.by_degree(scene, labels),
         "player": player_card(scene, *scene.selected) if scene.selected else None,
-        "replay": _replay(scene),
         "repeat": repeat_run(scene)._asdict(),
     }
 

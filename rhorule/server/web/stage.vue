@@ -19,8 +19,8 @@
               @click="select(run, $event)" @keydown="walk(run, $event)">
               <canvas :data-run="run" :class="{ 'rr-crisp': panel.crisp }"></canvas>
               <svg v-if="panel.edges" viewBox="0 0 1 1"><path v-for="pen in ['rr-edge-halos', 'rr-edges']" :key="pen" :class="pen" :d="panel.edges"></path></svg>
-              <svg v-if="content.player && content.player.run === run" viewBox="0 0 1 1">
-                <line v-for="(link, k) in content.player.links" :key="k" :x1="mark.x" :y1="mark.y" :x2="link[0]" :y2="link[1]"></line>
+              <svg v-if="whole.player && whole.player.run === run" viewBox="0 0 1 1">
+                <line v-for="(link, k) in whole.player.links" :key="k" :x1="mark.x" :y1="mark.y" :x2="link[0]" :y2="link[1]"></line>
                 <rect v-for="pen in ['rr-halo', 'rr-mark']" :key="pen" :class="pen" :x="mark.x - mark.r" :y="mark.y - mark.r"
                   :width="2 * mark.r" :height="2 * mark.r" :rx="panel.crisp ? 0 : mark.r"></rect>
               </svg>
@@ -32,14 +32,14 @@
         <rr-legend v-if="content.legend" :legend="content.legend"></rr-legend>
       </div>
 
-      <div class="rr-details">
+      <div v-if="whole.series" class="rr-details">
         <div class="rr-card rr-series">
           <div class="rr-card-head">
-            <h2 class="rr-heading">{{ content.series.title }} over time</h2>
-            <label><input type="checkbox" :checked="content.logTime" @change="say('log', $event.target.checked)" /> logarithmic time</label>
+            <h2 class="rr-heading">{{ whole.series.title }} over time</h2>
+            <label><input type="checkbox" :checked="whole.logTime" @change="say('log', $event.target.checked)" /> logarithmic time</label>
           </div>
-          <rr-chart :chart="content.series"></rr-chart>
-          <rr-legend v-if="!compare && content.series.keys.length > 1" :legend="{ keys: content.series.keys }"></rr-legend>
+          <rr-chart :chart="whole.series"></rr-chart>
+          <rr-legend v-if="!compare && whole.series.keys.length > 1" :legend="{ keys: whole.series.keys }"></rr-legend>
         </div>
         <div v-for="(chart, k) in smallCharts" :key="k" class="rr-card rr-small">
           <div class="rr-card-head">
@@ -49,33 +49,33 @@
           <rr-chart :chart="chart" class="rr-low"></rr-chart>
         </div>
         <div class="rr-card rr-inspector">
-          <rr-player v-if="content.player" :player="content.player"></rr-player>
+          <rr-player v-if="whole.player" :player="whole.player"></rr-player>
           <template v-else>
-            <div v-if="!content.ownPlayer" class="rr-note">At each update a player follows the secondary rule ({{ content.rules[1] }}) with probability ρ, and otherwise {{ content.rules[0] }}.</div>
+            <div v-if="!whole.ownPlayer" class="rr-note">At each update a player follows the secondary rule ({{ whole.rules[1] }}) with probability ρ, and otherwise {{ whole.rules[0] }}.</div>
             <div class="rr-note">Click a player to see its payoff, its attributes, its neighbours and its chance of switching.</div>
           </template>
         </div>
       </div>
-      <rr-take :repeat="content.repeat" :files="files" @download="say('download', $event)"></rr-take>
+      <rr-take :repeat="whole.repeat" :files="files" @download="say('download', $event)"></rr-take>
     </template>
   </div>
 </template>
 
 <script>
 module.exports = {
-  data: () => ({ painted: 0, files: { series: "Series (CSV)", picture: "Picture (PNG)", chart: "Chart (PNG)" } }),
+  data: () => ({ painted: 0, confirmed: 0, whole: {}, files: { series: "Series (CSV)", picture: "Picture (PNG)", chart: "Chart (PNG)" } }),
   computed: {
     compare() {
       return this.content.panels.length > 1;
     },
     smallCharts() {
-      const { histogram, reporters, degrees } = this.content;
+      const { histogram, reporters, degrees } = this.whole;
       return [histogram, ...reporters, degrees].filter(Boolean);
     },
     mark() {
-      const { place, run } = this.content.player;
+      const { place, run } = this.whole.player;
       const [x, y, radius] = place;
-      return { x, y, r: Math.max(this.content.panels[run].crisp ? 3 * radius : radius + 0.004, 0.01) };
+      return { x, y, r: Math.max((this.content.panels[run] || {}).crisp ? 3 * radius : radius + 0.004, 0.01) };
     },
   },
   watch: {
@@ -122,7 +122,8 @@ module.exports = {
     },
     // Bitmaps are freed by hand: the browser would keep every frame of an <img> in its cache.
     async paint() {
-      const { panels, serial } = this.content;
+      const { panels, serial, series } = this.content;
+      if (series) this.whole = this.content; // in quick play most frames bring pictures only
       if (!panels) return;
       const bitmaps = await Promise.all(panels.map((panel) => createImageBitmap(this.blob(panel.image))));
       await this.$nextTick();
@@ -140,6 +141,9 @@ module.exports = {
       }
       bitmaps.forEach((bitmap) => bitmap.close());
       // The server plays on only when frames are confirmed, so a hidden or closed tab costs nothing.
+      // Not each one is: a confirmation takes three messages, and a frame only one.
+      if (serial < this.confirmed + 3) return;
+      this.confirmed = serial;
       requestAnimationFrame(() => this.say("drawn", serial));
     },
     select(run, event) {
