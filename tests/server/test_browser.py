@@ -281,6 +281,7 @@ def test_compare_take_away_and_reload(page, until, capsys):
         re.compile(r"\?seed=7&compare.by=T&compare.at=1.2,\+1.8&page.tab=Compare$")
     )
     page.reload()
+    page.evaluate("window.ImageDecoder = undefined")  # as on plain HTTP from another machine
     press(page, "Step")
     for place, T in enumerate([1.2, 1.8]):
         shows(page, until, simulate(rng=7, generations=1, **RESTLESS | {"T": T}).strategies, place)

@@ -33,8 +33,8 @@ from rhorule.server.views.takeaway import File
 stay_offline()  # on import: Solara's server reports its start before any page is drawn
 
 _WAIT = (
-    "Preparing the run. The first use of a rule, player, update or kind of network compiles for some"
-    " seconds."
+    "Preparing the run. The first use of a rule, player, update or kind of network compiles for"
+    " some seconds."
 )
 
 

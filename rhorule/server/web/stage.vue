@@ -114,27 +114,34 @@ module.exports = {
       event.stopPropagation();
       if (event.type === "keydown" && !event.repeat) this.say("toggle");
     },
-    blob(base64) {
+    bytes(base64) {
       const text = atob(base64);
       const bytes = new Uint8Array(text.length);
       for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
-      return new Blob([bytes]);
+      return bytes;
+    },
+    // A blob takes a trip through another process, so use a decoder where there is one.
+    async decode(data) {
+      if (!window.ImageDecoder) return createImageBitmap(new Blob([data]));
+      const decoder = new ImageDecoder({ data, type: "image/png" });
+      const { image } = await decoder.decode();
+      decoder.close();
+      return image;
     },
     // Bitmaps are freed by hand: the browser would keep every frame of an <img> in its cache.
     async paint() {
       const { panels, serial, series } = this.content;
       if (series) this.whole = this.content; // in quick play most frames bring pictures only
       if (!panels) return;
-      const bitmaps = await Promise.all(panels.map((panel) => createImageBitmap(this.blob(panel.image))));
+      const bitmaps = await Promise.all(panels.map((panel) => this.decode(this.bytes(panel.image))));
       await this.$nextTick();
       if (serial > this.painted) {
         this.painted = serial;
         this.$el.querySelectorAll("canvas").forEach((canvas, run) => {
           const bitmap = bitmaps[run];
           if (!bitmap) return;
-          if (canvas.width !== bitmap.width || canvas.height !== bitmap.height) {
-            canvas.width = canvas.height = bitmap.width;
-          }
+          const side = bitmap.displayWidth || bitmap.width;
+          if (canvas.width !== side || canvas.height !== side) canvas.width = canvas.height = side;
           canvas.getContext("2d").drawImage(bitmap, 0, 0);
           canvas.dataset.frame = serial;
         });
@@ -160,7 +167,7 @@ module.exports = {
     jupyter_save(name, base64) {
       const link = document.createElement("a");
       link.download = name;
-      link.href = URL.createObjectURL(this.blob(base64));
+      link.href = URL.createObjectURL(new Blob([this.bytes(base64)]));
       link.click();
       setTimeout(() => URL.revokeObjectURL(link.href), 10000);
     },
