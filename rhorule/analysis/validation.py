@@ -14,16 +14,8 @@ import numpy as np
 
 from rhorule.agents.player import Player
 from rhorule.model.attributes import MISSING, Someone, own_names
-from rhorule.model.fast.engine import (
-    Arena,
-    Contest,
-    Engine,
-    LanesEngine,
-    engine_for,
-    fits_lanes,
-    single_engine,
-)
-from rhorule.model.fast.vectors import WIDTH
+from rhorule.model.fast.choice import MOST_LANES, engine_for, fits_lanes, kernels_for
+from rhorule.model.fast.engine import Arena, Contest, Engine, FrontierEngine
 from rhorule.model.limits import check_runnable
 from rhorule.model.parameters import UPDATES, Parameters
 from rhorule.model.rho_model import RhoModel
@@ -94,7 +86,7 @@ def validate(seed: int = 1, generations: int = 20, **fixed: Any) -> Iterator[Cas
 
 
 def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) -> Mismatch | None:
-    """Run the agents beside each point's own kernel, and beside all the points as vector lanes.
+    """Run the agents beside every kernel that can play these points, singly and as lanes.
 
     The points may differ only in the payoffs and ρ. With users' code, the players' attributes
     are compared too, and a promise that it is imitative is put to the test.
@@ -108,12 +100,10 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
         return next(filter(None, chain(found, broken)), None)
     contests = [Contest(arena, point, arena.start.strategies) for point in points]
     models = [RhoModel(rng=seed, **point.as_keywords()) for point in points]
-    watched: list[tuple[Engine, list[RhoModel]]] = [
-        (single_engine(arena, contest, 0), [model])
-        for contest, model in zip(contests, models, strict=True)
+    watched = [
+        (engine, [models[contests.index(contest)] for contest in engine.contests])
+        for engine in _every_kernel(arena, contests)
     ]
-    if all(map(fits_lanes, points)):
-        watched.append((LanesEngine(arena, contests[:WIDTH], 0), models[:WIDTH]))
     try:
         for generation in range(generations + 1):
             for engine, references in watched:
@@ -134,10 +124,21 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
     return None
 
 
+def _every_kernel(arena: Arena, contests: list[Contest]) -> Iterator[Engine]:
+    for contest in contests:
+        for kind in kernels_for(contest.parameters):
+            yield kind(arena, [contest], 0)
+    for rules in dict.fromkeys(contest.mix[:2] for contest in contests):
+        lanes = [x for x in contests if x.mix[:2] == rules and fits_lanes(x.parameters)]
+        for kind in kernels_for(lanes[0].parameters) if len(lanes) > 1 else ():
+            if kind is not FrontierEngine:
+                yield kind(arena, lanes[:MOST_LANES], 0)
+
+
 def _compare_own_code(arena: Arena, point: Parameters, generations: int) -> Mismatch | None:
     engine = engine_for(arena, point, arena.start.strategies, 0, SimpleNamespace())
     model = RhoModel(rng=arena.start.seed, **point.as_keywords())
-    kernel = "frontier" if isinstance(engine, Engine) else "general"
+    kernel = "visits" if isinstance(engine, Engine) else "general"
     try:
         for generation in range(generations + 1):
             if generation:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import multiprocessing
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -14,6 +16,7 @@ import psutil
 
 MEMBERSHIP = Path("/proc/self/cgroup")
 GROUPS = Path("/sys/fs/cgroup")
+CORES_A_RUN = ContextVar("cores_a_run", default=2**31)  # set by each worker of a study
 
 
 class Limit(NamedTuple):
@@ -31,6 +34,13 @@ def cores_available() -> int:
         if len(quota) == 2 and min(quota) > 0:
             shares.append(quota[0] / quota[1])
     return math.ceil(min(shares))
+
+
+def cores_for_a_run() -> int:
+    """All of them, unless the run is one of several that share the machine."""
+    if multiprocessing.parent_process():  # a worker of `batch_run`, of Dask, or the user's own
+        return 1
+    return max(1, min(cores_available(), CORES_A_RUN.get()))
 
 
 def memory_available() -> int:

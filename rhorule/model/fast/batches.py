@@ -12,19 +12,13 @@ import numpy as np
 from rhorule.model.accounts import Account
 from rhorule.model.attributes import FinalState
 from rhorule.model.checkpoints import State
-from rhorule.model.fast.engine import (
-    Arena,
-    Contest,
-    Engine,
-    LanesEngine,
-    can_screen,
-    engine_for,
-    fits_lanes,
-    single_engine,
-)
+from rhorule.model.fast import cycles
+from rhorule.model.fast.choice import MOST_LANES, engine_for, fits_lanes, packs
+from rhorule.model.fast.engine import Arena, Contest, Engine, Mix
 from rhorule.model.fast.sampling import Sampler
 from rhorule.model.fast.saving import CompiledKeeper
-from rhorule.model.fast.vectors import WIDTH
+from rhorule.model.fast.sheets import StencilEngine
+from rhorule.model.fast.world import LAST_SWITCH, SWITCHES
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.start import make_start
 from rhorule.model.watching import Watcher
@@ -36,11 +30,6 @@ _LANE_PARAMETERS = ("R", "S", "T", "P", "rho")
 _MOST_GAMES_AT_ONCE = 512
 _MOST_BYTES_OF_SERIES = 2**27  # of the games that are played at once
 _FIRST_SPELL = 16  # generations; most games that ever freeze have done so by then
-
-# A game alone costs its share of frontier players, and a little for finding them. These are the
-# measured costs of a vector of games in that unit. They choose the kernel, never the result.
-_SCAN = 0.01
-_WORTH_LANES = {"sync": 1.6, "async": 1.1, "random-site": 1.1}
 
 
 class _Entry(Contest):
@@ -56,7 +45,6 @@ class _Entry(Contest):
     ) -> None:
         super().__init__(arena, parameters, arena.start.strategies)
         self.position, self.account = position, account
-        self.frontier = 1.0  # the share of players with an unlike neighbour
         self.place: tuple[Engine, int] | None = None  # its engine and lane, during a spell
         self.saved = watcher.resume(account)
         self.model = self.keeper = None
@@ -120,7 +108,7 @@ def play(
                 )
             continue
         # Each game's tables grow with the sum of the distinct degrees.
-        affordable = max(WIDTH, 10**7 // (int(arena.degrees.sum()) + 1))
+        affordable = max(MOST_LANES, 10**7 // (int(arena.degrees.sum()) + 1))
         with_series = max(1, _MOST_BYTES_OF_SERIES // (accounts[positions[0]].series_bytes + 1))
         together = min(_MOST_GAMES_AT_ONCE, affordable, with_series) if fits_lanes(first) else 1
         for begin in range(0, len(positions), together):
@@ -184,7 +172,8 @@ def _final_state(arena: Arena, entry: _Entry) -> FinalState:
 def _shared(point: Parameters) -> Hashable:
     values = [getattr(point, name) for name in SPECS if name not in _LANE_PARAMETERS]
     return (
-        can_screen(point),
+        fits_lanes(point),
+        Mix.of(point)[:2],
         point.is_general,
         point.strategies,
         *(v if isinstance(v, Hashable) else id(v) for v in values),
@@ -200,13 +189,9 @@ def _play_together(arena: Arena, entries: list[_Entry], watcher: Watcher) -> Ite
         # Resumed games may be at different generations. The last ones catch up first.
         generation, *ahead = sorted({entry.account.generation for entry in entries})
         generations = entries[0].account.generations
-        until = max(_FIRST_SPELL, 4 * generation) if len(entries) > 1 else generations
-        until = min(until, generations, *ahead)
-        for pack in _packs([entry for entry in entries if entry.account.generation == generation]):
-            if len(pack) > 1:
-                engine: Engine = LanesEngine(arena, pack, generation)
-            else:
-                engine = single_engine(arena, pack[0], generation)
+        until = min(max(_FIRST_SPELL, 4 * generation), generations, *ahead)
+        for kind, pack in packs([x for x in entries if x.account.generation == generation]):
+            engine = kind(arena, pack, generation)
             with watcher.keeping(partial(_unfinished, entries, pack)):
                 _play_spell(engine, pack, until, watcher)
             yield from (entry for entry in pack if entry.account.complete)
@@ -217,37 +202,29 @@ def _unfinished(entries: list[_Entry], pack: list[_Entry]) -> list[tuple[Account
     return [(x.account, x.state) for x in entries if x in pack or not x.account.complete]
 
 
-def _packs(entries: list[_Entry]) -> list[list[_Entry]]:
-    """The busiest games go in lanes, for as long as that is cheaper than playing them alone."""
-    entries = sorted(entries, key=lambda entry: -entry.frontier)
-    worth, count = _WORTH_LANES[entries[0].parameters.update], 0
-    while sum(_SCAN + entry.frontier for entry in entries[count : count + WIDTH]) > worth:
-        count += WIDTH
-    # Lanes with like ρ mostly follow the same rule at a player, so that only one is evaluated.
-    busy = sorted(entries[:count], key=lambda entry: entry.parameters.rho_of(0))
-    packs = [busy[begin : begin + WIDTH] for begin in range(0, count, WIDTH)]
-    return packs + [[entry] for entry in entries[count:]]
-
-
 def _play_spell(engine: Engine, pack: list[_Entry], until: int, watcher: Watcher) -> None:
     live, asked, by_model = dict(enumerate(pack)), pack[0].account.measurement, pack[0].model
     sampler = Sampler(engine, asked) if asked.sampled and not by_model else None
     for lane, entry in live.items():
         entry.place = engine, lane
-    if engine.generation == 0:
+    began = engine.generation
+    if began == 0:
         _sample_start(engine, pack, sampler)
     while live and engine.generation < until:
         count = min(max(_FIRST_SPELL, engine.generation), engine.stride, until - engine.generation)
         account, before = next(iter(live.values())).account, {}
+        count = count if sampler else _before_sample(account, count)
+        watched = [lane for lane, entry in live.items() if cycles.is_deterministic(entry)]
+        count = cycles.likely_period(count) if watched else count
+        earlier = {lane: engine.strategies(lane) for lane in watched if count > 1}
         if sampler:
             counts, samples = sampler.advance(count, account.next_sample, live)
         else:
-            count = _before_sample(account, count)
             if by_model and count == 1:
                 before = {lane: engine.strategies(lane) for lane in live}
             counts = engine.advance(count)
         for lane, entry in list(live.items()):
-            account, last_switch = entry.account, int(engine.world.last_switch[lane])
+            account, last_switch = entry.account, int(engine.tally[lane, LAST_SWITCH])
             account.record(counts[:, lane], last_switch)
             frozen = (last_switch < engine.generation or account.complete) and engine.frozen(lane)
             if by_model:
@@ -259,12 +236,18 @@ def _play_spell(engine: Engine, pack: list[_Entry], until: int, watcher: Watcher
                     account.repeat_sample(sampler.at_rest([lane])[lane].tolist())
             if frozen:
                 account.freeze()
+            elif lane in earlier and np.array_equal(earlier[lane], engine.strategies(lane)):
+                cycles.repeat(account, counts[:, lane])
+            if frozen or account.generation > engine.generation:
+                engine.retire(lane)
                 del live[lane]
         watcher(engine.generation)
     for lane, entry in enumerate(pack):
         entry.strategies, entry.place = engine.strategies(lane), None
-        if not entry.account.complete:
-            entry.frontier = np.count_nonzero(engine.unlike(lane)) / engine.parameters.n
+        if not (entry.account.complete or isinstance(engine, StencilEngine)):
+            updates = engine.parameters.n * (engine.generation - began)
+            entry.exposed = engine.exposed(lane)
+            entry.switching = engine.tally[lane, SWITCHES] / updates
 
 
 def _sample_start(engine: Engine, pack: list[_Entry], sampler: Sampler | None) -> None:

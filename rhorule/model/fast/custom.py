@@ -1,4 +1,4 @@
-"""Rules in plain numba, in the frontier kernel: for those that the compiler refuses.
+"""Rules in plain numba, in the plain kernel: for those that the compiler refuses.
 
 numba takes things that the compiler does not, such as dicts and its own functions, but does not
 always give Python's result.
@@ -17,9 +17,9 @@ from rhorule.agents import rules
 from rhorule.agents.custom import Rule
 from rhorule.errors import InputError
 from rhorule.model import user_code
-from rhorule.model.fast.schedule import Rules
+from rhorule.model.fast.rules import Rules
 from rhorule.model.fast.views import Player, updating_player
-from rhorule.model.fast.world import World, standing
+from rhorule.model.fast.world import World, case
 
 _classes: dict[str, type] = {}
 
@@ -43,7 +43,7 @@ class _Compiled(NamedTuple):
 
 
 def compiled_rule(rule: Rule, values: Mapping[str, Any]) -> tuple:
-    """The rule as kernels take one: a tuple of its parameters, with a `switches` method."""
+    """The rule as kernels take one: a tuple of its parameters, with `own_rule_switches`."""
     # numba freezes the globals that a function names, so new values there need a new compilation.
     key = user_code.full_fingerprint(rule)
     if key not in _classes:
@@ -70,13 +70,13 @@ def _rule_class(rule: Rule, fingerprint: str) -> type:
     function = _jit(rule.function, {})
     complaint = f"rule {rule.name} returned neither 1 (cooperate) nor 0 (defect)"
 
-    def switches(self: Any, world: World, i: int, j: int, lane: int, stream: Any) -> Any:
+    def switches(self: Any, world: World, i: int, j: int, stream: Any) -> Any:
         choice = function(updating_player(world, i, j, stream), *self.arguments)
         if choice != 0 and choice != 1:
             raise InputError(complaint)
-        return (choice == 1) != (standing(world, i, lane) > 0)
+        return (choice == 1) != case(world, i) & 1
 
-    members = {"switches": switches, "function": function, "source": rule}
+    members = {"own_rule_switches": switches, "function": function, "source": rule}
     return type(f"Rule_{fingerprint}", (_Compiled,), members)
 
 

@@ -1,34 +1,23 @@
-"""The Python side of the kernels: choosing one, and setting up and reading its state."""
+"""The Python side of the kernels: setting up their state, and reading it."""
 
 from __future__ import annotations
 
-import math
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rhorule.agents.moves import Move
-from rhorule.errors import InputError
-from rhorule.model import draws
-from rhorule.model.fast import frontier, lanes, schedule, stencil, wiring
+from rhorule.model.fast import frontier, schedule, visits, wiring
+from rhorule.model.fast.hashing import words_below
 from rhorule.model.fast.jit import kernel
-from rhorule.model.fast.rules import RULES, is_imitative
-from rhorule.model.fast.tabled import tabulate_rule
-from rhorule.model.fast.vectors import WIDTH, aligned_zeros
-from rhorule.model.fast.world import Tables, World, settle_players, tabulate
-from rhorule.model.networks.network import Lattice
+from rhorule.model.fast.rules import MORAN, RULES, UNCONDITIONAL, NoRule, Rules, code_of
+from rhorule.model.fast.tables import Cases, Tables
+from rhorule.model.fast.world import CD_EDGES, COOPERATORS, HAS_ENDED, TALLY, World, in_lane, settle
+from rhorule.model.networks.network import Complete, Lattice
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start
-
-if TYPE_CHECKING:
-    from rhorule.model.fast.general import GeneralEngine
-
-_MOST_PLAYERS_IN_LANES = 100_000  # beyond it a vector of games no longer fits the caches
-_EDGE_ENDS_A_CALL = 10**8  # about a second of the slowest kernel, and 15 ms of the stencil
-_Layout = tuple[Any, tuple[int, ...], int]
 
 
 class Arena:
@@ -38,120 +27,87 @@ class Arena:
         self.start = start
         self.network = start.network
         self.degrees = wiring.distinct_degrees(start.network)
-        self.zealots = start.zealots if start.zealots.any() else start.zealots[:0]
+        fixed = start.zealots if self.degrees[0] else start.zealots | (start.network.degrees == 0)
+        self.fixed = fixed if fixed.any() else fixed[:0]
 
     @cached_property
     def wiring(self) -> Any:
         return wiring.wire(self.network)
+
+    @cached_property
+    def cases(self) -> Cases:
+        return Cases(self.degrees, isinstance(self.network, Lattice))
+
+
+class Mix(NamedTuple):
+    """The ρ-rule as kernels play it. A rule that all follow is the secondary one, at ρ = 1."""
+
+    primary: Any
+    secondary: Any
+    rho: Any
+    is_swapped: bool = False
+
+    @classmethod
+    def of(cls, p: Parameters) -> Mix:
+        usual = RULES[UNCONDITIONAL]
+        if isinstance(p.rho, float) and p.rho in (0, 1) and not p.has_own_code:
+            only = p.rule if p.rho else p.primary
+            if only != usual:
+                return cls(usual, only, 1.0, not p.rho)
+            return cls(usual, p.rule if code_of(p.rule) <= MORAN else usual, 0.0, bool(p.rho))
+        return cls(p.primary, p.rule, p.rho)
+
+    @property
+    def only_copies(self) -> bool:
+        return max(code_of(self.primary), code_of(self.secondary)) <= MORAN
 
 
 class Contest:
     """One game in an arena, between spells in kernels."""
 
     def __init__(self, arena: Arena, parameters: Parameters, strategies: np.ndarray) -> None:
-        self.parameters = parameters
+        self.parameters, self.mix = parameters, Mix.of(parameters)
         self.strategies = strategies
+        # The shares of players who lately had an unlike neighbour, and who switched in a generation.
+        self.exposed, self.switching = 1.0, 0.1
         self._arena = arena
 
     @cached_property
     def tables(self) -> Tables:
-        arena = self._arena
-        return tabulate(self.parameters.game, arena.degrees, isinstance(arena.network, Lattice))
-
-
-def can_screen(parameters: Parameters) -> bool:
-    """Whether the vector kernels apply: the paper's ρ-rule, with all players alike."""
-    return (
-        parameters.primary == "unconditional_imitation"
-        and not parameters.is_general
-        and is_imitative(parameters.rule)
-        and isinstance(parameters.rho, float)
-        and not (parameters.mutation or parameters.zealots)
-    )
-
-
-def fits_stencil(parameters: Parameters) -> bool:
-    return (
-        parameters.network == "lattice" and parameters.update == "sync" and can_screen(parameters)
-    )
-
-
-def fits_lanes(parameters: Parameters) -> bool:
-    small = parameters.n <= _MOST_PLAYERS_IN_LANES
-    return small and can_screen(parameters) and not fits_stencil(parameters)
-
-
-def engine_for(
-    arena: Arena, parameters: Parameters, strategies: np.ndarray, generation: int, model: Any = None
-) -> FrontierEngine | StencilEngine | GeneralEngine:
-    """The engine for one run, with or without users' code."""
-    if not parameters.is_general:
-        return single_engine(arena, Contest(arena, parameters, strategies), generation)
-    from rhorule.model.compiler.faults import NotCompilable
-    from rhorule.model.fast.general import GeneralEngine
-
-    try:
-        return GeneralEngine(arena.start, parameters, strategies, generation, model)
-    except NotCompilable as refusal:
-        if parameters.player or not parameters.is_two_by_two:
-            raise
-        try:
-            engine = FrontierEngine(arena, [Contest(arena, parameters, strategies)], generation)
-        except InputError:
-            raise refusal from None
-        warnings.warn(
-            f"{str(refusal).partition(', or use engine')[0]}. So it runs as plain numba, whose"
-            " rounding and overflow may differ from Python's: check it with `rhorule validate`",
-            stacklevel=2,
-        )
-        return engine
-
-
-def single_engine(
-    arena: Arena, contest: Contest, generation: int
-) -> FrontierEngine | StencilEngine:
-    """The fastest kernel for one game with built-in rules."""
-    kind = StencilEngine if fits_stencil(contest.parameters) else FrontierEngine
-    return kind(arena, [contest], generation)
+        return self._arena.cases.tabulate(self.parameters.game, self.mix[:2], self.parameters.noise)
 
 
 class Engine:
-    """Games in a kernel, a lane each, from the end of `generation` on."""
+    """Games in a kernel, a lane each, from the end of `generation` on.
+
+    They may differ in their payoffs and ρ alone.
+    """
+
+    links_a_call = 2 * 10**8  # about a second at worst
 
     def __init__(self, arena: Arena, contests: Sequence[Contest], generation: int) -> None:
         self.arena, self.contests, self.generation = arena, contests, generation
         self.parameters = p = contests[0].parameters
-        self.everyone = bool(p.mutation) or not (is_imitative(p.primary) and is_imitative(p.rule))
-        network, shape, first = self._layout()
-        dtype = contests[0].tables.standings.dtype
-        self.world = World(
-            wiring=network,
-            tables=Tables(*map(np.array, zip(*(c.tables for c in contests), strict=True))),
-            n=p.n,
-            seed=arena.start.seed,
-            noise=p.noise,
-            rho=np.array([c.parameters.rho_of(0) for c in contests]),
-            standing=aligned_zeros(shape, dtype, first),
-            unlike=aligned_zeros(shape, dtype, first),
-            cooperators=np.array([np.count_nonzero(c.strategies == 1) for c in contests]),
-            last_switch=np.zeros(len(contests), dtype=np.int64),
-        )
-        self.rules = schedule.Rules(self._rule(p.primary), self._rule(p.rule))
+        self.mix = mix = contests[0].mix
+        self.tally = np.zeros((len(contests), len(TALLY)), dtype=np.int64)
+        self.tally[:, COOPERATORS] = [np.count_nonzero(c.strategies == 1) for c in contests]
+        self.rules = Rules(*map(code_of, mix[:2]), *map(self._own_rule, mix[:2]))
+        self._prepare()
         if p.has_own_code:
             from rhorule.model.fast.custom import check_rules
 
-            check_rules(self.rules, self.world)
-        self.schedule = self._prepare()
-        example = (self.schedule, self.world, self.rules, 0, np.empty((0, 0), dtype=np.int64))
+            check_rules(self.rules, in_lane(self.world, 0))
+        counts = np.empty((0, 0), dtype=np.int64)
+        example = (self.schedule, self.world, self.rules, 0, 0, counts, counts.ravel())
         self._play = kernel(schedule.play, *example, on_disk=not p.has_own_code)
 
     @property
     def stride(self) -> int:
         """The most generations to play in one call: a kernel cannot be interrupted."""
-        p = self.parameters
-        return max(
-            1, _EDGE_ENDS_A_CALL // (p.n * max(p.degree, 8) * math.isqrt(len(self.contests)))
-        )
+        p, rules = self.parameters, self.rules
+        is_direct = isinstance(self.arena.network, Complete) and max(rules[:2]) <= UNCONDITIONAL
+        links = p.n * (8 if is_direct else max(p.degree, 8)) * len(self.contests)
+        return max(1, self.links_a_call // links)
 
     def advance(self, generations: int) -> np.ndarray:
         """Play on, and return the number of cooperators by generation and lane."""
@@ -164,113 +120,112 @@ class Engine:
         if generations := len(counts):
             done = self.generation
             self.generation += generations  # first, since Ctrl-C strikes as the kernel returns
-            self._play(self.schedule, self.world, self.rules, done, counts)
+            self._play_after(done, counts)
+
+    def retire(self, lane: int) -> None:
+        """Leave this game as it is from now on."""
+        self.tally[lane, HAS_ENDED] = True
 
     def strategies(self, lane: int = 0) -> np.ndarray:
-        return (self._players(self.world.standing, lane) > 0).ravel().view(np.int8)
+        return (self.world.cases[lane] & 1).astype(np.int8, copy=False)
 
     def payoffs(self, lane: int = 0) -> np.ndarray:
-        ranks = np.abs(self._players(self.world.standing, lane)).ravel()
-        return self.world.tables.payoffs[lane].take(ranks)
+        return self.world.tables.payoffs[lane].take(self._cases(lane))
 
-    def unlike(self, lane: int = 0) -> np.ndarray:
-        return self._players(self.world.unlike, lane)
+    def exposed(self, lane: int = 0) -> float:
+        """The share of players who have an unlike neighbour, in a sample of them."""
+        cases = self._cases(lane)
+        return float(self.world.unlike.take(cases[:: len(cases) // 1000 | 1]).astype(bool).mean())
 
-    def unlike_rows(self) -> tuple[np.ndarray, int, int]:
-        """`unlike` of all lanes as a flat array of rows, with their length and spacing."""
-        return self.world.unlike, self.world.n, len(self.world.unlike)
+    def all_cd_edges(self) -> np.ndarray:
+        return self.tally[:, CD_EDGES]
+
+    def cd_edges(self, lane: int = 0) -> int:
+        return int(self.all_cd_edges()[lane])
+
+    def moves(self, lane: int = 0) -> np.ndarray:
+        """The cause of each player's latest switch."""
+        moves = self._moves(lane)
+        if self.contests[lane].mix.is_swapped:
+            return np.array([Move.NONE, Move.SECONDARY, Move.PRIMARY, Move.MUTATION], np.int8)[moves]
+        return moves
 
     def frozen(self, lane: int = 0) -> bool:
         """Whether it is certain that nothing can change any more."""
         p = self.contests[lane].parameters
+        is_uniform = self.tally[lane, COOPERATORS] in (0, p.n)
         if p.has_own_code:
-            return p.ends_at_fixation and self.world.cooperators[lane] in (0, p.n)
+            return p.ends_at_fixation and is_uniform
         if p.mutation:
-            updated = (self.arena.network.degrees > 0) & ~self.arena.start.zealots
-            return not updated.any()
-        if not self.everyone and self.world.cooperators[lane] in (0, p.n):
+            return bool(len(self.arena.fixed) and self.arena.fixed.all())
+        if self.mix.only_copies and is_uniform:
             return True
-        rho = np.array(p.rho, ndmin=1)
-        arguments = (self.world, self.rules, lane, rho, self.arena.zealots, self.everyone)
+        arguments = (self._plain_world(lane), lane, *self.rules[:2], not self.mix.only_copies)
         return not kernel(schedule.anyone_can_switch, *arguments)(*arguments)
 
-    def _rule(self, rule: Any) -> Any:
+    def _own_rule(self, rule: Any) -> Any:
         if isinstance(rule, str):
-            return RULES[rule]
+            return NoRule()
         from rhorule.model.fast.custom import compiled_rule
 
         return compiled_rule(rule, self.parameters.own_values(rule))
 
-    def _players(self, array: np.ndarray, lane: int) -> np.ndarray:
-        return array[: self.world.n] if array.ndim == 1 else array[:, lane]
+    def _world(self, network: Any, cases: np.ndarray, moves: int) -> World:
+        p, contests = self.parameters, self.contests
+        return World(
+            wiring=network,
+            n=p.n,
+            noise=p.noise,
+            mutation=words_below(p.mutation),
+            fixed=self.arena.fixed,
+            unlike=self.arena.cases.unlike,
+            tables=Tables(*map(np.array, zip(*(c.tables for c in contests), strict=True))),
+            rho=np.array([np.atleast_1d(c.mix.rho) for c in contests], dtype=np.float64),
+            cases=cases,
+            moves=np.zeros((len(contests), moves), dtype=np.int8),
+            tally=self.tally,
+        )
 
-    def _settle(self) -> None:
-        for lane, contest in enumerate(self.contests):
-            self._players(self.world.standing, lane)[:] = 2 * contest.strategies - 1
-        kernel(settle_players, self.world)(self.world)
+    def _prepare(self) -> None:
+        """Make the `world` of the contests' strategies, and the `schedule`."""
+        arena, n = self.arena, self.parameters.n
+        cases = np.empty((len(self.contests), n), dtype=arena.cases.dtype)
+        for contest, row, tally in zip(self.contests, cases, self.tally, strict=True):
+            if isinstance(arena.network, Complete):
+                row[:] = contest.strategies
+                tally[CD_EDGES] = tally[COOPERATORS] * (n - tally[COOPERATORS])
+            else:
+                strategies = np.require(contest.strategies, np.int8, "CW")
+                arguments = (arena.wiring, arena.cases.firsts, arena.cases.unlike, strategies, row)
+                tally[CD_EDGES] = kernel(settle, *arguments)(*arguments)
+        self.world = self._world(arena.wiring, cases, n)
+        self.schedule = self._schedule()
 
-    def _layout(self) -> _Layout:
-        """The wiring, the shape of the arrays by player, and the first player's place in them."""
+    def _schedule(self) -> Any:
         raise NotImplementedError
 
-    def _prepare(self) -> Any:
-        """Put the contests' strategies in the world, and return the schedule."""
-        raise NotImplementedError
+    def _play_after(self, done: int, counts: np.ndarray) -> None:
+        seed, before = self.arena.start.seed, np.empty(len(self.tally), dtype=np.int64)
+        self._play(self.schedule, self.world, self.rules, seed, done, counts, before)
+
+    def _cases(self, lane: int) -> np.ndarray:
+        if isinstance(self.arena.network, Complete):
+            return 2 * self.tally[lane, COOPERATORS] - self.world.cases[lane]
+        return self.world.cases[lane]
+
+    def _moves(self, lane: int) -> np.ndarray:
+        return self.world.moves[lane]
+
+    def _plain_world(self, lane: int) -> World:
+        """A world in which this lane's cases are by player."""
+        return self.world
+
+
+class VisitsEngine(Engine):
+    def _schedule(self) -> Any:
+        return visits.make_schedule(self.parameters.update, self.world.n, len(self.contests))
 
 
 class FrontierEngine(Engine):
-    def moves(self) -> np.ndarray:
-        """The cause of each player's latest switch."""
-        return self.schedule.crowd.moves
-
-    def _layout(self) -> _Layout:
-        return self.arena.wiring, (self.parameters.n + WIDTH,), 0
-
-    def _prepare(self) -> Any:
-        self._settle()
-        p = self.parameters
-        rho, moves = np.array(p.rho, ndmin=1), np.zeros(p.n, dtype=np.int8)
-        crowd = frontier.Crowd(rho, self.arena.zealots, p.mutation, self.everyone, moves)
-        return frontier.make_schedule(p.update, crowd, p.n)
-
-
-class LanesEngine(Engine):
-    def unlike_rows(self) -> tuple[np.ndarray, int, int]:
-        return self.world.unlike.reshape(-1), len(self.contests), WIDTH
-
-    def _layout(self) -> _Layout:
-        return self.arena.wiring, (self.parameters.n, WIDTH), 0
-
-    def _prepare(self) -> Any:
-        self._settle()
-        degrees = self.arena.network.degrees
-        return lanes.make_schedule(self.parameters.update, self.world.rho, degrees)
-
-
-class StencilEngine(Engine):
-    def moves(self) -> np.ndarray:
-        """The rule that each player followed in the last generation."""
-        words = draws.words(draws.key(self.world.seed, self.generation, draws.RULE), self.world.n)
-        secondary = (words + 0.5) / 2**32 < self.parameters.rho
-        return np.where(secondary, Move.SECONDARY, Move.PRIMARY).astype(np.int8)
-
-    def unlike_rows(self) -> tuple[np.ndarray, int, int]:
-        side = self.world.wiring.side
-        return self.world.unlike[stencil.first_cell(side, 0) :][: side * (side + 2)], side, side + 2
-
-    def _rule(self, rule: Any) -> Any:
-        return tabulate_rule(rule, self.contests[0].tables, self.parameters.noise) or RULES[rule]
-
-    def _layout(self) -> _Layout:
-        assert isinstance(self.arena.network, Lattice)
-        side = self.arena.network.side
-        return wiring.pad(self.arena.network), (stencil.cells(side),), stencil.first_cell(side, 0)
-
-    def _prepare(self) -> Any:
-        contest, side = self.contests[0], self.world.wiring.side
-        made = stencil.make_schedule(contest.strategies, contest.tables.standings, side)
-        kernel(stencil.rank, made, self.world)(made, self.world)
-        return made
-
-    def _players(self, array: np.ndarray, lane: int) -> np.ndarray:
-        return stencil.interior(array, self.world.wiring.side)
+    def _schedule(self) -> Any:
+        return frontier.make_schedule(self.parameters.update, self.world, self.rules)

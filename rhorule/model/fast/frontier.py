@@ -1,7 +1,8 @@
-"""The general kernel: one game on any network, with any rule and variation.
+"""The kernel for a quiet game: it visits only players who might switch in this generation.
 
-Under imitative rules only the *frontier*, the players with an unlike neighbour, can switch, and
-only they are visited.
+Under rules that only copy, those are on the *frontier*: they have an unlike neighbour. Of them it
+leaves out whoever is to imitate unconditionally but has a proof (see `guards`), and whoever has
+picked a like-minded neighbour for a rule that looks no further.
 """
 
 from __future__ import annotations
@@ -11,134 +12,171 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from rhorule.agents.moves import Move
-from rhorule.model.fast.hashing import below, stream_for, wide_word, word_for, words_below
+from rhorule.model.fast.agenda import Agenda, enter, make_agenda, take
+from rhorule.model.fast.guards import Guards, imitates_or_proves, leaves_range, make_guards, review
+from rhorule.model.fast.hashing import stream_for, word_for, words_below
 from rhorule.model.fast.jit import piece
-from rhorule.model.fast.ordering import (
-    NO_TICKET,
-    Sorter,
-    holder,
-    make_sorter,
-    pop,
-    push,
-    sort_players,
-    ticket_of,
+from rhorule.model.fast.rules import (
+    RANDOM,
+    REPLICATOR,
+    UNCONDITIONAL,
+    Rules,
+    cause,
+    is_secondary,
+    mutates,
+    picked_neighbor,
+    switches,
 )
-from rhorule.model.fast.rules import picked_neighbor, switches
-from rhorule.model.fast.schedule import Turn
-from rhorule.model.fast.vectors import WIDTH, append_bits, bits, load
-from rhorule.model.fast.wiring import degree, neighbor
-from rhorule.model.fast.world import World, switch, unlike
-
-_PRIMARY, _SECONDARY, _MUTATION = int(Move.PRIMARY), int(Move.SECONDARY), int(Move.MUTATION)
+from rhorule.model.fast.schedule import Keys
+from rhorule.model.fast.vectors import WIDTH, append_bits, bits, counting_from, load
+from rhorule.model.fast.wiring import across, degree, first_link
+from rhorule.model.fast.world import World, differ, flip, in_lane, is_fixed, standing, unlike
 
 
-class Crowd(NamedTuple):
-    """What only this kernel knows of the players."""
-
-    rho: np.ndarray  # one value, or one a player
-    zealots: np.ndarray  # none, or one a player
-    mutation: float
-    everyone: bool  # whether players off the frontier may switch too
-    moves: np.ndarray  # the cause of each player's latest switch
+class Frontier(NamedTuple):
+    exposed: np.ndarray  # by player: whether it is on the frontier
+    guards: Guards
+    is_guarded: bool
+    # Words below the first mean the secondary rule for all players, and from the second on for none.
+    bounds: tuple[int, int]
+    players: np.ndarray  # these three are lists
+    pickers: np.ndarray
+    strays: np.ndarray
 
 
 class FrontierSync(NamedTuple):
-    crowd: Crowd
-    players: np.ndarray
+    frontier: Frontier
 
-    def play_generation(self, world: World, turn: Turn) -> None:
-        movers = 0
-        for k in range(_list_frontier(self.crowd, world, self.players)):
-            i = self.players[k]
-            self.players[uint64(movers)] = i
-            movers += _decides_to_switch(self.crowd, world, turn, i, i)
+    def play_generation(self, lanes: World, rules: Rules, keys: Keys) -> None:
+        frontier, world = self.frontier, in_lane(lanes, 0)
+        players, movers = frontier.players, 0
+        for k in range(_list_candidates(frontier, world, rules, keys, True)):
+            players[uint64(movers)] = i = players[k]
+            movers += _decides_to_switch(frontier, world, rules, keys, i)
         for k in range(movers):
-            switch(world, self.players[k], 0, turn.generation)
+            _switch(frontier, world, players[k], 0)
 
 
 class FrontierAsync(NamedTuple):
-    """Visits the frontier in order. Those who join it before their turn wait in a heap."""
+    frontier: Frontier
+    agenda: Agenda
 
-    crowd: Crowd
-    players: np.ndarray
-    sorter: Sorter
-    joiners: np.ndarray
-    listed: np.ndarray
-
-    def play_generation(self, world: World, turn: Turn) -> None:
-        count = _list_frontier(self.crowd, world, self.players)
-        sort_players(self.sorter, turn.order, self.players, count)
-        for k in range(count):
-            self.listed[uint64(self.players[k])] = True
-        place, waiting = 1, 0
+    def play_generation(self, lanes: World, rules: Rules, keys: Keys) -> None:
+        frontier, agenda, world = self.frontier, self.agenda, in_lane(lanes, 0)
+        players, place = frontier.players, -1
+        count = _list_candidates(frontier, world, rules, keys, False)
         while True:
-            ticket = self.sorter.tickets[uint64(place)]
-            if waiting and self.joiners[1] < ticket:
-                ticket, waiting = self.joiners[1], pop(self.joiners, waiting)
-            elif ticket == NO_TICKET:
+            for k in range(count):
+                enter(agenda, keys.order, players[k], word_for(keys.order, players[k]), place)
+            place, count = take(agenda, place), 0
+            if place < 0:
                 return
-            else:
-                place += 1
-            i = holder(ticket)
-            self.listed[uint64(i)] = False
-            if _decides_to_switch(self.crowd, world, turn, i, i):
-                switch(world, i, 0, turn.generation)
-                for position in range(degree(world.wiring, i)):
-                    j = neighbor(world.wiring, i, position)
-                    theirs = ticket_of(turn.order, j)
-                    if (theirs > ticket) & (not self.listed[uint64(j)]):
-                        self.listed[uint64(j)] = True
-                        waiting = push(self.joiners, waiting, theirs)
+            i = agenda.players[uint64(place)]
+            if _decides_to_switch(frontier, world, rules, keys, i):
+                count = _woken(frontier, world, rules, keys, i)
 
 
-class FrontierRandomSite(NamedTuple):
-    crowd: Crowd
-
-    def play_generation(self, world: World, turn: Turn) -> None:
-        for slot in range(world.n):
-            i = below(wide_word(turn.site, slot), world.n)
-            if not (self.crowd.everyone or unlike(world, i, 0)):
-                continue
-            if _decides_to_switch(self.crowd, world, turn, i, slot):
-                switch(world, i, 0, turn.generation)
-
-
-def make_schedule(update: str, crowd: Crowd, n: int) -> Any:
-    if update == "random-site":
-        return FrontierRandomSite(crowd)
-    players = np.empty(n + WIDTH, dtype=np.int32)
-    if update == "sync":
-        return FrontierSync(crowd, players)
-    joiners = np.empty(n + 2, dtype=np.int64)
-    return FrontierAsync(crowd, players, make_sorter(n), joiners, np.zeros(n, dtype=bool))
+def make_schedule(update: str, world: World, rules: Rules) -> Any:
+    n, rho = world.n, world.rho
+    exposed = np.zeros(n + WIDTH, dtype=np.int8)
+    exposed[:n] = world.unlike.take(world.cases[0]) > 0
+    bounds = words_below(rho.min()), words_below(rho.max())
+    frontier = Frontier(
+        exposed,
+        make_guards(n, world.cases.dtype),
+        rules.primary == UNCONDITIONAL and bounds[0] < 2**32,
+        bounds,
+        *(np.empty(size * n + WIDTH, dtype=np.int32) for size in (2, 1, 1)),
+    )
+    return FrontierSync(frontier) if update == "sync" else FrontierAsync(frontier, make_agenda(n))
 
 
 @piece
-def _list_frontier(crowd: Crowd, world: World, players: Any) -> int:
-    if crowd.everyone:
-        for i in range(world.n):
-            players[i] = i
-        return world.n
-    count = 0
-    for first in range(0, world.n, WIDTH):  # `unlike` ends in a vector of zeros
-        count = append_bits(bits(load(world.unlike, first) > 0), first, players, count)
+def _list_candidates(frontier: Frontier, world: World, rules: Rules, keys: Keys, sync: bool) -> int:
+    """Each rule's players stand together, so that choosing the rule is well predicted."""
+    players, pickers, (least, most) = frontier.players, frontier.pickers, frontier.bounds
+    count = picking = 0
+    for first in range(0, world.n, WIDTH):
+        exposed, slots = bits(load(frontier.exposed, first) != 0), counting_from(first)
+        mutants = 0
+        if world.mutation:
+            mutants = _below(word_for(keys.mutation, slots), world.mutation)
+            mutants &= bits(slots < world.n)
+        if exposed | mutants:
+            words = word_for(keys.rule, slots)
+            unsettled = bits(load(frontier.guards.bars, first) == 0) | _below(words, most)
+            picks = exposed & _below(words, least) & ~mutants
+            count = append_bits(exposed & unsettled & ~picks | mutants, first, players, count)
+            picking = append_bits(picks, first, pickers, picking)
+    # Under asynchronous update payoffs may change before a player's turn.
+    any_rival = not (sync and rules.secondary == REPLICATOR)
+    for k in range(picking):
+        players[uint64(count)] = i = pickers[k]
+        if rules.secondary > RANDOM:
+            count += 1
+        else:
+            own = standing(world, i)
+            theirs = standing(world, picked_neighbor(world, i, word_for(keys.rule, i)))
+            count += (own ^ theirs < 0) & (any_rival | (own ^ own + theirs < 0))
     return count
 
 
 @piece
-def _decides_to_switch(crowd: Crowd, world: World, turn: Turn, i: int, slot: int) -> Any:
-    if degree(world.wiring, i) == 0 or (len(crowd.zealots) and crowd.zealots[uint64(i)]):
+def _below(words: Any, bound: int) -> Any:
+    """The bound itself may need 33 bits."""
+    return bits(words <= bound - 1) * (bound > 0)
+
+
+@piece
+def _decides_to_switch(frontier: Frontier, world: World, rules: Rules, keys: Keys, i: int) -> Any:
+    if is_fixed(world, i):
         return False
-    word, stream = word_for(turn.rule, slot), stream_for(turn.stream, slot)
-    if (word + 0.5) / 2.0**32 < crowd.rho[uint64(min(i, len(crowd.rho) - 1))]:
-        j = picked_neighbor(world, i, word)
-        move, moving = _SECONDARY, switches(turn.secondary, world, i, j, 0, stream)
+    word, mutated = word_for(keys.rule, i), mutates(world, keys.mutation, i)
+    secondary = is_secondary(world, i, word)
+    if frontier.is_guarded and not secondary:
+        moving = imitates_or_proves(frontier.guards, world, i)
     else:
         j = picked_neighbor(world, i, word)
-        move, moving = _PRIMARY, switches(turn.primary, world, i, j, 0, stream)
-    if crowd.mutation and word_for(turn.mutation, slot) < words_below(crowd.mutation):
-        move, moving = _MUTATION, not moving
-    if moving:
-        crowd.moves[uint64(i)] = move
-    return moving
+        moving = switches(rules, secondary, world, i, j, stream_for(keys.stream, i))
+    world.moves[uint64(i)] = cause(secondary, mutated)
+    return moving != mutated
+
+
+@piece
+def _switch(frontier: Frontier, world: World, i: int, count: int) -> int:
+    """Switch player i. Those who lose their proofs go in `pickers` from `count` on."""
+    guards, strays, straying = frontier.guards, frontier.strays, 1
+    change, first = flip(world, i), first_link(world.wiring, i)
+    frontier.exposed[uint64(i)] = unlike(world, i) > 0
+    for position in range(degree(world.wiring, i)):
+        j = across(world.wiring, i, first + position)
+        world.cases[uint64(j)] += change
+        frontier.exposed[uint64(j)] = unlike(world, j) > 0
+        if frontier.is_guarded:
+            strays[uint64(straying)] = j
+            straying += leaves_range(guards, world, j)
+    if frontier.is_guarded:
+        strays[0], guards.bars[uint64(i)] = i, 0
+        for k in range(straying):
+            count = review(guards, world, strays[k], frontier.pickers, count)
+    return count
+
+
+@piece
+def _woken(frontier: Frontier, world: World, rules: Rules, keys: Keys, i: int) -> int:
+    """Switch player i, and list those yet to go whom that may lead to switch."""
+    players, guards, now = frontier.players, frontier.guards, word_for(keys.order, i)
+    count, first = 0, first_link(world.wiring, i)
+    for k in range(_switch(frontier, world, i, 0)):
+        players[uint64(count)] = j = frontier.pickers[k]
+        is_primary = word_for(keys.rule, j) >= frontier.bounds[0]
+        count += is_primary & frontier.exposed[uint64(j)] & (word_for(keys.order, j) > now)
+    for position in range(degree(world.wiring, i)):
+        players[uint64(count)] = j = across(world.wiring, i, first + position)
+        word = word_for(keys.rule, j)
+        picks_i = (picked_neighbor(world, j, word) == i) | (rules.secondary > RANDOM)
+        by_primary = (word >= frontier.bounds[0]) & (guards.bars[uint64(j)] == 0)
+        by_secondary = (word < frontier.bounds[1]) & picks_i
+        is_later = word_for(keys.order, j) > now
+        count += is_later & differ(world, i, j) & (by_primary | by_secondary)
+    return count

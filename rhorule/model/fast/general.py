@@ -107,7 +107,7 @@ class GeneralEngine:
         # Generations played, the last with a switch, and whether the run has ended.
         account = np.array([0, self.last_switch, 0])
         strategies, first = self.population.bytes["strategy"], self.generation
-        arrays = (self._sorter, self._order, strategies, strategies.copy(), counts, account)
+        arrays = (self._sorter, strategies, strategies.copy(), counts, account)
 
         # Under random-site update, what a model shows of a player may stem from any generation.
         watched = (
@@ -142,10 +142,11 @@ class GeneralEngine:
     def payoffs(self) -> np.ndarray:
         return self.values("payoff").astype(np.float64)
 
-    def unlike(self) -> np.ndarray:
+    def cd_edges(self) -> int:
         strategies, network = self.strategies(), self.start.network
         cooperating = count_cooperating(network, strategies)
-        return np.where(strategies, network.degrees - cooperating, cooperating)
+        unlike = np.where(strategies, network.degrees - cooperating, cooperating)
+        return int(unlike.sum(dtype=np.int64)) // 2
 
     def moves(self) -> np.ndarray:
         return self.population.bytes["move"].copy()
@@ -206,7 +207,7 @@ class GeneralEngine:
         """Free all that only further play would need."""
         if self._context and self.model is None:
             self._context.release()
-            del self._sorter, self._order
+            del self._sorter
             columns = self.population.columns
             if not any(map(self._is_worked_out, columns)):  # which might read the private ones
                 self.population.columns = {x: columns[x] for x in columns if x[0] != "_"}
@@ -250,7 +251,7 @@ class GeneralEngine:
         if request.asked is None:
             self.population.objects = program.objects
             n = self.parameters.n * (request.update == "async")
-            self._sorter, self._order = make_sorter(n), np.arange(n, dtype=np.int32)
+            self._sorter = make_sorter(n)
         return Context(program, self.population, self._supply)
 
     def _call(self, context: Context, entry: Any) -> None:
@@ -340,7 +341,6 @@ def _drive(
     at_the_end: int,
     otherwise: int,
     sorter: Sorter,
-    order: Any,
     strategies: Any,
     before: Any,
     counts: Any,
@@ -353,8 +353,8 @@ def _drive(
         generation = words[_GENERATION] = first + account[0] + 1
         may_end = stops and is_fixed
         words[_WATCHED] = at_the_end if may_end or account[0] == len(counts) - 1 else otherwise
-        if len(order):
-            sort_players(sorter, key_for(seed, generation, draws.ORDER), order, len(order))
+        if len(sorter.words):
+            sort_players(sorter, key_for(seed, generation, draws.ORDER))
         account[0] += 1
         fault = _enter(address, words.ctypes.data, _PLAY)
         if fault:

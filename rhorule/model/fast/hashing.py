@@ -9,6 +9,7 @@ from numpy import int64, uint32, uint64
 
 from rhorule.model.draws import GOLDEN32, GOLDEN64, MIX32, MIX64, STRIDE
 from rhorule.model.fast.jit import piece
+from rhorule.model.fast.vectors import widened
 
 # numba turns a mix of signed and unsigned 64-bit integers into floats, hence all the casts.
 _GOLDEN64, _STRIDE = uint64(GOLDEN64), uint64(STRIDE)
@@ -42,6 +43,12 @@ def word_for(key: Any, slot: Any) -> Any:
 
 
 @piece
+def wide_words(key: Any, slots: Any) -> Any:
+    """`wide_word` for a vector of slots."""
+    return mix(widened(slots) * _GOLDEN64 + key)
+
+
+@piece
 def words_below(probability: float) -> int:
     """A word stands for a number below `probability` exactly when it is below this."""
     return math.ceil(probability * 2.0**32 - 0.5)
@@ -70,9 +77,15 @@ def stream_for(key: Any, slot: int) -> Any:
 
 
 @piece
+def numerator(stream: Any) -> Any:
+    """The 52 bits of a stream's state that make its number."""
+    return int64(stream >> uint64(12))
+
+
+@piece
 def uniform(stream: Any) -> Any:
     """The number that a stream's state stands for."""
-    return (int64(stream >> uint64(12)) + 0.5) / 2.0**52
+    return (numerator(stream) + 0.5) / 2.0**52
 
 
 @piece

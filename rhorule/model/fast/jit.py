@@ -26,7 +26,10 @@ OPTIONS = {"_nrt": False, "error_model": "numpy"}
 INLINED = OPTIONS | {"forceinline": True}
 
 # Modules that no kernel takes code from. numba itself watches the one that defines a kernel.
-_NO_PIECES = ("batches", "custom", "engine", "general", "model", "sampling", "saving", "snapshot")
+_NO_PIECES = (
+    *("batches", "choice", "custom", "cycles", "engine", "general", "model"),
+    *("sampling", "saving", "sheets", "snapshot"),
+)
 
 logger = logging.getLogger("rhorule")
 _kernels: dict[Hashable, Callable[..., Any]] = {}
@@ -41,7 +44,7 @@ def piece(function: Function) -> Function:
 def generic(stub: Function) -> Function:
     """A piece that is the method of the same name of its first argument, a NamedTuple.
 
-    The choice is made at compile time, so each rule and network gets code of its own.
+    The choice is made at compile time, so each schedule and network gets code of its own.
     """
 
     def select(first: Any, *rest: Any) -> Any:

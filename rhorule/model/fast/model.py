@@ -10,7 +10,8 @@ import numpy as np
 from rhorule.errors import InputError
 from rhorule.model.attributes import standard_values
 from rhorule.model.base import BaseModel
-from rhorule.model.fast.engine import Arena, Engine, engine_for
+from rhorule.model.fast.choice import engine_for
+from rhorule.model.fast.engine import Arena, Engine
 from rhorule.model.inspection import Situation
 from rhorule.model.parameters import Parameters
 
@@ -98,10 +99,10 @@ class FastRhoModel(BaseModel):
         return self._kernel.attributes()
 
     def _count_cd_edges(self) -> int:
-        return int(self._kernel.unlike(*self._lane).sum(dtype=np.int64)) // 2
+        return self._kernel.cd_edges(*self._lane)
 
     def _last_moves(self) -> np.ndarray:
-        return self._kernel.moves() if self._moves is None else self._moves
+        return self._kernel.moves(*self._lane) if self._moves is None else self._moves
 
     def _anyone_can_switch(self) -> bool:
         return not self._kernel.frozen(*self._lane)

@@ -14,7 +14,6 @@ from rhorule.model.fast.hashing import word_for
 from rhorule.model.fast.jit import piece
 
 _INDEX_BITS = 31
-NO_TICKET = 2**63 - 1
 
 
 class Sorter(NamedTuple):
@@ -26,13 +25,8 @@ class Sorter(NamedTuple):
 def make_sorter(n: int) -> Sorter:
     buckets = min(2 * n, max(n, 2**20))  # twice as many are quicker, where memory is no concern
     return Sorter(
-        np.empty(n + 2, dtype=np.int64), np.empty(n, np.uint32), np.empty(buckets, np.int32)
+        np.empty(n + 1, dtype=np.int64), np.empty(n, np.uint32), np.empty(buckets, np.int32)
     )
-
-
-@piece
-def ticket_of(key: Any, player: int) -> Any:
-    return word_for(key, player) << _INDEX_BITS | player
 
 
 @piece
@@ -41,17 +35,17 @@ def holder(ticket: int) -> int:
 
 
 @piece
-def sort_players(sorter: Sorter, key: Any, players: Any, count: int) -> None:
-    """Put the tickets of `players[:count]` in `sorter.tickets[1:]`, ending with `NO_TICKET`.
+def sort_players(sorter: Sorter, key: Any) -> None:
+    """Put all players' tickets in `sorter.tickets[1:]`.
 
     Words are uniform, so dealing them into buckets leaves little for an insertion sort to do.
     """
     tickets, words, buckets = sorter
-    size = min(2 * count, len(buckets))
+    count, size = len(words), len(buckets)
     for k in range(size):
         buckets[k] = 0
     for k in range(count):
-        words[k] = word_for(key, players[k])
+        words[k] = word_for(key, k)
     for k in range(count):
         buckets[uint64(words[k] * size >> 32)] += 1
     place = 1
@@ -59,11 +53,10 @@ def sort_players(sorter: Sorter, key: Any, players: Any, count: int) -> None:
         place, buckets[k] = place + buckets[k], place
     for k in range(count):
         bucket = uint64(words[k] * size >> 32)
-        tickets[uint64(buckets[bucket])] = int64(words[k]) << _INDEX_BITS | players[k]
+        tickets[uint64(buckets[bucket])] = int64(words[k]) << _INDEX_BITS | k
         buckets[bucket] += 1
 
-    tickets[0], tickets[count + 1] = -1, NO_TICKET
-    previous = -1
+    tickets[0] = previous = -1
     for k in range(1, count + 1):
         # The common swap of two neighbours is done without a branch.
         ticket = tickets[uint64(k)]
@@ -74,28 +67,3 @@ def sort_players(sorter: Sorter, key: Any, players: Any, count: int) -> None:
             tickets[uint64(place)] = tickets[uint64(place - 1)]
             place -= 1
         tickets[uint64(place)] = smaller
-
-
-@piece
-def push(heap: Any, size: int, ticket: int) -> int:
-    """Add to a binary heap whose root is `heap[1]`, and return its new size."""
-    place = size + 1
-    while place > 1 and heap[place // 2] > ticket:
-        heap[place] = heap[place // 2]
-        place //= 2
-    heap[place] = ticket
-    return size + 1
-
-
-@piece
-def pop(heap: Any, size: int) -> int:
-    """Remove the heap's root, and return its new size."""
-    last, place = heap[size], 1
-    while 2 * place < size:
-        child = 2 * place + (heap[2 * place + 1] < heap[2 * place])
-        if heap[child] >= last:
-            break
-        heap[place] = heap[child]
-        place = child
-    heap[place] = last
-    return size - 1

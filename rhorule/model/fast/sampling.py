@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rhorule.model.clusters import cluster_sizes
-from rhorule.model.fast.engine import Engine, LanesEngine
-from rhorule.model.fast.jit import kernel
+from rhorule.model.fast.engine import Engine
+from rhorule.model.fast.world import COOPERATORS
 from rhorule.model.reporters import Measurement
 
 
@@ -21,11 +21,6 @@ class Sampler:
         self._names = list(measurement.sampled.values())
         self._by_lane = [(k, name) for k, name in enumerate(self._names) if name != "cd_edges"]
         self._has_edges = "cd_edges" in self._names
-        if self._has_edges:
-            self._unlike, self._width, self._stride = engine.unlike_rows()
-            adder = _add_lanes if isinstance(engine, LanesEngine) else _add_rows
-            example = (self._unlike, self._width, self._stride, np.zeros((1, 1), dtype=np.int64), 0)
-            self._add: Any = kernel(adder, *example)
 
     def advance(
         self, generations: int, due: int, lanes: Collection[int]
@@ -34,7 +29,7 @@ class Sampler:
         engine, first = self._engine, self._engine.generation
         counts = np.empty((generations, len(engine.contests)), dtype=np.int64)
         stops = range(due - first, generations + 1, self._every)
-        values, ends = self._blank(len(stops))
+        values, edges = self._blank(len(stops))
         done, before, looks_back = 0, None, "switches" in self._names
         for sample, stop in enumerate(stops):
             if looks_back:
@@ -43,37 +38,37 @@ class Sampler:
             engine.play(counts[done:stop])
             done = stop
             if self._has_edges:
-                self._add(self._unlike, self._width, self._stride, ends, sample)
+                edges[sample] = engine.all_cd_edges()
             if self._by_lane:
                 for lane in lanes:
                     self._read(values[sample, lane], lane, before and before[lane])
         engine.play(counts[done:])
-        return counts, self._with_edges(values, ends)
+        return counts, self._with_edges(values, edges)
 
     def at_rest(self, lanes: Collection[int]) -> np.ndarray:
         """The values by lane and reporter, if nobody has just switched."""
-        values, ends = self._blank(1)
+        values, edges = self._blank(1)
         if self._has_edges:
-            self._add(self._unlike, self._width, self._stride, ends, 0)
+            edges[0] = self._engine.all_cd_edges()
         for lane in lanes:
             self._read(values[0, lane], lane, None)
-        return self._with_edges(values, ends)[0]
+        return self._with_edges(values, edges)[0]
 
     def _blank(self, samples: int) -> tuple[np.ndarray, np.ndarray]:
         shape = samples, len(self._engine.contests)
         return np.empty((*shape, len(self._names))), np.zeros(shape, dtype=np.int64)
 
-    def _with_edges(self, values: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    def _with_edges(self, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
         for column, name in enumerate(self._names):
             if name == "cd_edges":
-                values[:, :, column] = ends // 2 / max(self._engine.arena.network.edges, 1)
+                values[:, :, column] = edges / max(self._engine.arena.network.edges, 1)
         return values
 
     def _read(self, row: np.ndarray, lane: int, before: Any) -> None:
         engine, n, sizes = self._engine, self._engine.parameters.n, None
         for column, name in self._by_lane:
             if name == "cooperation":
-                row[column] = engine.world.cooperators[lane] / n
+                row[column] = engine.tally[lane, COOPERATORS] / n
             elif name == "mean_payoff":
                 row[column] = engine.payoffs(lane).mean()
             elif name == "switches":
@@ -84,21 +79,3 @@ class Sampler:
                 if sizes is None:
                     sizes = cluster_sizes(engine.arena.network, engine.strategies(lane))
                 row[column] = len(sizes) if name == "clusters" else sizes.max(initial=0) / n
-
-
-# numpy takes as long to add up small integers as a kernel does to play a generation.
-
-
-def _add_rows(unlike: Any, width: int, stride: int, ends: Any, sample: int) -> None:
-    total = 0
-    for first in range(0, len(unlike), stride):
-        for k in range(width):
-            total += unlike[np.uint64(first + k)]
-    ends[sample, 0] = total
-
-
-def _add_lanes(unlike: Any, width: int, stride: int, ends: Any, sample: int) -> None:
-    totals = ends[sample]
-    for first in range(0, len(unlike), stride):
-        for lane in range(width):
-            totals[np.uint64(lane)] += unlike[np.uint64(first + lane)]

@@ -7,22 +7,21 @@ from typing import Any, NamedTuple
 from rhorule.model import draws
 from rhorule.model.fast.hashing import key_for
 from rhorule.model.fast.jit import generic, piece
-from rhorule.model.fast.rules import can_switch
-from rhorule.model.fast.wiring import degree, locate
-from rhorule.model.fast.world import World, unlike
+from rhorule.model.fast.rules import Rules, can_switch
+from rhorule.model.fast.world import (
+    COOPERATORS,
+    LAST_SWITCH,
+    SWITCHES,
+    World,
+    in_lane,
+    is_fixed,
+    unlike,
+)
 
 
-class Rules(NamedTuple):
-    primary: Any
-    secondary: Any
+class Keys(NamedTuple):
+    """Of one generation's draws."""
 
-
-class Turn(NamedTuple):
-    """A generation, its rules and its keys."""
-
-    generation: int
-    primary: Any
-    secondary: Any
     rule: Any
     stream: Any
     mutation: Any
@@ -31,42 +30,40 @@ class Turn(NamedTuple):
 
 
 @generic
-def play_generation(schedule: Any, world: World, turn: Turn) -> None:
-    """Update the world, its `cooperators` and its `last_switch`."""
+def play_generation(schedule: Any, lanes: World, rules: Rules, keys: Keys) -> None:
+    """Update the games that have not ended, and their tallies."""
 
 
-def play(schedule: Any, world: World, rules: Rules, done: int, counts: Any) -> None:
+def play(
+    schedule: Any, lanes: World, rules: Rules, seed: int, done: int, counts: Any, before: Any
+) -> None:
     """Play the generations after `done`, filling a row of `counts` with each one's cooperators."""
+    tally = lanes.tally
     for row in range(len(counts)):
-        play_generation(schedule, world, _turn(rules, world.seed, done + row + 1))
-        for lane in range(counts.shape[1]):
-            counts[row, lane] = world.cooperators[lane]
+        for lane in range(len(tally)):
+            before[lane] = tally[lane, SWITCHES]
+        play_generation(schedule, lanes, rules, _keys(seed, done + row + 1))
+        for lane in range(len(tally)):
+            counts[row, lane] = tally[lane, COOPERATORS]
+            if tally[lane, SWITCHES] != before[lane]:
+                tally[lane, LAST_SWITCH] = done + row + 1
 
 
-def anyone_can_switch(
-    world: World, rules: Rules, lane: int, rho: Any, zealots: Any, everyone: bool
-) -> bool:
-    """`rho` has one value, or one a player; `zealots` has none, or one a player."""
-    for player in range(world.n):
-        i = locate(world.wiring, player)
-        if not (degree(world.wiring, i) if everyone else unlike(world, i, lane)):
-            continue
-        if len(zealots) and zealots[player]:
-            continue
-        own_rho = rho[min(player, len(rho) - 1)]
-        if own_rho < 1 and can_switch(rules.primary, world, i, lane):
-            return True
-        if own_rho > 0 and can_switch(rules.secondary, world, i, lane):
-            return True
+def anyone_can_switch(lanes: World, lane: int, primary: int, secondary: int, everyone: bool) -> Any:
+    """`everyone` says that even a player without an unlike neighbour might."""
+    world = in_lane(lanes, lane)
+    for i in range(world.n):
+        if (everyone or unlike(world, i)) and not is_fixed(world, i):
+            rho = world.rho[min(i, len(world.rho) - 1)]
+            for rule, chance in ((primary, 1 - rho), (secondary, rho)):
+                if chance > 0 and can_switch(rule, world, i):
+                    return True
     return False
 
 
 @piece
-def _turn(rules: Rules, seed: int, generation: int) -> Turn:
-    return Turn(
-        generation,
-        rules.primary,
-        rules.secondary,
+def _keys(seed: int, generation: int) -> Keys:
+    return Keys(
         key_for(seed, generation, draws.RULE),
         key_for(seed, generation, draws.STREAM),
         key_for(seed, generation, draws.MUTATION),

@@ -8,7 +8,7 @@ import mesa
 import numpy as np
 
 from rhorule.errors import InputError
-from rhorule.model.fast.engine import Arena, Contest, Engine, single_engine
+from rhorule.model.fast.engine import Arena, Engine
 from rhorule.model.fast.model import FastRhoModel
 from rhorule.model.parameters import Parameters
 
@@ -40,28 +40,17 @@ class Snapshot(FastRhoModel):
 
     def show(self, engine: Any, lane: int, before: np.ndarray | None, generation: int) -> None:
         """`before` holds the strategies of a generation ago, unless they were the same."""
-        self._kernel, self._before, self.generation = engine, before, generation
+        self._kernel, self.generation = engine, generation
         self._lane = (lane,) if isinstance(engine, Engine) else ()
-        self._strategies = None
+        self._strategies = self._moves = None
         now = engine.strategies(*self._lane)
         self.switched = np.zeros(len(now), dtype=bool) if before is None else now != before
         self._set_clock(generation)
 
     def hide(self) -> None:
         """Let go of the engine and the arrays: a batch has hundreds of these."""
-        for name in ("_kernel", "_before", "_strategies", "switched"):
+        for name in ("_kernel", "_strategies", "switched"):
             self.__dict__.pop(name, None)
-
-    def _last_moves(self) -> np.ndarray:
-        if hasattr(self._kernel, "moves"):
-            return self._kernel.moves()
-        if self._before is None:
-            return np.zeros(self.parameters.n, dtype=np.int8)
-        # Lanes keep no moves, so this game's last generation is played again on its own.
-        contest = Contest(self._arena, self.parameters, self._before)
-        again = single_engine(self._arena, contest, self.generation - 1)
-        again.advance(1)
-        return again.moves()
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(

@@ -20,7 +20,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from rhorule.model.fast.jit import piece
 
-WIDTH = 32
+WIDTH = 64
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any, first: int = 0) -> np.ndarray:
@@ -85,9 +85,24 @@ _binary(operator.or_, lambda b, x, y, signed: b.or_(x, y))
 _binary(operator.xor, lambda b, x, y, signed: b.xor(x, y))
 _binary(operator.rshift, lambda b, x, y, signed: (b.ashr if signed else b.lshr)(x, y))
 _binary(operator.eq, _comparison("=="), compares=True)
+_binary(operator.ne, _comparison("!="), compares=True)
 _binary(operator.lt, _comparison("<"), compares=True)
 _binary(operator.le, _comparison("<="), compares=True)
 _binary(operator.gt, _comparison(">"), compares=True)
+
+
+def _has_avx512(context: Any) -> bool:
+    return "+avx512bw" in context.codegen().magic_tuple()[2]
+
+
+def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, places: Any) -> Any:
+    places = list(places)
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(places))(places))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -109,12 +124,13 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """`array.flat[index : index + WIDTH] = vector`, unchecked."""
+    """`array.flat[index : index + WIDTH] = vector`, unchecked. Wider elements lose their tops."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=1)
+        narrowed = builder.trunc(args[2], Vector(array.dtype).llvm)
+        builder.store(narrowed, _address(context, builder, signature, args), align=1)
 
-    return types.none(array, index, Vector(array.dtype)), emit
+    return types.none(array, index, vector), emit
 
 
 @intrinsic
@@ -123,11 +139,8 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
-        operands = [address, *map(ir.IntType(32), (0, 3, 1))]  # to read, to keep, data
-        kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), operands
-        )
+        manner = map(ir.IntType(32), (0, 3, 1))  # to read, to keep, data
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *manner)
 
     return types.none(array, index), emit
 
@@ -145,30 +158,46 @@ def where(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
-def as_bytes(typing: Any, vector: Any) -> Any:
-    """Each element's low byte."""
+def counting_from(typing: Any, first: Any) -> Any:
+    """`first`, `first` + 1 and so on, in 32 bits."""
+    result = Vector(types.uint32)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.trunc(args[0], Vector(types.int8).llvm)
+        spread = _spread(context, builder, args[0], first, result)
+        return builder.add(spread, result.llvm(list(range(WIDTH))))
 
-    return Vector(types.int8)(vector), emit
+    return result(first), emit
 
 
 @intrinsic
-def look_up(typing: Any, table: Any, indices: Any) -> Any:
-    """`table[indices]` for a table of 16 bytes, spelt so that LLVM makes it a byte shuffle."""
+def widened(typing: Any, vector: Any) -> Any:
+    result = Vector(types.uint64)
+    return result(vector), lambda c, b, s, args: b.zext(args[0], result.llvm)
+
+
+@intrinsic
+def look_up(typing: Any, tables: Any, row: Any, indices: Any) -> Any:
+    """`tables[row][indices]`, for rows of 16 bytes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        half, number = ir.VectorType(ir.IntType(8), 16), ir.IntType(32)
-        data = context.make_array(table)(context, builder, args[0]).data
-        entries = builder.load(builder.bitcast(data, half.as_pointer()), align=1)
-        result = indices.llvm(None)
-        for k in map(number, range(WIDTH)):
-            entry = builder.extract_element(entries, builder.extract_element(args[1], k))
-            result = builder.insert_element(result, entry, k)
-        return result
+        byte, number = ir.IntType(8), ir.IntType(32)
+        data = context.make_array(tables)(context, builder, args[0]).data
+        rows = builder.bitcast(data, ir.VectorType(byte, 16).as_pointer())
+        table = builder.load(builder.gep(rows, [args[1]]), align=1)
+        if _has_avx512(context):
+            table = _shuffle(builder, table, table, (k % 16 for k in range(WIDTH)))
+            return _call(builder, "llvm.x86.avx512.pshuf.b.512", indices.llvm, table, args[2])
+        halves = []
+        for first in (0, WIDTH // 2):  # spelt so that LLVM makes each a byte shuffle
+            places = _shuffle(builder, args[2], args[2], range(first, first + WIDTH // 2))
+            half = places.type(None)
+            for k in map(number, range(WIDTH // 2)):
+                entry = builder.extract_element(table, builder.extract_element(places, k))
+                half = builder.insert_element(half, entry, k)
+            halves.append(half)
+        return _shuffle(builder, halves[0], halves[1], range(WIDTH))
 
-    return indices(table, indices), emit
+    return indices(tables, types.int64, indices), emit
 
 
 @intrinsic
@@ -176,7 +205,7 @@ def bits(typing: Any, condition: Any) -> Any:
     """A vector of booleans as an integer whose bit k is element k."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), ir.IntType(64))
+        return builder.bitcast(args[0], ir.IntType(WIDTH))
 
     return types.int64(condition), emit
 
@@ -185,6 +214,13 @@ def bits(typing: Any, condition: Any) -> Any:
 def lowest_bit(typing: Any, word: Any) -> Any:
     """The position of the lowest set bit; 64 if there is none."""
     return types.int64(types.int64), lambda c, b, s, args: b.cttz(args[0], ir.IntType(1)(0))
+
+
+@intrinsic
+def without_lowest_bit(typing: Any, word: Any) -> Any:
+    """`word & word - 1`, which numba leaves undefined for the highest bit."""
+    one = ir.IntType(64)(1)
+    return types.int64(types.int64), lambda c, b, s, args: b.and_(args[0], b.sub(args[0], one))
 
 
 @intrinsic
@@ -218,6 +254,6 @@ def append_bits(word: int, offset: int, queue: Any, length: int) -> int:
     while word:
         for _ in range(4):
             queue[types.uint64(length)] = offset + lowest_bit(word)
-            word &= word - 1
+            word = without_lowest_bit(word)
             length += 1
     return end

@@ -28,7 +28,7 @@ from numba.extending import (
 from rhorule.model.fast.hashing import following, uniform
 from rhorule.model.fast.jit import INLINED
 from rhorule.model.fast.wiring import degree, neighbor
-from rhorule.model.fast.world import payoff, standing
+from rhorule.model.fast.world import case, payoff
 
 
 class View(types.Type):
@@ -153,12 +153,12 @@ def _method(function: Callable[[Any], Any]) -> None:
 
 @_attribute
 def _strategy(view: Any) -> Any:
-    return int(standing(_world(view), view._index, 0) > 0)
+    return case(_world(view), view._index) & 1
 
 
 @_attribute
 def _payoff(view: Any) -> Any:
-    return payoff(_world(view), standing(_world(view), view._index, 0), 0)
+    return payoff(_world(view), view._index)
 
 
 @_attribute

@@ -1,4 +1,4 @@
-"""Networks as kernels walk them. A neighbour is always the player's index plus a step."""
+"""Networks as kernels walk them. A player's *links* are numbered on from its first."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int64, uint64
 
-from rhorule.model.fast.jit import generic
-from rhorule.model.networks.network import Graph, Lattice, Network
+from rhorule.model.fast.jit import generic, piece
+from rhorule.model.networks.network import Complete, Graph, Lattice, Network
 
+HALO = 2  # a player's decision depends on strategies this far away
 _DOWN, _RIGHT = np.array(Lattice(3, 4).directions + Lattice(3, 8).directions).T.copy()
 
 
@@ -19,45 +20,45 @@ def degree(wiring: Any, i: int) -> Any:
 
 
 @generic
+def first_link(wiring: Any, i: int) -> Any:
+    """A loop that stores anything takes this once, or it would be read again at every link."""
+
+
+@generic
+def across(wiring: Any, i: int, link: int) -> Any:
+    """The player at the other end of one of player i's links."""
+
+
+@generic
+def family(wiring: Any) -> Any:
+    """A constant, so that the compiler drops the code for the others."""
+
+
+ANY, LATTICE, COMPLETE = range(3)
+
+
+@piece
 def neighbor(wiring: Any, i: int, position: int) -> Any:
-    """Player i's neighbour at this position."""
-
-
-@generic
-def first_step(wiring: Any, i: int) -> Any:
-    """Where the steps to player i's neighbours begin in `wiring.steps`."""
-
-
-@generic
-def first_case(wiring: Any, i: int) -> Any:
-    """Where the cases of player i's degree begin in the table of ranks."""
-
-
-@generic
-def locate(wiring: Any, player: int) -> Any:
-    """A player's index in the kernel's arrays."""
+    return across(wiring, i, first_link(wiring, i) + position)
 
 
 class Listed(NamedTuple):
-    """Any network. A row of `players` holds the first step, the degree and the first case."""
+    """Any network, as a `Graph` holds it."""
 
-    steps: np.ndarray
-    players: np.ndarray
+    offsets: np.ndarray
+    targets: np.ndarray
 
     def degree(self, i: int) -> Any:
-        return int64(self.players[uint64(i), 1])
+        return self.offsets[uint64(i + 1)] - first_link(self, i)
 
-    def neighbor(self, i: int, position: int) -> Any:
-        return i + self.steps[uint64(first_step(self, i) + position)]
+    def first_link(self, i: int) -> Any:
+        return int64(self.offsets[uint64(i)])
 
-    def first_step(self, i: int) -> Any:
-        return int64(self.players[uint64(i), 0])
+    def across(self, i: int, link: int) -> Any:
+        return int64(self.targets[uint64(link)])
 
-    def first_case(self, i: int) -> Any:
-        return self.players[uint64(i), 2]
-
-    def locate(self, player: int) -> int:
-        return player
+    def family(self) -> int:
+        return ANY
 
 
 class Wrapped(NamedTuple):
@@ -70,56 +71,66 @@ class Wrapped(NamedTuple):
     def degree(self, i: int) -> int:
         return len(self.directions)
 
-    def neighbor(self, i: int, position: int) -> Any:
-        return i + self.steps[uint64(first_step(self, i) + position)]
-
-    def first_step(self, i: int) -> Any:
+    def first_link(self, i: int) -> Any:
         return self.borders[uint64(i)] * len(self.directions)
 
-    def first_case(self, i: int) -> int:
-        return 0
+    def across(self, i: int, link: int) -> Any:
+        return i + self.steps[uint64(link)]
 
-    def locate(self, player: int) -> int:
-        return player
+    def family(self) -> int:
+        return LATTICE
 
 
 class Padded(NamedTuple):
     """A lattice inside a halo that repeats the opposite edges, so that all steps are the same."""
 
-    side: int
+    width: int
     directions: tuple
 
     def degree(self, i: int) -> int:
         return len(self.directions)
 
-    def neighbor(self, i: int, position: int) -> Any:
-        direction = uint64(len(self.directions) - 4 + position)
-        return i + _DOWN[direction] * (self.side + 2) + _RIGHT[direction]
+    def first_link(self, i: int) -> int:
+        return len(self.directions) - 4
 
-    def first_case(self, i: int) -> int:
+    def across(self, i: int, link: int) -> Any:
+        return i + _DOWN[uint64(link)] * self.width + _RIGHT[uint64(link)]
+
+    def family(self) -> int:
+        return LATTICE
+
+
+class WellMixed(NamedTuple):
+    others: int
+
+    def degree(self, i: int) -> int:
+        return self.others
+
+    def first_link(self, i: int) -> int:
         return 0
 
-    def locate(self, player: int) -> int:
-        return player + 2 * (player // self.side) + self.side + 3
+    def across(self, i: int, link: int) -> int:
+        return link + (link >= i)
+
+    def family(self) -> int:
+        return COMPLETE
 
 
 def distinct_degrees(network: Network) -> np.ndarray:
-    if isinstance(network, Lattice):
+    if isinstance(network, Lattice | Complete):
         return np.array([network.degree])
     return np.flatnonzero(np.bincount(network.degrees))
 
 
-def wire(network: Network) -> Listed | Wrapped:
+def wire(network: Network) -> Listed | Wrapped | WellMixed:
     if isinstance(network, Lattice):
         return _wrap(network)
+    if isinstance(network, Complete):
+        return WellMixed(network.degree)
     assert isinstance(network, Graph)
-    degrees, distinct = network.degrees, distinct_degrees(network)
-    cases = 2 * (distinct + 1)
-    first_cases = (np.cumsum(cases) - cases)[np.searchsorted(distinct, degrees)]
-    steps = np.repeat(np.arange(network.n, dtype=np.int32), degrees)
-    np.subtract(network.targets, steps, out=steps)
-    players = np.stack([network.offsets[:-1], degrees, first_cases], axis=1, dtype=np.int32)
-    return Listed(steps, players)
+    # One kind of array, so that there is one kernel.
+    arrays = (np.require(x, np.int32, "CW") for x in (network.offsets, network.targets))
+    return Listed(*arrays)
 
 
 def _wrap(lattice: Lattice) -> Wrapped:
@@ -132,4 +143,4 @@ def _wrap(lattice: Lattice) -> Wrapped:
 
 
 def pad(lattice: Lattice) -> Padded:
-    return Padded(lattice.side, (0,) * lattice.degree)
+    return Padded(lattice.side + 2 * HALO, (0,) * lattice.degree)

@@ -1,8 +1,8 @@
 """The state that all kernels work on: one or more games (lanes) on one network.
 
-A player's *case* is its degree, strategy and number of unlike neighbours, which fix its payoff.
-Its *standing* is the rank of that payoff among all cases, from 1 up: positive for a cooperator,
-negative for a defector. Comparing standings is exact, and on a lattice they fit in a byte.
+It is each player's case (see `tables`), to which a neighbour's switch adds or takes 2. In a
+well-mixed population that would touch everyone, so there `cases` holds the strategies alone.
+Indices are cast to unsigned, to spare numba's test for negative ones.
 """
 
 from __future__ import annotations
@@ -13,104 +13,104 @@ import numpy as np
 from numpy import int64, uint64
 
 from rhorule.model.fast.jit import piece
-from rhorule.model.fast.vectors import WIDTH
-from rhorule.model.fast.wiring import degree, first_case, first_step, neighbor
-from rhorule.model.game import Game
+from rhorule.model.fast.tables import Tables
+from rhorule.model.fast.wiring import COMPLETE, across, degree, family, first_link
 
-
-class Tables(NamedTuple):
-    """What kernels need to know of a game. In a `World` each array has a row a lane."""
-
-    standings: np.ndarray  # by case: first_case + 2 · unlike + strategy
-    payoffs: np.ndarray  # by rank
-    gaps: np.ndarray  # by degree: `Game.widest_gap`
-    floors: np.ndarray  # by degree: `Game.floor`
+# A game's tally. `SWITCHES` grows whenever anyone switches, and is a count except in the stencil.
+COOPERATORS, CD_EDGES, SWITCHES, LAST_SWITCH, HAS_ENDED = TALLY = range(5)
 
 
 class World(NamedTuple):
+    """From `tables` on, each array has a row a lane, and `in_lane` picks one."""
+
     wiring: Any
-    tables: Tables
     n: int
-    seed: int
     noise: float
-    rho: np.ndarray  # by lane
-    standing: np.ndarray  # by player, and by lane if there is a vector of them
-    unlike: np.ndarray  # likewise: neighbours of the other strategy
-    cooperators: np.ndarray  # by lane
-    last_switch: np.ndarray  # by lane: a generation
-
-
-def tabulate(game: Game, degrees: np.ndarray, lattice: bool) -> Tables:
-    """The tables for a network that has these distinct degrees, in ascending order."""
-    counts = 2 * (degrees + 1)
-    k = np.repeat(degrees, counts)
-    unlike, strategy = np.divmod(np.arange(len(k)) - np.repeat(counts.cumsum() - counts, counts), 2)
-    values = game.payoffs(strategy, np.where(strategy, k - unlike, unlike), k)
-    distinct, rank = np.unique(values, return_inverse=True)
-    narrowest = np.int8 if lattice else np.int16 if len(k) < 2**15 else np.int32
-    payoffs, (gaps, floors) = np.zeros(len(k) + 1), np.zeros((2, degrees[-1] + 1))
-    payoffs[1 : len(distinct) + 1] = distinct
-    for one in degrees.tolist():
-        gaps[one], floors[one] = game.widest_gap(one), game.floor(one)
-    return Tables(((rank + 1) * (2 * strategy - 1)).astype(narrowest), payoffs, gaps, floors)
-
-
-# Indices are flat, or cast to unsigned, to spare numba's test for negative ones.
+    mutation: int  # a bound on the mutation's word
+    fixed: np.ndarray  # none, or by player: zealots, and those without neighbours
+    unlike: np.ndarray  # by case
+    tables: Tables
+    rho: np.ndarray  # one value, or one a player
+    cases: np.ndarray
+    moves: np.ndarray  # the cause of each player's latest switch
+    tally: np.ndarray
 
 
 @piece
-def _place(world: World, i: int, lane: int) -> int:
-    return i * WIDTH + lane if world.standing.ndim == 2 else i
+def in_lane(world: World, lane: int) -> World:
+    k, (standings, payoffs, gaps, floors, odds) = uint64(lane), world.tables
+    return World(
+        world.wiring,
+        world.n,
+        world.noise,
+        world.mutation,
+        world.fixed,
+        world.unlike,
+        Tables(standings[k], payoffs[k], gaps[k], floors[k], odds[k]),
+        world.rho[k],
+        world.cases[min(k, uint64(len(world.cases) - 1))],  # the stencil's games share one row
+        world.moves[k],
+        world.tally[k],
+    )
 
 
 @piece
-def standing(world: World, i: int, lane: int) -> Any:
-    return int64(world.standing.flat[_place(world, i, lane)])
+def case(world: World, i: int) -> Any:
+    stored = int64(world.cases[uint64(i)])
+    return 2 * world.tally[COOPERATORS] - stored if family(world.wiring) == COMPLETE else stored
 
 
 @piece
-def unlike(world: World, i: int, lane: int) -> Any:
-    return int64(world.unlike.flat[_place(world, i, lane)])
+def standing(world: World, i: int) -> Any:
+    return int64(world.tables.standings[uint64(case(world, i))])
 
 
 @piece
-def payoff(world: World, standing: int, lane: int) -> Any:
-    return world.tables.payoffs[uint64(lane), uint64(abs(standing))]
+def payoff(world: World, i: int) -> Any:
+    return world.tables.payoffs[uint64(case(world, i))]
 
 
 @piece
-def standing_if(world: World, i: int, lane: int, cooperates: bool, unlike: int) -> Any:
-    case = first_case(world.wiring, i) + 2 * unlike + cooperates
-    return world.tables.standings[uint64(lane), uint64(case)]
+def unlike(world: World, i: int) -> Any:
+    return int64(world.unlike[uint64(case(world, i))])
 
 
 @piece
-def _set_case(world: World, i: int, lane: int, cooperates: bool, unlike: int) -> None:
-    world.unlike.flat[_place(world, i, lane)] = unlike
-    world.standing.flat[_place(world, i, lane)] = standing_if(world, i, lane, cooperates, unlike)
+def differ(world: World, i: int, j: int) -> Any:
+    return (world.cases[uint64(i)] ^ world.cases[uint64(j)]) & 1 == 1
 
 
 @piece
-def switch(world: World, i: int, lane: int, generation: int) -> None:
-    """Give player i the other strategy, and bring its and its neighbours' cases up to date."""
-    cooperates, k = standing(world, i, lane) < 0, degree(world.wiring, i)
-    _set_case(world, i, lane, cooperates, k - unlike(world, i, lane))
-    first = first_step(world.wiring, i)  # `neighbor` would read it again after every store
-    for position in range(k):
-        j = i + world.wiring.steps[uint64(first + position)]
-        theirs = standing(world, j, lane) > 0
-        _set_case(world, j, lane, theirs, unlike(world, j, lane) + 2 * (theirs != cooperates) - 1)
-    world.cooperators[uint64(lane)] += 2 * cooperates - 1
-    world.last_switch[uint64(lane)] = generation
+def is_fixed(world: World, i: int) -> Any:
+    return len(world.fixed) and world.fixed[uint64(i)]
 
 
 @piece
-def settle_players(world: World) -> None:
-    """Work out every player's case, given a `standing` of 1 or −1 for its strategy."""
-    for i in range(world.n):
-        for lane in range(len(world.rho)):
-            cooperates, others = standing(world, i, lane) > 0, 0
-            for position in range(degree(world.wiring, i)):
-                j = neighbor(world.wiring, i, position)
-                others += (standing(world, j, lane) > 0) != cooperates
-            _set_case(world, i, lane, cooperates, others)
+def flip(world: World, i: int) -> int:
+    """Give player i the other strategy, and return what that adds to its neighbours' cases."""
+    gain = 1 - 2 * (case(world, i) & 1)
+    world.tally[CD_EDGES] += degree(world.wiring, i) - 2 * unlike(world, i)
+    world.tally[COOPERATORS] += gain
+    world.tally[SWITCHES] += 1
+    world.cases[uint64(i)] ^= 1
+    return 2 * gain
+
+
+@piece
+def switch(world: World, i: int) -> None:
+    change, first = flip(world, i), first_link(world.wiring, i)
+    if family(world.wiring) != COMPLETE:
+        for position in range(degree(world.wiring, i)):
+            world.cases[uint64(across(world.wiring, i, first + position))] += change
+
+
+def settle(wiring: Any, firsts: Any, unlike: Any, strategies: Any, cases: Any) -> int:
+    """Work out every player's case, and return the number of edges between unlike players."""
+    ends = 0
+    for i in range(len(strategies)):
+        first, k, cooperating = first_link(wiring, i), degree(wiring, i), 0
+        for position in range(k):
+            cooperating += strategies[uint64(across(wiring, i, first + position))]
+        cases[i] = firsts[uint64(k)] + 2 * cooperating + strategies[i]
+        ends += unlike[uint64(cases[i])]
+    return ends // 2

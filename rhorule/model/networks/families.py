@@ -6,7 +6,7 @@ import math
 
 from rhorule.errors import InputError
 from rhorule.model import draws
-from rhorule.model.networks.network import Lattice, Network, from_networkx
+from rhorule.model.networks.network import Complete, Lattice, Network, from_networkx
 
 OWN_FAMILIES = ("lattice", "barabasi-albert")
 FAMILIES = (*OWN_FAMILIES, "erdos-renyi", "watts-strogatz", "random-regular", "complete")
@@ -53,6 +53,8 @@ def build(family: str, n: int, degree: int, rewiring: float, seed: int) -> Netwo
     """One realization's network."""
     if family == "lattice":
         return Lattice(math.isqrt(n), degree)
+    if family == "complete":
+        return Complete(n)
     key = draws.key(seed, 0, draws.NETWORK)
     if family == "barabasi-albert":
         from rhorule.model.fast.growth import barabasi_albert
@@ -66,9 +68,7 @@ def build(family: str, n: int, degree: int, rewiring: float, seed: int) -> Netwo
             graph = nx.gnm_random_graph(n, n * degree // 2, seed=key)
         case "watts-strogatz":
             graph = nx.watts_strogatz_graph(n, degree, rewiring, seed=key)
-        case "random-regular":
+        case _:
             graph = nx.empty_graph(n)  # fixes the node order
             graph.add_edges_from(nx.random_regular_graph(degree, n, seed=key).edges)
-        case _:
-            graph = nx.complete_graph(n)
     return from_networkx(graph)

@@ -13,9 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rhorule.errors import InputError, NetworkNotice
+from rhorule.model.machine import memory_available
 
 if TYPE_CHECKING:
     import networkx as nx
+
+MAX_EDGES = 10**9  # edge ends are counted in 32 bits
 
 
 class Network(ABC):
@@ -127,6 +130,47 @@ class Graph(Network):
 
     def __repr__(self) -> str:
         return f"<network of {self.n} players and {self.edges} edges>"
+
+
+class Complete(Graph):
+    """A well-mixed population. Its edges are listed only for code that cannot do without."""
+
+    def __init__(self, n: int) -> None:
+        self.n, self.degree, self.edges, self.nodes = n, n - 1, n * (n - 1) // 2, range(n)
+        self.source = self.attributes = None
+
+    @property
+    def degrees(self) -> np.ndarray:
+        return np.broadcast_to(self.degree, self.n)
+
+    def neighbors(self, player: int) -> list[int]:
+        return [*range(player), *range(player + 1, self.n)]
+
+    def equals(self, other: Network) -> bool:
+        return (self.n, self.edges) == (other.n, other.edges)
+
+    @cached_property
+    def offsets(self) -> np.ndarray:  # type: ignore[override]
+        self._check_room(16)
+        return np.arange(self.n + 1, dtype=np.int32) * self.degree
+
+    @cached_property
+    def targets(self) -> np.ndarray:  # type: ignore[override]
+        self._check_room(16)
+        positions = np.arange(self.degree, dtype=np.int32)
+        return (positions + (positions >= np.arange(self.n)[:, None])).ravel()
+
+    def to_networkx(self) -> nx.Graph:
+        self._check_room(320)
+        return super().to_networkx()
+
+    def _check_room(self, bytes_an_edge: int) -> None:
+        if self.edges > MAX_EDGES or self.edges * bytes_an_edge > memory_available():
+            raise InputError(
+                f"this needs a list of the {self.edges:,} edges of a complete network of"
+                f" n={self.n}, for which there is no room; use a smaller n",
+                "n",
+            )
 
 
 def simple_graph(nodes: Sequence[Hashable], pairs: np.ndarray) -> Graph:

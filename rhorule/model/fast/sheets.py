@@ -1,0 +1,172 @@
+"""The stencil's engine. It cuts a large lattice into *sheets* of rows, one for each core.
+
+A sheet has copies of the rows next to its own. They go wrong from the outside in, `HALO` rows a
+generation, so the cores need to meet only every few generations.
+"""
+
+from __future__ import annotations
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from rhorule.agents.moves import Move
+from rhorule.model import draws
+from rhorule.model.fast import stencil, wiring
+from rhorule.model.fast.engine import Engine
+from rhorule.model.fast.jit import kernel
+from rhorule.model.fast.rules import FERMI
+from rhorule.model.fast.tables import ODDS_SIDE
+from rhorule.model.fast.vectors import WIDTH, aligned_zeros
+from rhorule.model.fast.wiring import HALO
+from rhorule.model.fast.world import CD_EDGES, COOPERATORS, LAST_SWITCH, SWITCHES, World
+from rhorule.model.machine import cores_for_a_run
+
+_LEAST_PLAYERS_A_SHEET = 200_000
+_LEAST_ROWS_A_SHEET = 64
+_ROWS_A_GENERATION_APART = 80  # so that a twentieth of the work goes on copies
+
+
+class Sheet:
+    """The rows `own` of the lattice, with `margin` more on either side."""
+
+    def __init__(self, engine: StencilEngine, own: range, margin: int) -> None:
+        network: Any = engine.arena.network
+        self._side, self._width = side, width = network.side, network.side + 2 * HALO
+        self._own, self.margin, self._rows = slice(margin, margin + len(own)), margin, len(own)
+        self._rows += 2 * margin
+        self._first = first = (2 * width // WIDTH + 3) * WIDTH
+        self._cells = cells = -(-(first + (self._rows + 2) * width) // WIDTH) * WIDTH + 2 * WIDTH
+        rows = np.arange(own.start - margin, own.stop + margin) % side
+        lanes, vectors = len(engine.contests), -(-self._rows * width // WIDTH)
+
+        def laid_out(by_player: list[np.ndarray], outside: int = 0) -> np.ndarray:
+            array = aligned_zeros((len(by_player), cells), np.int8)
+            array[:] = outside
+            for row, values in zip(array, by_player, strict=True):
+                self.grid(row)[:] = values.reshape(side, side)[rows] if len(values) else 0
+            return array
+
+        self.world = world = engine._world(wiring.pad(network), laid_out([rows[:0]]), 0)
+        if margin:
+            self.world = world._replace(tally=world.tally.copy())
+        slots, counted = aligned_zeros((cells,), np.uint32), np.zeros(cells, dtype=bool)
+        np.add(side * rows[:, None], np.arange(side), out=self.grid(slots), casting="unsafe")
+        self.own(counted)[:] = True
+        band = vectors if lanes > 1 else min(vectors, stencil.BAND)
+        deal = stencil.Deal(*aligned_zeros((3, band * WIDTH), np.int8))
+        deal.words[:], deal.streams[:] = 127, -128  # as they stay if no game needs them
+        bounds = _top_bytes(np.ceil(world.rho * 2.0**32 - 0.5), 32)
+        standings, cases = world.tables.standings, 2 * network.degree
+        odds = world.tables.odds.reshape(lanes, 2, ODDS_SIDE, ODDS_SIDE)[:, 1]
+        ours = np.arange(16) % cases + 1  # a rival's case is the one of the other parity
+        theirs = 2 * np.arange(network.degree)[:, None] + 1 + ours % 2
+        self.schedule = stencil.Stencil(
+            rows=self._rows,
+            first=first,
+            slots=slots,
+            marks=laid_out([world.fixed * np.int8(stencil.FIXED)], stencil.FIXED)[0],
+            counted=np.packbits(counted[first:][: vectors * WIDTH], bitorder="little").view("<i8"),
+            deal=deal,
+            needs_words=bool(world.rho.any()),
+            needs_streams=bool(world.rho.any()) and engine.rules.secondary <= FERMI,
+            standings=aligned_zeros((cells,), np.int8),
+            unsure=np.empty((band + 1) * WIDTH, dtype=np.int64),
+            strategies=laid_out([contest.strategies for contest in engine.contests]),
+            bounds=laid_out(list(bounds)) if bounds.shape[1] > 1 else bounds.repeat(WIDTH, 1),
+            ranks=standings.take(np.arange(32).reshape(16, 2).T.copy(), 1, mode="clip"),
+            odds=np.ascontiguousarray(_top_bytes(odds[:, ours, theirs], 52)),
+        )
+
+    def grid(self, by_cell: np.ndarray) -> np.ndarray:
+        rows = by_cell[self._first :][: self._rows * self._width]
+        return rows.reshape(self._rows, self._width)[:, : self._side]
+
+    def own(self, by_cell: np.ndarray) -> np.ndarray:
+        return self.grid(by_cell)[self._own]
+
+    def survey(self, ranked: int) -> None:
+        kernel(stencil.survey, self.schedule, self.world, 0)(self.schedule, self.world, ranked)
+
+
+class StencilEngine(Engine):
+    links_a_call = 10**9
+
+    def strategies(self, lane: int = 0) -> np.ndarray:
+        return np.concatenate([x.own(x.schedule.strategies[lane]) for x in self._sheets]).ravel()
+
+    def all_cd_edges(self) -> np.ndarray:
+        for sheet in self._sheets:
+            sheet.survey(-1)
+        return np.sum([sheet.world.tally[:, CD_EDGES] for sheet in self._sheets], axis=0)
+
+    def _prepare(self) -> None:
+        n, side = self.parameters.n, self.arena.network.side  # type: ignore[attr-defined]
+        count = min(n // _LEAST_PLAYERS_A_SHEET, side // _LEAST_ROWS_A_SHEET)
+        count = min(count, cores_for_a_run()) if count > 1 and len(self.contests) == 1 else 1
+        margin = HALO * max(1, side // count // _ROWS_A_GENERATION_APART) * (count > 1)
+        borders = [side * k // count for k in range(count + 1)]
+        self._sheets = [Sheet(self, range(*pair), margin) for pair in pairwise(borders)]
+        self.world, self.schedule = self._sheets[0].world, self._sheets[0].schedule
+
+    def _play_after(self, done: int, counts: np.ndarray) -> None:
+        sheets, seed = self._sheets, self.arena.start.seed
+        if len(sheets) == 1:
+            return super()._play_after(done, counts)
+        parts, apart = np.empty((len(sheets), *counts.shape), np.int64), sheets[0].margin // HALO
+        meeting = threading.Barrier(len(sheets), self._exchange)
+
+        def play(sheet: Sheet, part: np.ndarray) -> None:
+            arguments, before = (sheet.schedule, sheet.world, self.rules, seed), np.empty(1, np.int64)
+            for first in range(0, len(part), apart):
+                self._play(*arguments, done + first, part[first : first + apart], before)
+                meeting.wait()
+
+        try:
+            with ThreadPoolExecutor(len(sheets), "rhorule") as pool:  # which waits, on Ctrl-C too
+                try:
+                    results = pool.map(play, sheets, parts)
+                except BaseException:  # those that have started would wait for the rest for ever
+                    meeting.abort()
+                    raise
+                list(results)
+        finally:
+            tallies = np.array([sheet.world.tally[0] for sheet in sheets])
+            self.tally[0, [COOPERATORS, SWITCHES]] = tallies[:, [COOPERATORS, SWITCHES]].sum(axis=0)
+            self.tally[0, LAST_SWITCH] = tallies[:, LAST_SWITCH].max()
+        parts.sum(axis=0, out=counts)
+
+    def _exchange(self) -> None:
+        margin = self._sheets[0].margin
+        grids = [sheet.grid(sheet.schedule.strategies[0]) for sheet in self._sheets]
+        for upper, lower in pairwise([*grids, grids[0]]):
+            upper[-margin:] = lower[margin : 2 * margin]
+            lower[:margin] = upper[-2 * margin : -margin]
+
+    def _cases(self, lane: int) -> np.ndarray:
+        for sheet in self._sheets:
+            sheet.survey(lane)
+        return np.concatenate([sheet.own(sheet.world.cases[0]) for sheet in self._sheets]).ravel()
+
+    def _moves(self, lane: int) -> np.ndarray:
+        """What each player followed in the last generation."""
+
+        def is_below(purpose: int, chance: Any) -> np.ndarray:
+            key = draws.key(self.arena.start.seed, self.generation, purpose)
+            return (draws.words(key, self.world.n) + 0.5) / 2**32 < chance
+
+        moves = is_below(draws.RULE, self.world.rho[lane]) + np.int8(Move.PRIMARY)
+        if self.parameters.mutation:
+            moves[is_below(draws.MUTATION, self.parameters.mutation)] = Move.MUTATION
+        return moves
+
+    def _plain_world(self, lane: int) -> World:
+        cases = self._cases(lane)[None]
+        return self.world._replace(wiring=self.arena.wiring, cases=cases, tally=self.tally)
+
+
+def _top_bytes(bounds: np.ndarray, bits: int) -> np.ndarray:
+    return (np.minimum(bounds // 2 ** (bits - 8), 255) - 128).astype(np.int8)

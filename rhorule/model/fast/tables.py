@@ -1,0 +1,74 @@
+"""What the kernels need to know of a game, by case.
+
+A player's *case* is its degree, its number of cooperating neighbours and its strategy, which fix
+its payoff. Those of one degree are numbered 2 · cooperating + strategy from that degree's first.
+A case's *standing* is the rank of its payoff among all, from 1 up: positive for a cooperator,
+negative for a defector. Comparing standings is exact, and on a lattice they fit in a byte.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rhorule.model.game import Game
+
+ODDS_SIDE = 32  # a lattice has 18 cases at most
+CERTAIN = 2**52
+
+
+class Tables(NamedTuple):
+    standings: np.ndarray
+    payoffs: np.ndarray
+    gaps: np.ndarray  # by degree: `Game.widest_gap`
+    floors: np.ndarray  # by degree: `Game.floor`
+    # On a lattice, by rule (primary, secondary), own case and neighbour's: the player copies if
+    # its draw's `numerator` is below this.
+    odds: np.ndarray
+
+
+class Cases:
+    """All that a network with these distinct degrees, in ascending order, can have."""
+
+    def __init__(self, degrees: np.ndarray, lattice: bool) -> None:
+        counts = 2 * (degrees + 1)
+        self._distinct, self._lattice = degrees, lattice
+        self._degrees = np.repeat(degrees, counts)
+        self.firsts = np.zeros(degrees[-1] + 1, dtype=np.int32)  # by degree
+        self.firsts[degrees] = counts.cumsum() - counts
+        within = np.arange(len(self._degrees)) - self.firsts[self._degrees]
+        self._cooperating, self._strategies = within >> 1, within & 1
+        unlike = np.where(self._strategies, self._degrees - self._cooperating, self._cooperating)
+        self.dtype: Any = np.int8 if lattice else np.int16 if len(within) < 2**15 else np.int32
+        self.unlike = unlike.astype(self.dtype)  # neighbours of the other strategy
+
+    def tabulate(self, game: Game, rules: tuple[Any, Any], noise: float) -> Tables:
+        payoffs = game.payoffs(self._strategies, self._cooperating, self._degrees)
+        ranks = np.unique(payoffs, return_inverse=True)[1] + 1
+        gaps, floors = np.zeros((2, len(self.firsts)))
+        for degree in self._distinct.tolist():
+            gaps[degree], floors[degree] = game.widest_gap(degree), game.floor(degree)
+        odds = np.zeros((2, ODDS_SIDE * self._lattice, ODDS_SIDE), dtype=np.int64)
+        for table, rule in zip(odds, rules if self._lattice else (), strict=False):
+            chances = _chances(rule, payoffs, gaps[-1], noise)
+            table[: len(payoffs), : len(payoffs)] = np.ceil(chances * CERTAIN - 0.5)
+        standings = (ranks * (2 * self._strategies - 1)).astype(self.dtype)
+        return Tables(standings, payoffs, gaps, floors, odds.ravel())
+
+
+def _chances(rule: Any, payoffs: np.ndarray, gap: float, noise: float) -> Any:
+    """The chance to copy, by own case and neighbour's. Pairwise rules have 0 between the like."""
+    if rule not in ("replicator", "multiple_replicator", "random", "fermi"):
+        return 0.0
+    gains, strategies = payoffs - payoffs[:, None], np.arange(len(payoffs)) & 1
+    differ = strategies != strategies[:, None]
+    if rule == "random":
+        return differ
+    if rule == "fermi":  # math.exp, as the agents use: numpy's may differ in the last digit
+        chances = np.zeros(gains.shape)
+        exponents = [min(-gain / noise, 700.0) for gain in gains[differ].tolist()]
+        chances[differ] = [1 / (1 + math.exp(exponent)) for exponent in exponents]
+        return chances
+    return np.clip(gains / (gap or 1.0), 0, 1) * (differ | (rule == "multiple_replicator"))
