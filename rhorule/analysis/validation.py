@@ -14,8 +14,11 @@ import numpy as np
 
 from rhorule.agents.player import Player
 from rhorule.model.attributes import MISSING, Someone, own_names
-from rhorule.model.fast.choice import MOST_LANES, engine_for, fits_lanes, kernels_for
-from rhorule.model.fast.engine import Arena, Contest, Engine, FrontierEngine
+from rhorule.model.fast.choice import engine_for, fits_lanes, kernels_for
+from rhorule.model.fast.engine import Arena, Contest, Engine, VisitsEngine
+from rhorule.model.fast.lane_engine import LanesEngine
+from rhorule.model.fast.sheets import StencilEngine
+from rhorule.model.fast.vectors import LANES
 from rhorule.model.limits import check_runnable
 from rhorule.model.parameters import UPDATES, Parameters
 from rhorule.model.rho_model import RhoModel
@@ -130,9 +133,9 @@ def _every_kernel(arena: Arena, contests: list[Contest]) -> Iterator[Engine]:
             yield kind(arena, [contest], 0)
     for rules in dict.fromkeys(contest.mix[:2] for contest in contests):
         lanes = [x for x in contests if x.mix[:2] == rules and fits_lanes(x.parameters)]
-        for kind in kernels_for(lanes[0].parameters) if len(lanes) > 1 else ():
-            if kind is not FrontierEngine:
-                yield kind(arena, lanes[:MOST_LANES], 0)
+        for kind in (StencilEngine, VisitsEngine, LanesEngine):
+            if len(pack := [x for x in lanes if kind in kernels_for(x.parameters)]) > 1:
+                yield kind(arena, pack[:LANES], 0)
 
 
 def _compare_own_code(arena: Arena, point: Parameters, generations: int) -> Mismatch | None:

@@ -86,6 +86,10 @@ class Game:
         divisors = self._scale * (np.maximum(games, 1) if self.average_payoffs else 1)
         return (totals / divisors).astype(np.float64)
 
+    def in_whole_numbers(self) -> tuple[tuple[tuple[int, int], ...], int]:
+        """The matrix, by own strategy and opponent's, and what it is to be divided by."""
+        return self._matrix, self._scale
+
     def widest_gap(self, degree: int) -> float:
         """A bound on the payoff difference between players of at most this degree: k (hi − lo)."""
         return self._games(degree) * self.span

@@ -13,11 +13,12 @@ from rhorule.model.accounts import Account
 from rhorule.model.attributes import FinalState
 from rhorule.model.checkpoints import State
 from rhorule.model.fast import cycles
-from rhorule.model.fast.choice import MOST_LANES, engine_for, fits_lanes, packs
+from rhorule.model.fast.choice import engine_for, fits_lanes, kernels_for, packs
 from rhorule.model.fast.engine import Arena, Contest, Engine, Mix
 from rhorule.model.fast.sampling import Sampler
 from rhorule.model.fast.saving import CompiledKeeper
 from rhorule.model.fast.sheets import StencilEngine
+from rhorule.model.fast.vectors import LANES
 from rhorule.model.fast.world import LAST_SWITCH, SWITCHES
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.start import make_start
@@ -56,6 +57,7 @@ class _Entry(Contest):
 
             self.model = Snapshot(arena, parameters)
             self.keeper = Keeper(self.model) if account.slot else None
+        self.is_watched = self.model is not None
         account.begin_with(parameters, self.strategies)
 
     def state(self) -> State:
@@ -108,7 +110,7 @@ def play(
                 )
             continue
         # Each game's tables grow with the sum of the distinct degrees.
-        affordable = max(MOST_LANES, 10**7 // (int(arena.degrees.sum()) + 1))
+        affordable = max(LANES, 10**7 // (int(arena.degrees.sum()) + 1))
         with_series = max(1, _MOST_BYTES_OF_SERIES // (accounts[positions[0]].series_bytes + 1))
         together = min(_MOST_GAMES_AT_ONCE, affordable, with_series) if fits_lanes(first) else 1
         for begin in range(0, len(positions), together):
@@ -189,11 +191,12 @@ def _play_together(arena: Arena, entries: list[_Entry], watcher: Watcher) -> Ite
         # Resumed games may be at different generations. The last ones catch up first.
         generation, *ahead = sorted({entry.account.generation for entry in entries})
         generations = entries[0].account.generations
-        until = min(max(_FIRST_SPELL, 4 * generation), generations, *ahead)
+        has_choice = len(entries) > 1 or len(kernels_for(entries[0].parameters)) > 1
+        until = max(_FIRST_SPELL, 4 * generation) if has_choice else generations
+        until = min(until, generations, *ahead)
         for kind, pack in packs([x for x in entries if x.account.generation == generation]):
-            engine = kind(arena, pack, generation)
             with watcher.keeping(partial(_unfinished, entries, pack)):
-                _play_spell(engine, pack, until, watcher)
+                _play_spell(kind(arena, pack, generation), pack, until, watcher)
             yield from (entry for entry in pack if entry.account.complete)
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -10,8 +12,10 @@ import numpy as np
 
 from rhorule.errors import InputError
 from rhorule.model.fast.engine import Arena, Contest, Engine, FrontierEngine, Mix, VisitsEngine
-from rhorule.model.fast.rules import UNCONDITIONAL, code_of
+from rhorule.model.fast.lane_engine import LanesEngine, has_scores
+from rhorule.model.fast.rules import RANDOM, UNCONDITIONAL, code_of
 from rhorule.model.fast.sheets import StencilEngine
+from rhorule.model.fast.vectors import LANES
 from rhorule.model.parameters import Parameters
 
 if TYPE_CHECKING:
@@ -19,19 +23,21 @@ if TYPE_CHECKING:
 
 Game = TypeVar("Game", bound=Contest)
 
-MOST_LANES = 32
 _MOST_PLAYERS_IN_LANES = 100_000  # beyond it the games no longer fit the caches
 
 
 def kernels_for(parameters: Parameters) -> list[type[Engine]]:
     """All that can play a 2 × 2 game, with the best for one of which nothing is known first."""
-    mix, kinds = Mix.of(parameters), []
-    if mix.only_copies and parameters.network != "complete":
-        is_usual = code_of(mix.primary) == UNCONDITIONAL != code_of(mix.secondary)
-        if parameters.network == "lattice" and parameters.update == "sync":
-            kinds += [StencilEngine] * (is_usual or not np.any(mix.rho))
-        kinds += [FrontierEngine] * (parameters.update != "random-site")
-    return [*kinds, VisitsEngine]
+    p, mix = parameters, Mix.of(parameters)
+    if not mix.only_copies or p.network == "complete":
+        return [VisitsEngine]
+    is_usual, secondary = code_of(mix.primary) == UNCONDITIONAL, code_of(mix.secondary)
+    if p.network == "lattice" and p.update == "sync" and is_usual:
+        if secondary != UNCONDITIONAL or not np.any(mix.rho):
+            return [StencilEngine]
+    kinds: list[type[Engine]] = [FrontierEngine] * (p.update != "random-site")
+    has_lanes = is_usual and secondary <= RANDOM and fits_lanes(p) and has_scores(p)
+    return [*kinds, VisitsEngine, *[LanesEngine] * has_lanes]
 
 
 def fits_lanes(parameters: Parameters) -> bool:
@@ -67,25 +73,52 @@ def engine_for(
 
 
 def packs(games: Sequence[Game]) -> list[tuple[type[Engine], list[Game]]]:
-    """Games that could share lanes, dealt out to kernels by how busy they have been."""
-    kinds, alone = kernels_for(games[0].parameters), []
-    together = kinds[0] if kinds[0] is StencilEngine else VisitsEngine
-    if kinds[0] is FrontierEngine:
-        savings = [_saving_in_lanes(game) for game in games]
-        is_worth = sum(max(saving, 0) for saving in savings) > _DEAL[games[0].parameters.update]
-        alone = [x for x, saving in zip(games, savings, strict=True) if saving <= 0 or not is_worth]
-    # A game at ρ = 0 needs no draws.
-    rest = sorted((x for x in games if x not in alone), key=lambda x: bool(np.any(x.mix.rho)))
-    size = -(-len(rest) // -(-len(rest) // MOST_LANES)) if rest else 1
-    shared = [(together, rest[first : first + size]) for first in range(0, len(rest), size)]
-    return [*shared, *((FrontierEngine, [game]) for game in alone)]
+    """Games that differ in payoffs and ρ alone, dealt out to kernels by how busy they have been."""
+    by_kernels = defaultdict(list)
+    for game in games:
+        by_kernels[tuple(kernels_for(game.parameters))].append(game)
+    found: list[tuple[type[Engine], list[Game]]] = []
+    for kinds, left in by_kernels.items():
+        has_frontier = FrontierEngine in kinds
+        if len(kinds) > 1:
+            left.sort(key=lambda game: -_cost_alone(game, has_frontier))
+        count = 0
+        while LanesEngine in kinds and _is_worth_lanes(left[count : count + LANES], has_frontier):
+            count += LANES
+        found += _packed(LanesEngine, left[:count])
+        quiet = [x for x in left[count:] if has_frontier and _on_frontier(x) < _visited(x)]
+        busy = [game for game in left[count:] if game not in quiet]
+        found += _packed(StencilEngine if StencilEngine in kinds else VisitsEngine, busy)
+        found += [(FrontierEngine, [game]) for game in quiet]
+    return found
+
+
+def _packed(kind: type[Engine], games: list[Game]) -> list[tuple[type[Engine], list[Game]]]:
+    """Games with like ρ mostly follow the same rule at a visit, so that only one is worked out."""
+    games = sorted(games, key=lambda game: np.max(game.mix.rho))
+    size = math.ceil(len(games) / math.ceil(len(games) / LANES)) if games else 1
+    return [(kind, games[first : first + size]) for first in range(0, len(games), size)]
 
 
 # Costs in nanoseconds a player and generation, fitted to timings of the paper's games.
-_DEAL = {"sync": 3.0, "async": 12.0}
 
 
-def _saving_in_lanes(game: Contest) -> float:
-    """What a game saves if all its players are visited, with draws that are dealt anyway."""
-    exposed, switching, rho = game.exposed, game.switching, float(np.mean(game.mix.rho))
-    return exposed * rho * 10 + switching * 250 - 3 - exposed * 10
+def _on_frontier(game: Contest) -> float:
+    p, rho = game.parameters, float(np.mean(game.mix.rho))
+    picking = game.exposed * rho * (20 if p.update == "sync" else 40)
+    switching = game.switching * (200 if rho == 1 else 900 if p.network == "lattice" else 550)
+    return 0.3 + game.exposed * 2 + picking + switching
+
+
+def _visited(game: Contest) -> float:
+    scanning = (1 - float(np.mean(game.mix.rho))) * (game.parameters.network != "lattice")
+    return 12 + game.exposed * (15 + 40 * scanning) + game.switching * 60
+
+
+def _cost_alone(game: Contest, has_frontier: bool) -> float:
+    return min(_on_frontier(game), _visited(game)) if has_frontier else _visited(game)
+
+
+def _is_worth_lanes(games: list[Game], has_frontier: bool) -> bool:
+    cost = 70 if games and games[0].parameters.network == "lattice" else 110
+    return sum(_cost_alone(x, has_frontier) - x.switching * 40 for x in games) > cost

@@ -12,6 +12,7 @@ from rhorule.agents.moves import Move
 from rhorule.model.fast import frontier, schedule, visits, wiring
 from rhorule.model.fast.hashing import words_below
 from rhorule.model.fast.jit import kernel
+from rhorule.model.fast.ordering import NO_ORDERS, orders
 from rhorule.model.fast.rules import MORAN, RULES, UNCONDITIONAL, NoRule, Rules, code_of
 from rhorule.model.fast.tables import Cases, Tables
 from rhorule.model.fast.world import CD_EDGES, COOPERATORS, HAS_ENDED, TALLY, World, in_lane, settle
@@ -37,6 +38,12 @@ class Arena:
     @cached_property
     def cases(self) -> Cases:
         return Cases(self.degrees, isinstance(self.network, Lattice))
+
+    def settle(self, strategies: np.ndarray, cases: np.ndarray) -> int:
+        """Fill in each player's case, and return the number of edges between unlike players."""
+        strategies = np.require(strategies, np.int8, "CW")
+        arguments = (self.wiring, self.cases.firsts, self.cases.unlike, strategies, cases)
+        return kernel(settle, *arguments)(*arguments)
 
 
 class Mix(NamedTuple):
@@ -70,6 +77,7 @@ class Contest:
         self.strategies = strategies
         # The shares of players who lately had an unlike neighbour, and who switched in a generation.
         self.exposed, self.switching = 1.0, 0.1
+        self.is_watched = True  # whether anyone may ask for its `moves`
         self._arena = arena
 
     @cached_property
@@ -98,7 +106,7 @@ class Engine:
 
             check_rules(self.rules, in_lane(self.world, 0))
         counts = np.empty((0, 0), dtype=np.int64)
-        example = (self.schedule, self.world, self.rules, 0, 0, counts, counts.ravel())
+        example = (self.schedule, self.world, self.rules, 0, 0, counts, NO_ORDERS)
         self._play = kernel(schedule.play, *example, on_disk=not p.has_own_code)
 
     @property
@@ -117,10 +125,14 @@ class Engine:
 
     def play(self, counts: np.ndarray) -> None:
         """Play a generation for each row of `counts`, and fill it."""
-        if generations := len(counts):
-            done = self.generation
+        p, seed = self.parameters, self.arena.start.seed
+        while generations := len(counts):
+            done, turns = self.generation, NO_ORDERS
+            if p.update == "async" and not isinstance(self, FrontierEngine):
+                generations = len(turns := orders(seed, done, generations, p.n))
+            part, counts = counts[:generations], counts[generations:]
             self.generation += generations  # first, since Ctrl-C strikes as the kernel returns
-            self._play_after(done, counts)
+            self._play_after(done, part, turns)
 
     def retire(self, lane: int) -> None:
         """Leave this game as it is from now on."""
@@ -160,7 +172,7 @@ class Engine:
             return bool(len(self.arena.fixed) and self.arena.fixed.all())
         if self.mix.only_copies and is_uniform:
             return True
-        arguments = (self._plain_world(lane), lane, *self.rules[:2], not self.mix.only_copies)
+        arguments = (*self._plain_world(lane), *self.rules[:2], not self.mix.only_copies)
         return not kernel(schedule.anyone_can_switch, *arguments)(*arguments)
 
     def _own_rule(self, rule: Any) -> Any:
@@ -195,18 +207,15 @@ class Engine:
                 row[:] = contest.strategies
                 tally[CD_EDGES] = tally[COOPERATORS] * (n - tally[COOPERATORS])
             else:
-                strategies = np.require(contest.strategies, np.int8, "CW")
-                arguments = (arena.wiring, arena.cases.firsts, arena.cases.unlike, strategies, row)
-                tally[CD_EDGES] = kernel(settle, *arguments)(*arguments)
+                tally[CD_EDGES] = arena.settle(contest.strategies, row)
         self.world = self._world(arena.wiring, cases, n)
         self.schedule = self._schedule()
 
     def _schedule(self) -> Any:
         raise NotImplementedError
 
-    def _play_after(self, done: int, counts: np.ndarray) -> None:
-        seed, before = self.arena.start.seed, np.empty(len(self.tally), dtype=np.int64)
-        self._play(self.schedule, self.world, self.rules, seed, done, counts, before)
+    def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
+        self._play(self.schedule, self.world, self.rules, self.arena.start.seed, done, counts, turns)
 
     def _cases(self, lane: int) -> np.ndarray:
         if isinstance(self.arena.network, Complete):
@@ -216,9 +225,9 @@ class Engine:
     def _moves(self, lane: int) -> np.ndarray:
         return self.world.moves[lane]
 
-    def _plain_world(self, lane: int) -> World:
-        """A world in which this lane's cases are by player."""
-        return self.world
+    def _plain_world(self, lane: int) -> tuple[World, int]:
+        """A world that has this game's cases by player, and its lane there."""
+        return self.world, lane
 
 
 class VisitsEngine(Engine):

@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import int64, uint64
 
 from rhorule.model.fast.agenda import Agenda, enter, make_agenda, take
 from rhorule.model.fast.guards import Guards, imitates_or_proves, leaves_range, make_guards, review
@@ -28,7 +28,7 @@ from rhorule.model.fast.rules import (
     switches,
 )
 from rhorule.model.fast.schedule import Keys
-from rhorule.model.fast.vectors import WIDTH, append_bits, bits, counting_from, load
+from rhorule.model.fast.vectors import WIDTH, append_bits, bits, counting_from, load, store
 from rhorule.model.fast.wiring import across, degree, first_link
 from rhorule.model.fast.world import World, differ, flip, in_lane, is_fixed, standing, unlike
 
@@ -39,9 +39,8 @@ class Frontier(NamedTuple):
     is_guarded: bool
     # Words below the first mean the secondary rule for all players, and from the second on for none.
     bounds: tuple[int, int]
-    players: np.ndarray  # these three are lists
-    pickers: np.ndarray
-    strays: np.ndarray
+    players: np.ndarray  # a list
+    lists: tuple[np.ndarray, ...]  # room for four more
 
 
 class FrontierSync(NamedTuple):
@@ -54,7 +53,7 @@ class FrontierSync(NamedTuple):
             players[uint64(movers)] = i = players[k]
             movers += _decides_to_switch(frontier, world, rules, keys, i)
         for k in range(movers):
-            _switch(frontier, world, players[k], 0)
+            _switch(frontier, world, players[k])
 
 
 class FrontierAsync(NamedTuple):
@@ -86,7 +85,8 @@ def make_schedule(update: str, world: World, rules: Rules) -> Any:
         make_guards(n, world.cases.dtype),
         rules.primary == UNCONDITIONAL and bounds[0] < 2**32,
         bounds,
-        *(np.empty(size * n + WIDTH, dtype=np.int32) for size in (2, 1, 1)),
+        np.empty(2 * n + WIDTH, dtype=np.int32),
+        tuple(np.empty(n + WIDTH, dtype=np.uint32) for _ in range(4)),
     )
     return FrontierSync(frontier) if update == "sync" else FrontierAsync(frontier, make_agenda(n))
 
@@ -94,30 +94,45 @@ def make_schedule(update: str, world: World, rules: Rules) -> Any:
 @piece
 def _list_candidates(frontier: Frontier, world: World, rules: Rules, keys: Keys, sync: bool) -> int:
     """Each rule's players stand together, so that choosing the rule is well predicted."""
-    players, pickers, (least, most) = frontier.players, frontier.pickers, frontier.bounds
-    count = picking = 0
+    players, (least, most) = frontier.players, frontier.bounds
+    everyone, unproved, places, words = frontier.lists
+    count = exposures = doubts = 0
     for first in range(0, world.n, WIDTH):
-        exposed, slots = bits(load(frontier.exposed, first) != 0), counting_from(first)
-        mutants = 0
+        exposed = bits(load(frontier.exposed, first) != 0)
         if world.mutation:
-            mutants = _below(word_for(keys.mutation, slots), world.mutation)
-            mutants &= bits(slots < world.n)
-        if exposed | mutants:
-            words = word_for(keys.rule, slots)
-            unsettled = bits(load(frontier.guards.bars, first) == 0) | _below(words, most)
-            picks = exposed & _below(words, least) & ~mutants
-            count = append_bits(exposed & unsettled & ~picks | mutants, first, players, count)
-            picking = append_bits(picks, first, pickers, picking)
+            slots = counting_from(first)
+            mutants = _below(word_for(keys.mutation, slots), world.mutation) & bits(slots < world.n)
+            count, exposed = append_bits(mutants, first, players, count), exposed & ~mutants
+        if least > 0:
+            exposures = append_bits(exposed, first, everyone, exposures)
+        if least < 2**32:
+            lacking = bits(load(frontier.guards.bars, first) == 0) | -(least < most)
+            doubts = append_bits(exposed & lacking, first, unproved, doubts)
+    for k in range(_by_rule(frontier, keys, unproved, doubts, False)):
+        players[uint64(count)] = unproved[places[k]]
+        count += 1
     # Under asynchronous update payoffs may change before a player's turn.
     any_rival = not (sync and rules.secondary == REPLICATOR)
-    for k in range(picking):
-        players[uint64(count)] = i = pickers[k]
+    for k in range(_by_rule(frontier, keys, everyone, exposures, True)):
+        players[uint64(count)] = i = int64(everyone[places[k]])
         if rules.secondary > RANDOM:
             count += 1
         else:
             own = standing(world, i)
-            theirs = standing(world, picked_neighbor(world, i, word_for(keys.rule, i)))
+            theirs = standing(world, picked_neighbor(world, i, words[places[k]]))
             count += (own ^ theirs < 0) & (any_rival | (own ^ own + theirs < 0))
+    return count
+
+
+@piece
+def _by_rule(frontier: Frontier, keys: Keys, listed: Any, length: int, secondary: bool) -> int:
+    """Note the listed players' words, and the places of those who surely are secondary, or not."""
+    count, places, words = 0, frontier.lists[2], frontier.lists[3]
+    for first in range(0, length, WIDTH):
+        word = word_for(keys.rule, load(listed, first))
+        store(words, first, word)
+        chosen = _below(word, frontier.bounds[0]) ^ -(not secondary)
+        count = append_bits(chosen & bits(counting_from(first) < length), first, places, count)
     return count
 
 
@@ -143,9 +158,10 @@ def _decides_to_switch(frontier: Frontier, world: World, rules: Rules, keys: Key
 
 
 @piece
-def _switch(frontier: Frontier, world: World, i: int, count: int) -> int:
-    """Switch player i. Those who lose their proofs go in `pickers` from `count` on."""
-    guards, strays, straying = frontier.guards, frontier.strays, 1
+def _switch(frontier: Frontier, world: World, i: int) -> int:
+    """Switch player i, put those who lose their proofs in the first list, and count them."""
+    count = 0
+    guards, strays, straying = frontier.guards, frontier.lists[1], 1
     change, first = flip(world, i), first_link(world.wiring, i)
     frontier.exposed[uint64(i)] = unlike(world, i) > 0
     for position in range(degree(world.wiring, i)):
@@ -158,7 +174,7 @@ def _switch(frontier: Frontier, world: World, i: int, count: int) -> int:
     if frontier.is_guarded:
         strays[0], guards.bars[uint64(i)] = i, 0
         for k in range(straying):
-            count = review(guards, world, strays[k], frontier.pickers, count)
+            count = review(guards, world, int64(strays[k]), frontier.lists[0], count)
     return count
 
 
@@ -167,8 +183,8 @@ def _woken(frontier: Frontier, world: World, rules: Rules, keys: Keys, i: int) -
     """Switch player i, and list those yet to go whom that may lead to switch."""
     players, guards, now = frontier.players, frontier.guards, word_for(keys.order, i)
     count, first = 0, first_link(world.wiring, i)
-    for k in range(_switch(frontier, world, i, 0)):
-        players[uint64(count)] = j = frontier.pickers[k]
+    for k in range(_switch(frontier, world, i)):
+        players[uint64(count)] = j = int64(frontier.lists[0][k])
         is_primary = word_for(keys.rule, j) >= frontier.bounds[0]
         count += is_primary & frontier.exposed[uint64(j)] & (word_for(keys.order, j) > now)
     for position in range(degree(world.wiring, i)):

@@ -12,7 +12,6 @@ from numba import types
 from numba.extending import intrinsic
 
 from rhorule.agents.player import Player
-from rhorule.model import draws
 from rhorule.model.attributes import MISSING, as_array, count_cooperating, numeric_attributes
 from rhorule.model.compiler import game_tables
 from rhorule.model.compiler.assembly import HEADER
@@ -26,9 +25,8 @@ from rhorule.model.compiler.program import Entry, program_for
 from rhorule.model.compiler.translation import Request
 from rhorule.model.compiler.values import Kind, known
 from rhorule.model.fast import wiring
-from rhorule.model.fast.hashing import key_for
 from rhorule.model.fast.jit import kernel, piece
-from rhorule.model.fast.ordering import Sorter, make_sorter, sort_players
+from rhorule.model.fast.ordering import NO_ORDERS, orders
 from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start, player_classes
@@ -107,7 +105,7 @@ class GeneralEngine:
         # Generations played, the last with a switch, and whether the run has ended.
         account = np.array([0, self.last_switch, 0])
         strategies, first = self.population.bytes["strategy"], self.generation
-        arrays = (self._sorter, strategies, strategies.copy(), counts, account)
+        arrays = (self._order, strategies, strategies.copy(), counts, account)
 
         # Under random-site update, what a model shows of a player may stem from any generation.
         watched = (
@@ -116,13 +114,10 @@ class GeneralEngine:
         )
 
         def run(words: np.ndarray) -> int:
-            limits = (
-                first,
-                self.seed,
-                heap.crowded_at,
-                stops and self.parameters.ends_at_fixation,
-            )
-            arguments = (context.program.function.address, words, *limits, *watched, *arrays)
+            done, n = int(account[0]), len(self._order)
+            turns = orders(self.seed, first + done, generations - done, n) if n else NO_ORDERS
+            limits = (first, heap.crowded_at, stops and self.parameters.ends_at_fixation)
+            arguments = (context.program.function.address, words, *limits, *watched, turns, *arrays)
             return kernel(_drive, *arguments)(*arguments)
 
         while account[0] < generations and not account[2]:
@@ -207,7 +202,7 @@ class GeneralEngine:
         """Free all that only further play would need."""
         if self._context and self.model is None:
             self._context.release()
-            del self._sorter
+            del self._order
             columns = self.population.columns
             if not any(map(self._is_worked_out, columns)):  # which might read the private ones
                 self.population.columns = {x: columns[x] for x in columns if x[0] != "_"}
@@ -251,7 +246,7 @@ class GeneralEngine:
         if request.asked is None:
             self.population.objects = program.objects
             n = self.parameters.n * (request.update == "async")
-            self._sorter = make_sorter(n)
+            self._order = np.empty(n, dtype=np.int32)
         return Context(program, self.population, self._supply)
 
     def _call(self, context: Context, entry: Any) -> None:
@@ -285,8 +280,8 @@ class GeneralEngine:
                 return self._class_numbers()
             case "slots":
                 return self.population.slots()
-            case "tickets":
-                return self._sorter.tickets
+            case "order":
+                return self._order
             case "around" | "picked" | "sites":
                 return np.zeros(p.n, dtype=np.int32)
             case "given strategy":
@@ -335,26 +330,26 @@ def _drive(
     address: int,
     words: Any,
     first: int,
-    seed: int,
     crowded_at: int,
     stops: bool,
     at_the_end: int,
     otherwise: int,
-    sorter: Sorter,
+    turns: Any,
+    order: Any,
     strategies: Any,
     before: Any,
     counts: Any,
     account: Any,
 ) -> int:
-    """Play until `counts` is full, a fault strikes, the heap needs collecting or the run ends."""
+    """Play until `counts` is full, `turns` run out, a fault strikes, the heap is full or all ends."""
     words[_RESUMED] = 1
     is_fixed = _count(strategies, counts[account[0]])
-    while account[0] < len(counts):
+    for row in range(len(turns) or len(counts) - account[0]):
         generation = words[_GENERATION] = first + account[0] + 1
         may_end = stops and is_fixed
         words[_WATCHED] = at_the_end if may_end or account[0] == len(counts) - 1 else otherwise
-        if len(sorter.words):
-            sort_players(sorter, key_for(seed, generation, draws.ORDER))
+        for slot in range(len(order)):
+            order[slot] = turns[row, slot]
         account[0] += 1
         fault = _enter(address, words.ctypes.data, _PLAY)
         if fault:

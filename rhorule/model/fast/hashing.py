@@ -15,6 +15,8 @@ from rhorule.model.fast.vectors import widened
 _GOLDEN64, _STRIDE = uint64(GOLDEN64), uint64(STRIDE)
 _MIX_A, _MIX_B = uint64(MIX64[0]), uint64(MIX64[1])
 _LOW = 2**32 - 1
+# The factors' inverses, between ±2**31 so that no product overflows.
+_UNDO = tuple((pow(factor, -1, 2**32) ^ 2**31) - 2**31 for factor in (GOLDEN32, *MIX32))
 
 
 @piece
@@ -40,6 +42,14 @@ def word_for(key: Any, slot: Any) -> Any:
     x = (slot * GOLDEN32 + int64(uint32(key))) & _LOW
     x = ((x ^ x >> 16) * MIX32[0] + int64(key >> uint64(32))) & _LOW
     return (x ^ x >> 15) * MIX32[1] & _LOW
+
+
+@piece
+def slot_of(key: Any, word: Any) -> Any:
+    """The reverse of `word_for`."""
+    x = word * _UNDO[2] & _LOW
+    x = ((x ^ x >> 15 ^ x >> 30) - int64(key >> uint64(32))) * _UNDO[1] & _LOW
+    return ((x ^ x >> 16) - int64(uint32(key))) * _UNDO[0] & _LOW
 
 
 @piece

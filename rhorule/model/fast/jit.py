@@ -27,7 +27,7 @@ INLINED = OPTIONS | {"forceinline": True}
 
 # Modules that no kernel takes code from. numba itself watches the one that defines a kernel.
 _NO_PIECES = (
-    *("batches", "choice", "custom", "cycles", "engine", "general", "model"),
+    *("batches", "choice", "custom", "cycles", "engine", "general", "lane_engine", "model"),
     *("sampling", "saving", "sheets", "snapshot"),
 )
 

@@ -1,69 +1,39 @@
 """The order of an asynchronous generation: players go by ascending word.
 
-A *ticket* is a player's word above its index, so that sorting tickets sorts players.
+A word gives its player back, so the words alone are sorted. numpy does that with vector
+instructions, several times as fast as a kernel could.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy import int64, uint64
 
-from rhorule.model.fast.hashing import word_for
-from rhorule.model.fast.jit import piece
+from rhorule.model import draws
+from rhorule.model.fast.hashing import key_for, slot_of, word_for
+from rhorule.model.fast.jit import kernel
 
-_INDEX_BITS = 31
-
-
-class Sorter(NamedTuple):
-    tickets: np.ndarray
-    words: np.ndarray
-    buckets: np.ndarray
+NO_ORDERS = np.empty((0, 0), dtype=np.uint32)
+_MOST_AT_ONCE = 2**17  # turns; they should still be in the cache when they are played
 
 
-def make_sorter(n: int) -> Sorter:
-    buckets = min(2 * n, max(n, 2**20))  # twice as many are quicker, where memory is no concern
-    return Sorter(
-        np.empty(n + 1, dtype=np.int64), np.empty(n, np.uint32), np.empty(buckets, np.int32)
-    )
+def orders(seed: int, done: int, generations: int, n: int) -> np.ndarray:
+    """The players in order, a row for each of the first few of the generations after `done`."""
+    rows = np.empty((min(generations, max(1, _MOST_AT_ONCE // n)), n), dtype=np.uint32)
+    convert = kernel(_convert, seed, done, rows, True)
+    convert(seed, done, rows, True)
+    rows.sort()
+    convert(seed, done, rows, False)
+    return rows
 
 
-@piece
-def holder(ticket: int) -> int:
-    return ticket & (1 << _INDEX_BITS) - 1
-
-
-@piece
-def sort_players(sorter: Sorter, key: Any) -> None:
-    """Put all players' tickets in `sorter.tickets[1:]`.
-
-    Words are uniform, so dealing them into buckets leaves little for an insertion sort to do.
-    """
-    tickets, words, buckets = sorter
-    count, size = len(words), len(buckets)
-    for k in range(size):
-        buckets[k] = 0
-    for k in range(count):
-        words[k] = word_for(key, k)
-    for k in range(count):
-        buckets[uint64(words[k] * size >> 32)] += 1
-    place = 1
-    for k in range(size):
-        place, buckets[k] = place + buckets[k], place
-    for k in range(count):
-        bucket = uint64(words[k] * size >> 32)
-        tickets[uint64(buckets[bucket])] = int64(words[k]) << _INDEX_BITS | k
-        buckets[bucket] += 1
-
-    tickets[0] = previous = -1
-    for k in range(1, count + 1):
-        # The common swap of two neighbours is done without a branch.
-        ticket = tickets[uint64(k)]
-        smaller, previous = min(ticket, previous), max(ticket, previous)
-        tickets[uint64(k)] = previous
-        place = k - 1
-        while place > 0 and tickets[uint64(place - 1)] > smaller:
-            tickets[uint64(place)] = tickets[uint64(place - 1)]
-            place -= 1
-        tickets[uint64(place)] = smaller
+def _convert(seed: int, done: int, rows: Any, to_words: bool) -> None:
+    for number in range(len(rows)):
+        row, key = rows[number], key_for(seed, done + number + 1, draws.ORDER)
+        if to_words:
+            for i in range(len(row)):
+                row[i] = word_for(key, i)
+        else:
+            for k in range(len(row)):
+                row[k] = slot_of(key, row[k])

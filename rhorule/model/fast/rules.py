@@ -80,7 +80,7 @@ def switches(rules: Rules, secondary: bool, world: World, i: int, j: int, stream
     if rule <= RANDOM:
         return copies(rule, secondary, world, i, j, stream)
     if rule == UNCONDITIONAL:
-        return _imitates_best(world, i)
+        return imitates_best(world, i)
     if rule == MULTIPLE:
         return _wins_trials(secondary, world, i, stream)
     if rule == MORAN:
@@ -115,7 +115,7 @@ def can_switch(rule: int, world: World, i: int) -> Any:
         highest, lowest = _extremes(world, i)
         return lowest < -own if own > 0 else highest > -own
     if rule == UNCONDITIONAL:
-        return _imitates_best(world, i)
+        return imitates_best(world, i)
     if rule == MORAN:
         defectors, cooperators = _fitnesses(world, i)
         return (defectors if own > 0 else cooperators) > 0
@@ -123,7 +123,14 @@ def can_switch(rule: int, world: World, i: int) -> Any:
 
 
 @piece
-def _imitates_best(world: World, i: int) -> Any:
+def imitates_best(world: World, i: int) -> Any:
+    if family(world.wiring) == LATTICE:
+        rungs = world.tables.rungs[uint64(case(world, i))]
+        for position in range(degree(world.wiring, i)):
+            rungs |= world.tables.rungs[uint64(case(world, neighbor(world.wiring, i, position)))]
+        shift = 32 * (case(world, i) & 1)
+        ours, theirs = rungs >> shift & 2**32 - 1, rungs >> 32 - shift & 2**32 - 1
+        return theirs & ~ours > ours
     highest, lowest = _extremes(world, i)
     return standing(world, i) * (highest + lowest) < 0
 

@@ -27,6 +27,7 @@ class Keys(NamedTuple):
     mutation: Any
     order: Any
     site: Any
+    turns: Any  # the players in order, for a kernel that asks for `orders`
 
 
 @generic
@@ -35,18 +36,18 @@ def play_generation(schedule: Any, lanes: World, rules: Rules, keys: Keys) -> No
 
 
 def play(
-    schedule: Any, lanes: World, rules: Rules, seed: int, done: int, counts: Any, before: Any
+    schedule: Any, lanes: World, rules: Rules, seed: int, done: int, counts: Any, orders: Any
 ) -> None:
     """Play the generations after `done`, filling a row of `counts` with each one's cooperators."""
     tally = lanes.tally
     for row in range(len(counts)):
         for lane in range(len(tally)):
-            before[lane] = tally[lane, SWITCHES]
-        play_generation(schedule, lanes, rules, _keys(seed, done + row + 1))
+            counts[row, lane] = tally[lane, SWITCHES]
+        play_generation(schedule, lanes, rules, _keys(seed, done + row + 1, orders[row]))
         for lane in range(len(tally)):
-            counts[row, lane] = tally[lane, COOPERATORS]
-            if tally[lane, SWITCHES] != before[lane]:
+            if tally[lane, SWITCHES] != counts[row, lane]:
                 tally[lane, LAST_SWITCH] = done + row + 1
+            counts[row, lane] = tally[lane, COOPERATORS]
 
 
 def anyone_can_switch(lanes: World, lane: int, primary: int, secondary: int, everyone: bool) -> Any:
@@ -62,11 +63,12 @@ def anyone_can_switch(lanes: World, lane: int, primary: int, secondary: int, eve
 
 
 @piece
-def _keys(seed: int, generation: int) -> Keys:
+def _keys(seed: int, generation: int, turns: Any) -> Keys:
     return Keys(
         key_for(seed, generation, draws.RULE),
         key_for(seed, generation, draws.STREAM),
         key_for(seed, generation, draws.MUTATION),
         key_for(seed, generation, draws.ORDER),
         key_for(seed, generation, draws.SITE),
+        turns,
     )

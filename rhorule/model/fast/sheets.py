@@ -112,17 +112,17 @@ class StencilEngine(Engine):
         self._sheets = [Sheet(self, range(*pair), margin) for pair in pairwise(borders)]
         self.world, self.schedule = self._sheets[0].world, self._sheets[0].schedule
 
-    def _play_after(self, done: int, counts: np.ndarray) -> None:
+    def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
         sheets, seed = self._sheets, self.arena.start.seed
         if len(sheets) == 1:
-            return super()._play_after(done, counts)
+            return super()._play_after(done, counts, turns)
         parts, apart = np.empty((len(sheets), *counts.shape), np.int64), sheets[0].margin // HALO
         meeting = threading.Barrier(len(sheets), self._exchange)
 
         def play(sheet: Sheet, part: np.ndarray) -> None:
-            arguments, before = (sheet.schedule, sheet.world, self.rules, seed), np.empty(1, np.int64)
+            arguments = (sheet.schedule, sheet.world, self.rules, seed)
             for first in range(0, len(part), apart):
-                self._play(*arguments, done + first, part[first : first + apart], before)
+                self._play(*arguments, done + first, part[first : first + apart], turns)
                 meeting.wait()
 
         try:
@@ -163,9 +163,9 @@ class StencilEngine(Engine):
             moves[is_below(draws.MUTATION, self.parameters.mutation)] = Move.MUTATION
         return moves
 
-    def _plain_world(self, lane: int) -> World:
+    def _plain_world(self, lane: int) -> tuple[World, int]:
         cases = self._cases(lane)[None]
-        return self.world._replace(wiring=self.arena.wiring, cases=cases, tally=self.tally)
+        return self.world._replace(wiring=self.arena.wiring, cases=cases, tally=self.tally), lane
 
 
 def _top_bytes(bounds: np.ndarray, bits: int) -> np.ndarray:

@@ -27,6 +27,7 @@ class Tables(NamedTuple):
     # On a lattice, by rule (primary, secondary), own case and neighbour's: the player copies if
     # its draw's `numerator` is below this.
     odds: np.ndarray
+    rungs: np.ndarray  # on a lattice, by case: the bit of its rank, plus 32 for a cooperator
 
 
 class Cases:
@@ -55,7 +56,8 @@ class Cases:
             chances = _chances(rule, payoffs, gaps[-1], noise)
             table[: len(payoffs), : len(payoffs)] = np.ceil(chances * CERTAIN - 0.5)
         standings = (ranks * (2 * self._strategies - 1)).astype(self.dtype)
-        return Tables(standings, payoffs, gaps, floors, odds.ravel())
+        rungs = 1 << (ranks + 32 * self._strategies)[: ODDS_SIDE * self._lattice]
+        return Tables(standings, payoffs, gaps, floors, odds.ravel(), rungs)
 
 
 def _chances(rule: Any, payoffs: np.ndarray, gap: float, noise: float) -> Any:

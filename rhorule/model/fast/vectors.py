@@ -20,7 +20,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from rhorule.model.fast.jit import piece
 
-WIDTH = 64
+WIDTH = 64  # of a vector of players
+LANES = 32  # of a vector of games
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any, first: int = 0) -> np.ndarray:
@@ -32,12 +33,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any, first: int = 0) -> np.ndar
 
 
 class Vector(types.Type):
-    """The numba type of `WIDTH` integers or booleans."""
+    """The numba type of so many integers or booleans."""
 
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        self.llvm = ir.VectorType(ir.IntType(getattr(element, "bitwidth", 1)), WIDTH)
-        super().__init__(f"Vector({element})")
+    def __init__(self, element: Any, width: int = WIDTH) -> None:
+        self.element, self.width = element, width
+        self.llvm = ir.VectorType(ir.IntType(getattr(element, "bitwidth", 1)), width)
+        super().__init__(f"Vector({element}, {width})")
 
 
 @register_model(Vector)
@@ -49,9 +50,12 @@ class _VectorModel(models.PrimitiveModel):
 def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
     if isinstance(kind, Vector):
         return value
-    element = context.cast(builder, value, kind, vector.element)
-    first = builder.insert_element(vector.llvm(None), element, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return _repeated(builder, context.cast(builder, value, kind, vector.element), vector.width)
+
+
+def _repeated(builder: Any, value: Any, width: int) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, width)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
 
 def _binary(operation: Any, emit: Callable[..., Any], compares: bool = False) -> None:
@@ -61,7 +65,7 @@ def _binary(operation: Any, emit: Callable[..., Any], compares: bool = False) ->
     def typing(context: Any) -> Callable[..., Any]:
         def result(a: Any, b: Any) -> Any:
             if isinstance(a, Vector) and (b == a or isinstance(b, types.Integer | types.Boolean)):
-                return Vector(types.boolean) if compares else a
+                return Vector(types.boolean, a.width) if compares else a
             return None
 
         return result
@@ -105,42 +109,63 @@ def _shuffle(builder: Any, a: Any, b: Any, places: Any) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(places))(places))
 
 
+def _vector_in(array: Any) -> Vector:
+    """A table's vectors are its rows, which hold the games. A list's begin at any player."""
+    return Vector(array.dtype, LANES if array.ndim == 2 else WIDTH)
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array, index = signature.args[:2]
     data = context.make_array(array)(context, builder, args[0]).data
-    element = builder.gep(data, [context.cast(builder, args[1], index, types.intp)])
-    return builder.bitcast(element, Vector(array.dtype).llvm.as_pointer())
+    steps, pointer = [context.cast(builder, args[1], index, types.intp)], _vector_in(array).llvm
+    if array.ndim == 2:
+        return builder.gep(builder.bitcast(data, pointer.as_pointer()), steps)
+    return builder.bitcast(builder.gep(data, steps), pointer.as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """`array.flat[index : index + WIDTH]`, unchecked."""
+    """`array[index : index + WIDTH]`, or a table's row, unchecked."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=1)
 
-    return Vector(array.dtype)(array, index), emit
+    return _vector_in(array)(array, index), emit
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """`array.flat[index : index + WIDTH] = vector`, unchecked. Wider elements lose their tops."""
+    """The reverse of `load`. Wider elements lose their tops."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        narrowed = builder.trunc(args[2], Vector(array.dtype).llvm)
+        narrowed = builder.trunc(args[2], _vector_in(array).llvm)
         builder.store(narrowed, _address(context, builder, signature, args), align=1)
 
     return types.none(array, index, vector), emit
 
 
 @intrinsic
+def add_to(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Add a vector of signed numbers to what `load` would give, which may be wider."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args)
+        wide = builder.sext(args[2], _vector_in(array).llvm)
+        builder.store(builder.add(builder.load(address, align=1), wide), address, align=1)
+
+    return types.none(array, index, vector), emit
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start fetching `array.flat[index]` into the cache."""
+    """Start fetching an element, or a table's row, into the cache."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
-        manner = map(ir.IntType(32), (0, 3, 1))  # to read, to keep, data
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *manner)
+        manner = list(map(ir.IntType(32), (0, 3, 1)))  # to read, to keep, data
+        for offset in range(0, LANES * array.dtype.bitwidth // 8 if array.ndim == 2 else 1, 64):
+            line = builder.gep(address, [ir.IntType(64)(offset)])
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, *manner)
 
     return types.none(array, index), emit
 
@@ -205,9 +230,34 @@ def bits(typing: Any, condition: Any) -> Any:
     """A vector of booleans as an integer whose bit k is element k."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], ir.IntType(WIDTH))
+        return builder.zext(builder.bitcast(args[0], ir.IntType(condition.width)), ir.IntType(64))
 
     return types.int64(condition), emit
+
+
+@intrinsic
+def lanes_in(typing: Any, word: Any) -> Any:
+    """The reverse of `bits`, for a vector of games."""
+    result = Vector(types.boolean, LANES)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.trunc(args[0], ir.IntType(LANES)), result.llvm)
+
+    return result(types.int64), emit
+
+
+@intrinsic
+def exceeds(typing: Any, numbers: Any, units: Any, factor: Any) -> Any:
+    """`numbers > units * factor`, in single precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        floats = ir.VectorType(ir.FloatType(), numbers.width)
+        data = context.make_array(units)(context, builder, args[1]).data
+        scales = builder.load(builder.bitcast(data, floats.as_pointer()), align=1)
+        bounds = builder.fmul(scales, _repeated(builder, args[2], numbers.width))
+        return builder.fcmp_ordered(">", builder.sitofp(args[0], floats), bounds)
+
+    return Vector(types.boolean, numbers.width)(numbers, units, types.float32), emit
 
 
 @intrinsic

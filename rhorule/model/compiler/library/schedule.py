@@ -20,7 +20,6 @@ from rhorule.model.compiler.values import CONTAINERS, Kind, Value, integer, know
 from rhorule.model.parameters import own_defaults
 
 ANSWER = "_answer"  # the column that `answer` fills
-_INDEX = 2**31 - 1  # of a ticket; see `fast/ordering.py`
 
 
 def populate() -> None:
@@ -252,12 +251,10 @@ def _plays_after_setup(c: Translation) -> Value:
 
 @primitive
 def _visited(c: Translation, slot: Value) -> Value:
-    """The player whose turn this is. `fast/general.py` sorts the tickets."""
+    """The player whose turn this is. `fast/general.py` fills in the order."""
     ir, c.slot = c.ir, slot.bits
-    if c.request.update == "async":
-        index = ir.op("and", ir.load("order", ir.fixed("tickets"), ir.op("add", c.slot, 1)), _INDEX)
-    else:
-        index = ir.load("sites", ir.fixed("sites"), c.slot, 32)
+    turns = "order" if c.request.update == "async" else "sites"
+    index = ir.load(turns, ir.fixed(turns), c.slot, 32)
     c.visited = network.player_at(c, index)
     if c.request.update == "random-site":
         needed = columns.STRAY_DRAWS in c.facts or columns.is_recorded(c)

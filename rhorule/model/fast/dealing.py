@@ -1,0 +1,73 @@
+"""The draws of a block of visits, made beforehand in loops that vectorize.
+
+They serve all the games of a realization, which share their draws and their order.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from rhorule.model.fast.hashing import below, stream_for, wide_word, word_for
+from rhorule.model.fast.jit import piece
+from rhorule.model.fast.rules import picked_neighbor
+from rhorule.model.fast.schedule import Keys
+from rhorule.model.fast.world import World
+
+BLOCK = 1024
+AHEAD = 6  # a kernel may look so far beyond a block's end, where it finds players all the same
+_UPDATES = ("sync", "async", "random-site")
+SYNC, _ASYNC, _RANDOM_SITE = range(3)
+
+
+class Block(NamedTuple):
+    slots: np.ndarray
+    players: np.ndarray
+    picked: np.ndarray
+    words: np.ndarray
+    streams: np.ndarray
+
+
+class Deal(NamedTuple):
+    update: int
+    block: Block
+    order: np.ndarray  # under synchronous update, the players in the order of their visits, if any
+
+
+def make_deal(update: str, n: int, degrees: Any = ()) -> Deal:
+    """In order of `degrees`, the loops over neighbours have predictable lengths."""
+    order = np.argsort(degrees if update == "sync" else (), kind="stable").astype(np.uint32)
+    kinds = (np.uint32, np.uint32, np.uint32, np.uint32, np.uint64)
+    block = Block(*(np.zeros(min(n, BLOCK) + AHEAD, dtype=kind) for kind in kinds))
+    return Deal(_UPDATES.index(update), block, order)
+
+
+@piece
+def deal_block(deal: Deal, world: World, keys: Keys, first: int) -> int:
+    """Deal the visits from `first` on, and return their number. Fixed players are left out."""
+    (slots, players, picked, words, streams), count = deal.block, min(BLOCK, world.n - first)
+    if deal.update == _RANDOM_SITE:
+        for k in range(count):
+            slots[k], players[k] = first + k, below(wide_word(keys.site, first + k), world.n)
+    elif deal.update == _ASYNC or len(deal.order):
+        order = keys.turns if deal.update == _ASYNC else deal.order
+        for k in range(count):
+            slots[k] = players[k] = order[uint64(first + k)]
+    else:
+        for k in range(count):
+            slots[k] = players[k] = first + k
+    if len(world.fixed):
+        kept = 0
+        for k in range(count):
+            slots[uint64(kept)], players[uint64(kept)] = slots[k], players[k]
+            kept += not world.fixed[players[k]]
+        count = kept
+    for k in range(count):
+        words[k] = word_for(keys.rule, slots[k])
+    for k in range(count):
+        streams[k] = stream_for(keys.stream, slots[k])
+    for k in range(count):
+        picked[k] = picked_neighbor(world, players[k], words[k])
+    return count
