@@ -22,8 +22,7 @@ from rhorule.model.draws import realization_seed
 from rhorule.model.parameters import Parameters
 from rhorule.model.runs import attempt_batch
 
-_MOST_RUNS = 512
-_RUNS_IN_LANES = 256  # with under half as many, games that freeze leave vectors half empty
+_MOST_RUNS = 512  # with far fewer, games that freeze leave lanes half empty
 # Updates that take about a second: the most that a task gathers from runs with nothing to share.
 _UPDATES = {"fast": 10**9, "agents": 10**5}
 _SERIES_BYTES = 64 * 10**6
@@ -107,7 +106,7 @@ def _most_runs(point: Parameters, engine: str, total: int, left: int, workers: i
         from rhorule.model.fast.choice import fits_lanes
 
         if fits_lanes(point):
-            return _even_share(math.ceil(total / workers), _RUNS_IN_LANES)
+            return _even_share(math.ceil(total / workers), _MOST_RUNS)
     return min(_MOST_RUNS, math.ceil(left / (3 * workers)))
 
 
