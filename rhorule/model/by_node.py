@@ -29,6 +29,10 @@ class ZealotColumn(dict):
     """Zealots' strategies from a Series of 0 and 1, which may have been meant as a mask."""
 
 
+class ZealotList(dict):
+    """Zealots' nodes from a Series, whose values may have been meant as strategies."""
+
+
 def as_series(value: Any) -> Any:
     """The Series, or a table's only column, or else None."""
     pandas = sys.modules.get("pandas")  # whoever holds one has imported it

@@ -198,25 +198,27 @@ def zealots(name: str, value: Any) -> float | dict[Hashable, int | None]:
     if isinstance(value, Mapping):
         if any(strategy not in (*_STRATEGIES, None) for strategy in value.values()):
             raise _refuse(name, value, "must map nodes to 1 (cooperate) or 0 (defect)")
-        return (
-            by_node.ZealotColumn(value) if isinstance(value, by_node.ZealotColumn) else dict(value)
-        )
+        is_marked = isinstance(value, by_node.ZealotColumn | by_node.ZealotList)
+        return type(value)(value) if is_marked else dict(value)  # type: ignore[call-arg, return-value]
     if any(isinstance(node, bool | np.bool_) or not isinstance(node, Hashable) for node in value):
         raise _refuse(name, value, "must list nodes; for a mask, give numpy.flatnonzero(mask)")
     return dict.fromkeys(value)
 
 
-def _zealots_of_series(name: str, series: Any) -> list[Hashable] | dict[Hashable, int]:
+def _zealots_of_series(name: str, series: Any) -> list[Hashable] | dict[Hashable, Any]:
     """A Series may be a mask by node, strategies by node, or a column that lists nodes."""
     values = series.tolist()
     if values and all(isinstance(x, bool | np.bool_) for x in values):
         return [node for node, x in by_node.series_as_dict(name, series).items() if x]
     if series.isna().any():
         raise InputError(f"{name} has gaps; give only the zealots, as dropna() does", name)
-    if not all(x in (0, 1) for x in values) or values == series.index.tolist():
+    is_distinct_column = by_node.is_numbered(series) and series.is_unique
+    if values == series.index.tolist() or not all(x in _STRATEGIES for x in values):
         return values
+    if not all(x in (0, 1) for x in values):
+        return values if is_distinct_column else by_node.ZealotList.fromkeys(values)
     if len(set(values)) == len(values) and series.index.dtype.kind in "iu":
-        if by_node.is_numbered(series):
+        if is_distinct_column:
             return values
         warnings.warn(
             f"{name} is a Series of 0 and 1, and is read as strategies by node; to say which you"

@@ -387,6 +387,14 @@ class Parameters:
                     f"a zealot's strategy {checks.NO_STRATEGY}",
                     "zealots",
                 )
+            if isinstance(self.zealots, by_node.ZealotList) and all(
+                node in range(len(self.strategies)) for node in self.zealots
+            ):
+                raise InputError(
+                    "zealots is a Series whose values may be strategies or nodes; give"
+                    " series.to_dict() for strategies by node, or series.tolist() for nodes",
+                    "zealots",
+                )
             nodes = self.network.positions if isinstance(self.network, Graph) else range(self.n)
             for node in self.zealots:
                 if node not in nodes:

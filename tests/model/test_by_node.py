@@ -103,6 +103,13 @@ def test_unclear_zealots_are_refused(values, cause):
         Parameters(network=TREES, zealots=pd.Series(values))
 
 
+def test_a_third_strategy_in_a_series_is_not_taken_for_a_node():
+    series = pd.Series({5: 2, 8: 1})
+    assert Parameters(n=9, zealots=series).zealots == {2: None, 1: None}
+    with pytest.raises(InputError, match="may be strategies or nodes"):
+        Parameters(n=9, game="loners", zealots=series)
+
+
 def test_a_sweep_goes_by_name():
     graph = nx.path_graph("abcdef")
     start = pd.Series([1, 1, 1, 1, 0, 0], list("fedcba"))
