@@ -31,7 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scale",
         default="quick",
         metavar="NAME",
-        help="quick (the default; a minute or two), standard (an hour or so on two cores) or paper",
+        help="quick (the default; a minute or two), standard (under an hour on two cores) or paper",
+    )
+    parser.add_argument(
+        "--realizations", type=number, metavar="N", help="at most so many (default: the scale's)"
     )
     parser.add_argument("--out", metavar="DIR", help="the folder (default: results/SCALE)")
     parser.add_argument("--seed", type=number, default=1, metavar="N", help="(default 1)")
@@ -41,9 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    scale = checks.choice("scale", arguments.scale, SCALES)
+    scale = SCALES[checks.choice("scale", arguments.scale, SCALES)]
+    if arguments.realizations is not None:
+        scale = scale.with_realizations(checks.whole("realizations", arguments.realizations))
     parts = [checks.choice("part", part, ALL_PARTS) for part in arguments.parts or PARTS]
-    seed, out = as_seed(arguments.seed, "seed"), Path(arguments.out or f"results/{scale}")
+    seed, out = as_seed(arguments.seed, "seed"), Path(arguments.out or f"results/{scale.name}")
 
     from rhorule.analysis.paper.report import tally
     from rhorule.analysis.paper.reproduction import estimate_seconds, prepare_folder, reproduce
@@ -52,11 +57,11 @@ def execute(arguments: argparse.Namespace) -> None:
     workers = count_workers(arguments.workers, [Parameters()], "fast")
     if not arguments.estimate:
         prepare_folder(out, parts)
-    if scale == "paper" or arguments.estimate:
+    if scale.name == "paper" or arguments.estimate:
         _say("timing a trial of each study")
         seconds = estimate_seconds(scale, parts)
         print(
-            f"Time estimate for the whole {scale} scale: {_duration(seconds)} on one core,"
+            f"Time estimate for the whole {scale.name} scale: {_duration(seconds)} on one core,"
             f" {_duration(seconds / workers)} on {workers}. The same command resumes after a stop.",
             flush=True,
         )

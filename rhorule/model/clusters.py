@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from rhorule.model.networks.network import Graph, Lattice, Network
+from rhorule.model.networks.network import Complete, Graph, Lattice, Network
 
 
 def cluster_sizes(network: Network, strategies: np.ndarray) -> np.ndarray:
     """The number of players in each group."""
     cooperates = strategies == 1
+    if isinstance(network, Complete):
+        return np.array([np.count_nonzero(cooperates)] * bool(cooperates.any()), dtype=np.int64)
     if isinstance(network, Lattice):
         sizes, pairs = _patches(network, cooperates)
     else:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from rhorule.errors import InputError
 from rhorule.model.machine import memory_available, memory_limit
 from rhorule.model.networks.families import OWN_FAMILIES
-from rhorule.model.networks.network import Graph
+from rhorule.model.networks.network import MAX_EDGES, Graph
 from rhorule.model.parameters import Parameters
 
-MAX_EDGES = 10**9  # edge ends are counted in 32 bits; a lattice stores none
 _USUAL_DEGREE = 8
 
 
@@ -26,6 +25,8 @@ def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
     compiled = 96 * n * parameters.is_general  # the standard attributes, and a few more
     if parameters.network == "lattice":
         return 32 * n + compiled
+    if parameters.is_well_mixed:  # two cases a player, and the edges only for compiled code
+        return 200 * n + compiled + 8 * ends * parameters.is_general
     by_networkx = (
         not isinstance(parameters.network, Graph) and parameters.network not in OWN_FAMILIES
     )
@@ -55,13 +56,21 @@ def check_runnable(
             f" {_gigabytes(room)}; use {fewer} {name}{other}",
             name,
         )
-    if parameters.network != "lattice" and parameters.n * parameters.degree > 2 * MAX_EDGES:
+    if _walks_edges(parameters, engine) and parameters.n * parameters.degree > 2 * MAX_EDGES:
         name, _ = _too_large(parameters, parameters.n * _USUAL_DEGREE <= 2 * MAX_EDGES)
         raise InputError(
             f"n={parameters.n} and degree={parameters.degree} make more edges than the limit"
             f" of {MAX_EDGES:,}",
             name,
         )
+
+
+def _walks_edges(parameters: Parameters, engine: str) -> bool:
+    """Whether a run lists the edges, or goes over them all in each generation."""
+    if not parameters.is_well_mixed:
+        return parameters.network != "lattice"
+    asks_all = any(x in ("moran", "multiple_replicator") for x in (parameters.primary, parameters.rule))
+    return engine == "agents" or parameters.is_general or asks_all
 
 
 def _too_large(parameters: Parameters, fits_if_sparse: bool) -> tuple[str, str]:

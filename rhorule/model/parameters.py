@@ -28,7 +28,7 @@ from rhorule.model.game import Game
 from rhorule.model.games import GAMES, GameFunction
 from rhorule.model.networks import families
 from rhorule.model.networks.functions import SIZES, NetworkFunction
-from rhorule.model.networks.network import Graph, Network
+from rhorule.model.networks.network import Complete, Graph, Network
 from rhorule.model.notices import say_once
 from rhorule.model.wider_games import GroupGame, PairGame
 
@@ -205,6 +205,10 @@ class Parameters:
     def has_own_code(self) -> bool:
         """Whether a user's rule or player class takes part, of which nothing may be assumed."""
         return bool(self.player) or isinstance(self.rule, Rule) or isinstance(self.primary, Rule)
+
+    @property
+    def is_well_mixed(self) -> bool:
+        return self.network == "complete" or isinstance(self.network, Complete)
 
     @property
     def has_own_model(self) -> bool:

@@ -20,7 +20,7 @@ from rhorule.analysis.studies.statistics import (
     summarize,
     varying,
 )
-from rhorule.analysis.theory import lines_hold_for, transition_lines
+from rhorule.analysis.theory import lines_at, lines_hold_for, transition_lines
 from rhorule.errors import InputError
 
 _UPDATES: dict[str, dict[str, Any]] = {
@@ -30,6 +30,10 @@ _UPDATES: dict[str, dict[str, Any]] = {
 }
 _NETWORKS = {"lattice": "Lattice", "barabasi-albert": "Barabási-Albert"}
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)))
+_QUADRANTS = {  # their means stand outside the plane, at these T
+    "top": {0.5: "Harmony", 1.5: "Snowdrift"},
+    "bottom": {0.5: "Stag Hunt", 1.5: "Prisoner's Dilemma"},
+}
 _GOLD = "#e6b800"  # stands out against red, blue and white
 
 
@@ -72,7 +76,7 @@ def plot_interface(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 
 def plot_plane(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """One panel of Fig. 3: an ST-plane with its quadrants' means and, if they apply, the lines."""
+    """One panel of Fig. 3: an ST-plane with its quadrants' means, and the lines that hold."""
     with style.journal():
         ax = plot_heatmap(table, "T", "S", ax, colorbar=ax is None)
         ax.set(xlim=(0, 2), ylim=(-1, 1), xticks=[0, 1, 2], yticks=[-1, 0, 1])
@@ -80,21 +84,14 @@ def plot_plane(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.axvline(1, color="white", linewidth=0.4)
         if lines_hold_for(table.iloc[0]):
             for line, look in zip(transition_lines(), _line_looks(), strict=True):
-                ax.plot(*zip(*line.segment(), strict=True), **look)
-        corners = {
-            "Harmony": (0.07, 0.93),
-            "Snowdrift": (1.93, 0.93),
-            "Stag Hunt": (0.07, -0.93),
-            "Prisoner's Dilemma": (1.93, -0.93),
-        }
-        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
-        for game, mean in quadrant_means(table)[["game", "mean"]].to_numpy():
-            T, S = corners[game]
-            align: dict[str, Any] = {
-                "ha": "left" if T < 1 else "right",
-                "va": "top" if S > 0 else "bottom",
-            }
-            ax.text(T, S, f"{mean:.2f}", fontsize=7, bbox=box, **align)
+                if line in lines_at(table["rho"].iloc[0]):
+                    ax.plot(*zip(*line.segment(), strict=True), **look)
+        means = dict(quadrant_means(table)[["game", "mean"]].to_numpy())
+        for side, games in _QUADRANTS.items():
+            found = {T: f"{means[game]:.2f}" for T, game in games.items() if game in means}
+            edge = ax.secondary_xaxis(side)
+            edge.set_xticks(list(found), list(found.values()), fontweight="bold")
+            edge.tick_params(length=0, pad=2 if side == "top" else 3)
     return ax
 
 
@@ -138,7 +135,7 @@ def figure2(table: pd.DataFrame) -> Figure:
 
 def figure3(table: pd.DataFrame) -> Figure:
     networks, rhos = _networks(table), sorted(table["rho"].unique())
-    figure = Figure((style.PAGE, 1.4 * len(networks) + 0.75), layout="constrained")
+    figure = Figure((style.PAGE, 1.6 * len(networks) + 0.7), layout="constrained")
     axes = figure.subplots(len(networks), len(rhos), sharex=True, sharey=True, squeeze=False)
     for k, ax in enumerate(axes.flat):
         network, rho = networks[k // len(rhos)], rhos[k % len(rhos)]

@@ -27,9 +27,10 @@ _CAPTIONS = {
     "fig2": "A flat interface in the game of Fig. 1, over five synchronous generations. Numbers are"
     " payoffs. They and the moves come from the model's rules; the script only says who happens"
     " to follow which rule.",
-    "fig3": "Cooperation over the ST-plane under synchronous update, at mean degree 8. Each"
-    " quadrant shows its mean: Harmony (upper left), Snowdrift (upper right), Stag Hunt (lower"
-    " left) and Prisoner's Dilemma (lower right). Games on their borders count in none.",
+    "fig3": "Cooperation over the ST-plane under synchronous update, at mean degree 8. The"
+    " bold numbers are the quadrants' means: Harmony (upper left), Snowdrift (upper right), Stag"
+    " Hunt (lower left) and Prisoner's Dilemma (lower right). Games on their borders count in none."
+    " Each transition line is drawn at the values of ρ for which the paper derives it.",
     "fig4": "Mean cooperation over the Prisoner's Dilemma square. Bars are standard errors across"
     " realizations. The two panels have different scales.",
     "beyond": "Cooperation in the public goods game, and in the weak dilemma with loners who earn"

@@ -6,7 +6,7 @@ The paper gives neither its grid of games nor its values of ρ: those here are o
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 PARTS = ("fig1", "fig2", "fig3", "fig4", "claims")
@@ -35,6 +35,12 @@ class Scale:
     players: int = PLAYERS
     generations: int = GENERATIONS
     beyond: tuple[int, int, int] = (PLAYERS, GENERATIONS, 16)  # the last is of realizations
+
+    def with_realizations(self, most: int) -> Scale:
+        """The same studies with no more than so many realizations, which can be added to later."""
+        counts = {name: min(count, most) for name, count in self.realizations.items()}
+        players, generations, beyond = self.beyond
+        return replace(self, realizations=counts, beyond=(players, generations, min(beyond, most)))
 
 
 SCALES = {

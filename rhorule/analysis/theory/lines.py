@@ -86,6 +86,15 @@ def transition_lines() -> list[Line]:
     ]
 
 
+def lines_at(rho: float) -> list[Line]:
+    """Those that bound the phases at this ρ. All come from unconditional imitation.
+
+    Kinks and notches are the other rule's work, so their lines take the flat interface's place.
+    """
+    flat, kink, corner, notch = transition_lines()
+    return [flat, corner] if rho == 0 else [kink, corner, notch] if rho < 1 else []
+
+
 def lines_hold_for(values: Mapping[str, Any]) -> bool:
     """Whether parameters, or a table's row, are those that the lines are derived for."""
     return all(values[name] == value for name, value in _LINES_SETTING.items())

@@ -13,7 +13,7 @@ from rhorule.model.accounts import Account
 from rhorule.model.attributes import FinalState
 from rhorule.model.checkpoints import State
 from rhorule.model.fast import cycles
-from rhorule.model.fast.choice import engine_for, fits_lanes, kernels_for, packs
+from rhorule.model.fast.choice import choices, engine_for, fits_lanes, packs
 from rhorule.model.fast.engine import Arena, Contest, Engine, Mix
 from rhorule.model.fast.sampling import Sampler
 from rhorule.model.fast.saving import CompiledKeeper
@@ -184,6 +184,7 @@ def _shared(point: Parameters) -> Hashable:
 
 def _play_together(arena: Arena, entries: list[_Entry], watcher: Watcher) -> Iterator[_Entry]:
     """Play in ever longer spells, packing the games that are left into lanes afresh for each."""
+    updates = sum(entry.parameters.n * entry.account.generations for entry in entries)
     for entry in entries:
         entry.restore()
     yield from (entry for entry in entries if entry.account.complete)
@@ -191,10 +192,10 @@ def _play_together(arena: Arena, entries: list[_Entry], watcher: Watcher) -> Ite
         # Resumed games may be at different generations. The last ones catch up first.
         generation, *ahead = sorted({entry.account.generation for entry in entries})
         generations = entries[0].account.generations
-        has_choice = len(entries) > 1 or len(kernels_for(entries[0].parameters)) > 1
+        has_choice = len(entries) > 1 or len(choices(entries[0].parameters, updates)) > 1
         until = max(_FIRST_SPELL, 4 * generation) if has_choice else generations
         until = min(until, generations, *ahead)
-        for kind, pack in packs([x for x in entries if x.account.generation == generation]):
+        for kind, pack in packs([x for x in entries if x.account.generation == generation], updates):
             with watcher.keeping(partial(_unfinished, entries, pack)):
                 _play_spell(kind(arena, pack, generation), pack, until, watcher)
             yield from (entry for entry in pack if entry.account.complete)

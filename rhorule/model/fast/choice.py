@@ -24,12 +24,13 @@ if TYPE_CHECKING:
 Game = TypeVar("Game", bound=Contest)
 
 _MOST_PLAYERS_IN_LANES = 100_000  # beyond it the games no longer fit the caches
+_WORTH_COMPILING = 10**6  # updates; a smaller job would wait longer for more kernels than it runs
 
 
 def kernels_for(parameters: Parameters) -> list[type[Engine]]:
     """All that can play a 2 × 2 game, with the best for one of which nothing is known first."""
     p, mix = parameters, Mix.of(parameters)
-    if not mix.only_copies or p.network == "complete":
+    if not mix.only_copies or p.is_well_mixed:
         return [VisitsEngine]
     is_usual, secondary = code_of(mix.primary) == UNCONDITIONAL, code_of(mix.secondary)
     if p.network == "lattice" and p.update == "sync" and is_usual:
@@ -38,6 +39,11 @@ def kernels_for(parameters: Parameters) -> list[type[Engine]]:
     kinds: list[type[Engine]] = [FrontierEngine] * (p.update != "random-site")
     has_lanes = is_usual and secondary <= RANDOM and fits_lanes(p) and has_scores(p)
     return [*kinds, VisitsEngine, *[LanesEngine] * has_lanes]
+
+
+def choices(parameters: Parameters, updates: int) -> list[type[Engine]]:
+    kinds = kernels_for(parameters)
+    return [VisitsEngine] if VisitsEngine in kinds and updates < _WORTH_COMPILING else kinds
 
 
 def fits_lanes(parameters: Parameters) -> bool:
@@ -72,11 +78,14 @@ def engine_for(
         return engine
 
 
-def packs(games: Sequence[Game]) -> list[tuple[type[Engine], list[Game]]]:
-    """Games that differ in payoffs and ρ alone, dealt out to kernels by how busy they have been."""
+def packs(games: Sequence[Game], updates: int) -> list[tuple[type[Engine], list[Game]]]:
+    """Games that differ in payoffs and ρ alone, dealt out to kernels by how busy they have been.
+
+    `updates` is the size of the whole job.
+    """
     by_kernels = defaultdict(list)
     for game in games:
-        by_kernels[tuple(kernels_for(game.parameters))].append(game)
+        by_kernels[tuple(choices(game.parameters, updates))].append(game)
     found: list[tuple[type[Engine], list[Game]]] = []
     for kinds, left in by_kernels.items():
         has_frontier = FrontierEngine in kinds

@@ -43,7 +43,7 @@ def play(
     for row in range(len(counts)):
         for lane in range(len(tally)):
             counts[row, lane] = tally[lane, SWITCHES]
-        play_generation(schedule, lanes, rules, _keys(seed, done + row + 1, orders[row]))
+        play_generation(schedule, lanes, rules, keys_of(seed, done + row + 1, orders[row]))
         for lane in range(len(tally)):
             if tally[lane, SWITCHES] != counts[row, lane]:
                 tally[lane, LAST_SWITCH] = done + row + 1
@@ -63,7 +63,7 @@ def anyone_can_switch(lanes: World, lane: int, primary: int, secondary: int, eve
 
 
 @piece
-def _keys(seed: int, generation: int, turns: Any) -> Keys:
+def keys_of(seed: int, generation: int, turns: Any) -> Keys:
     return Keys(
         key_for(seed, generation, draws.RULE),
         key_for(seed, generation, draws.STREAM),

@@ -16,7 +16,7 @@ import numpy as np
 from rhorule.model.game import Game
 
 ODDS_SIDE = 32  # a lattice has 18 cases at most
-CERTAIN = 2**52
+_CERTAIN = 2**52
 
 
 class Tables(NamedTuple):
@@ -53,24 +53,22 @@ class Cases:
             gaps[degree], floors[degree] = game.widest_gap(degree), game.floor(degree)
         odds = np.zeros((2, ODDS_SIDE * self._lattice, ODDS_SIDE), dtype=np.int64)
         for table, rule in zip(odds, rules if self._lattice else (), strict=False):
-            chances = _chances(rule, payoffs, gaps[-1], noise)
-            table[: len(payoffs), : len(payoffs)] = np.ceil(chances * CERTAIN - 0.5)
+            if rule in ("replicator", "multiple_replicator", "random", "fermi"):
+                found = odds_of(rule, payoffs, self._strategies, gaps[-1], noise)
+                table[: len(payoffs), : len(payoffs)] = found
         standings = (ranks * (2 * self._strategies - 1)).astype(self.dtype)
         rungs = 1 << (ranks + 32 * self._strategies)[: ODDS_SIDE * self._lattice]
         return Tables(standings, payoffs, gaps, floors, odds.ravel(), rungs)
 
 
-def _chances(rule: Any, payoffs: np.ndarray, gap: float, noise: float) -> Any:
-    """The chance to copy, by own case and neighbour's. Pairwise rules have 0 between the like."""
-    if rule not in ("replicator", "multiple_replicator", "random", "fermi"):
-        return 0.0
-    gains, strategies = payoffs - payoffs[:, None], np.arange(len(payoffs)) & 1
-    differ = strategies != strategies[:, None]
-    if rule == "random":
-        return differ
+def odds_of(rule: str, payoffs: np.ndarray, strategies: np.ndarray, gap: float, noise: float) -> Any:
+    """`Tables.odds` of a rule that tries neighbours. A pairwise one has 0 between the like."""
+    gains, differ = payoffs - payoffs[:, None], strategies != strategies[:, None]
     if rule == "fermi":  # math.exp, as the agents use: numpy's may differ in the last digit
-        chances = np.zeros(gains.shape)
-        exponents = [min(-gain / noise, 700.0) for gain in gains[differ].tolist()]
-        chances[differ] = [1 / (1 + math.exp(exponent)) for exponent in exponents]
-        return chances
-    return np.clip(gains / (gap or 1.0), 0, 1) * (differ | (rule == "multiple_replicator"))
+        distinct, places = np.unique(gains, return_inverse=True)
+        exponents = [min(-gain / noise, 700.0) for gain in distinct.tolist()]
+        chances = np.array([1 / (1 + math.exp(x)) for x in exponents])[places].reshape(gains.shape)
+    else:
+        chances = 1.0 if rule == "random" else np.clip(gains / (gap or 1.0), 0, 1)
+    counted = differ | (rule == "multiple_replicator")
+    return np.ceil(chances * counted * _CERTAIN - 0.5).astype(np.int64)

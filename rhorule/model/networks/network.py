@@ -18,7 +18,7 @@ from rhorule.model.machine import memory_available
 if TYPE_CHECKING:
     import networkx as nx
 
-MAX_EDGES = 10**9  # edge ends are counted in 32 bits
+MAX_EDGES = 10**9  # that are listed: their ends are counted in 32 bits
 
 
 class Network(ABC):

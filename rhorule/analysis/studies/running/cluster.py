@@ -23,6 +23,7 @@ from rhorule.analysis.studies.running.courier import Mail, collect, outbox
 from rhorule.analysis.studies.running.parcels import pack
 from rhorule.analysis.studies.running.work import TICK, Result, Stopped, Task, Work, drain
 from rhorule.errors import InputError, WrongTypeError
+from rhorule.model.machine import CORES_A_RUN
 
 try:
     import distributed
@@ -191,6 +192,7 @@ def _run(pickled: bytes, task: bytes, topic: str) -> list[Any]:
     state = worker.state.tasks.get(worker.get_current_task())
     results: list[Any] = []
     reported = time.monotonic()
+    CORES_A_RUN.set(1)
 
     def check(*progress: object) -> None:
         nonlocal reported

@@ -12,7 +12,7 @@ from typing import Any
 from rhorule.analysis.studies.running.work import TICK, Result, Stopped, Task, Work, drain
 from rhorule.model import checks
 from rhorule.model.limits import memory_needed
-from rhorule.model.machine import cores_available, memory_available
+from rhorule.model.machine import CORES_A_RUN, cores_available, memory_available
 from rhorule.model.parameters import Parameters
 
 MOST_WORKERS = 1024
@@ -47,7 +47,7 @@ def run_tasks(
     rest = iter(tasks)
     first = list(islice(rest, workers))
     if engine == "fast" or len(first) < 2:
-        return _run_in_threads(function, chain(first, rest), len(first), backlog)
+        return _run_in_threads(function, chain(first, rest), len(first), workers, backlog)
 
     from rhorule.analysis.studies.running.processes import run_in_processes
 
@@ -55,7 +55,7 @@ def run_tasks(
 
 
 def _run_in_threads(
-    function: Work[Task, Result], tasks: Iterator[Task], count: int, backlog: int | None
+    function: Work[Task, Result], tasks: Iterator[Task], count: int, cores: int, backlog: int | None
 ) -> Generator[list[Result], None, None]:
     results: queue.SimpleQueue[Result] = queue.SimpleQueue()
     errors: list[BaseException] = []
@@ -68,6 +68,7 @@ def _run_in_threads(
             raise Stopped
 
     def work() -> None:
+        CORES_A_RUN.set(cores // count)
         try:
             while not stop.is_set():
                 if backlog and results.qsize() > backlog:

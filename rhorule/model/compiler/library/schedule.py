@@ -295,10 +295,12 @@ def _store_in(c: Translation, array: Value, position: Value, number: Value) -> N
 
 @primitive
 def _site(c: Translation, slot: Value) -> Value:
-    ir = c.ir
-    factors = (network.wide_word(c, draws.SITE, slot.bits), ir.fixed("n"))
-    product = ir.emit(f"mul i128 {', '.join(ir.emit(f'zext i64 {x} to i128') for x in factors)}")
-    return integer(ir.emit(f"trunc i128 {ir.emit(f'lshr i128 {product}, 64')} to i64"))
+    """word · n // 2**64, in halves, which vectorize."""
+    ir, word = c.ir, network.wide_word(c, draws.SITE, slot.bits)
+    n = ir.op("and", ir.fixed("n"), 2**32 - 1)
+    high, low = ir.op("lshr", word, 32), ir.op("and", word, 2**32 - 1)
+    carry = ir.op("lshr", ir.op("mul", low, n), 32)
+    return integer(ir.op("lshr", ir.op("add", ir.op("mul", high, n), carry), 32))
 
 
 @primitive
