@@ -69,7 +69,9 @@ def _walks_edges(parameters: Parameters, engine: str) -> bool:
     """Whether a run lists the edges, or goes over them all in each generation."""
     if not parameters.is_well_mixed:
         return parameters.network != "lattice"
-    asks_all = any(x in ("moran", "multiple_replicator") for x in (parameters.primary, parameters.rule))
+    asks_all = any(
+        x in ("moran", "multiple_replicator") for x in (parameters.primary, parameters.rule)
+    )
     return engine == "agents" or parameters.is_general or asks_all
 
 

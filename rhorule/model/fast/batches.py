@@ -195,7 +195,9 @@ def _play_together(arena: Arena, entries: list[_Entry], watcher: Watcher) -> Ite
         has_choice = len(entries) > 1 or len(choices(entries[0].parameters, updates)) > 1
         until = max(_FIRST_SPELL, 4 * generation) if has_choice else generations
         until = min(until, generations, *ahead)
-        for kind, pack in packs([x for x in entries if x.account.generation == generation], updates):
+        for kind, pack in packs(
+            [x for x in entries if x.account.generation == generation], updates
+        ):
             with watcher.keeping(partial(_unfinished, entries, pack)):
                 _play_spell(kind(arena, pack, generation), pack, until, watcher)
             yield from (entry for entry in pack if entry.account.complete)

@@ -33,9 +33,9 @@ def kernels_for(parameters: Parameters) -> list[type[Engine]]:
     if not mix.only_copies or p.is_well_mixed:
         return [VisitsEngine]
     is_usual, secondary = code_of(mix.primary) == UNCONDITIONAL, code_of(mix.secondary)
-    if p.network == "lattice" and p.update == "sync" and is_usual:
-        if secondary != UNCONDITIONAL or not np.any(mix.rho):
-            return [StencilEngine]
+    is_screened = is_usual and (secondary != UNCONDITIONAL or not np.any(mix.rho))
+    if p.network == "lattice" and p.update == "sync" and is_screened:
+        return [StencilEngine]
     kinds: list[type[Engine]] = [FrontierEngine] * (p.update != "random-site")
     has_lanes = is_usual and secondary <= RANDOM and fits_lanes(p) and has_scores(p)
     return [*kinds, VisitsEngine, *[LanesEngine] * has_lanes]
@@ -57,7 +57,9 @@ def engine_for(
 ) -> Engine | GeneralEngine:
     """The engine for one run, with or without users' code."""
     if not parameters.is_general:
-        return kernels_for(parameters)[0](arena, [Contest(arena, parameters, strategies)], generation)
+        return kernels_for(parameters)[0](
+            arena, [Contest(arena, parameters, strategies)], generation
+        )
     from rhorule.model.compiler.faults import NotCompilable
     from rhorule.model.fast.general import GeneralEngine
 

@@ -5,18 +5,17 @@ They serve all the games of a realization, which share their draws and their ord
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
 
 from rhorule.model.fast.hashing import below, stream_for, wide_word, word_for
 from rhorule.model.fast.jit import piece
-from rhorule.model.fast.rules import picked_neighbor
 from rhorule.model.fast.schedule import Keys
 from rhorule.model.fast.world import World
 
-BLOCK = 1024
+BLOCK = 512
 AHEAD = 6  # a kernel may look so far beyond a block's end, where it finds players all the same
 _UPDATES = ("sync", "async", "random-site")
 SYNC, _ASYNC, _RANDOM_SITE = range(3)
@@ -25,7 +24,6 @@ SYNC, _ASYNC, _RANDOM_SITE = range(3)
 class Block(NamedTuple):
     slots: np.ndarray
     players: np.ndarray
-    picked: np.ndarray
     words: np.ndarray
     streams: np.ndarray
 
@@ -39,7 +37,7 @@ class Deal(NamedTuple):
 def make_deal(update: str, n: int, degrees: Any = ()) -> Deal:
     """In order of `degrees`, the loops over neighbours have predictable lengths."""
     order = np.argsort(degrees if update == "sync" else (), kind="stable").astype(np.uint32)
-    kinds = (np.uint32, np.uint32, np.uint32, np.uint32, np.uint64)
+    kinds = (np.uint32, np.uint32, np.uint32, np.uint64)
     block = Block(*(np.zeros(min(n, BLOCK) + AHEAD, dtype=kind) for kind in kinds))
     return Deal(_UPDATES.index(update), block, order)
 
@@ -47,7 +45,7 @@ def make_deal(update: str, n: int, degrees: Any = ()) -> Deal:
 @piece
 def deal_block(deal: Deal, world: World, keys: Keys, first: int) -> int:
     """Deal the visits from `first` on, and return their number. Fixed players are left out."""
-    (slots, players, picked, words, streams), count = deal.block, min(BLOCK, world.n - first)
+    (slots, players, words, streams), count = deal.block, min(BLOCK, world.n - first)
     if deal.update == _RANDOM_SITE:
         for k in range(count):
             slots[k], players[k] = first + k, below(wide_word(keys.site, first + k), world.n)
@@ -68,6 +66,4 @@ def deal_block(deal: Deal, world: World, keys: Keys, first: int) -> int:
         words[k] = word_for(keys.rule, slots[k])
     for k in range(count):
         streams[k] = stream_for(keys.stream, slots[k])
-    for k in range(count):
-        picked[k] = picked_neighbor(world, players[k], words[k])
     return count

@@ -75,7 +75,7 @@ class Contest:
     def __init__(self, arena: Arena, parameters: Parameters, strategies: np.ndarray) -> None:
         self.parameters, self.mix = parameters, Mix.of(parameters)
         self.strategies = strategies
-        # The shares of players who lately had an unlike neighbour, and who switched in a generation.
+        # The shares of players who lately had an unlike neighbour, and who switched each time.
         self.exposed, self.switching = 1.0, 0.1
         self.is_watched = True  # whether anyone may ask for its `moves`
         self._arena = arena
@@ -159,7 +159,9 @@ class Engine:
         """The cause of each player's latest switch."""
         moves = self._moves(lane)
         if self.contests[lane].mix.is_swapped:
-            return np.array([Move.NONE, Move.SECONDARY, Move.PRIMARY, Move.MUTATION], np.int8)[moves]
+            return np.array([Move.NONE, Move.SECONDARY, Move.PRIMARY, Move.MUTATION], np.int8)[
+                moves
+            ]
         return moves
 
     def frozen(self, lane: int = 0) -> bool:
@@ -215,7 +217,9 @@ class Engine:
         raise NotImplementedError
 
     def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
-        self._play(self.schedule, self.world, self.rules, self.arena.start.seed, done, counts, turns)
+        self._play(
+            self.schedule, self.world, self.rules, self.arena.start.seed, done, counts, turns
+        )
 
     def _cases(self, lane: int) -> np.ndarray:
         if isinstance(self.arena.network, Complete):

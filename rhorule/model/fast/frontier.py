@@ -37,7 +37,7 @@ class Frontier(NamedTuple):
     exposed: np.ndarray  # by player: whether it is on the frontier
     guards: Guards
     is_guarded: bool
-    # Words below the first mean the secondary rule for all players, and from the second on for none.
+    # Words below the first mean the secondary rule for everyone; from the second on, for nobody.
     bounds: tuple[int, int]
     players: np.ndarray  # a list
     lists: tuple[np.ndarray, ...]  # room for four more

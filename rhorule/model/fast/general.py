@@ -352,7 +352,7 @@ def _drive(
     counts: Any,
     account: Any,
 ) -> int:
-    """Play until `counts` is full, `turns` run out, a fault strikes, the heap is full or all ends."""
+    """Play until `counts` or the heap is full, `turns` run out, a fault strikes or all ends."""
     words[_RESUMED] = 1
     is_fixed = _count(strategies, counts[account[0]])
     for row in range(len(turns) or len(counts) - account[0]):

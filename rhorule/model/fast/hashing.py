@@ -76,9 +76,9 @@ def pick(word: int, degree: int) -> int:
 
 @piece
 def below(wide: Any, n: int) -> int:
-    """wide · n // 2**64."""
-    high, low = wide >> uint64(32), uint64(uint32(wide))
-    return int64(high * uint64(n) + (low * uint64(n) >> uint64(32)) >> uint64(32))  # type: ignore[return-value]
+    """wide · n // 2**64, for n below 2**32."""
+    high, low, count = wide >> uint64(32), uint64(uint32(wide)), uint64(uint32(n))
+    return int64(high * count + (low * count >> uint64(32)) >> uint64(32))  # type: ignore[return-value]
 
 
 @piece

@@ -9,7 +9,7 @@ import numpy as np
 
 from rhorule.agents.moves import Move
 from rhorule.model.fast import lanes
-from rhorule.model.fast.dealing import BLOCK, make_deal
+from rhorule.model.fast.dealing import AHEAD, BLOCK, make_deal
 from rhorule.model.fast.engine import Engine
 from rhorule.model.fast.hashing import words_below
 from rhorule.model.fast.jit import kernel
@@ -77,7 +77,10 @@ class LanesEngine(Engine):
             terms=terms,
             units=units,
             games=(0.0, 1.0) if p.average_payoffs else (1.0, float(p.self_play)),
-            asked=np.full((2, min(p.n, BLOCK)), -np.inf, dtype=np.float32),  # as the random rule has it
+            picked=np.zeros(min(p.n, BLOCK) + AHEAD, dtype=np.uint32),
+            asked=np.full(
+                (2, min(p.n, BLOCK)), -np.inf, dtype=np.float32
+            ),  # as the random rule has it
             bounds=bounds,
             drawing=sum((bound > 0) << lane for lane, bound in enumerate(below)),
             firsts=arena.cases.firsts,
@@ -95,7 +98,9 @@ class LanesEngine(Engine):
 
     def _moves(self, lane: int) -> np.ndarray:
         causes = self.schedule.causes >> lane
-        return np.where(causes >> 32 & 1, Move.MUTATION, Move.PRIMARY + (causes & 1)).astype(np.int8)
+        return np.where(causes >> 32 & 1, Move.MUTATION, Move.PRIMARY + (causes & 1)).astype(
+            np.int8
+        )
 
     def _plain_world(self, lane: int) -> tuple[World, int]:
         self._cases(lane)

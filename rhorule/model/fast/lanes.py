@@ -17,7 +17,15 @@ from numpy import int64, uint64
 from rhorule.model.fast.dealing import AHEAD, BLOCK, SYNC, Deal, deal_block
 from rhorule.model.fast.hashing import uniform
 from rhorule.model.fast.jit import piece
-from rhorule.model.fast.rules import FERMI, REPLICATOR, Rules, copies, imitates_best, mutates
+from rhorule.model.fast.rules import (
+    FERMI,
+    REPLICATOR,
+    Rules,
+    copies,
+    imitates_best,
+    mutates,
+    picked_neighbor,
+)
 from rhorule.model.fast.schedule import Keys
 from rhorule.model.fast.vectors import (
     add_to,
@@ -50,7 +58,8 @@ class Lanes(NamedTuple):
     terms: np.ndarray
     units: np.ndarray  # by lane: the replicator's widest gap in one game, or a payoff of 1
     games: tuple[float, float]  # p(i, j) is divided by so many gaps a neighbour, and so many more
-    asked: np.ndarray  # in units: two bounds, by visit of the block
+    picked: np.ndarray  # by visit of the block
+    asked: np.ndarray  # likewise: two bounds, in units
     bounds: np.ndarray  # one row: the last word that means the secondary rule
     drawing: int  # the lanes in which any word does
     firsts: np.ndarray  # by degree: its first case
@@ -87,9 +96,13 @@ def populate(schedule: Lanes, lanes: World) -> None:
 def _ask(schedule: Lanes, lanes: World, rule: int, count: int) -> None:
     """The secondary rule copies a rival whose lead is above what the visit's draw asks."""
     block, least, most = schedule.deal.block, schedule.asked[0], schedule.asked[1]
+    for k in range(count):
+        schedule.picked[k] = picked_neighbor(lanes, block.players[k], block.words[k])
     if rule == REPLICATOR:
         for k in range(count):
-            larger = max(degree(lanes.wiring, block.players[k]), degree(lanes.wiring, block.picked[k]))
+            larger = max(
+                degree(lanes.wiring, block.players[k]), degree(lanes.wiring, schedule.picked[k])
+            )
             asked = uniform(block.streams[k]) * (larger * schedule.games[0] + schedule.games[1])
             least[k], most[k] = asked * (1 - _SINGLE), asked * (1 + _SINGLE)
     elif rule == FERMI:
@@ -104,9 +117,9 @@ def _ask(schedule: Lanes, lanes: World, rule: int, count: int) -> None:
 def _moving(schedule: Lanes, lanes: World, rules: Rules, keys: Keys, k: int, live: int) -> int:
     """The lanes in which the block's visit k ends in a switch."""
     scores, block, doubt = schedule.scores, schedule.deal.block, load(schedule.terms, DOUBT)
-    i, j = int64(block.players[k]), int64(block.picked[k])
+    i, j = int64(block.players[k]), int64(schedule.picked[k])
     prefetch(scores, block.players[k + AHEAD])
-    prefetch(scores, block.picked[k + AHEAD])
+    prefetch(scores, schedule.picked[k + AHEAD])
     secondary = ~bits(load(schedule.bounds, 0) < block.words[k]) & schedule.drawing & live
     own, moving, maybe = load(scores, i), 0, 0
     if secondary != live:
@@ -124,7 +137,9 @@ def _moving(schedule: Lanes, lanes: World, rules: Rules, keys: Keys, k: int, liv
             maybe |= likely
             moving |= likely & bits(exceeds(lead - doubt, schedule.units, schedule.asked[1, k]))
     if moving != maybe:
-        moving |= _exactly(schedule, lanes, rules, i, j, block.streams[k], moving ^ maybe, secondary)
+        moving |= _exactly(
+            schedule, lanes, rules, i, j, block.streams[k], moving ^ maybe, secondary
+        )
     mutated = live * mutates(lanes, keys.mutation, block.slots[k])
     moving ^= mutated
     if len(schedule.causes):
@@ -141,7 +156,14 @@ def _rivals_lead(own: Any, both: Any) -> Any:
 
 @piece
 def _exactly(
-    schedule: Lanes, lanes: World, rules: Rules, i: int, j: int, stream: Any, unsure: int, second: int
+    schedule: Lanes,
+    lanes: World,
+    rules: Rules,
+    i: int,
+    j: int,
+    stream: Any,
+    unsure: int,
+    second: int,
 ) -> int:
     """Those of the unsure lanes in which player i switches, from the cases around it."""
     moving, wiring, scores = 0, lanes.wiring, schedule.scores

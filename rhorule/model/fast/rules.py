@@ -129,7 +129,7 @@ def imitates_best(world: World, i: int) -> Any:
         for position in range(degree(world.wiring, i)):
             rungs |= world.tables.rungs[uint64(case(world, neighbor(world.wiring, i, position)))]
         shift = 32 * (case(world, i) & 1)
-        ours, theirs = rungs >> shift & 2**32 - 1, rungs >> 32 - shift & 2**32 - 1
+        ours, theirs = rungs >> shift & 2**32 - 1, rungs >> (shift ^ 32) & 2**32 - 1
         return theirs & ~ours > ours
     highest, lowest = _extremes(world, i)
     return standing(world, i) * (highest + lowest) < 0

@@ -165,10 +165,9 @@ def _screen(stencil: Stencil, world: World, rules: Rules, lane: int, band: int, 
             else:  # a rival earns more
                 may_copy = where(mine > 0, lowest + mine, negative(highest + mine)) < 0
         if has_secondary and rules.secondary <= RANDOM:
-            picked = own
-            for position in range(k):
-                theirs = load(world.cases, neighbor(world.wiring, cell, position))
-                picked = where(picks == position, theirs, picked)
+            picked = _one_of_four(world, cell, picks, 0)
+            if k == 8:
+                picked = where(picks & 4 != 0, _one_of_four(world, cell, picks, 4), picked)
             chances, streams = _odds(odds, k, own, picked), load(stencil.deal.streams, place)
             differs = (own ^ picked) & 1 != 0
             copies, may_copy = differs & (streams < chances), differs & (streams <= chances)
@@ -189,6 +188,21 @@ def _screen(stencil: Stencil, world: World, rules: Rules, lane: int, band: int, 
 
 
 @piece
+def _one_of_four(world: World, cell: int, picks: Any, first: int) -> Any:
+    """The case of the neighbour at `first` plus the two low bits of `picks`."""
+    cases, wiring, is_odd = world.cases, world.wiring, picks & 1 != 0
+    a, b = (
+        load(cases, neighbor(wiring, cell, first)),
+        load(cases, neighbor(wiring, cell, first + 1)),
+    )
+    c, d = (
+        load(cases, neighbor(wiring, cell, first + 2)),
+        load(cases, neighbor(wiring, cell, first + 3)),
+    )
+    return where(picks & 2 != 0, where(is_odd, d, c), where(is_odd, b, a))
+
+
+@piece
 def _odds(odds: Any, k: int, own: Any, picked: Any) -> Any:
     """Two players who differ both have an unlike neighbour, which leaves 2k cases."""
     own, row = own - 1 & 15, picked - 1
@@ -199,7 +213,9 @@ def _odds(odds: Any, k: int, own: Any, picked: Any) -> Any:
 
 
 @piece
-def _finish(stencil: Stencil, world: World, rules: Rules, keys: Keys, lane: int, count: int) -> None:
+def _finish(
+    stencil: Stencil, world: World, rules: Rules, keys: Keys, lane: int, count: int
+) -> None:
     strategies, gain, switched = stencil.strategies[lane], 0, 0
     for k in range(count):
         cell = stencil.unsure[k]

@@ -61,7 +61,9 @@ class Cases:
         return Tables(standings, payoffs, gaps, floors, odds.ravel(), rungs)
 
 
-def odds_of(rule: str, payoffs: np.ndarray, strategies: np.ndarray, gap: float, noise: float) -> Any:
+def odds_of(
+    rule: str, payoffs: np.ndarray, strategies: np.ndarray, gap: float, noise: float
+) -> Any:
     """`Tables.odds` of a rule that tries neighbours. A pairwise one has 0 between the like."""
     gains, differ = payoffs - payoffs[:, None], strategies != strategies[:, None]
     if rule == "fermi":  # math.exp, as the agents use: numpy's may differ in the last digit

@@ -17,7 +17,7 @@ from rhorule.model.fast.engine import Arena, Mix
 from rhorule.model.fast.hashing import numerator
 from rhorule.model.fast.jit import kernel
 from rhorule.model.fast.ordering import NO_ORDERS, orders
-from rhorule.model.fast.rules import RANDOM, code_of
+from rhorule.model.fast.rules import RANDOM, code_of, picked_neighbor
 from rhorule.model.fast.schedule import keys_of
 from rhorule.model.fast.tables import odds_of
 from rhorule.model.fast.wiring import across, degree, first_link
@@ -53,14 +53,23 @@ class Triples:
         self._deal, self._is_ordered = make_deal(p.update, p.n), p.update == "async"
 
     def play(self, strategies: np.ndarray, done: int, counts: np.ndarray) -> tuple[int, int]:
-        """Fill `counts`, or stop at fixation. Return the rows filled, and the last with a switch."""
+        """Fill `counts` up to fixation. Return the rows filled, and the last with a switch."""
         cases, account = np.empty(len(strategies), dtype=np.uint8), np.zeros(2, dtype=np.int64)
         while (left := len(counts) - int(account[0])) and np.ptp(strategies):
             turns, played = NO_ORDERS, done + int(account[0])
             if self._is_ordered:
                 left = len(turns := orders(self._seed, played, left, len(strategies)))
             rows = counts[account[0] :][:left]
-            arguments = (self._board, self._deal, self._seed, played, turns, strategies, cases, rows)
+            arguments = (
+                self._board,
+                self._deal,
+                self._seed,
+                played,
+                turns,
+                strategies,
+                cases,
+                rows,
+            )
             kernel(_play, *arguments, account)(*arguments, account)
         return int(account[0]), int(account[1])
 
@@ -84,13 +93,13 @@ def _play(
             case += weights[strategies[uint64(across(wiring, i, first + position))]]
         cases[i] = case
         census[strategies[i]] += 1
-    _, players, picked, _, streams = deal.block
+    _, players, words, streams = deal.block
     for row in range(len(counts)):
         keys = keys_of(seed, done + row + 1, turns[row])
         account[0] += 1
         for begin in range(0, board.n, BLOCK):
             for k in range(deal_block(deal, board, keys, begin)):
-                i, j = players[k], picked[k]
+                i, j = players[k], uint64(picked_neighbor(board, players[k], words[k]))
                 if numerator(streams[k]) < odds[cases[i], cases[j]]:
                     old, new = uint64(strategies[i]), uint64(strategies[j])
                     cases[i] += strategies[j] - strategies[i]

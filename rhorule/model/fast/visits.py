@@ -5,22 +5,27 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import int64, uint64
 
 from rhorule.model.fast.dealing import BLOCK, SYNC, Block, Deal, deal_block, make_deal
+from rhorule.model.fast.hashing import words_below
 from rhorule.model.fast.jit import piece
 from rhorule.model.fast.rules import (
     MORAN,
     RANDOM,
+    UNCONDITIONAL,
     Rules,
     cause,
     copies,
+    imitates_best,
     is_secondary,
     mutates,
+    picked_neighbor,
     switches,
 )
 from rhorule.model.fast.schedule import Keys
-from rhorule.model.fast.world import HAS_ENDED, World, in_lane, switch, unlike
+from rhorule.model.fast.wiring import LATTICE, family
+from rhorule.model.fast.world import CD_EDGES, HAS_ENDED, World, in_lane, switch, unlike
 
 
 class Visits(NamedTuple):
@@ -47,24 +52,42 @@ def make_schedule(update: str, n: int, lanes: int) -> Visits:
 
 @piece
 def _visit(block: Block, count: int, world: World, rules: Rules, keys: Keys, movers: Any) -> None:
-    slots, players, picked, words, streams = block
-    only_pairs = rules.secondary <= RANDOM and len(world.rho) == 1 and world.rho[0] == 1
-    if only_pairs and not (world.mutation or len(movers)):  # one test a visit
-        for k in range(count):
-            if copies(rules.secondary, True, world, players[k], picked[k], streams[k]):
-                world.moves[uint64(players[k])] = cause(True, False)
-                switch(world, players[k])
+    slots, players, words, streams = block
+    is_usual = rules.primary == UNCONDITIONAL and rules.secondary <= RANDOM
+    if is_usual and len(world.rho) == 1 and not (world.mutation or len(movers)):
+        _visit_as_usual(block, count, world, rules.secondary)
         return
     only_copies = max(rules.primary, rules.secondary) <= MORAN
     for k in range(count):
-        i, mutated = players[k], mutates(world, keys.mutation, slots[k])
+        i, mutated = int64(players[k]), mutates(world, keys.mutation, slots[k])
         if only_copies and not (mutated or unlike(world, i)):
             continue
         secondary = is_secondary(world, i, words[k])
-        if switches(rules, secondary, world, i, picked[k], streams[k]) != mutated:
+        j = picked_neighbor(world, i, words[k])
+        if switches(rules, secondary, world, i, j, streams[k]) != mutated:
             world.moves[uint64(i)] = cause(secondary, mutated)
             if len(movers):
                 movers[0] += 1
                 movers[uint64(movers[0])] = i
             else:
                 switch(world, i)
+
+
+@piece
+def _visit_as_usual(block: Block, count: int, world: World, rule: int) -> None:
+    """The same in half the instructions, for players who are all alike and go in turn."""
+    (_, players, words, streams), bound = block, words_below(world.rho[0])
+    # On a busy lattice, working out both rules costs less than mispredicting which one it is.
+    is_busy = family(world.wiring) == LATTICE and world.tally[CD_EDGES] > world.n // 3
+    for k in range(count):
+        i, secondary = int64(players[k]), words[k] < bound
+        if is_busy and bound < 2**31:
+            copying = copies(rule, True, world, i, picked_neighbor(world, i, words[k]), streams[k])
+            moving = (copying << 1 | imitates_best(world, i)) >> secondary & 1 == 1
+        elif secondary:
+            moving = copies(rule, True, world, i, picked_neighbor(world, i, words[k]), streams[k])
+        else:
+            moving = unlike(world, i) > 0 and imitates_best(world, i)
+        if moving:
+            world.moves[uint64(i)] = cause(secondary, False)
+            switch(world, i)
