@@ -54,6 +54,8 @@ def note_run(error: BaseException, point: Parameters, seed: int) -> None:
     """Name the user's file and line, the seed, and the parameters that are not the defaults."""
     note_line(error)
     cells = {name: label(value) for name, value in point.as_keywords().items()}
+    if point.game_function:
+        cells = {name: cell for name, cell in cells.items() if name not in ("R", "S", "T", "P")}
     stated = [
         f"{name}={cell}"
         for name, cell in cells.items()

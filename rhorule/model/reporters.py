@@ -47,10 +47,6 @@ class Measurement:
         """The reporters that have a value in each generation."""
         return {name: x for name, x in self.reporters.items() if x != VARIANCE}
 
-    @property
-    def series_columns(self) -> list[str]:
-        return list(dict.fromkeys(["generation", "cooperation", *self.sampled]))
-
     @cached_property
     def is_built_in(self) -> bool:
         return all(reporter in BUILT_IN for reporter in self.reporters.values())

@@ -59,7 +59,7 @@ def _play_to_the_end(model: BaseModel, account: Account, watcher: Watcher, by_st
             model.step()
             for collector in vars(model).values():
                 if isinstance(collector, mesa.DataCollector):
-                    _trim(collector)
+                    trim(collector)
         else:
             model.advance()
         if model.generation > before + 1:
@@ -72,10 +72,10 @@ def _play_to_the_end(model: BaseModel, account: Account, watcher: Watcher, by_st
             last_switch = (account.generation + 1) * bool(model.switched.any())
             account.record(_census(model), last_switch)
         if model.running and account.next_sample == account.generation:
-            with _clock_set(model, by_step):
+            with clock_set(model, by_step):
                 account.observe(model, has_ended=False)
         watcher(account.generation)
-    with _clock_set(model, by_step):
+    with clock_set(model, by_step):
         account.observe(model, has_ended=True)
     if model.frozen:
         account.freeze()
@@ -84,7 +84,7 @@ def _play_to_the_end(model: BaseModel, account: Account, watcher: Watcher, by_st
 
 
 @contextmanager
-def _clock_set(model: BaseModel, by_step: bool) -> Iterator[None]:
+def clock_set(model: BaseModel, by_step: bool) -> Iterator[None]:
     """Reporters may read Mesa's clock, which only `step` moves."""
     if not by_step:
         model._set_clock(model.generation)
@@ -169,7 +169,7 @@ def note_differences(point: Parameters, started: Parameters) -> None:
         )
 
 
-def _trim(collector: Any) -> None:
+def trim(collector: Any) -> None:
     tables = [collector.model_vars, *collector.tables.values()]
     for rows in (column for table in tables for column in table.values()):
         if len(rows) >= 2 * ROWS_KEPT:

@@ -94,8 +94,10 @@ def test_a_run_that_ends_early_counts_its_final_state(engine):
 @pytest.mark.parametrize("series", [False, True])
 @pytest.mark.parametrize("reporters", [BUILT_IN, OWN], ids=["built-in", "own"])
 def test_lanes_report_what_single_runs_do(reporters, series, monkeypatch):
-    packs, lanes = [], batches.LanesEngine
-    monkeypatch.setattr(batches, "LanesEngine", lambda *x: packs.append(1) or lanes(*x))
+    packs, choose = [], batches.packs
+    monkeypatch.setattr(
+        batches, "packs", lambda games, _: packs.append(choose(games, 10**9)) or packs[-1]
+    )
     fixed = {"network": "barabasi-albert", "n": 60, "degree": 4, "T": 1.4}
     values = np.linspace(-0.5, 0.9, 12)
     points, asked = [Parameters(S=s, **fixed) for s in values], measurement(reporters, 4, series)
@@ -107,7 +109,11 @@ def test_lanes_report_what_single_runs_do(reporters, series, monkeypatch):
         same = run.reports.keys() - {"drawn"} if not series else run.reports.keys()
         assert {x: outcome.reports[x] for x in same} == {x: run.reports[x] for x in same}
         if series:
-            assert list(outcome.series) == asked.series_columns
+            assert list(outcome.series) == [
+                "generation",
+                "cooperation",
+                *(x for x in asked.sampled if x != "cooperation"),
+            ]
             table = run.series.reset_index()
             np.testing.assert_equal(outcome.series, {x: table[x].to_numpy() for x in table})
         else:

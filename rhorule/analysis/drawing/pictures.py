@@ -56,7 +56,7 @@ class GraphPicture:
     def __init__(self, network: Network, size: int) -> None:
         from rhorule.analysis.drawing.layout import lay_out
 
-        graph = network if isinstance(network, Graph) else _stand_in(network)
+        graph = network if type(network) is Graph else _stand_in(network)
         self.centres, self.radii = lay_out(graph)
         centres, radii = self.centres * size, self.radii[:, None] * size
         owners = Image.new("I", (size, size), graph.n)  # n is the paper and n + 1 an edge

@@ -38,6 +38,8 @@ def row_keywords(row: Mapping[str, Any] | pd.Series, **given: Any) -> dict[str, 
     optional |= {name: given[name] for name in OPTIONAL.keys() & given.keys()}
     model = optional.get("model") if _is_model(optional.get("model")) else None
     defaults = _defaults(model, cells.get("network")) if optional else {}
+    if optional.get("game"):  # with more than two strategies, a half is not the default
+        defaults.pop("x0", None)
     keywords = {
         name: _cell_value(name, cell, has_code)
         for name, cell in cells.items()

@@ -41,7 +41,7 @@ class Canvas:
             self.new_edges, self.note = np.empty((0, 4)), ""
             # Only a spring layout leaves room for edges between its discs.
             is_dense = network.n > SPRING_LIMIT or network.edges > MOST_EDGES_DRAWN
-            if isinstance(network, Graph) and (self.is_lattice or is_dense):
+            if type(network) is Graph and (self.is_lattice or is_dense):
                 self._find_new_edges(network)
         return self
 
@@ -63,6 +63,6 @@ class Canvas:
 
 
 def _is_same(one: Network, other: Network) -> bool:
-    if isinstance(one, Graph) and isinstance(other, Graph):
+    if type(one) is Graph and type(other) is Graph:
         return one.fingerprint == other.fingerprint
     return (type(one), one.n) == (type(other), other.n)

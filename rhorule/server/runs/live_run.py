@@ -12,7 +12,7 @@ import numpy as np
 
 from rhorule.errors import InputError
 from rhorule.model.reporters import Measurement
-from rhorule.model.stepping import ROWS_KEPT, _clock_set, _trim
+from rhorule.model.stepping import ROWS_KEPT, clock_set, trim
 from rhorule.server.inputs.settings import CLASS, REPORTERS, Settings, keywords_of
 from rhorule.server.inputs.setup import Setup, make_model
 from rhorule.server.runs import measures
@@ -116,7 +116,7 @@ class LiveRun:
             counts = np.bincount(model.strategies, minlength=len(names))
             values |= zip(names, (counts / model.parameters.n).tolist(), strict=True)
         if self._measurement.sampled:
-            with _clock_set(model, by_step=self.is_subclass):
+            with clock_set(model, by_step=self.is_subclass):
                 read = self._measurement.read(model)
             values |= zip(self._measurement.sampled, read, strict=True)
         self.history.record(self.played, values)
@@ -125,5 +125,5 @@ class LiveRun:
         """As a sweep does, so that a `step` which consults them plays the same run."""
         for collector in vars(self.model).values():
             if isinstance(collector, mesa.DataCollector):
-                _trim(collector)
+                trim(collector)
                 del getattr(collector, "_collection_steps", [])[: -2 * ROWS_KEPT]

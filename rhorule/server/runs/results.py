@@ -117,9 +117,6 @@ class Results:
             keywords.pop("engine", None)
         how = {"seed": keywords.pop("rng"), "engine": keywords.pop("engine", self._engine)}
         point = Parameters(**keywords)
-        if len(point.strategies) > 2 and "x0" not in keywords and point.x0 != cells["x0"]:
-            keywords["x0"] = float(cells["x0"])  # a half, which is not this game's default
-            point = Parameters(**keywords)
         # Only what the row states, since a class may fix the rest.
         settings = {n: x for n, x in point.as_keywords().items() if n in keywords}
         if isinstance(point.network, Graph) or point.network == "complete":

@@ -8,7 +8,9 @@ import pytest
 
 from rhorule import Parameters
 from rhorule.model.fast import jit, schedule
-from rhorule.model.fast.engine import Arena, Contest, single_engine
+from rhorule.model.fast.choice import engine_for
+from rhorule.model.fast.engine import Arena
+from rhorule.model.fast.ordering import NO_ORDERS
 from rhorule.model.start import make_start
 
 
@@ -18,10 +20,10 @@ def test_the_stencil_is_vectorized():
         pytest.skip("reads AVX2 assembly")
     parameters = Parameters()
     arena = Arena(make_start(parameters, 1))
-    engine = single_engine(arena, Contest(arena, parameters, arena.start.strategies), 0)
-    example = engine.schedule, engine.world, engine.rules, 0
+    engine = engine_for(arena, parameters, arena.start.strategies, 0)
+    example = engine.schedule, engine.world, engine.rules, 0, 0
     counts = np.empty((0, 0), dtype=np.int64)
-    kernel = jit._compile(schedule.play, (*example, counts), on_disk=False)
+    kernel = jit._compile(schedule.play, (*example, counts, NO_ORDERS), on_disk=False)
     assembly = kernel.inspect_asm(kernel.signatures[0])
     for instruction in ("vpmaxsb", "vpminsb", "vpmulld", "vpaddb"):
         assert any(instruction in line and "%xmm" not in line for line in assembly.splitlines())

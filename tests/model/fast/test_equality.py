@@ -39,10 +39,11 @@ def graphs(draw):
 
 
 NETWORKS = {"lattice-4": lattices(4), "lattice-8": lattices(8), "graph": graphs()}
+NETWORKS["complete"] = st.integers(1, 20).map(lambda n: {"network": "complete", "n": n})
 
 
 def case(rule, update, network):
-    everyday = rule == "replicator" and network != "lattice-4"
+    everyday = network in ("lattice-8", "graph")
     return pytest.param(rule, update, network, marks=() if everyday else pytest.mark.matrix)
 
 
@@ -50,7 +51,7 @@ def case(rule, update, network):
     ("rule", "update", "network"),
     [case(r, u, n) for n in NETWORKS for u in UPDATES for r in SECONDARY_RULES],
 )
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(
     st.data(),
     st.lists(games, min_size=2, max_size=4),
@@ -67,12 +68,13 @@ def test_every_rule_update_and_network(rule, update, network, data, games, scori
     "rules",
     [
         {},
-        pytest.param({"rule": "best_response"}, marks=pytest.mark.matrix),
-        pytest.param({"primary": "moran", "rule": "fermi"}, marks=pytest.mark.matrix),
+        {"rule": "best_response"},
+        {"primary": "moran", "rule": "fermi"},
+        {"primary": "fermi", "rule": "unconditional_imitation"},
     ],
 )
 @settings(max_examples=25)
-@given(st.data(), graphs(), games, seeds)
+@given(st.data(), graphs() | lattices(8) | NETWORKS["complete"], games, seeds)
 def test_variations_reporters_and_endings(update, rules, data, network, game, seed):
     n = Parameters(**network).n
     optional = {
