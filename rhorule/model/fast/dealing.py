@@ -38,7 +38,7 @@ def make_deal(update: str, n: int, degrees: Any = ()) -> Deal:
     """In order of `degrees`, the loops over neighbours have predictable lengths."""
     order = np.argsort(degrees if update == "sync" else (), kind="stable").astype(np.uint32)
     kinds = (np.uint32, np.uint32, np.uint32, np.uint64)
-    block = Block(*(np.zeros(min(n, BLOCK) + AHEAD, dtype=kind) for kind in kinds))
+    block = Block(*(np.zeros(BLOCK + AHEAD, dtype=kind) for kind in kinds))
     return Deal(_UPDATES.index(update), block, order)
 
 

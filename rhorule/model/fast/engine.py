@@ -236,7 +236,7 @@ class Engine:
 
 class VisitsEngine(Engine):
     def _schedule(self) -> Any:
-        return visits.make_schedule(self.parameters.update, self.world.n, len(self.contests))
+        return visits.make_schedule(self.parameters.update, self.world, self.rules)
 
 
 class FrontierEngine(Engine):

@@ -14,7 +14,7 @@ from numpy import int64, uint64
 
 from rhorule.model.fast.agenda import Agenda, enter, make_agenda, take
 from rhorule.model.fast.guards import Guards, imitates_or_proves, leaves_range, make_guards, review
-from rhorule.model.fast.hashing import stream_for, word_for, words_below
+from rhorule.model.fast.hashing import stream_for, word_for, words_below, words_under
 from rhorule.model.fast.jit import piece
 from rhorule.model.fast.rules import (
     RANDOM,
@@ -101,7 +101,9 @@ def _list_candidates(frontier: Frontier, world: World, rules: Rules, keys: Keys,
         exposed = bits(load(frontier.exposed, first) != 0)
         if world.mutation:
             slots = counting_from(first)
-            mutants = _below(word_for(keys.mutation, slots), world.mutation) & bits(slots < world.n)
+            mutants = words_under(word_for(keys.mutation, slots), world.mutation) & bits(
+                slots < world.n
+            )
             count, exposed = append_bits(mutants, first, players, count), exposed & ~mutants
         if least > 0:
             exposures = append_bits(exposed, first, everyone, exposures)
@@ -131,15 +133,9 @@ def _by_rule(frontier: Frontier, keys: Keys, listed: Any, length: int, secondary
     for first in range(0, length, WIDTH):
         word = word_for(keys.rule, load(listed, first))
         store(words, first, word)
-        chosen = _below(word, frontier.bounds[0]) ^ -(not secondary)
+        chosen = words_under(word, frontier.bounds[0]) ^ -(not secondary)
         count = append_bits(chosen & bits(counting_from(first) < length), first, places, count)
     return count
-
-
-@piece
-def _below(words: Any, bound: int) -> Any:
-    """The bound itself may need 33 bits."""
-    return bits(words <= bound - 1) * (bound > 0)
 
 
 @piece

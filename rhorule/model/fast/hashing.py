@@ -9,7 +9,7 @@ from numpy import int64, uint32, uint64
 
 from rhorule.model.draws import GOLDEN32, GOLDEN64, MIX32, MIX64, STRIDE
 from rhorule.model.fast.jit import piece
-from rhorule.model.fast.vectors import widened
+from rhorule.model.fast.vectors import bits, widened
 
 # numba turns a mix of signed and unsigned 64-bit integers into floats, hence all the casts.
 _GOLDEN64, _STRIDE = uint64(GOLDEN64), uint64(STRIDE)
@@ -62,6 +62,12 @@ def wide_words(key: Any, slots: Any) -> Any:
 def words_below(probability: float) -> int:
     """A word stands for a number below `probability` exactly when it is below this."""
     return math.ceil(probability * 2.0**32 - 0.5)
+
+
+@piece
+def words_under(words: Any, bound: int) -> Any:
+    """The bits of a vector's words that are below a bound, which itself may need 33 bits."""
+    return bits(words <= bound - 1) * (bound > 0)
 
 
 @piece

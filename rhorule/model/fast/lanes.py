@@ -21,7 +21,7 @@ from rhorule.model.fast.rules import (
     FERMI,
     REPLICATOR,
     Rules,
-    copies,
+    copies_picked,
     imitates_best,
     mutates,
     picked_neighbor,
@@ -31,7 +31,7 @@ from rhorule.model.fast.vectors import (
     add_to,
     bits,
     exceeds,
-    lanes_in,
+    flags,
     load,
     lowest_bit,
     maximum,
@@ -177,7 +177,7 @@ def _exactly(
                 case += 2 * (scores[neighbor(wiring, other, further), lane] > 0)
             world.cases[other] = case
         if second >> lane & 1:
-            moving |= copies(rules.secondary, True, world, i, j, stream) << lane
+            moving |= copies_picked(rules.secondary, True, world, i, j, stream) << lane
         else:
             moving |= imitates_best(world, i) << lane
     return moving
@@ -198,7 +198,7 @@ def _switch_movers(schedule: Lanes, lanes: World, count: int) -> None:
 def _switch(schedule: Lanes, wiring: Any, i: int, moving: int) -> None:
     scores, terms, own = schedule.scores, schedule.terms, load(schedule.scores, i)
     first, k, cooperating = first_link(wiring, i), degree(wiring, i), own * 0
-    gain = where(lanes_in(moving), where(own > 0, cooperating - 1, 1), 0)
+    gain = where(flags(moving, own), where(own > 0, cooperating - 1, 1), 0)
     for_defectors, for_cooperators = gain * load(terms, SLOPE), gain * load(terms, SLOPE + 1)
     for position in range(k):
         j = across(wiring, i, first + position)
@@ -208,7 +208,7 @@ def _switch(schedule: Lanes, wiring: Any, i: int, moving: int) -> None:
     slope = where(own > 0, load(terms, SLOPE), load(terms, SLOPE + 1))
     base = where(own > 0, load(terms, BASE), load(terms, BASE + 1))
     offset = where(own > 0, load(terms, OFFSET), load(terms, OFFSET + 1))
-    store(scores, i, where(lanes_in(moving), slope * cooperating + base * k + offset, own))
+    store(scores, i, where(flags(moving, own), slope * cooperating + base * k + offset, own))
     add_to(schedule.sums, 0, gain)  # in the order of a tally
     add_to(schedule.sums, 1, gain * (negative(cooperating + cooperating) + k))
     add_to(schedule.sums, 2, gain & 1)

@@ -78,7 +78,7 @@ def switches(rules: Rules, secondary: bool, world: World, i: int, j: int, stream
     """Whether player i switches, given the neighbour j that it picked and its stream of draws."""
     rule = rules.secondary if secondary else rules.primary
     if rule <= RANDOM:
-        return copies(rule, secondary, world, i, j, stream)
+        return copies_picked(rule, secondary, world, i, j, stream)
     if rule == UNCONDITIONAL:
         return imitates_best(world, i)
     if rule == MULTIPLE:
@@ -95,7 +95,7 @@ def switches(rules: Rules, secondary: bool, world: World, i: int, j: int, stream
 
 
 @piece
-def copies(rule: int, secondary: bool, world: World, i: int, j: int, stream: Any) -> Any:
+def copies_picked(rule: int, secondary: bool, world: World, i: int, j: int, stream: Any) -> Any:
     """`switches`, for a rule that looks at the picked neighbour alone."""
     if family(world.wiring) == LATTICE:
         return numerator(stream) < _odds(secondary, world, i, j)
@@ -124,13 +124,6 @@ def can_switch(rule: int, world: World, i: int) -> Any:
 
 @piece
 def imitates_best(world: World, i: int) -> Any:
-    if family(world.wiring) == LATTICE:
-        rungs = world.tables.rungs[uint64(case(world, i))]
-        for position in range(degree(world.wiring, i)):
-            rungs |= world.tables.rungs[uint64(case(world, neighbor(world.wiring, i, position)))]
-        shift = 32 * (case(world, i) & 1)
-        ours, theirs = rungs >> shift & 2**32 - 1, rungs >> (shift ^ 32) & 2**32 - 1
-        return theirs & ~ours > ours
     highest, lowest = _extremes(world, i)
     return standing(world, i) * (highest + lowest) < 0
 

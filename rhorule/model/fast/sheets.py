@@ -18,8 +18,7 @@ from rhorule.model import draws
 from rhorule.model.fast import stencil, wiring
 from rhorule.model.fast.engine import Engine
 from rhorule.model.fast.jit import kernel
-from rhorule.model.fast.rules import FERMI
-from rhorule.model.fast.tables import ODDS_SIDE
+from rhorule.model.fast.rules import RANDOM
 from rhorule.model.fast.vectors import WIDTH, aligned_zeros
 from rhorule.model.fast.wiring import HALO
 from rhorule.model.fast.world import CD_EDGES, COOPERATORS, LAST_SWITCH, SWITCHES, World
@@ -28,6 +27,7 @@ from rhorule.model.machine import cores_for_a_run
 _LEAST_PLAYERS_A_SHEET = 200_000
 _LEAST_ROWS_A_SHEET = 64
 _ROWS_A_GENERATION_APART = 80  # so that a twentieth of the work goes on copies
+_WORTH_STREAMS = 0.8  # the games' total ρ from which it pays to deal everyone's further draw
 
 
 class Sheet:
@@ -57,28 +57,27 @@ class Sheet:
         np.add(side * rows[:, None], np.arange(side), out=self.grid(slots), casting="unsafe")
         self.own(counted)[:] = True
         band = vectors if lanes > 1 else min(vectors, stencil.BAND)
-        deal = stencil.Deal(*aligned_zeros((3, band * WIDTH), np.int8))
-        deal.words[:], deal.streams[:] = 127, -128  # as they stay if no game needs them
-        bounds = _top_bytes(np.ceil(world.rho * 2.0**32 - 0.5), 32)
-        standings, cases = world.tables.standings, 2 * network.degree
-        odds = world.tables.odds.reshape(lanes, 2, ODDS_SIDE, ODDS_SIDE)[:, 1]
-        ours = np.arange(16) % cases + 1  # a rival's case is the one of the other parity
-        theirs = 2 * np.arange(network.degree)[:, None] + 1 + ours % 2
+        deal = stencil.Deal(*aligned_zeros((3, band * WIDTH), np.int8), np.zeros(band, dtype=bool))
+        deal.words[:] = 127  # as they stay if no game needs them
+        bounds = (np.minimum(np.ceil(world.rho * 2.0**32 - 0.5) // 2**24, 255) - 128).astype(
+            np.int8
+        )
         self.schedule = stencil.Stencil(
             rows=self._rows,
             first=first,
+            steps=np.array(network.directions) @ (width, 1),
             slots=slots,
             marks=laid_out([world.fixed * np.int8(stencil.FIXED)], stencil.FIXED)[0],
             counted=np.packbits(counted[first:][: vectors * WIDTH], bitorder="little").view("<i8"),
             deal=deal,
             needs_words=bool(world.rho.any()),
-            needs_streams=bool(world.rho.any()) and engine.rules.secondary <= FERMI,
+            needs_streams=bool(
+                world.rho.mean(1).sum() > _WORTH_STREAMS and engine.rules.secondary <= RANDOM
+            ),
             standings=aligned_zeros((cells,), np.int8),
-            unsure=np.empty((band + 1) * WIDTH, dtype=np.int64),
+            lists=np.empty((2, (band + 1) * WIDTH), dtype=np.int64),
             strategies=laid_out([contest.strategies for contest in engine.contests]),
             bounds=laid_out(list(bounds)) if bounds.shape[1] > 1 else bounds.repeat(WIDTH, 1),
-            ranks=standings.take(np.arange(32).reshape(16, 2).T.copy(), 1, mode="clip"),
-            odds=np.ascontiguousarray(_top_bytes(odds[:, ours, theirs], 52)),
         )
 
     def grid(self, by_cell: np.ndarray) -> np.ndarray:
@@ -166,7 +165,3 @@ class StencilEngine(Engine):
     def _plain_world(self, lane: int) -> tuple[World, int]:
         cases = self._cases(lane)[None]
         return self.world._replace(wiring=self.arena.wiring, cases=cases, tally=self.tally), lane
-
-
-def _top_bytes(bounds: np.ndarray, bits: int) -> np.ndarray:
-    return (np.minimum(bounds // 2 ** (bits - 8), 255) - 128).astype(np.int8)

@@ -1,7 +1,7 @@
 """The kernel for synchronous games on a lattice: a vector of adjacent players at a time.
 
-Each draw is cut to its top byte, once for all the games. Bytes settle nearly every player without
-a branch, and the few that they leave unsure are decided one by one.
+Each draw is cut to a byte, once for all the games. The `screens` then settle nearly every
+player, and the few that they leave unsure are decided one by one.
 
 The lattice lies flat inside a halo, and vectors run straight through the halo's cells; whatever
 they write there is overwritten by `_wrap`. A game's state is its strategies alone.
@@ -14,28 +14,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from rhorule.model.fast.hashing import pick_word, stream_for, wide_words, word_for, words_below
+from rhorule.model.fast.hashing import stream_for, wide_words, word_for, words_below
 from rhorule.model.fast.jit import piece
 from rhorule.model.fast.rules import (
-    MORAN,
     RANDOM,
     Rules,
+    copies_picked,
     is_secondary,
     mutates,
-    picked_neighbor,
     switches,
 )
 from rhorule.model.fast.schedule import Keys
+from rhorule.model.fast.screens import Planes, positions, screen, standings_of, top_bits
 from rhorule.model.fast.vectors import (
     WIDTH,
     append_bits,
     bits,
     count_bits,
+    flags,
     load,
-    look_up,
-    maximum,
-    minimum,
-    negative,
     store,
     where,
 )
@@ -52,11 +49,13 @@ class Deal(NamedTuple):
     words: np.ndarray
     picks: np.ndarray
     streams: np.ndarray
+    is_made: np.ndarray  # by vector: they are made when a game first needs them
 
 
 class Stencil(NamedTuple):
     rows: int
     first: int  # the first player's cell
+    steps: np.ndarray  # to the neighbours
     slots: np.ndarray  # by cell: the player
     marks: np.ndarray  # by cell: `FIXED` for a zealot and in the halo
     counted: np.ndarray  # by vector: a bit for each cell that the tally counts
@@ -64,28 +63,23 @@ class Stencil(NamedTuple):
     needs_words: bool
     needs_streams: bool
     standings: np.ndarray  # by cell, of the game in hand
-    unsure: np.ndarray
-    # The rest are by lane. Bytes are shifted down by 128, so that all are signed.
+    lists: np.ndarray  # two, of cells
+    # The rest are by lane.
     strategies: np.ndarray  # by cell
     bounds: np.ndarray  # ρ's top byte, for one vector or by cell
-    ranks: np.ndarray  # standings by strategy and cooperating neighbours
-    odds: np.ndarray  # their top bytes, by (the picked neighbour's case − 1) // 2 and own case − 1
 
     def play_generation(self, lanes: World, rules: Rules, keys: Keys) -> None:
-        vectors, is_dealt = len(self.counted), False
-        size = len(self.deal.words) // WIDTH  # several games have all in one band
+        vectors, size = len(self.counted), len(self.deal.is_made)  # several games have one band
+        self.deal.is_made[:] = False
         for lane in range(len(lanes.tally)):
             if not lanes.tally[lane, HAS_ENDED]:
                 world = in_lane(lanes, lane)
                 _rank(self, world, lane)
-                world.tally[COOPERATORS] = 0
                 for band in range(0, vectors, size):
-                    end = min(band + size, vectors)
-                    if size < vectors or not is_dealt:
-                        _deal(self, world, keys, band, end)
-                    count = _screen(self, world, rules, lane, band, end)
-                    _finish(self, world, rules, keys, lane, count)
-                is_dealt = True
+                    if band:
+                        self.deal.is_made[:] = False
+                    _play_band(self, world, rules, keys, lane, band, min(band + size, vectors))
+                _count(self, world, self.strategies[lane])
 
 
 def survey(stencil: Stencil, lanes: World, ranked: int) -> None:
@@ -106,29 +100,26 @@ def survey(stencil: Stencil, lanes: World, ranked: int) -> None:
 
 
 @piece
-def _deal(stencil: Stencil, world: World, keys: Keys, band: int, end: int) -> None:
-    words, picks, streams = stencil.deal
-    shift = 29 if degree(world.wiring, 0) == 8 else 30
-    for vector in range(band, end):
-        cell, place = stencil.first + vector * WIDTH, (vector - band) * WIDTH
-        slots, marks = load(stencil.slots, cell), load(stencil.marks, cell)
-        if stencil.needs_words:
-            word = word_for(keys.rule, slots)
-            store(words, place, word >> 24 ^ 128)
-            store(picks, place, pick_word(word) >> shift)
-            marks = marks | load(picks, place)
-        if stencil.needs_streams:
-            store(streams, place, wide_words(keys.stream, slots) >> 56 ^ 128)
-        if world.mutation:
-            is_mutant = word_for(keys.mutation, slots) <= world.mutation - 1
-            marks = where(is_mutant, marks | _MUTANT, marks)
-        store(picks, place, marks)
+def _deal(stencil: Stencil, world: World, keys: Keys, cell: int, place: int) -> None:
+    words, picks, streams, _ = stencil.deal
+    slots, marks = load(stencil.slots, cell), load(stencil.marks, cell)
+    if stencil.needs_words:
+        word = word_for(keys.rule, slots)
+        store(words, place, word >> 24 ^ 128)
+        store(picks, place, positions(world.wiring, word))
+        marks = marks | load(picks, place)
+    if stencil.needs_streams:
+        store(streams, place, top_bits(wide_words(keys.stream, slots)))
+    if world.mutation:
+        is_mutant = word_for(keys.mutation, slots) <= world.mutation - 1
+        marks = where(is_mutant, marks | _MUTANT, marks)
+    store(picks, place, marks)
 
 
 @piece
 def _rank(stencil: Stencil, world: World, lane: int) -> None:
     """Work out the cases and standings of the players, and of the ring of cells around them."""
-    strategies, ranks, width = stencil.strategies[lane], stencil.ranks[lane], world.wiring.width
+    strategies, width = stencil.strategies[lane], world.wiring.width
     _wrap(strategies, stencil, width)
     k = degree(world.wiring, 0)
     begin = stencil.first - (width + WIDTH) // WIDTH * WIDTH
@@ -138,97 +129,65 @@ def _rank(stencil: Stencil, world: World, lane: int) -> None:
         for position in range(1, k):
             around = around + load(strategies, neighbor(world.wiring, cell, position))
         store(world.cases, cell, around + around + own)
-        by_strategy = where(own > 0, look_up(ranks, 1, around), look_up(ranks, 0, around))
-        store(stencil.standings, cell, by_strategy)
+        store(stencil.standings, cell, standings_of(world.tables.screens, own, around))
 
 
 @piece
-def _screen(stencil: Stencil, world: World, rules: Rules, lane: int, band: int, end: int) -> int:
-    """Switch those whom the bytes settle, list the unsure, and return their number."""
-    strategies, bounds, odds = stencil.strategies[lane], stencil.bounds[lane], stencil.odds[lane]
-    k, by_cell = degree(world.wiring, 0), len(bounds) > WIDTH
-    has_primary = by_cell or words_below(world.rho[0]) < 2**32
-    has_secondary = by_cell or words_below(world.rho[0]) > 0
-    count = cooperators = switched = 0
-    for vector in range(band, end):
-        cell, place = stencil.first + vector * WIDTH, (vector - band) * WIDTH
-        own, picks = load(world.cases, cell), load(stencil.deal.picks, place)
-        imitates = copies = may_copy = own < 0
-        if has_primary or rules.secondary > RANDOM:
-            mine = highest = lowest = load(stencil.standings, cell)
-            for position in range(k):
-                theirs = load(stencil.standings, neighbor(world.wiring, cell, position))
-                highest, lowest = maximum(highest, theirs), minimum(lowest, theirs)
-            imitates = where(mine > 0, highest + lowest, negative(highest + lowest)) < 0
-            if rules.secondary == MORAN:
-                may_copy = (highest ^ lowest) < 0
-            else:  # a rival earns more
-                may_copy = where(mine > 0, lowest + mine, negative(highest + mine)) < 0
-        if has_secondary and rules.secondary <= RANDOM:
-            picked = _one_of_four(world, cell, picks, 0)
-            if k == 8:
-                picked = where(picks & 4 != 0, _one_of_four(world, cell, picks, 4), picked)
-            chances, streams = _odds(odds, k, own, picked), load(stencil.deal.streams, place)
-            differs = (own ^ picked) & 1 != 0
-            copies, may_copy = differs & (streams < chances), differs & (streams <= chances)
-        words, bound = load(stencil.deal.words, place), load(bounds, cell * by_cell)
-        is_plain = picks < _MUTANT
-        moving = is_plain & (imitates & (words > bound) | copies & (words < bound))
-        unsure = imitates & (words == bound) | may_copy & (words <= bound)
-        unsure = where(is_plain, unsure & (moving ^ True), picks < FIXED)
-        after = where(moving, own ^ 1, own) & 1
-        store(strategies, cell, after)
-        counted = stencil.counted[uint64(vector)]
-        cooperators += count_bits(bits(after != 0) & counted)
-        switched |= bits(moving) & counted
-        count = append_bits(bits(unsure), cell, stencil.unsure, count)
-    world.tally[COOPERATORS] += cooperators
-    world.tally[SWITCHES] += switched != 0
-    return count
-
-
-@piece
-def _one_of_four(world: World, cell: int, picks: Any, first: int) -> Any:
-    """The case of the neighbour at `first` plus the two low bits of `picks`."""
-    cases, wiring, is_odd = world.cases, world.wiring, picks & 1 != 0
-    a, b = (
-        load(cases, neighbor(wiring, cell, first)),
-        load(cases, neighbor(wiring, cell, first + 1)),
-    )
-    c, d = (
-        load(cases, neighbor(wiring, cell, first + 2)),
-        load(cases, neighbor(wiring, cell, first + 3)),
-    )
-    return where(picks & 2 != 0, where(is_odd, d, c), where(is_odd, b, a))
-
-
-@piece
-def _odds(odds: Any, k: int, own: Any, picked: Any) -> Any:
-    """Two players who differ both have an unlike neighbour, which leaves 2k cases."""
-    own, row = own - 1 & 15, picked - 1
-    chances = look_up(odds, 0, own)
-    for half in range(1, k):
-        chances = where(row > 2 * half - 1, look_up(odds, half, own), chances)
-    return chances
-
-
-@piece
-def _finish(
-    stencil: Stencil, world: World, rules: Rules, keys: Keys, lane: int, count: int
+def _play_band(
+    stencil: Stencil, world: World, rules: Rules, keys: Keys, lane: int, band: int, end: int
 ) -> None:
-    strategies, gain, switched = stencil.strategies[lane], 0, 0
-    for k in range(count):
-        cell = stencil.unsure[k]
-        i, place = stencil.slots[uint64(cell)], cell - stencil.first
-        word, stream = word_for(keys.rule, i), stream_for(keys.stream, i)
-        picked = picked_neighbor(world, cell, word)
-        moving = switches(rules, is_secondary(world, i, word), world, cell, picked, stream)
-        moving = moving != mutates(world, keys.mutation, i)
-        counts = moving & stencil.counted[uint64(place // WIDTH)] >> place % WIDTH
-        gain, switched = gain + counts * (1 - 2 * strategies[uint64(cell)]), switched | counts
-        strategies[uint64(cell)] ^= moving
-    world.tally[COOPERATORS] += gain
-    world.tally[SWITCHES] += switched
+    strategies, bounds, deal = stencil.strategies[lane], stencil.bounds[lane], stencil.deal
+    planes = Planes(world.wiring, world.cases, stencil.standings, world.tables.screens)
+    by_cell, least = len(bounds) > WIDTH, words_below(world.rho[0])
+    asked = by_cell or least < 2**32, by_cell or least > 0, stencil.needs_streams
+    begin = stencil.first + band * WIDTH
+    pickers, others, picking, unsure = stencil.lists[0], stencil.lists[1], 0, 0
+    for vector in range(end - band):
+        cell, place = begin + vector * WIDTH, vector * WIDTH
+        own = load(world.cases, cell)
+        if not (world.mutation or bits((own > 0) & (own <= 2 * degree(world.wiring, 0)))):
+            continue  # nobody has an unlike neighbour
+        if not deal.is_made[vector]:
+            _deal(stencil, world, keys, cell, place)
+            deal.is_made[vector] = True
+        picks, streams = load(deal.picks, place), load(deal.streams, place)
+        imitates, copies, may_copy = screen(planes, cell, rules.secondary, asked, picks, streams)
+        words, bound = load(deal.words, place), load(bounds, cell * by_cell)
+        plain = bits(picks < _MUTANT)
+        first, second = bits(words > bound) & plain, bits(words < bound) & plain
+        moving = imitates & first | copies & second
+        store(strategies, cell, where(flags(moving, own), own ^ 1, own) & 1)
+        picking = append_bits(may_copy & second & ~moving, cell, pickers, picking)
+        rest = (imitates | may_copy) & (plain ^ first ^ second) | bits(picks < FIXED) ^ plain
+        unsure = append_bits(rest, cell, others, unsure)
+    if rules.secondary <= RANDOM:
+        for k in range(picking):
+            cell = pickers[k]
+            j = cell + stencil.steps[uint64(deal.picks[uint64(cell - begin)])]
+            stream = stream_for(keys.stream, stencil.slots[uint64(cell)])
+            strategies[uint64(cell)] ^= copies_picked(rules.secondary, True, world, cell, j, stream)
+        picking = 0
+    for k in range(picking + unsure):
+        cell = pickers[k] if k < picking else others[uint64(k - picking)]
+        i, secondary, mutated = stencil.slots[uint64(cell)], True, False
+        if k >= picking:
+            secondary = is_secondary(world, i, word_for(keys.rule, i))
+            mutated = mutates(world, keys.mutation, i)
+        j = cell + stencil.steps[uint64(deal.picks[uint64(cell - begin)] & _MUTANT - 1)]
+        moving = switches(rules, secondary, world, cell, j, stream_for(keys.stream, i))
+        strategies[uint64(cell)] ^= moving != mutated
+
+
+@piece
+def _count(stencil: Stencil, world: World, strategies: Any) -> None:
+    cooperators = switched = 0
+    for vector in range(len(stencil.counted)):
+        cell, counted = stencil.first + vector * WIDTH, stencil.counted[vector]
+        now = bits(load(strategies, cell) != 0)
+        cooperators += count_bits(now & counted)
+        switched |= (now ^ bits(load(stencil.standings, cell) > 0)) & counted
+    world.tally[COOPERATORS] = cooperators
+    world.tally[SWITCHES] += switched != 0
 
 
 @piece

@@ -27,7 +27,7 @@ class Tables(NamedTuple):
     # On a lattice, by rule (primary, secondary), own case and neighbour's: the player copies if
     # its draw's `numerator` is below this.
     odds: np.ndarray
-    rungs: np.ndarray  # on a lattice, by case: the bit of its rank, plus 32 for a cooperator
+    screens: np.ndarray  # on a lattice, the standings and the odds in rows of 16 bytes
 
 
 class Cases:
@@ -57,8 +57,21 @@ class Cases:
                 found = odds_of(rule, payoffs, self._strategies, gaps[-1], noise)
                 table[: len(payoffs), : len(payoffs)] = found
         standings = (ranks * (2 * self._strategies - 1)).astype(self.dtype)
-        rungs = 1 << (ranks + 32 * self._strategies)[: ODDS_SIDE * self._lattice]
-        return Tables(standings, payoffs, gaps, floors, odds.ravel(), rungs)
+        screens = _screens(standings, odds[1]) if self._lattice else np.zeros((0, 16), np.int8)
+        return Tables(standings, payoffs, gaps, floors, odds.ravel(), screens)
+
+
+def _screens(standings: np.ndarray, odds: np.ndarray) -> np.ndarray:
+    """Standings by strategy and cooperating neighbours, and then the secondary rule's odds.
+
+    Two players who differ both have an unlike neighbour, which leaves 16 cases at most. So the
+    odds go by (the rival's case − 1) // 2 and the player's case − 1.
+    """
+    ours = np.arange(1, 17)
+    theirs = 2 * np.arange(8)[:, None] + 1 + ours % 2
+    by_strategy = standings.take(np.arange(32).reshape(16, 2).T, mode="clip")
+    in_128ths = -(-odds[ours, theirs] // (_CERTAIN // 128))  # rounded up, so that 0 means never
+    return np.ascontiguousarray(np.vstack([by_strategy, in_128ths - 128]), dtype=np.int8)
 
 
 def odds_of(

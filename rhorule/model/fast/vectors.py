@@ -2,7 +2,8 @@
 
 They are LLVM's portable vectors, so the same kernels run on AVX2, AVX-512 and NEON. Elements keep
 their type, where numba would widen scalars to 64 bits, and a scalar operand is spread over all
-elements. A comparison gives a vector of booleans, for `where` and `bits`.
+elements. A comparison gives a vector of booleans, for `where` and `bits`. Turn it into bits
+before any branch: without AVX-512, LLVM takes it apart to carry it across one.
 """
 
 from __future__ import annotations
@@ -145,6 +146,17 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def four_bytes(typing: Any, array: Any, index: Any) -> Any:
+    """Those from `array[index]` on as one number, with the first lowest, unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        return builder.load(builder.bitcast(address, ir.IntType(32).as_pointer()), align=1)
+
+    return types.uint32(array, index), emit
+
+
+@intrinsic
 def add_to(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Add a vector of signed numbers to what `load` would give, which may be wider."""
 
@@ -230,20 +242,27 @@ def bits(typing: Any, condition: Any) -> Any:
     """A vector of booleans as an integer whose bit k is element k."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(condition.width)), ir.IntType(64))
+        word = builder.zext(builder.bitcast(args[0], ir.IntType(condition.width)), ir.IntType(64))
+        # Empty assembly, so that LLVM does not turn what is done with the bits back into vectors.
+        return builder.asm(ir.FunctionType(word.type, [word.type]), "", "=r,0", [word], False)
 
     return types.int64(condition), emit
 
 
 @intrinsic
-def lanes_in(typing: Any, word: Any) -> Any:
-    """The reverse of `bits`, for a vector of games."""
-    result = Vector(types.boolean, LANES)
+def flags(typing: Any, word: Any, like: Any) -> Any:
+    """The reverse of `bits`, for vectors as wide as `like`."""
+    result = Vector(types.boolean, like.width)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(builder.trunc(args[0], ir.IntType(LANES)), result.llvm)
+        if _has_avx512(context):
+            return builder.bitcast(builder.trunc(args[0], ir.IntType(like.width)), result.llvm)
+        eight = builder.bitcast(args[0], ir.VectorType(ir.IntType(8), 8))
+        spread = _shuffle(builder, eight, eight, (k // 8 for k in range(like.width)))
+        masks = spread.type([1 << k % 8 for k in range(like.width)])
+        return builder.icmp_unsigned("==", builder.and_(spread, masks), masks)
 
-    return result(types.int64), emit
+    return result(types.int64, like), emit
 
 
 @intrinsic

@@ -8,6 +8,7 @@ import numpy as np
 from numpy import int64, uint64
 
 from rhorule.model.fast.jit import generic, piece
+from rhorule.model.fast.vectors import WIDTH
 from rhorule.model.networks.network import Complete, Graph, Lattice, Network
 
 HALO = 2  # a player's decision depends on strategies this far away
@@ -98,6 +99,21 @@ class Padded(NamedTuple):
 
     def family(self) -> int:
         return LATTICE
+
+
+class Stacked(NamedTuple):
+    """Players from all over a lattice: a vector for each place in the 3 × 3 cells around them."""
+
+    directions: tuple
+
+    def degree(self, i: int) -> int:
+        return len(self.directions)
+
+    def first_link(self, i: int) -> int:
+        return len(self.directions) - 4
+
+    def across(self, i: int, link: int) -> Any:
+        return i + (3 * _DOWN[uint64(link)] + _RIGHT[uint64(link)]) * WIDTH
 
 
 class WellMixed(NamedTuple):

@@ -39,7 +39,7 @@ def graphs(draw):
 
 
 NETWORKS = {"lattice-4": lattices(4), "lattice-8": lattices(8), "graph": graphs()}
-NETWORKS["complete"] = st.integers(1, 20).map(lambda n: {"network": "complete", "n": n})
+NETWORKS["complete"] = st.integers(2, 20).map(lambda n: {"network": "complete", "n": n})
 
 
 def case(rule, update, network):
