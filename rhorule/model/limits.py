@@ -24,7 +24,7 @@ def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
         return 1600 * n + 160 * ends
     compiled = 96 * n * parameters.is_general  # the standard attributes, and a few more
     if parameters.network == "lattice":
-        return 32 * n + compiled
+        return (64 if parameters.update == "async" else 32) * n + compiled
     if parameters.is_well_mixed:  # two cases a player, and the edges only for compiled code
         return 200 * n + compiled + 8 * ends * parameters.is_general
     by_networkx = (

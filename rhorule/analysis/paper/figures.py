@@ -30,7 +30,7 @@ _UPDATES: dict[str, dict[str, Any]] = {
 }
 _NETWORKS = {"lattice": "Lattice", "barabasi-albert": "Barabási-Albert"}
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)))
-_QUADRANTS = {  # their means stand outside the plane, at these T
+_QUADRANTS: dict[Any, dict[float, str]] = {  # their means stand outside the plane, at these T
     "top": {0.5: "Harmony", 1.5: "Snowdrift"},
     "bottom": {0.5: "Stag Hunt", 1.5: "Prisoner's Dilemma"},
 }

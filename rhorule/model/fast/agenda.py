@@ -9,10 +9,10 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 
 from rhorule.model.fast.hashing import word_for
-from rhorule.model.fast.jit import piece
+from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.vectors import lowest_bit, without_lowest_bit
 
 
@@ -25,8 +25,8 @@ class Agenda(NamedTuple):
 
 def make_agenda(n: int) -> Agenda:
     places = 3 * n + 1  # the last n are for those who are pushed on
-    bits = (np.zeros(places // span + 1, dtype=np.int64) for span in (64, 64**2))
-    return Agenda(np.empty(places, dtype=np.int32), *bits, 2 * n)  # type: ignore[call-arg]
+    filled, summary = (np.zeros(places // span + 1, dtype=np.int64) for span in (64, 64**2))
+    return Agenda(np.empty(places, dtype=np.int32), filled, summary, 2 * n)
 
 
 @piece

@@ -102,12 +102,8 @@ def play(
         arena = Arena(make_start(first, seed))
         if first.is_general:
             for k in positions:
-                yield (
-                    k,
-                    _play_own_code(
-                        arena, _Entry(arena, points[k], k, accounts[k], watcher), watcher
-                    ),
-                )
+                entry = _Entry(arena, points[k], k, accounts[k], watcher)
+                yield k, _play_own_code(arena, entry, watcher)
             continue
         # Each game's tables grow with the sum of the distinct degrees.
         affordable = max(LANES, 10**7 // (int(arena.degrees.sum()) + 1))
@@ -195,9 +191,8 @@ def _play_together(arena: Arena, entries: list[_Entry], watcher: Watcher) -> Ite
         has_choice = len(entries) > 1 or len(choices(entries[0].parameters, updates)) > 1
         until = max(_FIRST_SPELL, 4 * generation) if has_choice else generations
         until = min(until, generations, *ahead)
-        for kind, pack in packs(
-            [x for x in entries if x.account.generation == generation], updates
-        ):
+        due = [entry for entry in entries if entry.account.generation == generation]
+        for kind, pack in packs(due, updates):
             with watcher.keeping(partial(_unfinished, entries, pack)):
                 _play_spell(kind(arena, pack, generation), pack, until, watcher)
             yield from (entry for entry in pack if entry.account.complete)

@@ -28,7 +28,7 @@ _WORTH_COMPILING = 10**6  # updates; a smaller job would wait longer for more ke
 
 
 def kernels_for(parameters: Parameters) -> list[type[Engine]]:
-    """All that can play a 2 × 2 game, with the best for one of which nothing is known first."""
+    """All that can play a 2 × 2 game, beginning with the one for a game of which nothing is known."""
     p, mix = parameters, Mix.of(parameters)
     if not mix.only_copies or p.is_well_mixed:
         return [VisitsEngine]
@@ -57,9 +57,8 @@ def engine_for(
 ) -> Engine | GeneralEngine:
     """The engine for one run, with or without users' code."""
     if not parameters.is_general:
-        return kernels_for(parameters)[0](
-            arena, [Contest(arena, parameters, strategies)], generation
-        )
+        contest = Contest(arena, parameters, strategies)
+        return kernels_for(parameters)[0](arena, [contest], generation)
     from rhorule.model.compiler.faults import NotCompilable
     from rhorule.model.fast.general import GeneralEngine
 
@@ -122,8 +121,9 @@ def _on_frontier(game: Contest) -> float:
 
 
 def _visited(game: Contest) -> float:
-    scanning = (1 - float(np.mean(game.mix.rho))) * (game.parameters.network != "lattice")
-    return 12 + game.exposed * (15 + 40 * scanning) + game.switching * 60
+    if game.parameters.network == "lattice" and game.parameters.update != "sync":
+        return 12 + game.switching * 150
+    return 12 + game.exposed * (55 - 40 * float(np.mean(game.mix.rho))) + game.switching * 60
 
 
 def _cost_alone(game: Contest, has_frontier: bool) -> float:

@@ -53,7 +53,7 @@ def compiled_rule(rule: Rule, values: Mapping[str, Any]) -> tuple:
 
 def check_rules(both: Rules, world: World) -> None:
     """Compile users' rules on their own, so that a failure is known to be theirs."""
-    for rule in both:
+    for rule in (both.own_primary, both.own_secondary):
         if not hasattr(rule, "source"):
             continue
         arguments = (Player(numba.typeof(world)), *map(numba.typeof, rule.arguments))

@@ -41,7 +41,7 @@ class Arena:
 
     def settle(self, strategies: np.ndarray, cases: np.ndarray) -> int:
         """Fill in each player's case, and return the number of edges between unlike players."""
-        strategies = np.require(strategies, np.int8, "CW")
+        strategies = np.require(strategies, np.int8, ["C", "W"])
         arguments = (self.wiring, self.cases.firsts, self.cases.unlike, strategies, cases)
         return kernel(settle, *arguments)(*arguments)
 

@@ -10,12 +10,12 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 
 from rhorule.model.fast.agenda import Agenda, enter, make_agenda, take
 from rhorule.model.fast.guards import Guards, imitates_or_proves, leaves_range, make_guards, review
 from rhorule.model.fast.hashing import stream_for, word_for, words_below, words_under
-from rhorule.model.fast.jit import piece
+from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.rules import (
     RANDOM,
     REPLICATOR,
@@ -101,9 +101,8 @@ def _list_candidates(frontier: Frontier, world: World, rules: Rules, keys: Keys,
         exposed = bits(load(frontier.exposed, first) != 0)
         if world.mutation:
             slots = counting_from(first)
-            mutants = words_under(word_for(keys.mutation, slots), world.mutation) & bits(
-                slots < world.n
-            )
+            mutants = words_under(word_for(keys.mutation, slots), world.mutation)
+            mutants &= bits(slots < world.n)
             count, exposed = append_bits(mutants, first, players, count), exposed & ~mutants
         if least > 0:
             exposures = append_bits(exposed, first, everyone, exposures)
@@ -156,8 +155,7 @@ def _decides_to_switch(frontier: Frontier, world: World, rules: Rules, keys: Key
 @piece
 def _switch(frontier: Frontier, world: World, i: int) -> int:
     """Switch player i, put those who lose their proofs in the first list, and count them."""
-    count = 0
-    guards, strays, straying = frontier.guards, frontier.lists[1], 1
+    guards, strays, straying, count = frontier.guards, frontier.lists[1], 1, 0
     change, first = flip(world, i), first_link(world.wiring, i)
     frontier.exposed[uint64(i)] = unlike(world, i) > 0
     for position in range(degree(world.wiring, i)):

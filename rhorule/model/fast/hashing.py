@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from numpy import int64, uint32, uint64
+from numpy import uint32, uint64
 
 from rhorule.model.draws import GOLDEN32, GOLDEN64, MIX32, MIX64, STRIDE
-from rhorule.model.fast.jit import piece
+from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.vectors import bits, widened
 
 # numba turns a mix of signed and unsigned 64-bit integers into floats, hence all the casts.
@@ -84,7 +84,7 @@ def pick(word: int, degree: int) -> int:
 def below(wide: Any, n: int) -> int:
     """wide · n // 2**64, for n below 2**32."""
     high, low, count = wide >> uint64(32), uint64(uint32(wide)), uint64(uint32(n))
-    return int64(high * count + (low * count >> uint64(32)) >> uint64(32))  # type: ignore[return-value]
+    return int64(high * count + (low * count >> uint64(32)) >> uint64(32))
 
 
 @piece

@@ -31,6 +31,8 @@ _NO_PIECES = (
     *("sampling", "saving", "sheets", "snapshot"),
 )
 
+int64: Any = np.int64  # in a kernel it is the type of every `int`
+
 logger = logging.getLogger("rhorule")
 _kernels: dict[Hashable, Callable[..., Any]] = {}
 _compiling = threading.Lock()

@@ -12,11 +12,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 
 from rhorule.model.fast.dealing import AHEAD, BLOCK, SYNC, Deal, deal_block
 from rhorule.model.fast.hashing import uniform
-from rhorule.model.fast.jit import piece
+from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.rules import (
     FERMI,
     REPLICATOR,
@@ -100,9 +100,8 @@ def _ask(schedule: Lanes, lanes: World, rule: int, count: int) -> None:
         schedule.picked[k] = picked_neighbor(lanes, block.players[k], block.words[k])
     if rule == REPLICATOR:
         for k in range(count):
-            larger = max(
-                degree(lanes.wiring, block.players[k]), degree(lanes.wiring, schedule.picked[k])
-            )
+            i, j = block.players[k], schedule.picked[k]
+            larger = max(degree(lanes.wiring, i), degree(lanes.wiring, j))
             asked = uniform(block.streams[k]) * (larger * schedule.games[0] + schedule.games[1])
             least[k], most[k] = asked * (1 - _SINGLE), asked * (1 + _SINGLE)
     elif rule == FERMI:
@@ -137,9 +136,7 @@ def _moving(schedule: Lanes, lanes: World, rules: Rules, keys: Keys, k: int, liv
             maybe |= likely
             moving |= likely & bits(exceeds(lead - doubt, schedule.units, schedule.asked[1, k]))
     if moving != maybe:
-        moving |= _exactly(
-            schedule, lanes, rules, i, j, block.streams[k], moving ^ maybe, secondary
-        )
+        moving |= _exactly(schedule, lanes, rules.secondary, k, moving ^ maybe, secondary)
     mutated = live * mutates(lanes, keys.mutation, block.slots[k])
     moving ^= mutated
     if len(schedule.causes):
@@ -155,18 +152,10 @@ def _rivals_lead(own: Any, both: Any) -> Any:
 
 
 @piece
-def _exactly(
-    schedule: Lanes,
-    lanes: World,
-    rules: Rules,
-    i: int,
-    j: int,
-    stream: Any,
-    unsure: int,
-    second: int,
-) -> int:
-    """Those of the unsure lanes in which player i switches, from the cases around it."""
-    moving, wiring, scores = 0, lanes.wiring, schedule.scores
+def _exactly(schedule: Lanes, lanes: World, rule: int, k: int, unsure: int, secondary: int) -> int:
+    """Those of the unsure lanes in which visit k ends in a switch, from the cases around it."""
+    moving, wiring, scores, block = 0, lanes.wiring, schedule.scores, schedule.deal.block
+    i, j = int64(block.players[k]), int64(schedule.picked[k])
     while unsure:
         lane, unsure = lowest_bit(unsure), without_lowest_bit(unsure)
         world = in_lane(lanes, lane)
@@ -176,8 +165,8 @@ def _exactly(
             for further in range(degree(wiring, other)):
                 case += 2 * (scores[neighbor(wiring, other, further), lane] > 0)
             world.cases[other] = case
-        if second >> lane & 1:
-            moving |= copies_picked(rules.secondary, True, world, i, j, stream) << lane
+        if secondary >> lane & 1:
+            moving |= copies_picked(rule, True, world, i, j, block.streams[k]) << lane
         else:
             moving |= imitates_best(world, i) << lane
     return moving

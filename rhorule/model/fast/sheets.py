@@ -36,10 +36,11 @@ class Sheet:
     def __init__(self, engine: StencilEngine, own: range, margin: int) -> None:
         network: Any = engine.arena.network
         self._side, self._width = side, width = network.side, network.side + 2 * HALO
-        self._own, self.margin, self._rows = slice(margin, margin + len(own)), margin, len(own)
-        self._rows += 2 * margin
-        self._first = first = (2 * width // WIDTH + 3) * WIDTH
-        self._cells = cells = -(-(first + (self._rows + 2) * width) // WIDTH) * WIDTH + 2 * WIDTH
+        self.margin, self._own = margin, slice(margin, margin + len(own))
+        self._rows = len(own) + 2 * margin
+        # The halo, and before and after it room for vectors that begin or end there.
+        self._first = first = (HALO * width // WIDTH + 3) * WIDTH
+        cells = first + ((self._rows + HALO) * width // WIDTH + 3) * WIDTH
         rows = np.arange(own.start - margin, own.stop + margin) % side
         lanes, vectors = len(engine.contests), -(-self._rows * width // WIDTH)
 
@@ -57,11 +58,12 @@ class Sheet:
         np.add(side * rows[:, None], np.arange(side), out=self.grid(slots), casting="unsafe")
         self.own(counted)[:] = True
         band = vectors if lanes > 1 else min(vectors, stencil.BAND)
-        deal = stencil.Deal(*aligned_zeros((3, band * WIDTH), np.int8), np.zeros(band, dtype=bool))
+        words, picks, streams = aligned_zeros((3, band * WIDTH), np.int8)
+        deal = stencil.Deal(words, picks, streams, np.zeros(band, dtype=bool))
         deal.words[:] = 127  # as they stay if no game needs them
-        bounds = (np.minimum(np.ceil(world.rho * 2.0**32 - 0.5) // 2**24, 255) - 128).astype(
-            np.int8
-        )
+        tops = np.ceil(world.rho * 2.0**32 - 0.5) // 2**24
+        bounds = (np.minimum(tops, 255) - 128).astype(np.int8)
+        is_pairwise = engine.rules.secondary <= RANDOM
         self.schedule = stencil.Stencil(
             rows=self._rows,
             first=first,
@@ -71,9 +73,7 @@ class Sheet:
             counted=np.packbits(counted[first:][: vectors * WIDTH], bitorder="little").view("<i8"),
             deal=deal,
             needs_words=bool(world.rho.any()),
-            needs_streams=bool(
-                world.rho.mean(1).sum() > _WORTH_STREAMS and engine.rules.secondary <= RANDOM
-            ),
+            needs_streams=is_pairwise and bool(world.rho.mean(1).sum() > _WORTH_STREAMS),
             standings=aligned_zeros((cells,), np.int8),
             lists=np.empty((2, (band + 1) * WIDTH), dtype=np.int64),
             strategies=laid_out([contest.strategies for contest in engine.contests]),

@@ -84,6 +84,6 @@ def odds_of(
         exponents = [min(-gain / noise, 700.0) for gain in distinct.tolist()]
         chances = np.array([1 / (1 + math.exp(x)) for x in exponents])[places].reshape(gains.shape)
     else:
-        chances = 1.0 if rule == "random" else np.clip(gains / (gap or 1.0), 0, 1)
+        chances = np.ones(1) if rule == "random" else np.clip(gains / (gap or 1.0), 0, 1)
     counted = differ | (rule == "multiple_replicator")
     return np.ceil(chances * counted * _CERTAIN - 0.5).astype(np.int64)

@@ -75,7 +75,7 @@ class Triples:
 
 
 def _play(
-    board: Board,
+    board: Any,  # a `Board`, which serves as the `World` of the deal
     deal: Deal,
     seed: int,
     done: int,

@@ -1,4 +1,7 @@
-"""The plain kernel: every visit in turn, for any rule, update and network."""
+"""The plain kernel: visit after visit, for any rule, update and network.
+
+On a lattice, `volleys` first rule out most of them.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 
 from rhorule.model.fast.dealing import BLOCK, SYNC, Deal, deal_block, make_deal
 from rhorule.model.fast.hashing import word_for, words_below, words_under
-from rhorule.model.fast.jit import piece
+from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.rules import (
     MORAN,
     UNCONDITIONAL,

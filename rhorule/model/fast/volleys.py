@@ -9,11 +9,11 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 
 from rhorule.model.fast.dealing import Block
 from rhorule.model.fast.hashing import words_under
-from rhorule.model.fast.jit import piece
+from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.rules import RANDOM
 from rhorule.model.fast.screens import Planes, positions, screen, standings_of, top_bits
 from rhorule.model.fast.vectors import (

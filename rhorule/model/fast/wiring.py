@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 
-from rhorule.model.fast.jit import generic, piece
+from rhorule.model.fast.jit import generic, int64, piece
 from rhorule.model.fast.vectors import WIDTH
 from rhorule.model.networks.network import Complete, Graph, Lattice, Network
 
@@ -145,7 +145,7 @@ def wire(network: Network) -> Listed | Wrapped | WellMixed:
         return WellMixed(network.degree)
     assert isinstance(network, Graph)
     # One kind of array, so that there is one kernel.
-    arrays = (np.require(x, np.int32, "CW") for x in (network.offsets, network.targets))
+    arrays = (np.require(x, np.int32, ["C", "W"]) for x in (network.offsets, network.targets))
     return Listed(*arrays)
 
 

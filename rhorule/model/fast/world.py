@@ -10,9 +10,9 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 
-from rhorule.model.fast.jit import piece
+from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.tables import Tables
 from rhorule.model.fast.wiring import COMPLETE, across, degree, family, first_link
 
