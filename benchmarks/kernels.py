@@ -7,17 +7,23 @@ import statistics
 import subprocess
 import sys
 import time
+from contextvars import copy_context
+from functools import partial
 
 import numpy as np
 from timing import Contender, race, show, show_machine, stepping, whole_run
 
-from rhorule import FastRhoModel, Player, RhoModel, rule, sweep
+from rhorule import FastRhoModel, Parameters, Player, RhoModel, rule, simulate, sweep
 from rhorule.analysis.validation import SECONDARY_RULES
+from rhorule.model.fast.engine import Arena, Contest, FrontierEngine, VisitsEngine
+from rhorule.model.fast.lane_engine import LanesEngine
+from rhorule.model.fast.sheets import StencilEngine
+from rhorule.model.machine import CORES_A_RUN
+from rhorule.model.start import make_start
 
 BUSY = {"S": 0.5, "T": 1.5}
 SCALE_FREE = {"network": "barabasi-albert", "S": 0.2, "T": 1.8}
-# A mutation too rare ever to happen leaves the trajectory as it is, and lets no player be skipped.
-NO_SKIPPING = {"mutation": 1e-300}
+FERMI = {"S": 0, "T": 1.02, "rho": 1, "rule": "fermi", "degree": 4, "update": "random-site"}
 
 
 def swept(grid: dict, generations: int, realizations: int = 1, workers: int = 1) -> Contender:
@@ -28,38 +34,69 @@ def swept(grid: dict, generations: int, realizations: int = 1, workers: int = 1)
     return work
 
 
-def skipping() -> None:
-    for title, setting in {
-        "Busy lattice, synchronous": BUSY,
-        "Fig. 1's game, synchronous": {},
-        "Fig. 1's game, asynchronous": {"update": "async"},
-        "Barabási-Albert, synchronous": SCALE_FREE,
-    }.items():
-        contenders = {
-            "as chosen": whole_run(3000, **setting),
-            "general kernel, frontier only": whole_run(3000, **setting, rho=np.full(10_000, 0.3)),
-            "general kernel, every player": whole_run(3000, **setting, **NO_SKIPPING),
-        }
-        show(title, race(contenders, rounds=2))
+def single() -> None:
+    """Whole runs, which choose their own kernels."""
+    settings = {
+        "Busy lattice": BUSY,
+        "with a mutation rate of 0.0001": BUSY | {"mutation": 1e-4},
+        "with zealots": BUSY | {"zealots": 0.01},
+        "with a ρ for each player": BUSY | {"rho": np.resize([0.2, 0.4], 10_000)},
+        "Fig. 1's game": {},
+        "Barabási-Albert": SCALE_FREE,
+        "Busy lattice, asynchronous": BUSY | {"update": "async"},
+        "Busy lattice, random-site": BUSY | {"update": "random-site"},
+        "Fermi rule, random-site, degree 4": FERMI,
+        "the same as the primary rule": FERMI | {"primary": "fermi", "rule": "random", "rho": 0},
+    }
+    lengths = {name: 300 if "update" in x else 2000 for name, x in settings.items()}
+    show("One run", race({name: whole_run(lengths[name], **x) for name, x in settings.items()}, 3))
 
 
-def lanes() -> None:
-    for title, setting, games in (
-        ("Lattice, asynchronous", {"update": "async"}, (-0.4, -0.1, 1.15, 1.3)),
-        ("Barabási-Albert, synchronous", {"network": "barabasi-albert"}, (-0.9, -0.7, 1.2, 1.8)),
-        (
-            "Barabási-Albert, asynchronous",
-            {"network": "barabasi-albert", "update": "async"},
-            (-0.9, -0.8, 1.1, 1.4),
-        ),
+def kernels() -> None:
+    """Each kernel beside the plain one, in the state in which a sweep would choose it."""
+    asynchronous = {"update": "async"}
+    for title, kind, setting, games in (
+        ("Stencil, one busy game", StencilEngine, BUSY, 1),
+        ("Stencil, 32 busy games", StencilEngine, BUSY, 32),
+        ("Frontier, Barabási-Albert", FrontierEngine, SCALE_FREE, 1),
+        ("Frontier, Fig. 1's game, asynchronous", FrontierEngine, asynchronous, 1),
+        ("Lanes, 32 busy games, asynchronous lattice", LanesEngine, BUSY | asynchronous, 32),
+        ("Lanes, 32 games, Barabási-Albert, ρ = 1", LanesEngine, SCALE_FREE | {"rho": 1}, 32),
     ):
-        S, T = np.linspace(*games[:2], 8), np.linspace(*games[2:], 4)
-        alone = [whole_run(500, S=s, T=t, **setting) for s in S for t in T]
+        point = Parameters(**setting)
+        arena = Arena(make_start(point, 1))
+        settled = simulate(**setting, generations=300, rng=1).strategies.astype(np.int8)
+        points = [point.replace(S=point.S + k / 1000) for k in range(games)]
+        contests = [Contest(arena, point, settled) for point in points]
         contenders = {
-            "32 games in a sweep": swept(setting | {"S": S, "T": T}, 500),
-            "the same, one by one": lambda alone=alone: sum(run() for run in alone),
+            engine.__name__: stepping(
+                partial(engine(arena, contests, 300).advance, length), 1, length * games * point.n
+            )
+            for engine, length in (
+                (kind, max(20, 300 // games)),
+                (VisitsEngine, max(3, 50 // games)),
+            )
         }
-        show(title, race(contenders, rounds=2))
+        show(title, race(contenders, 3))
+
+
+def well_mixed() -> None:
+    setting = BUSY | {"network": "complete", "n": 100_000}
+    for update in ("sync", "async"):
+        names = ("replicator", "fermi", "random")
+        contenders = {x: whole_run(30, rule=x, rho=1, update=update, **setting) for x in names}
+        contenders["ρ = 0.9"] = whole_run(30, rho=0.9, update=update, **setting)
+        show(f"100,000 players, well mixed, {update}", race(contenders, 3))
+
+
+def cores() -> None:
+    def on(count: int) -> Contender:
+        CORES_A_RUN.set(count)
+        model = FastRhoModel(n=10**6, rng=1, **BUSY)
+        return stepping(partial(model.advance, 100), 1, 100 * 10**6)
+
+    contenders = {f"{count} core(s)": copy_context().run(on, count) for count in (2, 1)}
+    show("One lattice of a million players", race(contenders, 9))
 
 
 def rules() -> None:
@@ -159,7 +196,8 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    sections = (skipping, lanes, rules, own_rule, sizes, workers, step, memory, start)
+    sections = (single, kernels, rules, own_rule, well_mixed, sizes, cores, workers)
+    sections += (step, memory, start)
     by_name = {section.__name__: section for section in sections}
     if unknown := set(sys.argv[1:]) - set(by_name):
         sys.exit(f"no section {min(unknown)!r}; choose from {', '.join(by_name)}")

@@ -28,7 +28,7 @@ _WORTH_COMPILING = 10**6  # updates; a smaller job would wait longer for more ke
 
 
 def kernels_for(parameters: Parameters) -> list[type[Engine]]:
-    """All that can play a 2 × 2 game, beginning with the one for a game of which nothing is known."""
+    """All that can play a 2 × 2 game. The first is for one of which nothing is known."""
     p, mix = parameters, Mix.of(parameters)
     if not mix.only_copies or p.is_well_mixed:
         return [VisitsEngine]

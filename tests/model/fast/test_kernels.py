@@ -96,8 +96,10 @@ def test_a_sweep_moves_its_games_between_kernels(network, monkeypatch):
         return found
 
     monkeypatch.setattr(batches, "packs", noting)
+    monkeypatch.setattr(choice, "_is_worth_lanes", lambda games, _: len(games) == 32)
+    monkeypatch.setattr(choice, "_on_frontier", lambda game: 0 if game.switching < 0.1 else 10**9)
     assert dict(run_batch(points, 1, 50, 10)) == plain
-    assert kinds >= {LanesEngine, FrontierEngine}
+    assert kinds == {LanesEngine, FrontierEngine, VisitsEngine}
 
 
 @pytest.mark.parametrize("reporters", [None, ["cd_edges", "switches"]])
