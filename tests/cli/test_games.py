@@ -56,6 +56,11 @@ def test_a_table_shows_only_what_its_runs_used():
         assert simulate(**row_keywords(row), engine="agents").x_star == row["x_star"]
 
 
+def test_a_row_keeps_a_half_that_is_not_the_games_default():
+    row = sweep({"game": "loners", "x0": 0.5, "n": 100}, **RUNS).iloc[0]
+    assert simulate(**row_keywords(row), engine="agents").cooperation[0] == 0.5
+
+
 def test_a_stored_study_notices_an_edited_game(tmp_path, capsys):
     command = ["sweep", "--game=g.py:mine", "--c=0.1,0.2", *SMALL, "--realizations=1", "--out=o"]
     (tmp_path / "g.py").write_text(SOURCE.format(1.5))

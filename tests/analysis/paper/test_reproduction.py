@@ -61,6 +61,8 @@ def test_the_paper_scale_is_the_papers():
     assert (plane.realizations, plane.generations, plane.parameters["n"]) == (100, 10**4, 10**4)
     assert plane.parameters["S"] == pytest.approx(np.linspace(-1, 1, 41).tolist())
     assert by_name["fig4"].parameters["T"] == pytest.approx(np.linspace(1.05, 2, 20).tolist())
+    fewer = {job.name: job for job in jobs(SCALES["paper"].with_realizations(10))}
+    assert fewer["fig3"] == replace(plane, realizations=10)
     assert estimate_seconds(TINY, ["fig3"]) > 0
     assert estimate_seconds(TINY, ["fig2"]) == 0
 
@@ -105,7 +107,7 @@ def test_plots_take_any_sweep_and_an_ax():
     means = table.query("rho == 0").groupby(["S", "T"])["x_star"].mean()
     assert sorted(text.get_text() for text in middle.texts) == sorted(f"{x:.2f}" for x in means)
     other_primary = figures.plot_plane(table.query("rho == 0").assign(primary="moran"))
-    assert (len(middle.lines), len(other_primary.lines)) == (2 + 4, 2)  # borders, and the lines
+    assert (len(middle.lines), len(other_primary.lines)) == (2 + 2, 2)  # borders, and the lines
     assert figures.plot_dilemma_means(table, right) is right
     with pytest.raises(InputError, match="S varies too"):
         figures.plot_rho_curve(table)

@@ -8,6 +8,9 @@ from rhorule.analysis import theory
 def test_the_lines_are_the_papers():
     lines = theory.transition_lines()
     assert [line.label for line in lines] == ["T − S = 5/3", "2T − S = 3", "T = 8/5", "T = 4/3"]
+    flat, kink, corner, notch = lines
+    drawn = [theory.lines_at(rho) for rho in (0, 0.1, 1)]
+    assert drawn == [[flat, corner], [kink, corner, notch], []]
     assert np.allclose(lines[0].segment(), [(2 / 3, -1), (2, 1 / 3)])
     assert np.allclose(lines[1].segment(), [(1, -1), (2, 1)])
     assert np.allclose(lines[2].segment(), [(1.6, -1), (1.6, 1)])
