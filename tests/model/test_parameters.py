@@ -27,7 +27,7 @@ BAD = [
     ({"network": "barabasi-albert", "degree": 7}, "degree=7 is odd"),
     ({"network": "barabasi-albert", "n": 4}, "too small"),
     ({"network": "random-regular", "n": 9, "degree": 3}, "both odd"),
-    ({"network": "complete", "n": 10**6}, "GB of memory"),
+    ({"network": "complete", "game": "loners", "n": 10**6}, "GB of memory"),
     ({"network": "latice"}, "did you mean 'lattice'"),
     ({"network": 3}, "put a graph in a list"),
     ({"network": nx.Graph()}, "no nodes"),

@@ -1,4 +1,4 @@
-"""The draws of a block of visits, made beforehand in loops that vectorize.
+"""The draws of a block of visits, made beforehand by the vector.
 
 They serve all the games of a realization, which share their draws and their order.
 """
@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from rhorule.model.fast.hashing import below, stream_for, wide_word, word_for
+from rhorule.model.fast.hashing import all_below, wide_words, word_for
 from rhorule.model.fast.jit import piece
 from rhorule.model.fast.schedule import Keys
+from rhorule.model.fast.vectors import WIDTH, aligned_zeros, counting_from, load, store
 from rhorule.model.fast.world import World
 
 BLOCK = 512
@@ -38,7 +39,7 @@ def make_deal(update: str, n: int, degrees: Any = ()) -> Deal:
     """In order of `degrees`, the loops over neighbours have predictable lengths."""
     order = np.argsort(degrees if update == "sync" else (), kind="stable").astype(np.uint32)
     kinds = (np.uint32, np.uint32, np.uint32, np.uint64)
-    block = Block(*(np.zeros(BLOCK + AHEAD, dtype=kind) for kind in kinds))
+    block = Block(*(aligned_zeros((BLOCK + AHEAD,), kind) for kind in kinds))
     return Deal(_UPDATES.index(update), block, order)
 
 
@@ -47,8 +48,9 @@ def deal_block(deal: Deal, world: World, keys: Keys, first: int) -> int:
     """Deal the visits from `first` on, and return their number. Fixed players are left out."""
     (slots, players, words, streams), count = deal.block, min(BLOCK, world.n - first)
     if deal.update == _RANDOM_SITE:
-        for k in range(count):
-            slots[k], players[k] = first + k, below(wide_word(keys.site, first + k), world.n)
+        for k in range(0, count, WIDTH):
+            store(slots, k, counting_from(first + k))
+            store(players, k, all_below(wide_words(keys.site, load(slots, k)), world.n))
     elif deal.update == _ASYNC or len(deal.order):
         order = keys.turns if deal.update == _ASYNC else deal.order
         for k in range(count):
@@ -62,8 +64,7 @@ def deal_block(deal: Deal, world: World, keys: Keys, first: int) -> int:
             slots[uint64(kept)], players[uint64(kept)] = slots[k], players[k]
             kept += not world.fixed[players[k]]
         count = kept
-    for k in range(count):
-        words[k] = word_for(keys.rule, slots[k])
-    for k in range(count):
-        streams[k] = stream_for(keys.stream, slots[k])
+    for k in range(0, count, WIDTH):
+        store(words, k, word_for(keys.rule, load(slots, k)))
+        store(streams, k, wide_words(keys.stream, load(slots, k)) | 1)
     return count

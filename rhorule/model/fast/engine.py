@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ from rhorule.model.fast.world import CD_EDGES, COOPERATORS, HAS_ENDED, TALLY, Wo
 from rhorule.model.networks.network import Complete, Lattice
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start
+
+_LINKS_A_CALL = 10**8  # about a second of the slowest kernel, and 25 ms of the stencil
 
 
 class Arena:
@@ -91,8 +94,6 @@ class Engine:
     They may differ in their payoffs and ρ alone.
     """
 
-    links_a_call = 2 * 10**8  # about a second at worst
-
     def __init__(self, arena: Arena, contests: Sequence[Contest], generation: int) -> None:
         self.arena, self.contests, self.generation = arena, contests, generation
         self.parameters = p = contests[0].parameters
@@ -114,8 +115,8 @@ class Engine:
         """The most generations to play in one call: a kernel cannot be interrupted."""
         p, rules = self.parameters, self.rules
         is_direct = isinstance(self.arena.network, Complete) and max(rules[:2]) <= UNCONDITIONAL
-        links = p.n * (8 if is_direct else max(p.degree, 8)) * len(self.contests)
-        return max(1, self.links_a_call // links)
+        links = p.n * (8 if is_direct else max(p.degree, 8)) * math.isqrt(len(self.contests))
+        return max(1, _LINKS_A_CALL // links)
 
     def advance(self, generations: int) -> np.ndarray:
         """Play on, and return the number of cooperators by generation and lane."""

@@ -88,6 +88,12 @@ def below(wide: Any, n: int) -> int:
 
 
 @piece
+def all_below(wide: Any, n: int) -> Any:
+    """`below` for a vector."""
+    return (wide >> 32) * uint32(n) + ((wide & _LOW) * uint32(n) >> 32) >> 32
+
+
+@piece
 def stream_for(key: Any, slot: int) -> Any:
     return wide_word(key, slot) | uint64(1)
 

@@ -49,8 +49,6 @@ def scoring(game: Game, degree: int) -> Scoring:
 
 
 class LanesEngine(Engine):
-    links_a_call = 10**9
-
     def strategies(self, lane: int = 0) -> np.ndarray:
         return (self.schedule.scores[:, lane] > 0).view(np.int8)
 

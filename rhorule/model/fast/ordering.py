@@ -13,6 +13,7 @@ import numpy as np
 from rhorule.model import draws
 from rhorule.model.fast.hashing import key_for, slot_of, word_for
 from rhorule.model.fast.jit import kernel
+from rhorule.model.fast.vectors import WIDTH, counting_from, load, store, where
 
 NO_ORDERS = np.empty((0, 0), dtype=np.uint32)
 _MOST_AT_ONCE = 2**17  # turns; they should still be in the cache when they are played
@@ -20,20 +21,21 @@ _MOST_AT_ONCE = 2**17  # turns; they should still be in the cache when they are 
 
 def orders(seed: int, done: int, generations: int, n: int) -> np.ndarray:
     """The players in order, a row for each of the first few of the generations after `done`."""
-    rows = np.empty((min(generations, max(1, _MOST_AT_ONCE // n)), n), dtype=np.uint32)
-    convert = kernel(_convert, seed, done, rows, True)
-    convert(seed, done, rows, True)
+    count = min(generations, max(1, _MOST_AT_ONCE // n))
+    flat = np.empty(count * n + WIDTH, dtype=np.uint32)
+    rows, convert = flat[:-WIDTH].reshape(count, n), kernel(_convert, seed, done, n, flat, True)
+    convert(seed, done, n, flat, True)
     rows.sort()
-    convert(seed, done, rows, False)
+    convert(seed, done, n, flat, False)
     return rows
 
 
-def _convert(seed: int, done: int, rows: Any, to_words: bool) -> None:
-    for number in range(len(rows)):
-        row, key = rows[number], key_for(seed, done + number + 1, draws.ORDER)
-        if to_words:
-            for i in range(len(row)):
-                row[i] = word_for(key, i)
-        else:
-            for k in range(len(row)):
-                row[k] = slot_of(key, row[k])
+def _convert(seed: int, done: int, n: int, flat: Any, to_words: bool) -> None:
+    for row in range((len(flat) - WIDTH) // n):
+        key = key_for(seed, done + row + 1, draws.ORDER)
+        for first in range(0, n, WIDTH):
+            slots, old = counting_from(first), load(flat, row * n + first)
+            if to_words:
+                store(flat, row * n + first, word_for(key, slots))
+            else:  # the row's last vector reaches into the next
+                store(flat, row * n + first, where(slots < n, slot_of(key, old), old))

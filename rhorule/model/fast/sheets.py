@@ -92,8 +92,6 @@ class Sheet:
 
 
 class StencilEngine(Engine):
-    links_a_call = 10**9
-
     def strategies(self, lane: int = 0) -> np.ndarray:
         return np.concatenate([x.own(x.schedule.strategies[lane]) for x in self._sheets]).ravel()
 

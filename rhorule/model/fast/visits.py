@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from rhorule.model.fast.dealing import BLOCK, SYNC, Deal, deal_block, make_deal
+from rhorule.model.fast.dealing import BLOCK, SYNC, Block, Deal, deal_block, make_deal
 from rhorule.model.fast.hashing import word_for, words_below, words_under
 from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.rules import (
     MORAN,
+    RANDOM,
     UNCONDITIONAL,
     Rules,
     cause,
+    copies_picked,
     is_secondary,
     mutates,
     picked_neighbor,
@@ -69,6 +71,10 @@ def _play_block(
     visits: Visits, count: int, world: World, lane: int, rules: Rules, keys: Keys
 ) -> None:
     block, movers, volley = visits.deal.block, visits.movers[lane], visits.volley
+    only_pairs = rules.secondary <= RANDOM and visits.bounds[lane, 0] == 2**32
+    if only_pairs and not (world.mutation or len(movers)):
+        _copy_in_turn(block, count, world, rules.secondary)
+        return
     screens = family(world.wiring) == LATTICE and volley.side > 0
     bounds = visits.bounds[lane, 0], visits.bounds[lane, 1]
     skips = max(rules.primary, rules.secondary) <= MORAN and not screens
@@ -97,3 +103,14 @@ def _play_block(
                 switch(world, i)
                 if screens:
                     due |= within_reach(volley, visit)
+
+
+@piece
+def _copy_in_turn(block: Block, count: int, world: World, rule: int) -> None:
+    """Everyone looks at one neighbour, which is one test a visit and not worth screening."""
+    for k in range(count):
+        i = int64(block.players[k])
+        j = picked_neighbor(world, i, block.words[k])
+        if copies_picked(rule, True, world, i, j, block.streams[k]):
+            world.moves[uint64(i)] = cause(True, False)
+            switch(world, i)
