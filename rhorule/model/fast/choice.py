@@ -96,7 +96,9 @@ def packs(games: Sequence[Game], updates: int) -> list[tuple[type[Engine], list[
         while LanesEngine in kinds and _is_worth_lanes(left[count : count + LANES], has_frontier):
             count += LANES
         found += _packed(LanesEngine, left[:count])
-        quiet = [x for x in left[count:] if has_frontier and _on_frontier(x) < _visited(x)]
+        savings = [_visited(x) - _on_frontier(x) if has_frontier else 0 for x in left[count:]]
+        least = _DEALING * (min(savings, default=0) <= 0)  # which one busy game pays for all
+        quiet = [x for x, saving in zip(left[count:], savings, strict=True) if saving > least]
         busy = [game for game in left[count:] if game not in quiet]
         found += _packed(StencilEngine if StencilEngine in kinds else VisitsEngine, busy)
         found += [(FrontierEngine, [game]) for game in quiet]
@@ -111,6 +113,7 @@ def _packed(kind: type[Engine], games: list[Game]) -> list[tuple[type[Engine], l
 
 
 # Costs in nanoseconds a player and generation, fitted to timings of the paper's games.
+_DEALING = 6
 
 
 def _on_frontier(game: Contest) -> float:
