@@ -7,7 +7,7 @@ generation, so the cores need to meet only every few generations.
 from __future__ import annotations
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
 
@@ -21,7 +21,7 @@ from rhorule.model.fast.jit import kernel
 from rhorule.model.fast.rules import RANDOM
 from rhorule.model.fast.vectors import WIDTH, aligned_zeros
 from rhorule.model.fast.wiring import HALO
-from rhorule.model.fast.world import CD_EDGES, COOPERATORS, LAST_SWITCH, SWITCHES, World
+from rhorule.model.fast.world import CD_EDGES, LAST_SWITCH, World
 from rhorule.model.machine import cores_for_a_run
 
 _LEAST_PLAYERS_A_SHEET = 200_000
@@ -113,27 +113,26 @@ class StencilEngine(Engine):
         sheets, seed = self._sheets, self.arena.start.seed
         if len(sheets) == 1:
             return super()._play_after(done, counts, turns)
-        parts, apart = np.empty((len(sheets), *counts.shape), np.int64), sheets[0].margin // HALO
-        meeting = threading.Barrier(len(sheets), self._exchange)
+        begun: Future[bool] = Future()
 
         def play(sheet: Sheet, part: np.ndarray) -> None:
-            arguments = (sheet.schedule, sheet.world, self.rules, seed)
-            for first in range(0, len(part), apart):
+            arguments, apart = (sheet.schedule, sheet.world, self.rules, seed), sheet.margin // HALO
+            for first in range(0, len(part) if begun.result() else 0, apart):
                 self._play(*arguments, done + first, part[first : first + apart], turns)
                 meeting.wait()
 
-        try:
-            with ThreadPoolExecutor(len(sheets), "rhorule") as pool:  # which waits, on Ctrl-C too
-                try:
-                    results = pool.map(play, sheets, parts)
-                except BaseException:  # those that have started would wait for the rest for ever
-                    meeting.abort()
-                    raise
-                list(results)
-        finally:
-            tallies = np.array([sheet.world.tally[0] for sheet in sheets])
-            self.tally[0, [COOPERATORS, SWITCHES]] = tallies[:, [COOPERATORS, SWITCHES]].sum(axis=0)
-            self.tally[0, LAST_SWITCH] = tallies[:, LAST_SWITCH].max()
+        # On Ctrl-C, all sheets have played to the end, or none has begun.
+        with ThreadPoolExecutor(len(sheets), "rhorule") as pool:
+            try:
+                parts = np.empty((len(sheets), *counts.shape), dtype=np.int64)
+                meeting = threading.Barrier(len(sheets), self._exchange)
+                results = pool.map(play, sheets, parts)
+                begun.set_result(True)
+            finally:
+                if not begun.done():
+                    self.generation = done
+                    begun.set_result(False)
+            list(results)
         parts.sum(axis=0, out=counts)
 
     def _exchange(self) -> None:
@@ -142,6 +141,8 @@ class StencilEngine(Engine):
         for upper, lower in pairwise([*grids, grids[0]]):
             upper[-margin:] = lower[margin : 2 * margin]
             lower[:margin] = upper[-2 * margin : -margin]
+        tallies = np.array([sheet.world.tally[0] for sheet in self._sheets])
+        self.tally[0], self.tally[0, LAST_SWITCH] = tallies.sum(0), tallies[:, LAST_SWITCH].max()
 
     def _cases(self, lane: int) -> np.ndarray:
         for sheet in self._sheets:

@@ -24,6 +24,7 @@ from rhorule.model.fast.wiring import across, degree, first_link
 from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start
+from rhorule.model.wider_games import PairGame
 
 
 class Board(NamedTuple):
@@ -39,8 +40,11 @@ def fits_triples(parameters: Parameters, start: Start) -> bool:
     is_plain = not (p.has_own_code or p.mutation) and p.update != "sync"
     if not (is_plain and isinstance(start.network, Lattice) and len(p.strategies) == 3):
         return False
-    is_tabled = game_tables.form_of(p.game, start.network.degree).kind == "tabled"
-    return is_tabled and code_of(mix.secondary) <= RANDOM and bool(np.all(mix.rho == 1))
+    return (
+        isinstance(p.game, PairGame)
+        and code_of(mix.secondary) <= RANDOM
+        and bool(np.all(mix.rho == 1))
+    )
 
 
 class Triples:

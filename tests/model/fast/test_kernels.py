@@ -135,6 +135,21 @@ def test_a_lattice_on_several_cores(side, small_sheets):
     assert_agrees(StencilEngine, [Parameters(n=side * side, S=-1, T=2)], 1, 23)
 
 
+def test_ctrl_c_while_the_cores_start_leaves_the_model_whole(small_sheets, monkeypatch):
+    setting = {"n": 900, "S": 0.4, "T": 1.6, "rng": 1}
+    model, submit = FastRhoModel(**setting), sheets.ThreadPoolExecutor.submit
+
+    def interrupted(*arguments):
+        submit(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(sheets.ThreadPoolExecutor, "submit", interrupted)
+        model.advance(5)
+    model.advance(9 - model.generation)
+    assert np.array_equal(model.strategies, simulate(**setting, generations=9).strategies)
+
+
 @pytest.mark.parametrize(("workers", "runs", "cores"), [(3, 1, 3), (3, 3, 1), (1, 1, 1)])
 def test_a_sweep_takes_no_more_cores_than_workers(workers, runs, cores, small_sheets):
     reporters = {"cores": lambda model: len(model._kernel._sheets)}
