@@ -80,7 +80,8 @@ def test_ulimit_counts_less_what_is_in_use(groups, monkeypatch):
     [
         ({"n": 10**6}, "agents", (), "n"),
         ({"n": 10**7, "network": "barabasi-albert"}, "fast", (), "n"),
-        ({"n": 2000, "network": "complete"}, "fast", (), "n"),
+        ({"n": 10**5, "network": "complete"}, "fast", (), "n"),
+        ({"n": 2000, "network": "complete", "game": "loners"}, "fast", (), "n"),
         ({"n": 2000, "degree": 1000, "network": "erdos-renyi"}, "fast", (), "degree"),
         ({"network": nx.complete_graph(300)}, "agents", (), "network"),
         ({"n": 100}, "fast", (10**7, 10), "generations"),

@@ -92,6 +92,7 @@ def plot_plane(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             edge = ax.secondary_xaxis(side)
             edge.set_xticks(list(found), list(found.values()), fontweight="bold")
             edge.tick_params(length=0, pad=2 if side == "top" else 3)
+        ax.tick_params("x", pad=9)  # to leave the means a row of their own
     return ax
 
 

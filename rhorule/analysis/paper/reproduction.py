@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from numba.core import event
 
 from rhorule.analysis.drawing import style
 from rhorule.analysis.files.atomic import Writer, check_writable, write_each
@@ -123,14 +124,19 @@ def estimate_seconds(scale: str | Scale, parts: Sequence[str] = PARTS) -> float:
             stride = -(-len(values) // 5)
             thinned[name] = values[stride // 2 :: stride]
             share *= len(thinned[name]) / len(values)
-        times = []
-        for generations in (20, 100, 300):  # the first compiles; the rest differ by steady state
-            began = time.perf_counter()
-            sweep(thinned, 1, generations, seed=1, workers=1)
-            times.append(time.perf_counter() - began)
-        steady = max(times[2] - times[1], 0) / 200
-        seconds += job.realizations * (times[1] + steady * (job.generations - 100)) / share
+        start = _trial(thinned, 100)
+        steady = max(_trial(thinned, 300) - start, 0) / 200
+        seconds += job.realizations * (start + steady * max(job.generations - 100, 0)) / share
     return seconds
+
+
+def _trial(parameters: dict[str, Any], generations: int) -> float:
+    """A sweep's seconds, without those in which kernels were compiled or loaded."""
+    compiling: list[float] = []
+    began = time.perf_counter()
+    with event.install_timer("numba:compiler_lock", compiling.append):
+        sweep(parameters, 1, generations, seed=1, workers=1)
+    return time.perf_counter() - began - sum(compiling)
 
 
 def _join(pieces: list[pd.DataFrame]) -> pd.DataFrame:

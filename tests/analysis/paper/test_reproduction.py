@@ -105,7 +105,8 @@ def test_plots_take_any_sweep_and_an_ax():
     assert left.lines[0].get_ydata().tolist() == dilemma.groupby("rho")["x_star"].mean().tolist()
     assert figures.plot_plane(table.query("rho == 0"), middle) is middle
     means = table.query("rho == 0").groupby(["S", "T"])["x_star"].mean()
-    assert sorted(text.get_text() for text in middle.texts) == sorted(f"{x:.2f}" for x in means)
+    shown = [text.get_text() for edge in middle.child_axes for text in edge.get_xticklabels()]
+    assert sorted(shown) == sorted(f"{x:.2f}" for x in means)
     other_primary = figures.plot_plane(table.query("rho == 0").assign(primary="moran"))
     assert (len(middle.lines), len(other_primary.lines)) == (2 + 2, 2)  # borders, and the lines
     assert figures.plot_dilemma_means(table, right) is right
