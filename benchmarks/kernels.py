@@ -109,7 +109,7 @@ def rules() -> None:
         contenders = {
             name: whole_run(generations, rule=name, **setting) for name in SECONDARY_RULES
         }
-        show(title, race(contenders))
+        show(title, race(contenders, 2))
 
 
 @rule
@@ -156,7 +156,7 @@ def workers() -> None:
         ("A sweep on Barabási-Albert", SCALE_FREE | {"S": "-1:1:10", "T": "0:2:10"}, 1000),
     ):
         contenders = {f"workers={count}": swept(grid, generations, 6, count) for count in (2, 1)}
-        show(title, race(contenders))
+        show(title, race(contenders, 2))
 
 
 def step() -> None:
