@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,9 +25,9 @@ from rhorule.model.compiler.program import Entry, program_for
 from rhorule.model.compiler.translation import Request
 from rhorule.model.compiler.values import Kind, known
 from rhorule.model.fast import wiring
+from rhorule.model.fast.boards import on_a_board
 from rhorule.model.fast.jit import kernel, piece
 from rhorule.model.fast.ordering import NO_ORDERS, orders
-from rhorule.model.fast.triples import Triples, fits_triples
 from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start, player_classes
@@ -70,7 +69,7 @@ class GeneralEngine:
         self._first_strategies = np.ascontiguousarray(strategies, dtype=np.int8)
         self._context: Context | None = self._bind(self._request())
         self._call(self._context, Entry.POPULATE)
-        self._has_triples = model is None and fits_triples(parameters, start)
+        self._board = on_a_board(parameters, start) if model is None else None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_context": None}
@@ -108,8 +107,8 @@ class GeneralEngine:
         # Generations played, the last with a switch, and whether the run has ended.
         account = np.array([0, self.last_switch, 0])
         strategies, first = self.population.bytes["strategy"], self.generation
-        if self._has_triples and generations > 1:
-            account[0], switched = self._triples.play(strategies, first, counts[:-1])
+        if self._board and generations > 1:
+            account[0], switched = self._board.play(strategies, first, counts[:-1])
             account[1] = first + switched if switched else self.last_switch
             self._call(context, Entry.REPLAY)
         arrays = (self._order, strategies, strategies.copy(), counts, account)
@@ -213,10 +212,6 @@ class GeneralEngine:
             columns = self.population.columns
             if not any(map(self._is_worked_out, columns)):  # which might read the private ones
                 self.population.columns = {x: columns[x] for x in columns if x[0] != "_"}
-
-    @cached_property
-    def _triples(self) -> Triples:
-        return Triples(self.parameters, self.start)
 
     def _unwritten(self) -> dict[str, Any]:
         """The attributes that all players take from one parameter, with its value."""

@@ -82,11 +82,9 @@ def switches(rules: Rules, secondary: bool, world: World, i: int, j: int, stream
     if rule == UNCONDITIONAL:
         return imitates_best(world, i)
     if rule == MULTIPLE:
-        return _wins_trials(secondary, world, i, stream)
+        return wins_trials(secondary, world, i, stream)
     if rule == MORAN:
-        defectors, cooperators = _fitnesses(world, i)
-        total = defectors + cooperators
-        return (total > 0) & ((uniform(stream) * total < cooperators) != case(world, i) & 1)
+        return loses_place(world, i, stream)
     if rule == BEST_RESPONSE:
         return _would_gain(world, i)
     if secondary:
@@ -162,7 +160,16 @@ def _advantage(world: World, i: int, j: int) -> Any:
 
 
 @piece
-def _wins_trials(secondary: bool, world: World, i: int, stream: Any) -> Any:
+def loses_place(world: World, i: int, stream: Any) -> Any:
+    """`switches`, for the Moran rule."""
+    defectors, cooperators = _fitnesses(world, i)
+    total = defectors + cooperators
+    return (total > 0) & ((uniform(stream) * total < cooperators) != case(world, i) & 1)
+
+
+@piece
+def wins_trials(secondary: bool, world: World, i: int, stream: Any) -> Any:
+    """`switches`, for the multiple replicator."""
     successes = cooperators = 0
     for position in range(degree(world.wiring, i)):
         j = neighbor(world.wiring, i, position)
@@ -194,6 +201,9 @@ def _fitnesses(world: World, i: int) -> tuple[float, float]:
 @piece
 def _fitness(world: World, i: int, floor: float) -> tuple[float, float]:
     """A player's fitness as (defector, cooperator), without a branch to mispredict."""
+    if family(world.wiring) == LATTICE:
+        place = uint64(2 * case(world, i))
+        return world.tables.fitness[place], world.tables.fitness[place + uint64(1)]
     fitness = payoff(world, i) - floor
     if_cooperator = fitness * _IS_COOPERATOR[uint64(case(world, i) & 1)]
     return fitness - if_cooperator, if_cooperator

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -88,7 +89,11 @@ class Sheet:
         return self.grid(by_cell)[self._own]
 
     def survey(self, ranked: int) -> None:
-        kernel(stencil.survey, self.schedule, self.world, 0)(self.schedule, self.world, ranked)
+        self._survey(self.schedule, self.world, ranked)
+
+    @cached_property
+    def _survey(self) -> Any:
+        return kernel(stencil.survey, self.schedule, self.world, 0)
 
 
 class StencilEngine(Engine):

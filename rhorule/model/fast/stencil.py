@@ -17,12 +17,15 @@ from numpy import uint64
 from rhorule.model.fast.hashing import stream_for, wide_words, word_for, words_below
 from rhorule.model.fast.jit import piece
 from rhorule.model.fast.rules import (
+    MORAN,
     RANDOM,
     Rules,
     copies_picked,
     is_secondary,
+    loses_place,
     mutates,
     switches,
+    wins_trials,
 )
 from rhorule.model.fast.schedule import Keys
 from rhorule.model.fast.screens import Planes, positions, screen, standings_of, top_bits
@@ -160,22 +163,23 @@ def _play_band(
         picking = append_bits(may_copy & second & ~moving, cell, pickers, picking)
         rest = (imitates | may_copy) & (plain ^ first ^ second) | bits(picks < FIXED) ^ plain
         unsure = append_bits(rest, cell, others, unsure)
-    if rules.secondary <= RANDOM:
-        for k in range(picking):
-            cell = pickers[k]
+    for k in range(picking):
+        cell = pickers[k]
+        stream = stream_for(keys.stream, stencil.slots[uint64(cell)])
+        if rules.secondary <= RANDOM:
             j = cell + stencil.steps[uint64(deal.picks[uint64(cell - begin)])]
-            stream = stream_for(keys.stream, stencil.slots[uint64(cell)])
             strategies[uint64(cell)] ^= copies_picked(rules.secondary, True, world, cell, j, stream)
-        picking = 0
-    for k in range(picking + unsure):
-        cell = pickers[k] if k < picking else others[uint64(k - picking)]
-        i, secondary, mutated = stencil.slots[uint64(cell)], True, False
-        if k >= picking:
-            secondary = is_secondary(world, i, word_for(keys.rule, i))
-            mutated = mutates(world, keys.mutation, i)
+        elif rules.secondary == MORAN:
+            strategies[uint64(cell)] ^= loses_place(world, cell, stream)
+        else:
+            strategies[uint64(cell)] ^= wins_trials(True, world, cell, stream)
+    for k in range(unsure):
+        cell = others[k]
+        i = stencil.slots[uint64(cell)]
         j = cell + stencil.steps[uint64(deal.picks[uint64(cell - begin)] & _MUTANT - 1)]
+        secondary = is_secondary(world, i, word_for(keys.rule, i))
         moving = switches(rules, secondary, world, cell, j, stream_for(keys.stream, i))
-        strategies[uint64(cell)] ^= moving != mutated
+        strategies[uint64(cell)] ^= moving != mutates(world, keys.mutation, i)
 
 
 @piece

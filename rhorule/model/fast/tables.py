@@ -27,6 +27,7 @@ class Tables(NamedTuple):
     # On a lattice, by rule (primary, secondary), own case and neighbour's: the player copies if
     # its draw's `numerator` is below this.
     odds: np.ndarray
+    fitness: np.ndarray  # on a lattice, by case: Moran's, as (a defector's, a cooperator's)
     screens: np.ndarray  # on a lattice, the standings and the odds in rows of 16 bytes
 
 
@@ -57,8 +58,10 @@ class Cases:
                 found = odds_of(rule, payoffs, self._strategies, gaps[-1], noise)
                 table[: len(payoffs), : len(payoffs)] = found
         standings = (ranks * (2 * self._strategies - 1)).astype(self.dtype)
+        few = slice(ODDS_SIDE * self._lattice)
+        fitness = (payoffs[few] - floors[-1])[:, None] * (self._strategies[few, None] == (0, 1))
         screens = _screens(standings, odds[1]) if self._lattice else np.zeros((0, 16), np.int8)
-        return Tables(standings, payoffs, gaps, floors, odds.ravel(), screens)
+        return Tables(standings, payoffs, gaps, floors, odds.ravel(), fitness.ravel(), screens)
 
 
 def _screens(standings: np.ndarray, odds: np.ndarray) -> np.ndarray:

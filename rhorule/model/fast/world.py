@@ -38,7 +38,7 @@ class World(NamedTuple):
 
 @piece
 def in_lane(world: World, lane: int) -> World:
-    k, (standings, payoffs, gaps, floors, odds, screens) = uint64(lane), world.tables
+    k, (standings, payoffs, gaps, floors, odds, fitness, screens) = uint64(lane), world.tables
     return World(
         world.wiring,
         world.n,
@@ -46,7 +46,7 @@ def in_lane(world: World, lane: int) -> World:
         world.mutation,
         world.fixed,
         world.unlike,
-        Tables(standings[k], payoffs[k], gaps[k], floors[k], odds[k], screens[k]),
+        Tables(standings[k], payoffs[k], gaps[k], floors[k], odds[k], fitness[k], screens[k]),
         world.rho[k],
         world.cases[min(k, uint64(len(world.cases) - 1))],  # the stencil's games share one row
         world.moves[k],
