@@ -32,7 +32,7 @@ _LONGEST_LEAD = 2**17
 
 
 @generic
-def copies(game: Any, board: Board, i: int, j: int, stream: Any) -> Any:
+def copies(game: Any, board: Board, i: Any, j: Any, stream: Any) -> Any:
     """Whether player i takes another strategy from the neighbour j that it picked."""
 
 
