@@ -28,7 +28,7 @@ _MACHINERY = frozenset(
     (
         *("parameters", "seed", "start", "players", "draws", "primary_rule", "secondary_rule"),
         *("_live_links", "_live_grid", "_payoff_turns", "_player_roster", "_own_plays"),
-        *("_played_when_read", "_arena", "_kernel", "_strategies", "_moves", "_lane", "_before"),
+        *("_played_when_read", "_arena", "_kernel", "_strategies", "_moves", "_lane"),
     )
 )
 _OF_A_PLAYER = frozenset(("model", "pos", "play", "_payoff_turns"))

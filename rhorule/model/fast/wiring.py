@@ -106,11 +106,7 @@ class Stacked(NamedTuple):
 
     directions: tuple
 
-    def degree(self, i: int) -> int:
-        return len(self.directions)
-
-    def first_link(self, i: int) -> int:
-        return len(self.directions) - 4
+    degree, first_link = Padded.degree, Padded.first_link  # type: ignore[misc]
 
     def across(self, i: int, link: int) -> Any:
         return i + (3 * _DOWN[uint64(link)] + _RIGHT[uint64(link)]) * WIDTH
