@@ -1,3 +1,5 @@
+import os
+import signal
 from multiprocessing import forkserver
 
 import pytest
@@ -22,3 +24,17 @@ def local_cluster():
 
     with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
         yield make
+
+
+@pytest.fixture
+def fatal(tmp_path):
+    """A rule that kills the first worker to meet `deadly=3`, and leaves the file `killed`."""
+    mark, caller = str(tmp_path / "killed"), os.getpid()
+
+    def fatal(player, deadly=0):
+        if deadly == 3 and os.getpid() != caller and not os.path.exists(mark):
+            open(mark, "w").close()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return player.random_neighbor().strategy
+
+    return fatal

@@ -1,8 +1,6 @@
 """Studies on a real Dask cluster of this machine's processes."""
 
 import importlib
-import os
-import signal
 import sys
 import time
 from contextlib import closing
@@ -104,21 +102,13 @@ def test_results_arrive_during_a_task_and_cancelling_frees_the_workers(client):
         time.sleep(0.05)
 
 
-def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
-    mark, parent = str(tmp_path / "killed"), os.getpid()
-
-    def fatal(player, deadly=0):
-        if deadly == 3 and os.getpid() != parent and not os.path.exists(mark):
-            open(mark, "w").close()
-            os.kill(os.getpid(), signal.SIGKILL)
-        return player.random_neighbor().strategy
-
+def test_a_worker_killed_midway_changes_nothing(client, tmp_path, fatal):
     grid = {"rule": fatal, "deadly": range(6), "n": 16}
     seen = []
     table = sweep(
         grid, **RUNS, engine="agents", scheduler=client, progress=lambda *n: seen.append(n)
     )
-    assert os.path.exists(mark) and seen[-1] == (12, 12) and client.status == "running"
+    assert (tmp_path / "killed").exists() and seen[-1] == (12, 12) and client.status == "running"
     assert_frame_equal(table, sweep(grid, **RUNS, engine="agents", workers=1), check_exact=True)
 
 

@@ -101,19 +101,11 @@ def test_a_stopped_study_leaves_no_worker_and_resumes_to_the_same_table(tmp_path
     assert_frame_equal(load(folder), table, check_exact=True)
 
 
-def test_a_study_outlives_a_killed_worker(tmp_path):
-    mark, caller = str(tmp_path / "killed"), os.getpid()
-
-    def fatal(player, deadly=0):
-        if deadly == 3 and os.getpid() != caller and not os.path.exists(mark):
-            open(mark, "w").close()
-            os.kill(os.getpid(), signal.SIGKILL)
-        return player.random_neighbor().strategy
-
+def test_a_study_outlives_a_killed_worker(tmp_path, fatal):
     grid = {"rule": fatal, "deadly": range(6), "n": 16}
     sweep(grid, 2, 10, seed=3, engine="agents", workers=2, out=tmp_path / "out")
     table = sweep(grid, 2, 10, seed=3, engine="agents", workers=1)
-    assert os.path.exists(mark)
+    assert (tmp_path / "killed").exists()
     assert_frame_equal(load(tmp_path / "out"), table, check_exact=True)
 
 
