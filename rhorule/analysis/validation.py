@@ -129,12 +129,12 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
 
 def _every_kernel(arena: Arena, contests: list[Contest]) -> Iterator[Engine]:
     for contest in contests:
-        for kind in kernels_for(contest.parameters):
+        for kind in kernels_for(contest):
             yield kind(arena, [contest], 0)
     for rules in dict.fromkeys(contest.mix[:2] for contest in contests):
         lanes = [x for x in contests if x.mix[:2] == rules and fits_lanes(x.parameters)]
         for kind in (StencilEngine, VisitsEngine, LanesEngine):
-            if len(pack := [x for x in lanes if kind in kernels_for(x.parameters)]) > 1:
+            if len(pack := [x for x in lanes if kind in kernels_for(x)]) > 1:
                 yield kind(arena, pack[:LANES], 0)
 
 

@@ -188,7 +188,7 @@ def _play_together(arena: Arena, entries: list[_Entry], watcher: Watcher) -> Ite
         # Resumed games may be at different generations. The last ones catch up first.
         generation, *ahead = sorted({entry.account.generation for entry in entries})
         generations = entries[0].account.generations
-        has_choice = len(entries) > 1 or len(choices(entries[0].parameters, updates)) > 1
+        has_choice = len(entries) > 1 or len(choices(entries[0], updates)) > 1
         until = max(_FIRST_SPELL, 4 * generation) if has_choice else generations
         until = min(until, generations, *ahead)
         due = [entry for entry in entries if entry.account.generation == generation]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from rhorule.errors import InputError
-from rhorule.model.fast.engine import Arena, Contest, Engine, FrontierEngine, Mix, VisitsEngine
+from rhorule.model.fast.engine import Arena, Contest, Engine, FrontierEngine, VisitsEngine
 from rhorule.model.fast.lane_engine import LanesEngine, has_scores
 from rhorule.model.fast.rules import RANDOM, UNCONDITIONAL, code_of
 from rhorule.model.fast.sheets import StencilEngine
@@ -27,9 +27,9 @@ _MOST_PLAYERS_IN_LANES = 100_000  # beyond it the games no longer fit the caches
 _WORTH_COMPILING = 10**6  # updates; a smaller job would wait longer for more kernels than it runs
 
 
-def kernels_for(parameters: Parameters) -> list[type[Engine]]:
+def kernels_for(game: Contest) -> list[type[Engine]]:
     """All that can play a 2 × 2 game. The first is for one of which nothing is known."""
-    p, mix = parameters, Mix.of(parameters)
+    p, mix = game.parameters, game.mix
     if not mix.only_copies or p.is_well_mixed:
         return [VisitsEngine]
     is_usual, secondary = code_of(mix.primary) == UNCONDITIONAL, code_of(mix.secondary)
@@ -37,12 +37,12 @@ def kernels_for(parameters: Parameters) -> list[type[Engine]]:
     if p.network == "lattice" and p.update == "sync" and is_screened:
         return [StencilEngine]
     kinds: list[type[Engine]] = [FrontierEngine] * (p.update != "random-site")
-    has_lanes = is_usual and secondary <= RANDOM and fits_lanes(p) and has_scores(p)
+    has_lanes = is_usual and secondary <= RANDOM and fits_lanes(p) and has_scores(game)
     return [*kinds, VisitsEngine, *[LanesEngine] * has_lanes]
 
 
-def choices(parameters: Parameters, updates: int) -> list[type[Engine]]:
-    kinds = kernels_for(parameters)
+def choices(game: Contest, updates: int) -> list[type[Engine]]:
+    kinds = kernels_for(game)
     return [VisitsEngine] if VisitsEngine in kinds and updates < _WORTH_COMPILING else kinds
 
 
@@ -58,7 +58,7 @@ def engine_for(
     """The engine for one run, with or without users' code."""
     if not parameters.is_general:
         contest = Contest(arena, parameters, strategies)
-        return kernels_for(parameters)[0](arena, [contest], generation)
+        return kernels_for(contest)[0](arena, [contest], generation)
     from rhorule.model.compiler.faults import NotCompilable
     from rhorule.model.fast.general import GeneralEngine
 
@@ -86,30 +86,39 @@ def packs(games: Sequence[Game], updates: int) -> list[tuple[type[Engine], list[
     """
     by_kernels = defaultdict(list)
     for game in games:
-        by_kernels[tuple(choices(game.parameters, updates))].append(game)
+        by_kernels[tuple(choices(game, updates))].append(game)
     found: list[tuple[type[Engine], list[Game]]] = []
     for kinds, left in by_kernels.items():
         has_frontier = FrontierEngine in kinds
-        if len(kinds) > 1:
-            left.sort(key=lambda game: -_cost_alone(game, has_frontier))
-        count = 0
-        while LanesEngine in kinds and _is_worth_lanes(left[count : count + LANES], has_frontier):
-            count += LANES
-        found += _packed(LanesEngine, left[:count])
-        savings = [_visited(x) - _on_frontier(x) if has_frontier else 0 for x in left[count:]]
+        if LanesEngine in kinds:
+            chosen, left = _for_lanes(left, has_frontier)
+            found += [(LanesEngine, pack) for pack in _packed(chosen)]
+        savings = [_visited(x) - _on_frontier(x) if has_frontier else 0 for x in left]
         least = _DEALING * (min(savings, default=0) <= 0)  # which one busy game pays for all
-        quiet = [x for x, saving in zip(left[count:], savings, strict=True) if saving > least]
-        busy = [game for game in left[count:] if game not in quiet]
-        found += _packed(StencilEngine if StencilEngine in kinds else VisitsEngine, busy)
-        found += [(FrontierEngine, [game]) for game in quiet]
+        busy = [game for game, saving in zip(left, savings, strict=True) if saving <= least]
+        kind = StencilEngine if StencilEngine in kinds else VisitsEngine
+        found += [(kind, pack) for pack in _packed(busy)]
+        found += [(FrontierEngine, [game]) for game in left if game not in busy]
     return found
 
 
-def _packed(kind: type[Engine], games: list[Game]) -> list[tuple[type[Engine], list[Game]]]:
+def _packed(games: list[Game]) -> list[list[Game]]:
     """Games with like ρ mostly follow the same rule at a visit, so that only one is worked out."""
-    games = sorted(games, key=lambda game: np.max(game.mix.rho))
+    games = sorted(games, key=lambda game: game.mean_rho)
     size = math.ceil(len(games) / math.ceil(len(games) / LANES)) if games else 1
-    return [(kind, games[first : first + size]) for first in range(0, len(games), size)]
+    return [games[first : first + size] for first in range(0, len(games), size)]
+
+
+def _for_lanes(games: list[Game], has_frontier: bool) -> tuple[list[Game], list[Game]]:
+    """The costliest games, as many as save most in the lanes, and the others."""
+    alone = {x: min(_visited(x), _on_frontier(x) if has_frontier else math.inf) for x in games}
+    games = sorted(games, key=lambda game: -alone[game])
+
+    def saving(count: int) -> float:
+        return sum(alone[x] for x in games[:count]) - sum(map(_in_lanes, _packed(games[:count])))
+
+    count = max(range(0, len(games) + LANES, LANES), key=saving)
+    return games[:count], games[count:]
 
 
 # Costs in nanoseconds a player and generation, fitted to timings of the paper's games.
@@ -117,22 +126,21 @@ _DEALING = 6
 
 
 def _on_frontier(game: Contest) -> float:
-    p, rho = game.parameters, float(np.mean(game.mix.rho))
-    picking = game.exposed * rho * (20 if p.update == "sync" else 40)
-    switching = game.switching * (200 if rho == 1 else 900 if p.network == "lattice" else 550)
-    return 0.3 + game.exposed * 2 + picking + switching
+    is_sync, rho = game.parameters.update == "sync", game.mean_rho
+    picking = game.exposed * rho * (20 if is_sync else 28)
+    switching = game.switching * (100 if rho == 1 else 250 if is_sync else 550)
+    return 0.13 + game.exposed * 1.5 + picking + switching
 
 
 def _visited(game: Contest) -> float:
     if game.parameters.network == "lattice" and game.parameters.update != "sync":
-        return 12 + game.switching * 150
-    return 12 + game.exposed * (55 - 40 * float(np.mean(game.mix.rho))) + game.switching * 60
+        return 13 + game.switching * 110
+    return 12 + game.exposed * (55 - 40 * game.mean_rho) + game.switching * 60
 
 
-def _cost_alone(game: Contest, has_frontier: bool) -> float:
-    return min(_on_frontier(game), _visited(game)) if has_frontier else _visited(game)
-
-
-def _is_worth_lanes(games: list[Game], has_frontier: bool) -> bool:
-    cost = 70 if games and games[0].parameters.network == "lattice" else 110
-    return sum(_cost_alone(x, has_frontier) - x.switching * 40 for x in games) > cost
+def _in_lanes(pack: list[Game]) -> float:
+    """Of a pack in order of ρ."""
+    p, imitating, copying = pack[0].parameters, 1 - pack[0].mean_rho, pack[-1].mean_rho
+    in_turn = 0 if p.update == "sync" else 12 if p.network == "lattice" else 20
+    switching = min(1, sum(game.switching for game in pack))
+    return 3 + in_turn + 24 * imitating + 25 * copying + 20 * switching

@@ -17,7 +17,6 @@ from rhorule.model.fast.vectors import WIDTH, aligned_zeros, counting_from, load
 from rhorule.model.fast.world import World
 
 BLOCK = 512
-AHEAD = 6  # a kernel may look so far beyond a block's end, where it finds players all the same
 _UPDATES = ("sync", "async", "random-site")
 SYNC, _ASYNC, _RANDOM_SITE = range(3)
 
@@ -39,7 +38,7 @@ def make_deal(update: str, n: int, degrees: Any = ()) -> Deal:
     """In order of `degrees`, the loops over neighbours have predictable lengths."""
     order = np.argsort(degrees if update == "sync" else (), kind="stable").astype(np.uint32)
     kinds = (np.uint32, np.uint32, np.uint32, np.uint64)
-    block = Block(*(aligned_zeros((BLOCK + AHEAD,), kind) for kind in kinds))
+    block = Block(*(aligned_zeros((BLOCK,), kind) for kind in kinds))
     return Deal(_UPDATES.index(update), block, order)
 
 

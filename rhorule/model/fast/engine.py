@@ -39,6 +39,11 @@ class Arena:
         return wiring.wire(self.network)
 
     @cached_property
+    def in_fours(self) -> Any:
+        """A wiring in which every player's links come in fours, as a lattice's do."""
+        return wiring.in_fours(self.wiring) if type(self.wiring) is wiring.Listed else self.wiring
+
+    @cached_property
     def cases(self) -> Cases:
         return Cases(self.degrees, isinstance(self.network, Lattice))
 
@@ -76,16 +81,15 @@ class Contest:
     """One game in an arena, between spells in kernels."""
 
     def __init__(self, arena: Arena, parameters: Parameters, strategies: np.ndarray) -> None:
-        self.parameters, self.mix = parameters, Mix.of(parameters)
-        self.strategies = strategies
+        self.arena, self.parameters, self.mix = arena, parameters, Mix.of(parameters)
+        self.strategies, self.mean_rho = strategies, float(np.mean(self.mix.rho))
         # The shares of players who lately had an unlike neighbour, and who switched each time.
         self.exposed, self.switching = 1.0, 0.1
         self.is_watched = True  # whether anyone may ask for its `moves`
-        self._arena = arena
 
     @cached_property
     def tables(self) -> Tables:
-        return self._arena.cases.tabulate(self.parameters.game, self.mix[:2], self.parameters.noise)
+        return self.arena.cases.tabulate(self.parameters.game, self.mix[:2], self.parameters.noise)
 
 
 class Engine:

@@ -1,7 +1,7 @@
 """The kernel for a quiet game: it visits only players who might switch in this generation.
 
-Under rules that only copy, those are on the *frontier*: they have an unlike neighbour. Of them it
-leaves out whoever is to imitate unconditionally but has a proof (see `guards`), and whoever has
+Under rules that only copy, those are on the *frontier*: they have an unlike neighbour (see `roll`).
+It leaves out whoever is to imitate unconditionally but has a proof (see `guards`), and whoever has
 picked a like-minded neighbour for a rule that looks no further.
 """
 
@@ -16,6 +16,7 @@ from rhorule.model.fast.agenda import Agenda, enter, make_agenda, take
 from rhorule.model.fast.guards import Guards, imitates_or_proves, leaves_range, make_guards, review
 from rhorule.model.fast.hashing import stream_for, word_for, words_below, words_under
 from rhorule.model.fast.jit import int64, piece
+from rhorule.model.fast.roll import LENGTH, WORK, Roll, enrol, make_roll, note, prune
 from rhorule.model.fast.rules import (
     RANDOM,
     REPLICATOR,
@@ -34,13 +35,13 @@ from rhorule.model.fast.world import World, differ, flip, in_lane, is_fixed, sta
 
 
 class Frontier(NamedTuple):
-    exposed: np.ndarray  # by player: whether it is on the frontier
+    roll: Roll
     guards: Guards
     is_guarded: bool
     # Words below the first mean the secondary rule for everyone; from the second on, for nobody.
     bounds: tuple[int, int]
     players: np.ndarray  # a list
-    lists: tuple[np.ndarray, ...]  # room for four more
+    lists: tuple[np.ndarray, ...]  # room for three more
 
 
 class FrontierSync(NamedTuple):
@@ -77,16 +78,14 @@ class FrontierAsync(NamedTuple):
 
 def make_schedule(update: str, world: World, rules: Rules) -> Any:
     n, rho = world.n, world.rho
-    exposed = np.zeros(n + WIDTH, dtype=np.int8)
-    exposed[:n] = world.unlike.take(world.cases[0]) > 0
     bounds = words_below(rho.min()), words_below(rho.max())
     frontier = Frontier(
-        exposed,
+        make_roll(world.unlike.take(world.cases[0]) > 0),
         make_guards(n, world.cases.dtype),
         rules.primary == UNCONDITIONAL and bounds[0] < 2**32,
         bounds,
         np.empty(2 * n + WIDTH, dtype=np.int32),
-        tuple(np.empty(n + WIDTH, dtype=np.uint32) for _ in range(4)),
+        tuple(np.empty(n + WIDTH, dtype=np.uint32) for _ in range(3)),
     )
     return FrontierSync(frontier) if update == "sync" else FrontierAsync(frontier, make_agenda(n))
 
@@ -94,46 +93,43 @@ def make_schedule(update: str, world: World, rules: Rules) -> Any:
 @piece
 def _list_candidates(frontier: Frontier, world: World, rules: Rules, keys: Keys, sync: bool) -> int:
     """Each rule's players stand together, so that choosing the rule is well predicted."""
-    players, (least, most) = frontier.players, frontier.bounds
-    everyone, unproved, places, words = frontier.lists
-    count = exposures = doubts = 0
-    for first in range(0, world.n, WIDTH):
-        exposed = bits(load(frontier.exposed, first) != 0)
-        if world.mutation:
-            slots = counting_from(first)
-            mutants = words_under(word_for(keys.mutation, slots), world.mutation)
-            mutants &= bits(slots < world.n)
-            count, exposed = append_bits(mutants, first, players, count), exposed & ~mutants
-        if least > 0:
-            exposures = append_bits(exposed, first, everyone, exposures)
-        if least < 2**32:
-            lacking = bits(load(frontier.guards.bars, first) == 0) | -(least < most)
-            doubts = append_bits(exposed & lacking, first, unproved, doubts)
-    for k in range(_by_rule(frontier, keys, unproved, doubts, False)):
-        players[uint64(count)] = unproved[places[k]]
-        count += 1
-    # Under asynchronous update payoffs may change before a player's turn.
-    any_rival = not (sync and rules.secondary == REPLICATOR)
-    for k in range(_by_rule(frontier, keys, everyone, exposures, True)):
-        players[uint64(count)] = i = int64(everyone[places[k]])
-        if rules.secondary > RANDOM:
-            count += 1
-        else:
-            own = standing(world, i)
-            theirs = standing(world, picked_neighbor(world, i, words[places[k]]))
-            count += (own ^ theirs < 0) & (any_rival | (own ^ own + theirs < 0))
-    return count
-
-
-@piece
-def _by_rule(frontier: Frontier, keys: Keys, listed: Any, length: int, secondary: bool) -> int:
-    """Note the listed players' words, and the places of those who surely are secondary, or not."""
-    count, places, words = 0, frontier.lists[2], frontier.lists[3]
+    roll, players, (least, most) = frontier.roll, frontier.players, frontier.bounds
+    primaries, secondaries, words = frontier.lists
+    count = imitating = copying = 0
+    for first in range(0, world.n if world.mutation else 0, WIDTH):
+        slots = counting_from(first)
+        mutants = words_under(word_for(keys.mutation, slots), world.mutation)
+        count = append_bits(mutants & bits(slots < world.n), first, players, count)
+    prune(roll, world)
+    length = roll.state[LENGTH]
     for first in range(0, length, WIDTH):
-        word = word_for(keys.rule, load(listed, first))
+        slots, due = load(roll.players, first), -1 if length - first >= WIDTH else 0
+        due |= (1 << (length - first & WIDTH - 1)) - 1
+        if world.mutation:
+            due &= ~words_under(word_for(keys.mutation, slots), world.mutation)
+        word = word_for(keys.rule, slots)
         store(words, first, word)
-        chosen = words_under(word, frontier.bounds[0]) ^ -(not secondary)
-        count = append_bits(chosen & bits(counting_from(first) < length), first, places, count)
+        secondary = words_under(word, least)
+        lacking = bits(load(roll.lacking, first) != 0) | -(least < most)
+        imitating = append_bits(due & lacking & ~secondary, first, primaries, imitating)
+        copying = append_bits(due & secondary, first, secondaries, copying)
+    for k in range(imitating):
+        players[uint64(count + k)] = roll.players[primaries[k]]
+    count += imitating
+    if rules.secondary > RANDOM:
+        for k in range(copying):
+            players[uint64(count + k)] = roll.players[secondaries[k]]
+        return count + copying
+    # Under asynchronous update payoffs may change before a player's turn.
+    any_rival = -(not (sync and rules.secondary == REPLICATOR))
+    for k in range(copying):
+        i, word = int64(roll.players[secondaries[k]]), words[secondaries[k]]
+        j = picked_neighbor(world, i, word)
+        own, theirs = standing(world, i), standing(world, j)
+        players[uint64(count)] = i
+        count += (
+            (own ^ theirs) & (own ^ own + theirs | any_rival) < 0 if sync else differ(world, i, j)
+        )
     return count
 
 
@@ -145,6 +141,7 @@ def _decides_to_switch(frontier: Frontier, world: World, rules: Rules, keys: Key
     secondary = is_secondary(world, i, word)
     if frontier.is_guarded and not secondary:
         moving = imitates_or_proves(frontier.guards, world, i)
+        note(frontier.roll, i, moving)
     else:
         j = picked_neighbor(world, i, word)
         moving = switches(rules, secondary, world, i, j, stream_for(keys.stream, i))
@@ -157,18 +154,24 @@ def _switch(frontier: Frontier, world: World, i: int) -> int:
     """Switch player i, put those who lose their proofs in the first list, and count them."""
     guards, strays, straying, count = frontier.guards, frontier.lists[1], 1, 0
     change, first = flip(world, i), first_link(world.wiring, i)
-    frontier.exposed[uint64(i)] = unlike(world, i) > 0
+    roll = frontier.roll
+    length = enrol(roll, world, i, True, roll.state[LENGTH])
     for position in range(degree(world.wiring, i)):
         j = across(world.wiring, i, first + position)
         world.cases[uint64(j)] += change
-        frontier.exposed[uint64(j)] = unlike(world, j) > 0
+        length = enrol(roll, world, j, guards.bars[uint64(j)] == 0, length)
         if frontier.is_guarded:
             strays[uint64(straying)] = j
             straying += leaves_range(guards, world, j)
+    roll.state[LENGTH] = length
+    roll.state[WORK] += degree(world.wiring, i)
     if frontier.is_guarded:
         strays[0], guards.bars[uint64(i)] = i, 0
+        note(roll, i, True)
         for k in range(straying):
             count = review(guards, world, int64(strays[k]), frontier.lists[0], count)
+        for k in range(count):
+            note(roll, frontier.lists[0][k], True)
     return count
 
 
@@ -180,7 +183,7 @@ def _woken(frontier: Frontier, world: World, rules: Rules, keys: Keys, i: int) -
     for k in range(_switch(frontier, world, i)):
         players[uint64(count)] = j = int64(frontier.lists[0][k])
         is_primary = word_for(keys.rule, j) >= frontier.bounds[0]
-        count += is_primary & frontier.exposed[uint64(j)] & (word_for(keys.order, j) > now)
+        count += is_primary & (unlike(world, j) > 0) & (word_for(keys.order, j) > now)
     for position in range(degree(world.wiring, i)):
         players[uint64(count)] = j = across(world.wiring, i, first + position)
         word = word_for(keys.rule, j)

@@ -14,7 +14,6 @@ import numpy as np
 from numpy import uint64
 
 from rhorule.model.fast.jit import int64, piece
-from rhorule.model.fast.vectors import WIDTH
 from rhorule.model.fast.wiring import across, degree, first_link
 from rhorule.model.fast.world import World, standing
 
@@ -31,7 +30,7 @@ class Guards(NamedTuple):
 def make_guards(n: int, dtype: Any) -> Guards:
     top, ranges = int(np.iinfo(dtype).max), np.zeros((n, 2), dtype=dtype)
     ranges[:, _MOST] = top
-    return Guards(np.zeros(n + WIDTH, dtype=dtype), np.zeros(n, dtype=np.int32), ranges, top)
+    return Guards(np.zeros(n, dtype=dtype), np.zeros(n, dtype=np.int32), ranges, top)
 
 
 @piece

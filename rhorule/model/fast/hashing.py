@@ -9,7 +9,7 @@ from numpy import uint32, uint64
 
 from rhorule.model.draws import GOLDEN32, GOLDEN64, MIX32, MIX64, STRIDE
 from rhorule.model.fast.jit import int64, piece
-from rhorule.model.fast.vectors import bits, widened
+from rhorule.model.fast.vectors import bits, converted
 
 # numba turns a mix of signed and unsigned 64-bit integers into floats, hence all the casts.
 _GOLDEN64, _STRIDE = uint64(GOLDEN64), uint64(STRIDE)
@@ -55,7 +55,7 @@ def slot_of(key: Any, word: Any) -> Any:
 @piece
 def wide_words(key: Any, slots: Any) -> Any:
     """`wide_word` for a vector of slots."""
-    return mix(widened(slots) * _GOLDEN64 + key)
+    return mix(converted(slots, uint64) * _GOLDEN64 + key)
 
 
 @piece

@@ -1,105 +1,134 @@
-"""The engine of the lanes: it turns games into whole units."""
+"""The engine of the lanes: it turns games into scores."""
 
 from __future__ import annotations
 
+from collections import Counter
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rhorule.agents.moves import Move
 from rhorule.model.fast import lanes
-from rhorule.model.fast.dealing import AHEAD, BLOCK, make_deal
-from rhorule.model.fast.engine import Engine
+from rhorule.model.fast.dealing import BLOCK, make_deal
+from rhorule.model.fast.engine import Contest, Engine
 from rhorule.model.fast.hashing import words_below
 from rhorule.model.fast.jit import kernel
 from rhorule.model.fast.rules import REPLICATOR
+from rhorule.model.fast.scores import POINT, Scores
 from rhorule.model.fast.vectors import LANES, aligned_zeros
 from rhorule.model.fast.world import COOPERATORS, SWITCHES, World
 from rhorule.model.game import Game
-from rhorule.model.parameters import Parameters
 
-_NARROW, _WIDE = 2**15 - 1, 2**30  # the largest scores
+_ONE = 2**POINT
+_REACH = 32_000  # from the lowest score's whole part to the highest's
+_LARGEST_DEGREE = 4096  # so that rounding a game moves no score by a quarter
+_ROUNDING = 0.1  # above the error of single precision in a lead
 
 
 class Scoring(NamedTuple):
-    terms: list[int]  # see `lanes`
-    unit: float  # of payoff
-    largest: int
+    terms: list[int]  # see `scores`
+    unit: float  # a payoff of 1, in whole parts
+    # 0 if scores have no fractions, 1 if they are exact, and 2 if the game is rounded. Whole parts
+    # are out by less than this in a lead.
+    doubt: int
 
 
-def has_scores(parameters: Parameters) -> bool:
-    """Whether payoffs are sums, or one multiple of them, of a size that single precision holds."""
-    is_sum = parameters.network == "lattice" or not parameters.average_payoffs
-    return is_sum and 1e-9 < (parameters.game.span or 1) < 1e9
+def has_scores(game: Contest) -> bool:
+    """Whether payoffs are sums, or one multiple of them, that single precision and scores hold."""
+    p = game.parameters
+    is_sum = p.network == "lattice" or not p.average_payoffs
+    has_room = int(game.arena.degrees[-1]) <= _LARGEST_DEGREE
+    return is_sum and has_room and 1e-9 < (p.game.span or 1) < 1e9
 
 
 def scoring(game: Game, degree: int) -> Scoring:
     """A game's scores on a network whose largest degree this is."""
     matrix, scale = game.in_whole_numbers()
-    entries, games = [0, *matrix[0], *matrix[1]], degree + game.self_play
-    reach, factor, doubt = max(games, 1) * (max(entries) - min(entries)), Fraction(1), 0
-    if reach >= _WIDE:  # a score is then wrong by half a unit a game
-        factor, doubt = Fraction(_WIDE, 2 * reach), games + 2
-    (p, t), (s, r) = ([round(entry * factor) for entry in row] for row in matrix)
-    offset = 1 + doubt - games * min(0, p, t, s, r)
-    terms = [p - t, r - s, -p, s, -offset - p * game.self_play, offset + r * game.self_play, doubt]
-    unit = scale * factor * (max(games, 1) if game.average_payoffs else 1)
-    return Scoring(terms, float(unit), max(degree, offset + games * max(0, p, t, s, r)))
+    entries, games = [0, *matrix[0], *matrix[1]], max(degree + game.self_play, 1)
+    reach = games * (max(entries) - min(entries) or 1)
+    factors: list[Any] = [_REACH // reach * _ONE, _REACH * _ONE // reach]
+    factors.append(Fraction(_REACH * _ONE, reach))
+    doubt, factor = next((k, x) for k, x in enumerate(factors) if x)
+    # A slope is never rounded to 0, so that a score still tells its case.
+    (p, t), (s, r) = (
+        (low := round(a * factor), low + (round((b - a) * factor) or (b > a) - (b < a)))
+        for a, b in matrix
+    )
+    lowest = 3 * _ONE - games * min(0, p, t, s, r)
+    # A defector's is rounded up, so that its whole part is that of a cooperator's negated.
+    offsets = (_ONE - 1) * (doubt > 0) - lowest - p * game.self_play, lowest + r * game.self_play
+    unit = Fraction(scale * factor * (games if game.average_payoffs else 1), _ONE)
+    return Scoring([p - t, r - s, -p, s, *offsets], float(unit), doubt)
+
+
+def _by_lane(rows: Any, dtype: Any) -> np.ndarray:
+    table = aligned_zeros((len(rows), LANES), dtype)
+    table[:, : len(rows[0])] = rows
+    return table
 
 
 class LanesEngine(Engine):
     def strategies(self, lane: int = 0) -> np.ndarray:
-        return (self.schedule.scores[:, lane] > 0).view(np.int8)
+        return (self.schedule.lanes.scores.wholes[:, lane] > 0).view(np.int8)
 
     def _prepare(self) -> None:
-        arena, p, contests = self.arena, self.parameters, self.contests
-        count = len(contests)
-        scorings = [scoring(c.parameters.game, int(arena.degrees[-1])) for c in contests]
-        dtype = np.int16 if max(x.largest for x in scorings) <= _NARROW else np.int32
-        terms, units = aligned_zeros((7, LANES), dtype), aligned_zeros((LANES,), np.float32)
-        terms[:, :count] = np.transpose([x.terms for x in scorings])
-        for lane, (contest, scored) in enumerate(zip(contests, scorings, strict=True)):
-            span = contest.parameters.game.span if self.rules.secondary == REPLICATOR else 1
-            units[lane] = scored.unit * (span or 1)
-        bounds = aligned_zeros((1, LANES), np.uint32)
-        below = [words_below(contest.mix.rho) for contest in contests]
-        bounds[0, :count] = [max(bound - 1, 0) for bound in below]
-        movers = np.arange(p.n)
-        for lane, contest in enumerate(contests):
+        arena, p = self.arena, self.parameters
+        self.world = self._world(arena.in_fours, np.zeros((1, p.n), arena.cases.dtype), 0)
+        shared, movers = self._lanes(), np.arange(p.n)
+        for lane, contest in enumerate(self.contests):
             movers |= contest.strategies.astype(np.int64) << 32 + lane
-        self.world = self._world(arena.wiring, np.zeros((1, p.n), arena.cases.dtype), 0)
-        self.schedule = lanes.Lanes(
-            deal=make_deal(p.update, p.n, arena.network.degrees),
-            scores=aligned_zeros((p.n, LANES), dtype),
-            terms=terms,
-            units=units,
-            games=(0.0, 1.0) if p.average_payoffs else (1.0, float(p.self_play)),
-            picked=np.zeros(min(p.n, BLOCK) + AHEAD, dtype=np.uint32),
-            asked=np.full(
-                (2, min(p.n, BLOCK)), -np.inf, dtype=np.float32
-            ),  # as the random rule has it
-            bounds=bounds,
-            drawing=sum((bound > 0) << lane for lane, bound in enumerate(below)),
-            firsts=arena.cases.firsts,
-            sums=aligned_zeros((SWITCHES + 1, LANES), np.int32),
-            causes=np.zeros(p.n * any(contest.is_watched for contest in contests), dtype=np.int64),
-            movers=movers,
-        )
         self.tally[:, COOPERATORS] = 0
-        kernel(lanes.populate, self.schedule, self.world)(self.schedule, self.world)
+        kernel(lanes.populate, shared, self.world, movers)(shared, self.world, movers)
         self.tally[:, SWITCHES] = 0
+        self.schedule = (
+            lanes.LanesSync(shared, aligned_zeros((BLOCK,), np.int64), movers)
+            if p.update == "sync"
+            else lanes.LanesInTurn(shared)
+        )
+
+    def _lanes(self) -> lanes.Lanes:
+        arena, p, contests = self.arena, self.parameters, self.contests
+        scorings = [scoring(c.parameters.game, int(arena.degrees[-1])) for c in contests]
+        terms = _by_lane(np.transpose([x.terms for x in scorings]), np.int32)
+        doubts, units = np.transpose([(x.doubt, x.unit) for x in scorings])
+        spans = [c.parameters.game.span or 1 for c in contests]
+        by_bound: Counter[int] = Counter()
+        for lane, contest in enumerate(contests):
+            by_bound[words_below(contest.mix.rho)] += 1 << lane
+        bounds = [(bound - 1, chosen) for bound, chosen in by_bound.items() if bound]
+        return lanes.Lanes(
+            deal=make_deal(p.update, p.n, arena.network.degrees),
+            scores=Scores(
+                wholes=aligned_zeros((p.n, LANES), np.int16),
+                fractions=aligned_zeros((p.n * doubts.any(), LANES), np.int16),
+                terms=terms,
+                slopes=_by_lane(np.vstack(np.divmod(terms[:2], _ONE)), np.int16),
+                sums=aligned_zeros((SWITCHES + 1, LANES), np.int32),
+            ),
+            leads=_by_lane([doubts // 2, -doubts], np.int16),
+            margins=_by_lane([doubts + _ROUNDING, -doubts - _ROUNDING], np.float32),
+            units=_by_lane([units * spans if self.rules.secondary == REPLICATOR else units], "f4"),
+            games=(0, 1) if p.average_payoffs else (1, int(p.self_play)),
+            least_rest=1e-12 * p.noise * float(units.max()),
+            bounds=np.array(bounds, dtype=np.uint32).reshape(-1, 2),
+            firsts=arena.cases.firsts,
+            causes=np.zeros(p.n * any(contest.is_watched for contest in contests), dtype=np.int64),
+            secondary=aligned_zeros((BLOCK,), np.uint32),
+            picked=np.zeros(BLOCK, dtype=np.uint32),
+            asked=np.full(BLOCK, -np.inf, dtype=np.float32),  # as the random rule has it
+        )
 
     def _cases(self, lane: int) -> np.ndarray:
         self.arena.settle(self.strategies(lane), self.world.cases[0])
         return self.world.cases[0]
 
     def _moves(self, lane: int) -> np.ndarray:
-        causes = self.schedule.causes >> lane
+        causes = self.schedule.lanes.causes >> lane
         return np.where(causes >> 32 & 1, Move.MUTATION, Move.PRIMARY + (causes & 1)).astype(
             np.int8
         )
 
     def _plain_world(self, lane: int) -> tuple[World, int]:
         self._cases(lane)
-        return self.world, lane
+        return self.world._replace(wiring=self.arena.wiring), lane

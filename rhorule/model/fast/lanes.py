@@ -1,9 +1,7 @@
 """The kernel for sweeps: a vector of games on one network, a game a lane.
 
-A player's *score* is its payoff in whole units, raised to be positive, and negated for a defector.
-A neighbour's switch then adds a constant to it, so that deciding and switching are both done for
-all games at once. Where a game's fractions do not fit, its units are rounded. The rare decisions
-that rounding could affect are made one by one, from the exact tables.
+It decides from the whole parts of the `scores`. The few decisions that these leave in doubt are
+made one by one, from the exact tables.
 """
 
 from __future__ import annotations
@@ -12,10 +10,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import float32, uint64
 
-from rhorule.model.fast.dealing import AHEAD, BLOCK, SYNC, Deal, deal_block
-from rhorule.model.fast.hashing import uniform
+from rhorule.model.fast.dealing import BLOCK, Deal, deal_block
+from rhorule.model.fast.hashing import uniform, word_for, words_under
 from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.rules import (
     FERMI,
@@ -27,17 +25,17 @@ from rhorule.model.fast.rules import (
     picked_neighbor,
 )
 from rhorule.model.fast.schedule import Keys
+from rhorule.model.fast.scores import Scores, begin_as_defector, case_in, switch
 from rhorule.model.fast.vectors import (
-    add_to,
+    WIDTH,
     bits,
-    exceeds,
-    flags,
+    converted,
+    counting_from,
     load,
     lowest_bit,
     maximum,
     minimum,
     negative,
-    prefetch,
     store,
     where,
     without_lowest_bit,
@@ -45,104 +43,159 @@ from rhorule.model.fast.vectors import (
 from rhorule.model.fast.wiring import across, degree, first_link, neighbor
 from rhorule.model.fast.world import HAS_ENDED, SWITCHES, World, in_lane
 
-# Rows of `Lanes.terms`. By strategy, a score is SLOPE · cooperating neighbours + BASE · degree +
-# OFFSET. No difference of two scores is wrong by more than DOUBT.
-SLOPE, BASE, OFFSET, DOUBT = 0, 2, 4, 6
-_SINGLE = 1e-6  # well above the relative error of single precision
-_TINY = 1e-30  # and above what it would round to 0
+SURE, POSSIBLE = range(2)  # rows of `leads` and `margins`
+_LOW = 2**32 - 1
 
 
 class Lanes(NamedTuple):
+    """A *verdict* has a bit for each lane that surely switches, above one for each that may."""
+
     deal: Deal
-    scores: np.ndarray  # by player and lane
-    terms: np.ndarray
-    units: np.ndarray  # by lane: the replicator's widest gap in one game, or a payoff of 1
-    games: tuple[float, float]  # p(i, j) is divided by so many gaps a neighbour, and so many more
-    picked: np.ndarray  # by visit of the block
-    asked: np.ndarray  # likewise: two bounds, in units
-    bounds: np.ndarray  # one row: the last word that means the secondary rule
-    drawing: int  # the lanes in which any word does
+    scores: Scores
+    leads: np.ndarray  # by lane: above these a rival is surely richer, and possibly
+    margins: np.ndarray  # likewise, for its lead less what the secondary rule asks
+    units: np.ndarray  # one row: the replicator's widest gap in one game, or a payoff of 1
+    games: tuple[int, int]  # p(i, j) is divided by so many gaps a neighbour, and so many more
+    least_rest: float  # of 1 − a draw, for rounding in the Fermi rule to be within the margins
+    bounds: np.ndarray  # for each ρ above 0: the last word that means the secondary rule, and lanes
     firsts: np.ndarray  # by degree: its first case
-    sums: np.ndarray  # a generation's changes to the tallies
     causes: np.ndarray  # by player: the lanes whose latest switch was secondary, and a mutation
-    movers: np.ndarray  # under synchronous update: the lanes above the player
-
-    def play_generation(self, lanes: World, rules: Rules, keys: Keys) -> None:
-        live = movers = 0
-        for lane in range(len(lanes.tally)):
-            live |= (not lanes.tally[lane, HAS_ENDED]) << lane
-        for first in range(0, lanes.n, BLOCK):
-            count = deal_block(self.deal, lanes, keys, first)
-            _ask(self, lanes, rules.secondary, count)
-            for k in range(count):
-                moving = _moving(self, lanes, rules, keys, k, live)
-                if moving and self.deal.update == SYNC:
-                    self.movers[uint64(movers)] = moving << 32 | int64(self.deal.block.players[k])
-                    movers += 1
-                elif moving:
-                    _switch(self, lanes.wiring, int64(self.deal.block.players[k]), moving)
-        _switch_movers(self, lanes, movers)
+    # By visit of the block:
+    secondary: np.ndarray  # the lanes that follow that rule
+    picked: np.ndarray
+    asked: np.ndarray  # the lead, in `units`, above which the secondary rule copies a rival
 
 
-def populate(schedule: Lanes, lanes: World) -> None:
-    """Begin with defectors alone, and switch each player in the lanes that `movers` has for it."""
-    terms = schedule.terms
-    for i in range(lanes.n):
-        store(schedule.scores, i, load(terms, BASE) * degree(lanes.wiring, i) + load(terms, OFFSET))
-    _switch_movers(schedule, lanes, lanes.n)
+class LanesSync(NamedTuple):
+    """Each rule has a loop of its own, in which no branch depends on the draws or the scores."""
+
+    lanes: Lanes
+    verdicts: np.ndarray  # by visit of the block
+    movers: np.ndarray  # the lanes above the player
+
+    def play_generation(self, world: World, rules: Rules, keys: Keys) -> None:
+        lanes, verdicts, live, movers = self.lanes, self.verdicts, _live(world), 0
+        for start in range(0, world.n, BLOCK):
+            count = deal_block(lanes.deal, world, keys, start)
+            for first in range(0, count, WIDTH):
+                imitating, copying = _share_out(lanes, world, rules.secondary, first, count, live)
+                due = imitating | copying
+                store(verdicts, first, load(verdicts, first) * 0)
+                while imitating:
+                    k, imitating = _next_visit(first, imitating)
+                    verdicts[k] = _imitating(lanes, world, k, live)
+                while copying:
+                    k, copying = _next_visit(first, copying)
+                    verdicts[k] |= _copying(lanes, k)
+                words = word_for(keys.mutation, load(lanes.deal.block.slots, first))
+                due &= bits(load(verdicts, first) != 0) | words_under(words, world.mutation)
+                while due:
+                    k, due = _next_visit(first, due)
+                    moving = _moving(lanes, world, rules, keys, k, verdicts[k], live)
+                    self.movers[uint64(movers)] = moving << 32 | int64(lanes.deal.block.players[k])
+                    movers += moving != 0
+        _switch_all(lanes, world, self.movers[:movers])
+
+
+class LanesInTurn(NamedTuple):
+    lanes: Lanes
+
+    def play_generation(self, world: World, rules: Rules, keys: Keys) -> None:
+        lanes, live = self.lanes, _live(world)
+        for start in range(0, world.n, BLOCK):
+            count = deal_block(lanes.deal, world, keys, start)
+            for first in range(0, count, WIDTH):
+                _share_out(lanes, world, rules.secondary, first, count, live)
+            for visit in range(count):
+                k, verdict = uint64(visit), 0
+                if lanes.secondary[k] != live:
+                    verdict = _imitating(lanes, world, k, live)
+                if lanes.secondary[k]:
+                    verdict |= _copying(lanes, k)
+                if verdict or world.mutation:
+                    moving = _moving(lanes, world, rules, keys, k, verdict, live)
+                    if moving:
+                        i = int64(lanes.deal.block.players[k])
+                        switch(lanes.scores, world.wiring, i, moving)
+        _tally(lanes, world)
+
+
+def populate(lanes: Lanes, world: World, cooperators: Any) -> None:
+    """Begin with defectors alone, and switch those listed as `LanesSync.movers` are."""
+    for i in range(world.n):
+        begin_as_defector(lanes.scores, world.wiring, i)
+    _switch_all(lanes, world, cooperators)
 
 
 @piece
-def _ask(schedule: Lanes, lanes: World, rule: int, count: int) -> None:
-    """The secondary rule copies a rival whose lead is above what the visit's draw asks."""
-    block, least, most = schedule.deal.block, schedule.asked[0], schedule.asked[1]
-    for k in range(count):
-        schedule.picked[k] = picked_neighbor(lanes, block.players[k], block.words[k])
-    if rule == REPLICATOR:
-        for k in range(count):
-            i, j = block.players[k], schedule.picked[k]
-            larger = max(degree(lanes.wiring, i), degree(lanes.wiring, j))
-            asked = uniform(block.streams[k]) * (larger * schedule.games[0] + schedule.games[1])
-            least[k], most[k] = asked * (1 - _SINGLE), asked * (1 + _SINGLE)
-    elif rule == FERMI:
-        for k in range(count):
+def _live(world: World) -> int:
+    live = 0
+    for lane in range(len(world.tally)):
+        live |= (not world.tally[lane, HAS_ENDED]) << lane
+    return live
+
+
+@piece
+def _next_visit(first: int, visits: int) -> Any:
+    return uint64(first + lowest_bit(visits)), without_lowest_bit(visits)
+
+
+@piece
+def _share_out(lanes: Lanes, world: World, rule: int, first: int, count: int, live: int) -> Any:
+    """Work out what the draws decide for a vector of visits. Return those that need each rule."""
+    block, words = lanes.deal.block, load(lanes.deal.block.words, first)
+    secondary = words * 0
+    for row in range(len(lanes.bounds)):
+        chosen = secondary | lanes.bounds[row, 1] & live
+        secondary = where(words <= lanes.bounds[row, 0], chosen, secondary)
+    store(lanes.secondary, first, secondary)
+    visits = bits(counting_from(first) < count)
+    imitating, copying = bits(secondary != live) & visits, bits(secondary != 0) & visits
+    left = copying
+    while left:
+        k, left = _next_visit(first, left)
+        i = int64(block.players[k])
+        lanes.picked[k] = j = picked_neighbor(world, i, block.words[k])
+        if rule == REPLICATOR:
+            games = max(degree(world.wiring, i), degree(world.wiring, j)) * lanes.games[0]
+            asked = int64(block.streams[k] >> uint64(32)) * (games + lanes.games[1])
+            lanes.asked[k] = float32(asked) * float32(2.0**-32)
+        elif rule == FERMI:
             draw = uniform(block.streams[k])
-            asked = lanes.noise * math.log(draw / (1 - draw))
-            error = abs(asked) * _SINGLE + lanes.noise * 1e-14 / (1 - draw) + _TINY
-            least[k], most[k] = asked - error, asked + error
+            is_precise = 1 - draw > lanes.least_rest
+            lanes.asked[k] = world.noise * math.log(draw / (1 - draw)) if is_precise else math.nan
+    return imitating, copying
 
 
 @piece
-def _moving(schedule: Lanes, lanes: World, rules: Rules, keys: Keys, k: int, live: int) -> int:
-    """The lanes in which the block's visit k ends in a switch."""
-    scores, block, doubt = schedule.scores, schedule.deal.block, load(schedule.terms, DOUBT)
-    i, j = int64(block.players[k]), int64(schedule.picked[k])
-    prefetch(scores, block.players[k + AHEAD])
-    prefetch(scores, schedule.picked[k + AHEAD])
-    secondary = ~bits(load(schedule.bounds, 0) < block.words[k]) & schedule.drawing & live
-    own, moving, maybe = load(scores, i), 0, 0
-    if secondary != live:
-        highest, lowest, first = maximum(own, 0), minimum(own, 0), first_link(lanes.wiring, i)
-        for position in range(degree(lanes.wiring, i)):
-            theirs = load(scores, across(lanes.wiring, i, first + position))
-            highest, lowest = maximum(highest, theirs), minimum(lowest, theirs)
-        lead, primary = _rivals_lead(own, highest + lowest), secondary ^ live
-        moving, maybe = bits(lead > doubt) & primary, bits(lead + doubt > 0) & primary
-    if secondary:
-        theirs = load(scores, j)
-        lead, likely = _rivals_lead(own, own + theirs), bits((own ^ theirs) < 0) & secondary
-        likely &= bits(exceeds(lead + doubt, schedule.units, schedule.asked[0, k]))
-        if likely:
-            maybe |= likely
-            moving |= likely & bits(exceeds(lead - doubt, schedule.units, schedule.asked[1, k]))
-    if moving != maybe:
-        moving |= _exactly(schedule, lanes, rules.secondary, k, moving ^ maybe, secondary)
-    mutated = live * mutates(lanes, keys.mutation, block.slots[k])
-    moving ^= mutated
-    if len(schedule.causes):
-        earlier = schedule.causes[uint64(i)] & ~(moving << 32 | moving)
-        schedule.causes[uint64(i)] = earlier | (mutated & moving) << 32 | secondary & moving
-    return moving
+def _imitating(lanes: Lanes, world: World, k: Any, live: int) -> int:
+    """The verdict of unconditional imitation on visit k."""
+    wholes, wiring, i = lanes.scores.wholes, world.wiring, int64(lanes.deal.block.players[k])
+    own, link = load(wholes, i), first_link(wiring, i)
+    highest, lowest, end = maximum(own, 0), minimum(own, 0), link + degree(wiring, i)
+    while True:
+        a, b = load(wholes, across(wiring, i, link)), load(wholes, across(wiring, i, link + 1))
+        c, d = load(wholes, across(wiring, i, link + 2)), load(wholes, across(wiring, i, link + 3))
+        highest = maximum(highest, maximum(maximum(a, b), maximum(c, d)))
+        lowest = minimum(lowest, minimum(minimum(a, b), minimum(c, d)))
+        link += 4
+        if link >= end:
+            break
+    lead, primary = _rivals_lead(own, highest + lowest), lanes.secondary[k] ^ live
+    sure, possible = bits(lead > load(lanes.leads, SURE)), bits(lead > load(lanes.leads, POSSIBLE))
+    return (sure & primary) << 32 | possible & primary
+
+
+@piece
+def _copying(lanes: Lanes, k: Any) -> int:
+    """The verdict of the secondary rule on visit k. If it asks NaN, every rival leaves doubt."""
+    wholes, margins = lanes.scores.wholes, lanes.margins
+    own, theirs = load(wholes, lanes.deal.block.players[k]), load(wholes, lanes.picked[k])
+    rivals = bits((own ^ theirs) < 0) & lanes.secondary[k]
+    lead = converted(_rivals_lead(own, own + theirs), float32)
+    margin = lead - load(lanes.units, 0) * lanes.asked[k]
+    sure, short = bits(margin > load(margins, SURE)), bits(margin <= load(margins, POSSIBLE))
+    return (sure & rivals) << 32 | ~short & rivals
 
 
 @piece
@@ -152,52 +205,49 @@ def _rivals_lead(own: Any, both: Any) -> Any:
 
 
 @piece
-def _exactly(schedule: Lanes, lanes: World, rule: int, k: int, unsure: int, secondary: int) -> int:
-    """Those of the unsure lanes in which visit k ends in a switch, from the cases around it."""
-    moving, wiring, scores, block = 0, lanes.wiring, schedule.scores, schedule.deal.block
-    i, j = int64(block.players[k]), int64(schedule.picked[k])
+def _moving(
+    lanes: Lanes, world: World, rules: Rules, keys: Keys, k: Any, verdict: int, live: int
+) -> int:
+    """The lanes in which visit k ends in a switch."""
+    block, moving = lanes.deal.block, verdict >> 32 & _LOW
+    unsure = verdict & _LOW ^ moving
     while unsure:
         lane, unsure = lowest_bit(unsure), without_lowest_bit(unsure)
-        world = in_lane(lanes, lane)
-        for position in range(-1, degree(wiring, i)):
-            other = i if position < 0 else neighbor(wiring, i, position)
-            case = schedule.firsts[degree(wiring, other)] + (scores[other, lane] > 0)
-            for further in range(degree(wiring, other)):
-                case += 2 * (scores[neighbor(wiring, other, further), lane] > 0)
-            world.cases[other] = case
-        if secondary >> lane & 1:
-            moving |= copies_picked(rule, True, world, i, j, block.streams[k]) << lane
-        else:
-            moving |= imitates_best(world, i) << lane
+        moving |= _exactly(lanes, in_lane(world, lane), rules.secondary, k, lane) << lane
+    mutated = live * mutates(world, keys.mutation, block.slots[k])
+    moving ^= mutated
+    if len(lanes.causes):
+        earlier = lanes.causes[block.players[k]] & ~(moving << 32 | moving)
+        lanes.causes[block.players[k]] = earlier | (mutated << 32 | lanes.secondary[k]) & (
+            moving << 32 | moving
+        )
     return moving
 
 
 @piece
-def _switch_movers(schedule: Lanes, lanes: World, count: int) -> None:
-    """End a generation."""
-    for k in range(count):
-        _switch(schedule, lanes.wiring, schedule.movers[k] & 2**32 - 1, schedule.movers[k] >> 32)
-    for column in range(SWITCHES + 1):
-        for lane in range(len(lanes.tally)):
-            lanes.tally[lane, column] += schedule.sums[column, lane]
-            schedule.sums[column, lane] = 0
+def _exactly(lanes: Lanes, world: World, rule: int, k: Any, lane: int) -> Any:
+    """Whether visit k ends in a switch in this lane, from the cases that its rule looks at."""
+    wiring, block, is_secondary = world.wiring, lanes.deal.block, lanes.secondary[k] >> lane & 1
+    i, j = int64(block.players[k]), int64(lanes.picked[k])
+    for position in range(-1, 1 if is_secondary else degree(wiring, i)):
+        other = i if position < 0 else j if is_secondary else neighbor(wiring, i, position)
+        first = lanes.firsts[uint64(degree(wiring, other))]
+        world.cases[uint64(other)] = first + case_in(lanes.scores, wiring, other, lane)
+    if is_secondary:
+        return copies_picked(rule, True, world, i, j, block.streams[k])
+    return imitates_best(world, i)
 
 
 @piece
-def _switch(schedule: Lanes, wiring: Any, i: int, moving: int) -> None:
-    scores, terms, own = schedule.scores, schedule.terms, load(schedule.scores, i)
-    first, k, cooperating = first_link(wiring, i), degree(wiring, i), own * 0
-    gain = where(flags(moving, own), where(own > 0, cooperating - 1, 1), 0)
-    for_defectors, for_cooperators = gain * load(terms, SLOPE), gain * load(terms, SLOPE + 1)
-    for position in range(k):
-        j = across(wiring, i, first + position)
-        theirs = load(scores, j)
-        store(scores, j, theirs + where(theirs > 0, for_cooperators, for_defectors))
-        cooperating = where(theirs > 0, cooperating + 1, cooperating)
-    slope = where(own > 0, load(terms, SLOPE), load(terms, SLOPE + 1))
-    base = where(own > 0, load(terms, BASE), load(terms, BASE + 1))
-    offset = where(own > 0, load(terms, OFFSET), load(terms, OFFSET + 1))
-    store(scores, i, where(flags(moving, own), slope * cooperating + base * k + offset, own))
-    add_to(schedule.sums, 0, gain)  # in the order of a tally
-    add_to(schedule.sums, 1, gain * (negative(cooperating + cooperating) + k))
-    add_to(schedule.sums, 2, gain & 1)
+def _switch_all(lanes: Lanes, world: World, movers: Any) -> None:
+    for k in range(len(movers)):
+        switch(lanes.scores, world.wiring, movers[k] & _LOW, movers[k] >> 32)
+    _tally(lanes, world)
+
+
+@piece
+def _tally(lanes: Lanes, world: World) -> None:
+    for column in range(SWITCHES + 1):
+        for lane in range(len(world.tally)):
+            world.tally[lane, column] += lanes.scores.sums[column, lane]
+            lanes.scores.sums[column, lane] = 0

@@ -1,4 +1,4 @@
-"""SIMD vectors of integers for numba, with Python's operators.
+"""SIMD vectors for numba, with Python's operators.
 
 They are LLVM's portable vectors, so the same kernels run on AVX2, AVX-512 and NEON. Elements keep
 their type, where numba would widen scalars to 64 bits, and a scalar operand is spread over all
@@ -34,11 +34,14 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any, first: int = 0) -> np.ndar
 
 
 class Vector(types.Type):
-    """The numba type of so many integers or booleans."""
+    """The numba type of so many integers, booleans or single-precision floats."""
 
     def __init__(self, element: Any, width: int = WIDTH) -> None:
         self.element, self.width = element, width
-        self.llvm = ir.VectorType(ir.IntType(getattr(element, "bitwidth", 1)), width)
+        self.is_signed = getattr(element, "signed", False)
+        bits = getattr(element, "bitwidth", 1)
+        scalar = ir.FloatType() if element == types.float32 else ir.IntType(bits)
+        self.llvm = ir.VectorType(scalar, width)
         super().__init__(f"Vector({element}, {width})")
 
 
@@ -59,14 +62,14 @@ def _repeated(builder: Any, value: Any, width: int) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
 
-def _binary(operation: Any, emit: Callable[..., Any], compares: bool = False) -> None:
-    """Define `vector <operation> vector or scalar`; `emit(builder, a, b, signed)` generates it."""
+def _binary(operation: Any, **instructions: str) -> None:
+    """Define `vector <operation> vector or scalar`, by the builder's methods for each kind."""
 
     @type_callable(operation)
     def typing(context: Any) -> Callable[..., Any]:
         def result(a: Any, b: Any) -> Any:
-            if isinstance(a, Vector) and (b == a or isinstance(b, types.Integer | types.Boolean)):
-                return Vector(types.boolean, a.width) if compares else a
+            if isinstance(a, Vector) and (b == a or isinstance(b, types.Number | types.Boolean)):
+                return Vector(types.boolean, a.width) if operation in _COMPARISONS else a
             return None
 
         return result
@@ -74,26 +77,32 @@ def _binary(operation: Any, emit: Callable[..., Any], compares: bool = False) ->
     @lower_builtin(operation, Vector, types.Any)
     def lowering(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector, other = signature.args
+        if vector.element == types.float32:
+            name = instructions["floats"]
+        else:
+            name = instructions["any"]
+            name = instructions.get("signed", name) if vector.is_signed else name
+        symbol = [_COMPARISONS[operation]] if operation in _COMPARISONS else []
         second = _spread(context, builder, args[1], other, vector)
-        return emit(builder, args[0], second, getattr(vector.element, "signed", False))
+        return getattr(builder, name)(*symbol, args[0], second)
 
 
-def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda b, x, y, signed: (b.icmp_signed if signed else b.icmp_unsigned)(symbol, x, y)
-
-
-_binary(operator.add, lambda b, x, y, signed: b.add(x, y))
-_binary(operator.sub, lambda b, x, y, signed: b.sub(x, y))
-_binary(operator.mul, lambda b, x, y, signed: b.mul(x, y))
-_binary(operator.and_, lambda b, x, y, signed: b.and_(x, y))
-_binary(operator.or_, lambda b, x, y, signed: b.or_(x, y))
-_binary(operator.xor, lambda b, x, y, signed: b.xor(x, y))
-_binary(operator.rshift, lambda b, x, y, signed: (b.ashr if signed else b.lshr)(x, y))
-_binary(operator.eq, _comparison("=="), compares=True)
-_binary(operator.ne, _comparison("!="), compares=True)
-_binary(operator.lt, _comparison("<"), compares=True)
-_binary(operator.le, _comparison("<="), compares=True)
-_binary(operator.gt, _comparison(">"), compares=True)
+_COMPARISONS = {
+    operator.eq: "==",
+    operator.ne: "!=",
+    operator.lt: "<",
+    operator.le: "<=",
+    operator.gt: ">",
+}
+for _comparison in _COMPARISONS:
+    _binary(_comparison, any="icmp_unsigned", signed="icmp_signed", floats="fcmp_ordered")
+_binary(operator.add, any="add", floats="fadd")
+_binary(operator.sub, any="sub", floats="fsub")
+_binary(operator.mul, any="mul", floats="fmul")
+_binary(operator.and_, any="and_")
+_binary(operator.or_, any="or_")
+_binary(operator.xor, any="xor")
+_binary(operator.rshift, any="lshr", signed="ashr")
 
 
 def _has_avx512(context: Any) -> bool:
@@ -157,32 +166,6 @@ def four_bytes(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def add_to(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Add a vector of signed numbers to what `load` would give, which may be wider."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, signature, args)
-        wide = builder.sext(args[2], _vector_in(array).llvm)
-        builder.store(builder.add(builder.load(address, align=1), wide), address, align=1)
-
-    return types.none(array, index, vector), emit
-
-
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start fetching an element, or a table's row, into the cache."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
-        manner = list(map(ir.IntType(32), (0, 3, 1)))  # to read, to keep, data
-        for offset in range(0, LANES * array.dtype.bitwidth // 8 if array.ndim == 2 else 1, 64):
-            line = builder.gep(address, [ir.IntType(64)(offset)])
-            _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, *manner)
-
-    return types.none(array, index), emit
-
-
-@intrinsic
 def where(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     """As `numpy.where`. One of the two values may be a scalar."""
     result = chosen if isinstance(chosen, Vector) else otherwise
@@ -207,9 +190,18 @@ def counting_from(typing: Any, first: Any) -> Any:
 
 
 @intrinsic
-def widened(typing: Any, vector: Any) -> Any:
-    result = Vector(types.uint64)
-    return result(vector), lambda c, b, s, args: b.zext(args[0], result.llvm)
+def converted(typing: Any, vector: Any, kind: Any) -> Any:
+    """`vector.astype(kind)`, for a vector of integers."""
+    result = Vector(kind.instance_type, vector.width)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if result.element == types.float32:
+            return builder.sitofp(args[0], result.llvm)
+        if result.element.bitwidth < vector.element.bitwidth:
+            return builder.trunc(args[0], result.llvm)
+        return (builder.sext if vector.is_signed else builder.zext)(args[0], result.llvm)
+
+    return result(vector, kind), emit
 
 
 @intrinsic
@@ -263,20 +255,6 @@ def flags(typing: Any, word: Any, like: Any) -> Any:
         return builder.icmp_unsigned("==", builder.and_(spread, masks), masks)
 
     return result(types.int64, like), emit
-
-
-@intrinsic
-def exceeds(typing: Any, numbers: Any, units: Any, factor: Any) -> Any:
-    """`numbers > units * factor`, in single precision."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        floats = ir.VectorType(ir.FloatType(), numbers.width)
-        data = context.make_array(units)(context, builder, args[1]).data
-        scales = builder.load(builder.bitcast(data, floats.as_pointer()), align=1)
-        bounds = builder.fmul(scales, _repeated(builder, args[2], numbers.width))
-        return builder.fcmp_ordered(">", builder.sitofp(args[0], floats), bounds)
-
-    return Vector(types.boolean, numbers.width)(numbers, units, types.float32), emit
 
 
 @intrinsic

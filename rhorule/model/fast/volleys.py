@@ -20,11 +20,11 @@ from rhorule.model.fast.vectors import (
     WIDTH,
     aligned_zeros,
     bits,
+    converted,
     four_bytes,
     load,
     store,
     where,
-    widened,
 )
 from rhorule.model.fast.wiring import HALO, Stacked
 from rhorule.model.fast.world import World
@@ -58,7 +58,7 @@ def screened(
     """
     wiring, side, numbers, cases, standings = volley
     players, words = load(block.players, first), load(block.words, first)
-    store(numbers, _ROW, widened(players) * uint64(2**48 // side + 1) >> 48)
+    store(numbers, _ROW, converted(players, uint64) * uint64(2**48 // side + 1) >> 48)
     rows = load(numbers, _ROW)
     columns = players - rows * side
     store(numbers, _COLUMN, columns)

@@ -62,6 +62,21 @@ class Listed(NamedTuple):
         return ANY
 
 
+class InFours(NamedTuple):
+    """Any network. A player's links are filled up to a multiple of four with links to itself."""
+
+    spans: np.ndarray  # for each player its first link and its degree
+    targets: np.ndarray
+
+    across, family = Listed.across, Listed.family  # type: ignore[misc]
+
+    def degree(self, i: int) -> Any:
+        return int64(self.spans[uint64(2 * i + 1)])
+
+    def first_link(self, i: int) -> Any:
+        return int64(self.spans[uint64(2 * i)])
+
+
 class Wrapped(NamedTuple):
     """A lattice, in a byte a player: which of nine rows of `steps` (inside, edges, corners)."""
 
@@ -143,6 +158,18 @@ def wire(network: Network) -> Listed | Wrapped | WellMixed:
     # One kind of array, so that there is one kernel.
     arrays = (np.require(x, np.int32, ["C", "W"]) for x in (network.offsets, network.targets))
     return Listed(*arrays)
+
+
+def in_fours(graph: Listed) -> InFours:
+    """Players are stored by degree, as synchronous visits go, and in as few bytes as will do."""
+    degrees = np.diff(graph.offsets)
+    order = np.argsort(degrees, kind="stable")
+    lengths, firsts = (degrees[order] + 3) // 4 * 4, np.empty_like(degrees)
+    firsts[order] = lengths.cumsum() - lengths
+    targets = order.astype(np.uint16 if len(order) <= 2**16 else np.uint32).repeat(lengths)
+    places = np.arange(len(graph.targets)) + (firsts - graph.offsets[:-1]).repeat(degrees)
+    targets[places] = graph.targets
+    return InFours(np.column_stack([firsts, degrees]).ravel(), targets)
 
 
 def _wrap(lattice: Lattice) -> Wrapped:

@@ -36,6 +36,10 @@ variations = st.fixed_dictionaries(
 )
 
 
+def kernels_for(point):
+    return choice.kernels_for(Contest(Arena(make_start(point, 1)), point, None))
+
+
 def assert_agrees(kind, points, seed, generations=60):
     arena = Arena(make_start(points[0], seed))
     contests = [Contest(arena, point, arena.start.strategies) for point in points]
@@ -57,7 +61,7 @@ def assert_agrees(kind, points, seed, generations=60):
 def test_long_runs(network, update, games, variations, seed):
     base = Parameters(network=network, n=625, update=update, **variations)
     points = [base.replace(**game) for game in games]
-    for kind in set(choice.kernels_for(base)) - {VisitsEngine}:
+    for kind in set(kernels_for(base)) - {VisitsEngine}:
         for pack in [[point] for point in points] if kind is FrontierEngine else [points]:
             assert_agrees(kind, pack, seed)
 
@@ -69,7 +73,7 @@ def test_a_rho_for_each_player(update, game, rule, seed):
     rho = np.random.default_rng(seed).choice([0, 0.1, 0.6, 1], 625)
     for network in ("lattice", "barabasi-albert"):
         point = Parameters(network=network, n=625, update=update, rule=rule, **game | {"rho": rho})
-        assert_agrees(choice.kernels_for(point)[0], [point], seed)
+        assert_agrees(kernels_for(point)[0], [point], seed)
 
 
 def test_rounded_scores_leave_ties_to_the_exact_tables():
@@ -96,7 +100,7 @@ def test_a_sweep_moves_its_games_between_kernels(network, monkeypatch):
         return found
 
     monkeypatch.setattr(batches, "packs", noting)
-    monkeypatch.setattr(choice, "_is_worth_lanes", lambda games, _: len(games) == 32)
+    monkeypatch.setattr(choice, "_for_lanes", lambda games, _: (games[:32], games[32:]))
     monkeypatch.setattr(choice, "_on_frontier", lambda game: 0 if game.switching < 0.1 else 10**9)
     assert dict(run_batch(points, 1, 50, 10)) == plain
     assert kinds == {LanesEngine, FrontierEngine, VisitsEngine}
