@@ -14,15 +14,17 @@ from rhorule.model.fast.dealing import BLOCK, make_deal
 from rhorule.model.fast.engine import Contest, Engine
 from rhorule.model.fast.hashing import words_below
 from rhorule.model.fast.jit import kernel
+from rhorule.model.fast.reach import make_reach
 from rhorule.model.fast.rules import REPLICATOR
-from rhorule.model.fast.scores import POINT, Scores
+from rhorule.model.fast.scores import LARGEST_DEGREE, POINT, Scores
 from rhorule.model.fast.vectors import LANES, aligned_zeros
+from rhorule.model.fast.wiring import Padded
 from rhorule.model.fast.world import COOPERATORS, SWITCHES, World
 from rhorule.model.game import Game
+from rhorule.model.networks.network import Lattice
 
 _ONE = 2**POINT
 _REACH = 32_000  # from the lowest score's whole part to the highest's
-_LARGEST_DEGREE = 4096  # so that rounding a game moves no score by a quarter
 _ROUNDING = 0.1  # above the error of single precision in a lead
 
 
@@ -38,7 +40,7 @@ def has_scores(game: Contest) -> bool:
     """Whether payoffs are sums, or one multiple of them, that single precision and scores hold."""
     p = game.parameters
     is_sum = p.network == "lattice" or not p.average_payoffs
-    has_room = int(game.arena.degrees[-1]) <= _LARGEST_DEGREE
+    has_room = int(game.arena.degrees[-1]) <= LARGEST_DEGREE
     return is_sum and has_room and 1e-9 < (p.game.span or 1) < 1e9
 
 
@@ -81,18 +83,22 @@ class LanesEngine(Engine):
         self.tally[:, COOPERATORS] = 0
         kernel(lanes.populate, shared, self.world, movers)(shared, self.world, movers)
         self.tally[:, SWITCHES] = 0
-        self.schedule = (
-            lanes.LanesSync(shared, aligned_zeros((BLOCK,), np.int64), movers)
-            if p.update == "sync"
-            else lanes.LanesInTurn(shared)
-        )
+        if p.update == "sync":
+            self.schedule = lanes.LanesSync(shared, movers)
+        elif isinstance(lattice := arena.network, Lattice):
+            inside = Padded(lattice.side, arena.wiring.directions)
+            self.schedule = lanes.LanesInTurn(shared, inside, make_reach(lattice.side))
+        else:
+            self.schedule = lanes.LanesInTurn(shared, arena.in_fours, make_reach(0))
 
     def _lanes(self) -> lanes.Lanes:
         arena, p, contests = self.arena, self.parameters, self.contests
         scorings = [scoring(c.parameters.game, int(arena.degrees[-1])) for c in contests]
         terms = _by_lane(np.transpose([x.terms for x in scorings]), np.int32)
         doubts, units = np.transpose([(x.doubt, x.unit) for x in scorings])
-        spans = [c.parameters.game.span or 1 for c in contests]
+        if self.rules.secondary == REPLICATOR:
+            games = int(arena.degrees[-1]) + p.self_play if p.average_payoffs else 1
+            units *= [(c.parameters.game.span or 1) / games / 2**32 for c in contests]
         by_bound: Counter[int] = Counter()
         for lane, contest in enumerate(contests):
             by_bound[words_below(contest.mix.rho)] += 1 << lane
@@ -103,18 +109,20 @@ class LanesEngine(Engine):
                 wholes=aligned_zeros((p.n, LANES), np.int16),
                 fractions=aligned_zeros((p.n * doubts.any(), LANES), np.int16),
                 terms=terms,
-                slopes=_by_lane(np.vstack(np.divmod(terms[:2], _ONE)), np.int16),
-                sums=aligned_zeros((SWITCHES + 1, LANES), np.int32),
+                parts=_by_lane(np.vstack(np.divmod(terms, _ONE)), np.int16),
+                sums=aligned_zeros((SWITCHES + 1, LANES), np.int16),
+                bound=np.zeros(1, dtype=np.int64),
             ),
             leads=_by_lane([doubts // 2, -doubts], np.int16),
             margins=_by_lane([doubts + _ROUNDING, -doubts - _ROUNDING], np.float32),
-            units=_by_lane([units * spans if self.rules.secondary == REPLICATOR else units], "f4"),
-            games=(0, 1) if p.average_payoffs else (1, int(p.self_play)),
+            units=_by_lane([units], np.float32),
+            self_play=int(p.self_play),
             least_rest=1e-12 * p.noise * float(units.max()),
             bounds=np.array(bounds, dtype=np.uint32).reshape(-1, 2),
             firsts=arena.cases.firsts,
             causes=np.zeros(p.n * any(contest.is_watched for contest in contests), dtype=np.int64),
             secondary=aligned_zeros((BLOCK,), np.uint32),
+            verdicts=aligned_zeros((BLOCK,), np.int64),
             picked=np.zeros(BLOCK, dtype=np.uint32),
             asked=np.full(BLOCK, -np.inf, dtype=np.float32),  # as the random rule has it
         )

@@ -15,6 +15,7 @@ from numpy import float32, uint64
 from rhorule.model.fast.dealing import BLOCK, Deal, deal_block
 from rhorule.model.fast.hashing import uniform, word_for, words_under
 from rhorule.model.fast.jit import int64, piece
+from rhorule.model.fast.reach import Reach, locate, within_reach
 from rhorule.model.fast.rules import (
     FERMI,
     REPLICATOR,
@@ -25,7 +26,7 @@ from rhorule.model.fast.rules import (
     picked_neighbor,
 )
 from rhorule.model.fast.schedule import Keys
-from rhorule.model.fast.scores import Scores, begin_as_defector, case_in, switch
+from rhorule.model.fast.scores import Scores, begin_as_defector, case_in, pass_on, switch
 from rhorule.model.fast.vectors import (
     WIDTH,
     bits,
@@ -40,8 +41,8 @@ from rhorule.model.fast.vectors import (
     where,
     without_lowest_bit,
 )
-from rhorule.model.fast.wiring import across, degree, first_link, neighbor
-from rhorule.model.fast.world import HAS_ENDED, SWITCHES, World, in_lane
+from rhorule.model.fast.wiring import LATTICE, across, degree, family, first_link, neighbor
+from rhorule.model.fast.world import HAS_ENDED, World, in_lane
 
 SURE, POSSIBLE = range(2)  # rows of `leads` and `margins`
 _LOW = 2**32 - 1
@@ -54,70 +55,74 @@ class Lanes(NamedTuple):
     scores: Scores
     leads: np.ndarray  # by lane: above these a rival is surely richer, and possibly
     margins: np.ndarray  # likewise, for its lead less what the secondary rule asks
-    units: np.ndarray  # one row: the replicator's widest gap in one game, or a payoff of 1
-    games: tuple[int, int]  # p(i, j) is divided by so many gaps a neighbour, and so many more
+    units: np.ndarray  # one row: 2⁻³² of the replicator's widest gap in one game, or a payoff of 1
+    self_play: int
     least_rest: float  # of 1 − a draw, for rounding in the Fermi rule to be within the margins
     bounds: np.ndarray  # for each ρ above 0: the last word that means the secondary rule, and lanes
     firsts: np.ndarray  # by degree: its first case
     causes: np.ndarray  # by player: the lanes whose latest switch was secondary, and a mutation
     # By visit of the block:
     secondary: np.ndarray  # the lanes that follow that rule
+    verdicts: np.ndarray
     picked: np.ndarray
     asked: np.ndarray  # the lead, in `units`, above which the secondary rule copies a rival
 
 
 class LanesSync(NamedTuple):
-    """Each rule has a loop of its own, in which no branch depends on the draws or the scores."""
-
     lanes: Lanes
-    verdicts: np.ndarray  # by visit of the block
     movers: np.ndarray  # the lanes above the player
 
     def play_generation(self, world: World, rules: Rules, keys: Keys) -> None:
-        lanes, verdicts, live, movers = self.lanes, self.verdicts, _live(world), 0
+        lanes, live, movers = self.lanes, _live(world), 0
         for start in range(0, world.n, BLOCK):
             count = deal_block(lanes.deal, world, keys, start)
             for first in range(0, count, WIDTH):
-                imitating, copying = _share_out(lanes, world, rules.secondary, first, count, live)
-                due = imitating | copying
-                store(verdicts, first, load(verdicts, first) * 0)
-                while imitating:
-                    k, imitating = _next_visit(first, imitating)
-                    verdicts[k] = _imitating(lanes, world, k, live)
-                while copying:
-                    k, copying = _next_visit(first, copying)
-                    verdicts[k] |= _copying(lanes, k)
-                words = word_for(keys.mutation, load(lanes.deal.block.slots, first))
-                due &= bits(load(verdicts, first) != 0) | words_under(words, world.mutation)
+                visits = bits(counting_from(first) < count)
+                asked = _share_out(lanes, world, rules.secondary, first, visits, live)
+                due = _screen(lanes, world, world.wiring, keys, first, asked, live)
                 while due:
                     k, due = _next_visit(first, due)
-                    moving = _moving(lanes, world, rules, keys, k, verdicts[k], live)
+                    moving = _moving(lanes, world, rules, keys, k, lanes.verdicts[k], live)
                     self.movers[uint64(movers)] = moving << 32 | int64(lanes.deal.block.players[k])
                     movers += moving != 0
         _switch_all(lanes, world, self.movers[:movers])
 
 
 class LanesInTurn(NamedTuple):
+    """On a lattice a vector of visits is screened at once, as in `volleys`."""
+
     lanes: Lanes
+    inside: Any  # the wiring of a lattice's players who are not at an edge
+    reach: Reach
 
     def play_generation(self, world: World, rules: Rules, keys: Keys) -> None:
-        lanes, live = self.lanes, _live(world)
+        lanes, live, screens = self.lanes, _live(world), family(world.wiring) == LATTICE
         for start in range(0, world.n, BLOCK):
             count = deal_block(lanes.deal, world, keys, start)
             for first in range(0, count, WIDTH):
-                _share_out(lanes, world, rules.secondary, first, count, live)
-            for visit in range(count):
-                k, verdict = uint64(visit), 0
-                if lanes.secondary[k] != live:
-                    verdict = _imitating(lanes, world, k, live)
-                if lanes.secondary[k]:
-                    verdict |= _copying(lanes, k)
-                if verdict or world.mutation:
+                due = stale = bits(counting_from(first) < count)
+                visits = due
+                imitating, copying = _share_out(lanes, world, rules.secondary, first, due, live)
+                if screens:
+                    stale &= ~bits(locate(self.reach, load(lanes.deal.block.players, first)))
+                    asked = imitating & ~stale, copying & ~stale
+                    due = stale | _screen(lanes, world, self.inside, keys, first, asked, live)
+                while due:
+                    visit, due = lowest_bit(due), without_lowest_bit(due)
+                    k = uint64(first + visit)
+                    if screens and not stale >> visit & 1:
+                        verdict = lanes.verdicts[k]
+                    else:
+                        verdict = _verdict(lanes, world, k, live)
+                        if not (verdict or world.mutation):
+                            continue
                     moving = _moving(lanes, world, rules, keys, k, verdict, live)
                     if moving:
-                        i = int64(lanes.deal.block.players[k])
-                        switch(lanes.scores, world.wiring, i, moving)
-        _tally(lanes, world)
+                        switch(lanes.scores, world, int64(lanes.deal.block.players[k]), moving)
+                        if screens:
+                            near = within_reach(self.reach, visit) & visits & -2 << visit
+                            due, stale = due | near, stale | near
+        pass_on(lanes.scores, world)
 
 
 def populate(lanes: Lanes, world: World, cooperators: Any) -> None:
@@ -141,7 +146,7 @@ def _next_visit(first: int, visits: int) -> Any:
 
 
 @piece
-def _share_out(lanes: Lanes, world: World, rule: int, first: int, count: int, live: int) -> Any:
+def _share_out(lanes: Lanes, world: World, rule: int, first: int, visits: int, live: int) -> Any:
     """Work out what the draws decide for a vector of visits. Return those that need each rule."""
     block, words = lanes.deal.block, load(lanes.deal.block.words, first)
     secondary = words * 0
@@ -149,17 +154,16 @@ def _share_out(lanes: Lanes, world: World, rule: int, first: int, count: int, li
         chosen = secondary | lanes.bounds[row, 1] & live
         secondary = where(words <= lanes.bounds[row, 0], chosen, secondary)
     store(lanes.secondary, first, secondary)
-    visits = bits(counting_from(first) < count)
     imitating, copying = bits(secondary != live) & visits, bits(secondary != 0) & visits
     left = copying
     while left:
         k, left = _next_visit(first, left)
         i = int64(block.players[k])
-        lanes.picked[k] = j = picked_neighbor(world, i, block.words[k])
+        j = picked_neighbor(world, i, block.words[k])
+        games = max(degree(world.wiring, i), degree(world.wiring, j)) + lanes.self_play
+        lanes.picked[k] = j
         if rule == REPLICATOR:
-            games = max(degree(world.wiring, i), degree(world.wiring, j)) * lanes.games[0]
-            asked = int64(block.streams[k] >> uint64(32)) * (games + lanes.games[1])
-            lanes.asked[k] = float32(asked) * float32(2.0**-32)
+            lanes.asked[k] = int64(block.streams[k] >> uint64(32)) * games
         elif rule == FERMI:
             draw = uniform(block.streams[k])
             is_precise = 1 - draw > lanes.least_rest
@@ -168,9 +172,38 @@ def _share_out(lanes: Lanes, world: World, rule: int, first: int, count: int, li
 
 
 @piece
-def _imitating(lanes: Lanes, world: World, k: Any, live: int) -> int:
+def _screen(
+    lanes: Lanes, world: World, wiring: Any, keys: Keys, first: int, asked: Any, live: int
+) -> int:
+    """Give a vector of visits their verdicts, and return those that may end in a switch.
+
+    Each rule has a loop of its own, in which no branch depends on the draws or the scores.
+    """
+    verdicts, (imitating, copying) = lanes.verdicts, asked
+    store(verdicts, first, load(verdicts, first) * 0)
+    while imitating:
+        k, imitating = _next_visit(first, imitating)
+        verdicts[k] = _imitating(lanes, wiring, k, live)
+    while copying:
+        k, copying = _next_visit(first, copying)
+        verdicts[k] |= _copying(lanes, k)
+    due = bits(load(verdicts, first) != 0)
+    if world.mutation:
+        words = word_for(keys.mutation, load(lanes.deal.block.slots, first))
+        due |= words_under(words, world.mutation) & (asked[0] | asked[1])
+    return due
+
+
+@piece
+def _verdict(lanes: Lanes, world: World, k: Any, live: int) -> int:
+    verdict = _imitating(lanes, world.wiring, k, live) if lanes.secondary[k] != live else 0
+    return verdict | _copying(lanes, k) if lanes.secondary[k] else verdict
+
+
+@piece
+def _imitating(lanes: Lanes, wiring: Any, k: Any, live: int) -> int:
     """The verdict of unconditional imitation on visit k."""
-    wholes, wiring, i = lanes.scores.wholes, world.wiring, int64(lanes.deal.block.players[k])
+    wholes, i = lanes.scores.wholes, int64(lanes.deal.block.players[k])
     own, link = load(wholes, i), first_link(wiring, i)
     highest, lowest, end = maximum(own, 0), minimum(own, 0), link + degree(wiring, i)
     while True:
@@ -241,13 +274,5 @@ def _exactly(lanes: Lanes, world: World, rule: int, k: Any, lane: int) -> Any:
 @piece
 def _switch_all(lanes: Lanes, world: World, movers: Any) -> None:
     for k in range(len(movers)):
-        switch(lanes.scores, world.wiring, movers[k] & _LOW, movers[k] >> 32)
-    _tally(lanes, world)
-
-
-@piece
-def _tally(lanes: Lanes, world: World) -> None:
-    for column in range(SWITCHES + 1):
-        for lane in range(len(world.tally)):
-            world.tally[lane, column] += lanes.scores.sums[column, lane]
-            lanes.scores.sums[column, lane] = 0
+        switch(lanes.scores, world, movers[k] & _LOW, movers[k] >> 32)
+    pass_on(lanes.scores, world)

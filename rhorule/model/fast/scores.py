@@ -13,14 +13,16 @@ import numpy as np
 from numpy import int16, int32, uint64
 
 from rhorule.model.fast.jit import int64, piece
-from rhorule.model.fast.vectors import converted, flags, load, negative, store, where
+from rhorule.model.fast.vectors import converted, flags, load, store, where
 from rhorule.model.fast.wiring import across, degree, first_link
-from rhorule.model.fast.world import CD_EDGES, COOPERATORS, SWITCHES
+from rhorule.model.fast.world import CD_EDGES, COOPERATORS, SWITCHES, World
 
 POINT = 14  # binary places; a sum of two fractions must fit 16 bits
 _FRACTION = 2**POINT - 1
 # Rows of `terms`. By strategy, a score is SLOPE · cooperating neighbours + BASE · degree + OFFSET.
 SLOPE, BASE, OFFSET = 0, 2, 4
+_SLOPE_FRACTIONS = 6
+LARGEST_DEGREE = 4096  # so that rounding a game moves no score by half a unit
 
 
 class Scores(NamedTuple):
@@ -29,8 +31,9 @@ class Scores(NamedTuple):
     wholes: np.ndarray  # by player
     fractions: np.ndarray  # likewise, or none if no game has any
     terms: np.ndarray
-    slopes: np.ndarray  # by strategy their whole parts, and then their fractions
-    sums: np.ndarray  # a generation's changes to the tallies
+    parts: np.ndarray  # the terms' whole parts, and then their fractions
+    sums: np.ndarray  # the latest changes to the tallies
+    bound: np.ndarray  # one number, which no sum exceeds
 
 
 @piece
@@ -39,40 +42,46 @@ def begin_as_defector(scores: Scores, wiring: Any, i: int) -> None:
 
 
 @piece
-def switch(scores: Scores, wiring: Any, i: int, moving: int) -> None:
+def switch(scores: Scores, world: World, i: int, moving: int) -> None:
     """Give player i the other strategy in the lanes whose bits `moving` has."""
-    wholes, fractions, terms, slopes, sums = scores
+    (wholes, fractions, terms, parts, sums, bound), wiring = scores, world.wiring
     own, first, k = load(wholes, i), first_link(wiring, i), degree(wiring, i)
     cooperating = own * 0
     gain = where(flags(moving, own), where(own > 0, cooperating - 1, 1), 0)
-    for_defectors, for_cooperators = gain * load(slopes, 0), gain * load(slopes, 1)
+    whole = _changes(parts, SLOPE, gain)
     if len(fractions):
-        fraction_for_defectors, fraction_for_cooperators = (
-            gain * load(slopes, 2),
-            gain * load(slopes, 3),
-        )
+        fraction = _changes(parts, _SLOPE_FRACTIONS, gain)
         for position in range(k):
             j = across(wiring, i, first + position)
             theirs = load(wholes, j)
-            fraction = where(theirs > 0, fraction_for_cooperators, fraction_for_defectors)
-            fraction = fraction + load(fractions, j)
-            whole = where(theirs > 0, for_cooperators, for_defectors) + (fraction >> POINT)
-            store(fractions, j, fraction & _FRACTION)
-            store(wholes, j, theirs + whole)
+            added = _changed(load(fractions, j), fraction, theirs)
+            store(fractions, j, added & _FRACTION)
+            store(wholes, j, _changed(theirs, whole, theirs) + (added >> POINT))
             cooperating = where(theirs > 0, cooperating + 1, cooperating)
+        _put(scores, i, _score(terms, gain, converted(cooperating, int32), k), moving)
     else:
         for position in range(k):
             j = across(wiring, i, first + position)
             theirs = load(wholes, j)
-            store(wholes, j, theirs + where(theirs > 0, for_cooperators, for_defectors))
+            store(wholes, j, _changed(theirs, whole, theirs))
             cooperating = where(theirs > 0, cooperating + 1, cooperating)
-    slope = where(gain < 0, load(terms, SLOPE), load(terms, SLOPE + 1))
-    base = where(gain < 0, load(terms, BASE), load(terms, BASE + 1))
-    offset = where(gain < 0, load(terms, OFFSET), load(terms, OFFSET + 1))
-    _put(scores, i, slope * converted(cooperating, int32) + base * k + offset, moving)
-    _add(sums, COOPERATORS, gain)
-    _add(sums, CD_EDGES, gain * (negative(cooperating + cooperating) + k))
-    _add(sums, SWITCHES, gain & 1)
+        store(wholes, i, where(gain != 0, _score(parts, gain, cooperating, k), own))
+    store(sums, COOPERATORS, load(sums, COOPERATORS) + gain)
+    store(sums, CD_EDGES, load(sums, CD_EDGES) - gain * (cooperating + cooperating - k))
+    store(sums, SWITCHES, load(sums, SWITCHES) + (gain & 1))
+    bound[0] += k + 1
+    if bound[0] >= 2**15 - 1 - LARGEST_DEGREE:
+        pass_on(scores, world)
+
+
+@piece
+def pass_on(scores: Scores, world: World) -> None:
+    """Bring the tallies up to date."""
+    for column in range(SWITCHES + 1):
+        for lane in range(len(world.tally)):
+            world.tally[lane, column] += scores.sums[column, lane]
+        store(scores.sums, column, load(scores.sums, column) * 0)
+    scores.bound[0] = 0
 
 
 @piece
@@ -97,5 +106,19 @@ def _put(scores: Scores, i: int, score: Any, lanes: int) -> None:
 
 
 @piece
-def _add(sums: Any, row: int, change: Any) -> None:
-    store(sums, row, load(sums, row) + converted(change, int32))
+def _changes(parts: Any, row: int, gain: Any) -> Any:
+    """What a neighbour's switch adds to a defector's score, and what more to a cooperator's."""
+    return gain * load(parts, row), gain * (load(parts, row + 1) - load(parts, row))
+
+
+@piece
+def _changed(values: Any, changes: Any, wholes: Any) -> Any:
+    return values + changes[0] + where(wholes > 0, changes[1], 0)
+
+
+@piece
+def _score(terms: Any, gain: Any, cooperating: Any, k: int) -> Any:
+    slope = where(gain < 0, load(terms, SLOPE), load(terms, SLOPE + 1))
+    base = where(gain < 0, load(terms, BASE), load(terms, BASE + 1))
+    offset = where(gain < 0, load(terms, OFFSET), load(terms, OFFSET + 1))
+    return slope * cooperating + base * k + offset

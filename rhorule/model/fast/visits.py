@@ -14,6 +14,7 @@ from numpy import uint64
 from rhorule.model.fast.dealing import BLOCK, SYNC, Block, Deal, deal_block, make_deal
 from rhorule.model.fast.hashing import word_for, words_below, words_under
 from rhorule.model.fast.jit import int64, piece
+from rhorule.model.fast.reach import within_reach
 from rhorule.model.fast.rules import (
     MORAN,
     RANDOM,
@@ -28,7 +29,7 @@ from rhorule.model.fast.rules import (
 )
 from rhorule.model.fast.schedule import Keys
 from rhorule.model.fast.vectors import WIDTH, bits, counting_from, load, lowest_bit
-from rhorule.model.fast.volleys import LEAST_SIDE, Volley, make_volley, screened, within_reach
+from rhorule.model.fast.volleys import LEAST_SIDE, Volley, make_volley, screened
 from rhorule.model.fast.wiring import LATTICE, Wrapped, family
 from rhorule.model.fast.world import HAS_ENDED, World, in_lane, switch, unlike
 
@@ -75,7 +76,7 @@ def _play_block(
     if only_pairs and not (world.mutation or len(movers)):
         _copy_in_turn(block, count, world, rules.secondary)
         return
-    screens = family(world.wiring) == LATTICE and volley.side > 0
+    screens = family(world.wiring) == LATTICE and volley.reach.side > 0
     bounds = visits.bounds[lane, 0], visits.bounds[lane, 1]
     skips = max(rules.primary, rules.secondary) <= MORAN and not screens
     for first in range(0, count, WIDTH):
@@ -102,7 +103,7 @@ def _play_block(
             else:
                 switch(world, i)
                 if screens:
-                    due |= within_reach(volley, visit)
+                    due |= within_reach(volley.reach, visit)
 
 
 @piece

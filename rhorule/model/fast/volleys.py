@@ -6,37 +6,36 @@ those before it had switched, and is looked at after all if one within its reach
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
 
 from rhorule.model.fast.dealing import Block
 from rhorule.model.fast.hashing import words_under
 from rhorule.model.fast.jit import int64, piece
+from rhorule.model.fast.reach import Reach, locate, make_reach
 from rhorule.model.fast.rules import RANDOM
 from rhorule.model.fast.screens import Planes, positions, screen, standings_of, top_bits
 from rhorule.model.fast.vectors import (
     WIDTH,
     aligned_zeros,
     bits,
-    converted,
     four_bytes,
     load,
     store,
     where,
 )
-from rhorule.model.fast.wiring import HALO, Stacked
+from rhorule.model.fast.wiring import Stacked
 from rhorule.model.fast.world import World
 
 LEAST_SIDE = 24  # on a smaller lattice most visits are within reach of a switch, or of an edge
-_ROW, _COLUMN, _CENTRE, _PATCH = (k * WIDTH for k in range(4))  # vectors in `numbers`
+_CENTRE, _PATCH = 0, WIDTH  # vectors in `numbers`
 _OWN, _PICKS, _STREAMS = 4 * WIDTH, 9 * WIDTH, 10 * WIDTH  # and in `cases`
 
 
 class Volley(NamedTuple):
     wiring: Stacked
-    side: int  # 0 if there is no screening
+    reach: Reach  # whose side is 0 if there is no screening
     numbers: np.ndarray
     cases: np.ndarray
     standings: np.ndarray
@@ -44,8 +43,8 @@ class Volley(NamedTuple):
 
 def make_volley(side: int, degree: int) -> Volley:
     cases, standings = aligned_zeros((2, 11 * WIDTH), np.int8)
-    numbers = aligned_zeros((6 * WIDTH,), np.uint32)
-    return Volley(Stacked((0,) * degree), side, numbers, cases, standings)
+    numbers = aligned_zeros((4 * WIDTH,), np.uint32)
+    return Volley(Stacked((0,) * degree), make_reach(side), numbers, cases, standings)
 
 
 @piece
@@ -56,13 +55,10 @@ def screened(
 
     Words below `bounds[0]` mean `rule` for everyone, and from `bounds[1]` on for nobody.
     """
-    wiring, side, numbers, cases, standings = volley
+    wiring, reach, numbers, cases, standings = volley
+    side = reach.side
     players, words = load(block.players, first), load(block.words, first)
-    store(numbers, _ROW, converted(players, uint64) * uint64(2**48 // side + 1) >> 48)
-    rows = load(numbers, _ROW)
-    columns = players - rows * side
-    store(numbers, _COLUMN, columns)
-    is_inside = (rows - 1 < side - 2) & (columns - 1 < side - 2)
+    is_inside = locate(reach, players)
     store(numbers, _CENTRE, where(is_inside, players, side + 1))
     at_an_edge = ~bits(is_inside)
     for k in range(WIDTH):
@@ -88,16 +84,3 @@ def screened(
     )
     by_primary = imitates & ~words_under(words, bounds[0])
     return by_primary | may_copy & words_under(words, bounds[1]) | at_an_edge
-
-
-@piece
-def within_reach(volley: Volley, visit: int) -> Any:
-    """The visits of the volley to players whose decision a switch at this one may change."""
-    return bits(_are_near(volley, _ROW, visit) & _are_near(volley, _COLUMN, visit))
-
-
-@piece
-def _are_near(volley: Volley, axis: int, visit: int) -> Any:
-    ahead = load(volley.numbers, axis) - (int64(volley.numbers[uint64(axis + visit)]) - HALO)
-    wrapped = (ahead - volley.side <= 2 * HALO) | (ahead + volley.side <= 2 * HALO)
-    return (ahead <= 2 * HALO) | wrapped
