@@ -105,8 +105,8 @@ _binary(operator.xor, any="xor")
 _binary(operator.rshift, any="lshr", signed="ashr")
 
 
-def _has_avx512(context: Any) -> bool:
-    return "+avx512bw" in context.codegen().magic_tuple()[2]
+def _has(context: Any, feature: str) -> bool:
+    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
 
 
 def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
@@ -213,16 +213,20 @@ def look_up(typing: Any, tables: Any, row: Any, indices: Any) -> Any:
         data = context.make_array(tables)(context, builder, args[0]).data
         rows = builder.bitcast(data, ir.VectorType(byte, 16).as_pointer())
         table = builder.load(builder.gep(rows, [args[1]]), align=1)
-        if _has_avx512(context):
+        if _has(context, "avx512bw"):
             table = _shuffle(builder, table, table, (k % 16 for k in range(WIDTH)))
             return _call(builder, "llvm.x86.avx512.pshuf.b.512", indices.llvm, table, args[2])
         halves = []
-        for first in (0, WIDTH // 2):  # spelt so that LLVM makes each a byte shuffle
+        for first in (0, WIDTH // 2):
             places = _shuffle(builder, args[2], args[2], range(first, first + WIDTH // 2))
-            half = places.type(None)
-            for k in map(number, range(WIDTH // 2)):
-                entry = builder.extract_element(table, builder.extract_element(places, k))
-                half = builder.insert_element(half, entry, k)
+            if _has(context, "avx2"):
+                twice = _shuffle(builder, table, table, (k % 16 for k in range(WIDTH // 2)))
+                half = _call(builder, "llvm.x86.avx2.pshuf.b", places.type, twice, places)
+            else:  # spelt so that LLVM makes it byte shuffles
+                half = places.type(None)
+                for k in map(number, range(WIDTH // 2)):
+                    entry = builder.extract_element(table, builder.extract_element(places, k))
+                    half = builder.insert_element(half, entry, k)
             halves.append(half)
         return _shuffle(builder, halves[0], halves[1], range(WIDTH))
 
@@ -247,7 +251,7 @@ def flags(typing: Any, word: Any, like: Any) -> Any:
     result = Vector(types.boolean, like.width)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if _has_avx512(context):
+        if _has(context, "avx512bw"):
             return builder.bitcast(builder.trunc(args[0], ir.IntType(like.width)), result.llvm)
         eight = builder.bitcast(args[0], ir.VectorType(ir.IntType(8), 8))
         spread = _shuffle(builder, eight, eight, (k // 8 for k in range(like.width)))
