@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
@@ -246,9 +247,9 @@ def _play_spell(engine: Engine, pack: list[_Entry], until: int, watcher: Watcher
     for lane, entry in enumerate(pack):
         entry.strategies, entry.place = engine.strategies(lane), None
         if not (entry.account.complete or isinstance(engine, StencilEngine)):
-            updates = engine.parameters.n * (engine.generation - began)
-            entry.exposed = engine.exposed(lane)
-            entry.switching = engine.tally[lane, SWITCHES] / updates
+            n = engine.parameters.n
+            entry.exposed = 1 - math.exp(-engine.cd_edges(lane) / n)
+            entry.switching = engine.tally[lane, SWITCHES] / n / (engine.generation - began)
 
 
 def _sample_start(engine: Engine, pack: list[_Entry], sampler: Sampler | None) -> None:

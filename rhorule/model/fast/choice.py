@@ -12,7 +12,7 @@ import numpy as np
 
 from rhorule.errors import InputError
 from rhorule.model.fast.engine import Arena, Contest, Engine, FrontierEngine, VisitsEngine
-from rhorule.model.fast.lane_engine import LanesEngine, has_scores
+from rhorule.model.fast.lane_engine import LanesEngine, has_scores, in_packs
 from rhorule.model.fast.rules import RANDOM, UNCONDITIONAL, code_of
 from rhorule.model.fast.sheets import StencilEngine
 from rhorule.model.fast.vectors import LANES
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 Game = TypeVar("Game", bound=Contest)
 
 _MOST_PLAYERS_IN_LANES = 100_000  # beyond it the games no longer fit the caches
+_PACKS_TO_AN_ORDER = 5  # sorting takes a tenth of a pack's time, but a spell should not be long
 _WORTH_COMPILING = 10**6  # updates; a smaller job would wait longer for more kernels than it runs
 
 
@@ -92,7 +93,9 @@ def packs(games: Sequence[Game], updates: int) -> list[tuple[type[Engine], list[
         has_frontier = FrontierEngine in kinds
         if LanesEngine in kinds:
             chosen, left = _for_lanes(left, has_frontier)
-            found += [(LanesEngine, pack) for pack in _packed(chosen)]
+            chosen.sort(key=lambda game: game.mean_rho)
+            size = LANES * (_PACKS_TO_AN_ORDER if games[0].parameters.update == "async" else 1)
+            found += [(LanesEngine, chosen[k : k + size]) for k in range(0, len(chosen), size)]
         savings = [_visited(x) - _on_frontier(x) if has_frontier else 0 for x in left]
         least = _DEALING * (min(savings, default=0) <= 0)  # which one busy game pays for all
         busy = [game for game, saving in zip(left, savings, strict=True) if saving <= least]
@@ -105,8 +108,7 @@ def packs(games: Sequence[Game], updates: int) -> list[tuple[type[Engine], list[
 def _packed(games: list[Game]) -> list[list[Game]]:
     """Games with like ρ mostly follow the same rule at a visit, so that only one is worked out."""
     games = sorted(games, key=lambda game: game.mean_rho)
-    size = math.ceil(len(games) / math.ceil(len(games) / LANES)) if games else 1
-    return [games[first : first + size] for first in range(0, len(games), size)]
+    return [games[pack] for pack in in_packs(len(games))]
 
 
 def _for_lanes(games: list[Game], has_frontier: bool) -> tuple[list[Game], list[Game]]:

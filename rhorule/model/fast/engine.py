@@ -83,7 +83,7 @@ class Contest:
     def __init__(self, arena: Arena, parameters: Parameters, strategies: np.ndarray) -> None:
         self.arena, self.parameters, self.mix = arena, parameters, Mix.of(parameters)
         self.strategies, self.mean_rho = strategies, float(np.mean(self.mix.rho))
-        # The shares of players who lately had an unlike neighbour, and who switched each time.
+        # Roughly, the shares of players who lately had an unlike neighbour, and who switched.
         self.exposed, self.switching = 1.0, 0.1
         self.is_watched = True  # whether anyone may ask for its `moves`
 
@@ -97,6 +97,8 @@ class Engine:
 
     They may differ in their payoffs and ρ alone.
     """
+
+    needs_orders = True  # whether its kernel is to be told an asynchronous generation's turns
 
     def __init__(self, arena: Arena, contests: Sequence[Contest], generation: int) -> None:
         self.arena, self.contests, self.generation = arena, contests, generation
@@ -133,7 +135,7 @@ class Engine:
         p, seed = self.parameters, self.arena.start.seed
         while generations := len(counts):
             done, turns = self.generation, NO_ORDERS
-            if p.update == "async" and not isinstance(self, FrontierEngine):
+            if p.update == "async" and self.needs_orders:
                 generations = len(turns := orders(seed, done, generations, p.n))
             part, counts = counts[:generations], counts[generations:]
             self.generation += generations  # first, since Ctrl-C strikes as the kernel returns
@@ -148,11 +150,6 @@ class Engine:
 
     def payoffs(self, lane: int = 0) -> np.ndarray:
         return self.world.tables.payoffs[lane].take(self._cases(lane))
-
-    def exposed(self, lane: int = 0) -> float:
-        """The share of players who have an unlike neighbour, in a sample of them."""
-        cases = self._cases(lane)
-        return float(self.world.unlike.take(cases[:: len(cases) // 1000 | 1]).astype(bool).mean())
 
     def all_cd_edges(self) -> np.ndarray:
         return self.tally[:, CD_EDGES]
@@ -245,5 +242,7 @@ class VisitsEngine(Engine):
 
 
 class FrontierEngine(Engine):
+    needs_orders = False
+
     def _schedule(self) -> Any:
         return frontier.make_schedule(self.parameters.update, self.world, self.rules)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -17,9 +19,10 @@ from rhorule.model.fast.jit import kernel
 from rhorule.model.fast.reach import make_reach
 from rhorule.model.fast.rules import REPLICATOR
 from rhorule.model.fast.scores import LARGEST_DEGREE, POINT, Scores
+from rhorule.model.fast.tables import Tables
 from rhorule.model.fast.vectors import LANES, aligned_zeros
 from rhorule.model.fast.wiring import Padded
-from rhorule.model.fast.world import COOPERATORS, SWITCHES, World
+from rhorule.model.fast.world import COOPERATORS, HAS_ENDED, SWITCHES, World
 from rhorule.model.game import Game
 from rhorule.model.networks.network import Lattice
 
@@ -70,29 +73,60 @@ def _by_lane(rows: Any, dtype: Any) -> np.ndarray:
     return table
 
 
+def in_packs(count: int) -> list[slice]:
+    """As few vectors as hold so many games, evenly filled."""
+    size = math.ceil(count / math.ceil(count / LANES)) if count else 1
+    return [slice(first, first + size) for first in range(0, count, size)]
+
+
+class _Pack(NamedTuple):
+    games: slice
+    schedule: Any
+    world: World
+
+
 class LanesEngine(Engine):
+    """More games than a vector holds play pack after pack, and share the order of turns."""
+
     def strategies(self, lane: int = 0) -> np.ndarray:
-        return (self.schedule.lanes.scores.wholes[:, lane] > 0).view(np.int8)
+        shared, lane = self._place(lane)
+        return (shared.scores.wholes[:, lane] > 0).view(np.int8)
 
     def _prepare(self) -> None:
-        arena, p = self.arena, self.parameters
-        self.world = self._world(arena.in_fours, np.zeros((1, p.n), arena.cases.dtype), 0)
-        shared, movers = self._lanes(), np.arange(p.n)
-        for lane, contest in enumerate(self.contests):
-            movers |= contest.strategies.astype(np.int64) << 32 + lane
-        self.tally[:, COOPERATORS] = 0
-        kernel(lanes.populate, shared, self.world, movers)(shared, self.world, movers)
-        self.tally[:, SWITCHES] = 0
-        if p.update == "sync":
-            self.schedule = lanes.LanesSync(shared, movers)
-        elif isinstance(lattice := arena.network, Lattice):
-            inside = Padded(lattice.side, arena.wiring.directions)
-            self.schedule = lanes.LanesInTurn(shared, inside, make_reach(lattice.side))
-        else:
-            self.schedule = lanes.LanesInTurn(shared, arena.in_fours, make_reach(0))
+        cases = np.zeros((1, self.parameters.n), self.arena.cases.dtype)
+        self.world = self._world(self.arena.in_fours, cases, 0)
+        self._packs = list(map(self._pack, in_packs(len(self.contests))))
+        self.schedule = self._packs[0].schedule
 
-    def _lanes(self) -> lanes.Lanes:
-        arena, p, contests = self.arena, self.parameters, self.contests
+    def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
+        for games, schedule, world in self._packs:
+            part = np.ascontiguousarray(counts[:, games])
+            if not world.tally[:, HAS_ENDED].all():
+                self._play(schedule, world, self.rules, self.arena.start.seed, done, part, turns)
+            counts[:, games] = part
+
+    def _place(self, lane: int) -> tuple[lanes.Lanes, int]:
+        pack, lane = divmod(lane, self._packs[0].games.stop)
+        return self._packs[pack].schedule.lanes, lane
+
+    def _pack(self, games: slice) -> _Pack:
+        arena, contests, tally = self.arena, self.contests[games], self.tally[games]
+        tables = Tables(*(table[games] for table in self.world.tables))
+        world = self.world._replace(tables=tables, rho=self.world.rho[games], tally=tally)
+        shared, movers = self._lanes(contests), np.arange(world.n)
+        for lane, contest in enumerate(contests):
+            movers |= contest.strategies.astype(np.int64) << 32 + lane
+        tally[:, COOPERATORS] = 0
+        kernel(lanes.populate, shared, world, movers)(shared, world, movers)
+        tally[:, SWITCHES] = 0
+        if self.parameters.update == "sync":
+            return _Pack(games, lanes.LanesSync(shared, movers), world)
+        side = arena.network.side if isinstance(arena.network, Lattice) else 0
+        inside = Padded(side, arena.wiring.directions) if side else arena.in_fours
+        return _Pack(games, lanes.LanesInTurn(shared, inside, make_reach(side)), world)
+
+    def _lanes(self, contests: Sequence[Contest]) -> lanes.Lanes:
+        arena, p = self.arena, self.parameters
         scorings = [scoring(c.parameters.game, int(arena.degrees[-1])) for c in contests]
         terms = _by_lane(np.transpose([x.terms for x in scorings]), np.int32)
         doubts, units = np.transpose([(x.doubt, x.unit) for x in scorings])
@@ -132,10 +166,10 @@ class LanesEngine(Engine):
         return self.world.cases[0]
 
     def _moves(self, lane: int) -> np.ndarray:
-        causes = self.schedule.lanes.causes >> lane
-        return np.where(causes >> 32 & 1, Move.MUTATION, Move.PRIMARY + (causes & 1)).astype(
-            np.int8
-        )
+        shared, lane = self._place(lane)
+        causes = shared.causes >> lane
+        moves = np.where(causes >> 32 & 1, Move.MUTATION, Move.PRIMARY + (causes & 1))
+        return moves.astype(np.int8)
 
     def _plain_world(self, lane: int) -> tuple[World, int]:
         self._cases(lane)
