@@ -17,7 +17,7 @@ from rhorule.model.attributes import MISSING, Someone, own_names
 from rhorule.model.fast.choice import engine_for, fits_lanes, kernels_for
 from rhorule.model.fast.engine import Arena, Contest, Engine, VisitsEngine
 from rhorule.model.fast.lane_engine import LanesEngine
-from rhorule.model.fast.sheets import StencilEngine
+from rhorule.model.fast.sheets import RipplesEngine, StencilEngine
 from rhorule.model.fast.vectors import LANES
 from rhorule.model.limits import check_runnable
 from rhorule.model.parameters import UPDATES, Parameters
@@ -133,7 +133,7 @@ def _every_kernel(arena: Arena, contests: list[Contest]) -> Iterator[Engine]:
             yield kind(arena, [contest], 0)
     for rules in dict.fromkeys(contest.mix[:2] for contest in contests):
         lanes = [x for x in contests if x.mix[:2] == rules and fits_lanes(x.parameters)]
-        for kind in (StencilEngine, VisitsEngine, LanesEngine):
+        for kind in (StencilEngine, RipplesEngine, VisitsEngine, LanesEngine):
             if len(pack := [x for x in lanes if kind in kernels_for(x)]) > 1:
                 yield kind(arena, pack[:LANES], 0)
 

@@ -18,7 +18,6 @@ from rhorule.model.fast.choice import choices, engine_for, fits_lanes, packs
 from rhorule.model.fast.engine import Arena, Contest, Engine, Mix
 from rhorule.model.fast.sampling import Sampler
 from rhorule.model.fast.saving import CompiledKeeper
-from rhorule.model.fast.sheets import StencilEngine
 from rhorule.model.fast.vectors import LANES
 from rhorule.model.fast.world import LAST_SWITCH, SWITCHES
 from rhorule.model.parameters import SPECS, Parameters
@@ -246,10 +245,11 @@ def _play_spell(engine: Engine, pack: list[_Entry], until: int, watcher: Watcher
         watcher(engine.generation)
     for lane, entry in enumerate(pack):
         entry.strategies, entry.place = engine.strategies(lane), None
-        if not (entry.account.complete or isinstance(engine, StencilEngine)):
-            n = engine.parameters.n
-            entry.exposed = 1 - math.exp(-engine.cd_edges(lane) / n)
-            entry.switching = engine.tally[lane, SWITCHES] / n / (engine.generation - began)
+    if not all(entry.account.complete for entry in pack):
+        n, counted = engine.parameters.n, (engine.all_cd_edges(), engine.tally[:, SWITCHES])
+        for entry, edges, switches in zip(pack, *counted, strict=True):
+            entry.exposed = 1 - math.exp(-edges / n)
+            entry.switching = switches / n / (engine.generation - began)
 
 
 def _sample_start(engine: Engine, pack: list[_Entry], sampler: Sampler | None) -> None:

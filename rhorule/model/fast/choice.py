@@ -14,7 +14,7 @@ from rhorule.errors import InputError
 from rhorule.model.fast.engine import Arena, Contest, Engine, FrontierEngine, VisitsEngine
 from rhorule.model.fast.lane_engine import LanesEngine, has_scores, in_packs
 from rhorule.model.fast.rules import RANDOM, UNCONDITIONAL, code_of
-from rhorule.model.fast.sheets import StencilEngine
+from rhorule.model.fast.sheets import RipplesEngine, StencilEngine
 from rhorule.model.fast.vectors import LANES
 from rhorule.model.parameters import Parameters
 
@@ -38,8 +38,10 @@ def kernels_for(game: Contest) -> list[type[Engine]]:
     if p.network == "lattice" and p.update == "sync" and is_screened:
         return [StencilEngine]
     kinds: list[type[Engine]] = [FrontierEngine] * (p.update != "random-site")
-    has_lanes = is_usual and secondary <= RANDOM and fits_lanes(p) and has_scores(game)
-    return [*kinds, VisitsEngine, *[LanesEngine] * has_lanes]
+    looks_at_one = is_usual and secondary <= RANDOM
+    has_lanes = looks_at_one and fits_lanes(p) and has_scores(game)
+    has_ripples = looks_at_one and p.network == "lattice" and p.update == "async"
+    return [*kinds, VisitsEngine, *[RipplesEngine] * has_ripples, *[LanesEngine] * has_lanes]
 
 
 def choices(game: Contest, updates: int) -> list[type[Engine]]:
@@ -86,58 +88,60 @@ def packs(games: Sequence[Game], updates: int) -> list[tuple[type[Engine], list[
     `updates` is the size of the whole job.
     """
     by_kernels = defaultdict(list)
-    for game in games:
+    for game in sorted(games, key=_by_rho):
         by_kernels[tuple(choices(game, updates))].append(game)
     found: list[tuple[type[Engine], list[Game]]] = []
     for kinds, left in by_kernels.items():
-        has_frontier = FrontierEngine in kinds
+        dense = next(x for x in (StencilEngine, RipplesEngine, VisitsEngine) if x in kinds)
+        densely = {game: _densely(game, dense) for game in left}
+        alone = {x: _on_frontier(x) if FrontierEngine in kinds else math.inf for x in left}
         if LanesEngine in kinds:
-            chosen, left = _for_lanes(left, has_frontier)
-            chosen.sort(key=lambda game: game.mean_rho)
-            size = LANES * (_PACKS_TO_AN_ORDER if games[0].parameters.update == "async" else 1)
+            chosen = _for_lanes({game: min(densely[game], alone[game]) for game in left})
+            size = LANES * (_PACKS_TO_AN_ORDER if left[0].parameters.update == "async" else 1)
             found += [(LanesEngine, chosen[k : k + size]) for k in range(0, len(chosen), size)]
-        savings = [_visited(x) - _on_frontier(x) if has_frontier else 0 for x in left]
-        least = _DEALING * (min(savings, default=0) <= 0)  # which one busy game pays for all
-        busy = [game for game, saving in zip(left, savings, strict=True) if saving <= least]
-        kind = StencilEngine if StencilEngine in kinds else VisitsEngine
-        found += [(kind, pack) for pack in _packed(busy)]
+            left = [game for game in left if game not in chosen]
+        busy = [game for game in left if alone[game] > densely[game]]
+        if sum(alone[game] - densely[game] for game in busy) < _DEALING:
+            busy = []
+        found += [(dense, busy[pack]) for pack in in_packs(len(busy))]
         found += [(FrontierEngine, [game]) for game in left if game not in busy]
     return found
 
 
-def _packed(games: list[Game]) -> list[list[Game]]:
+def _by_rho(game: Contest) -> float:
     """Games with like ρ mostly follow the same rule at a visit, so that only one is worked out."""
-    games = sorted(games, key=lambda game: game.mean_rho)
-    return [games[pack] for pack in in_packs(len(games))]
+    return game.mean_rho
 
 
-def _for_lanes(games: list[Game], has_frontier: bool) -> tuple[list[Game], list[Game]]:
-    """The costliest games, as many as save most in the lanes, and the others."""
-    alone = {x: min(_visited(x), _on_frontier(x) if has_frontier else math.inf) for x in games}
-    games = sorted(games, key=lambda game: -alone[game])
+def _for_lanes(costs: dict[Game, float]) -> list[Game]:
+    """The games that cost most elsewhere, as many as saves most."""
+    games = sorted(costs, key=lambda game: -costs[game])
 
-    def saving(count: int) -> float:
-        return sum(alone[x] for x in games[:count]) - sum(map(_in_lanes, _packed(games[:count])))
+    def saving(chosen: list[Game]) -> float:
+        in_lanes = sum(_in_lanes(chosen[pack]) for pack in in_packs(len(chosen)))
+        return sum(costs[game] for game in chosen) - in_lanes
 
-    count = max(range(0, len(games) + LANES, LANES), key=saving)
-    return games[:count], games[count:]
+    counts = range(0, len(games) + LANES, LANES)
+    return max((sorted(games[:count], key=_by_rho) for count in counts), key=saving)
 
 
 # Costs in nanoseconds a player and generation, fitted to timings of the paper's games.
-_DEALING = 6
+_DEALING = 4  # of the draws, which a pack's games share
 
 
 def _on_frontier(game: Contest) -> float:
-    is_sync, rho = game.parameters.update == "sync", game.mean_rho
-    picking = game.exposed * rho * (20 if is_sync else 28)
-    switching = game.switching * (100 if rho == 1 else 250 if is_sync else 550)
-    return 0.13 + game.exposed * 1.5 + picking + switching
+    p, rho = game.parameters, game.mean_rho
+    picking = game.exposed * rho * (20 if p.update == "sync" else 28)
+    each = 250 if p.update == "sync" else 700 if p.network == "lattice" else 550
+    return 0.13 + game.exposed * 1.5 + picking + game.switching * (100 if rho == 1 else each)
 
 
-def _visited(game: Contest) -> float:
+def _densely(game: Contest, kind: type[Engine]) -> float:
+    if kind is RipplesEngine:
+        return 3.5 + game.switching * 30
     if game.parameters.network == "lattice" and game.parameters.update != "sync":
-        return 13 + game.switching * 110
-    return 12 + game.exposed * (55 - 40 * game.mean_rho) + game.switching * 60
+        return 8 + game.switching * 100
+    return 8 + game.exposed * (55 - 40 * game.mean_rho) + game.switching * 60
 
 
 def _in_lanes(pack: list[Game]) -> float:

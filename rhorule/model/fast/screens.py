@@ -13,7 +13,7 @@ import numpy as np
 from rhorule.model.fast.hashing import pick_word
 from rhorule.model.fast.jit import piece
 from rhorule.model.fast.rules import MORAN, RANDOM, REPLICATOR
-from rhorule.model.fast.vectors import bits, load, look_up, maximum, minimum, negative, where
+from rhorule.model.fast.vectors import bits, load, look_up, maximum, minimum, negative, store, where
 from rhorule.model.fast.wiring import degree, neighbor
 
 _ODDS = 2  # the first of their rows in `Tables.screens`
@@ -42,6 +42,12 @@ def top_bits(streams: Any) -> Any:
 @piece
 def standings_of(screens: Any, strategies: Any, cooperating: Any) -> Any:
     return where(strategies > 0, look_up(screens, 1, cooperating), look_up(screens, 0, cooperating))
+
+
+@piece
+def put_cases(planes: Planes, cell: int, strategies: Any, cooperating: Any) -> None:
+    store(planes.cases, cell, cooperating + cooperating + strategies)
+    store(planes.standings, cell, standings_of(planes.screens, strategies, cooperating))
 
 
 @piece

@@ -19,6 +19,7 @@ from rhorule.model import draws
 from rhorule.model.fast import stencil, wiring
 from rhorule.model.fast.engine import Engine
 from rhorule.model.fast.jit import kernel
+from rhorule.model.fast.ripples import make_ripples
 from rhorule.model.fast.rules import RANDOM
 from rhorule.model.fast.vectors import WIDTH, aligned_zeros
 from rhorule.model.fast.wiring import HALO
@@ -58,32 +59,39 @@ class Sheet:
         slots, counted = aligned_zeros((cells,), np.uint32), np.zeros(cells, dtype=bool)
         np.add(side * rows[:, None], np.arange(side), out=self.grid(slots), casting="unsafe")
         self.own(counted)[:] = True
-        band = vectors if lanes > 1 else min(vectors, stencil.BAND)
+        is_sync = engine.parameters.update == "sync"
+        band = min(vectors, stencil.BAND) if lanes == 1 and is_sync else vectors
         words, picks, streams = aligned_zeros((3, band * WIDTH), np.int8)
         deal = stencil.Deal(words, picks, streams, np.zeros(band, dtype=bool))
         deal.words[:] = 127  # as they stay if no game needs them
-        tops = np.ceil(world.rho * 2.0**32 - 0.5) // 2**24
-        bounds = (np.minimum(tops, 255) - 128).astype(np.int8)
-        is_pairwise = engine.rules.secondary <= RANDOM
+        # A word that ties with its bound is looked at again, so rounding here does not matter.
+        bounds = (np.minimum(world.rho * 256, 255).astype(np.int16) - 128).astype(np.int8)
+        is_worth_streams = world.rho.mean(1).sum() > _WORTH_STREAMS * is_sync
         self.schedule = stencil.Stencil(
             rows=self._rows,
             first=first,
             steps=np.array(network.directions) @ (width, 1),
             slots=slots,
             marks=laid_out([world.fixed * np.int8(stencil.FIXED)], stencil.FIXED)[0],
-            counted=np.packbits(counted[first:][: vectors * WIDTH], bitorder="little").view("<i8"),
+            counted=self.as_bits(counted),
             deal=deal,
             needs_words=bool(world.rho.any()),
-            needs_streams=is_pairwise and bool(world.rho.mean(1).sum() > _WORTH_STREAMS),
+            needs_streams=engine.rules.secondary <= RANDOM and bool(is_worth_streams),
             standings=aligned_zeros((cells,), np.int8),
-            lists=np.empty((2, (band + 1) * WIDTH), dtype=np.int64),
+            lists=np.empty((2, (band + 1) * WIDTH * is_sync), dtype=np.int64),
             strategies=laid_out([contest.strategies for contest in engine.contests]),
             bounds=laid_out(list(bounds)) if bounds.shape[1] > 1 else bounds.repeat(WIDTH, 1),
+            asked=np.column_stack([world.rho.min(1) < 1, world.rho.max(1) > 0]),
         )
 
     def grid(self, by_cell: np.ndarray) -> np.ndarray:
         rows = by_cell[self._first :][: self._rows * self._width]
         return rows.reshape(self._rows, self._width)[:, : self._side]
+
+    def as_bits(self, by_cell: np.ndarray) -> np.ndarray:
+        """A number for each vector."""
+        cells = by_cell[self._first :][: -(-self._rows * self._width // WIDTH) * WIDTH]
+        return np.packbits(cells, bitorder="little").view("<i8")
 
     def own(self, by_cell: np.ndarray) -> np.ndarray:
         return self.grid(by_cell)[self._own]
@@ -97,6 +105,8 @@ class Sheet:
 
 
 class StencilEngine(Engine):
+    needs_orders = False
+
     def strategies(self, lane: int = 0) -> np.ndarray:
         return np.concatenate([x.own(x.schedule.strategies[lane]) for x in self._sheets]).ravel()
 
@@ -105,10 +115,14 @@ class StencilEngine(Engine):
             sheet.survey(-1)
         return np.sum([sheet.world.tally[:, CD_EDGES] for sheet in self._sheets], axis=0)
 
+    @property
+    def _is_divisible(self) -> bool:
+        return len(self.contests) == 1 and self.parameters.update == "sync"
+
     def _prepare(self) -> None:
         n, side = self.parameters.n, self.arena.network.side  # type: ignore[attr-defined]
         count = min(n // _LEAST_PLAYERS_A_SHEET, side // _LEAST_ROWS_A_SHEET)
-        count = min(count, cores_for_a_run()) if count > 1 and len(self.contests) == 1 else 1
+        count = min(count, cores_for_a_run()) if count > 1 and self._is_divisible else 1
         margin = HALO * max(1, side // count // _ROWS_A_GENERATION_APART) * (count > 1)
         borders = [side * k // count for k in range(count + 1)]
         self._sheets = [Sheet(self, range(*pair), margin) for pair in pairwise(borders)]
@@ -169,3 +183,11 @@ class StencilEngine(Engine):
     def _plain_world(self, lane: int) -> tuple[World, int]:
         cases = self._cases(lane)[None]
         return self.world._replace(wiring=self.arena.wiring, cases=cases, tally=self.tally), lane
+
+
+class RipplesEngine(StencilEngine):
+    def _prepare(self) -> None:
+        super()._prepare()
+        (sheet,), is_edge = self._sheets, np.ones(len(self.schedule.slots), dtype=bool)
+        sheet.grid(is_edge)[HALO:-HALO, HALO:-HALO] = False
+        self.schedule = make_ripples(self.schedule, self.world.wiring, sheet.as_bits(is_edge))

@@ -4,7 +4,7 @@ Each draw is cut to a byte, once for all the games. The `screens` then settle ne
 player, and the few that they leave unsure are decided one by one.
 
 The lattice lies flat inside a halo, and vectors run straight through the halo's cells; whatever
-they write there is overwritten by `_wrap`. A game's state is its strategies alone.
+they write there is overwritten by `wrap`. A game's state is its strategies alone.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from rhorule.model.fast.hashing import stream_for, wide_words, word_for, words_below
+from rhorule.model.fast.hashing import stream_for, wide_words, word_for
 from rhorule.model.fast.jit import piece
 from rhorule.model.fast.rules import (
     MORAN,
@@ -28,7 +28,7 @@ from rhorule.model.fast.rules import (
     wins_trials,
 )
 from rhorule.model.fast.schedule import Keys
-from rhorule.model.fast.screens import Planes, positions, screen, standings_of, top_bits
+from rhorule.model.fast.screens import Planes, positions, put_cases, screen, top_bits
 from rhorule.model.fast.vectors import (
     WIDTH,
     append_bits,
@@ -70,6 +70,7 @@ class Stencil(NamedTuple):
     # The rest are by lane.
     strategies: np.ndarray  # by cell
     bounds: np.ndarray  # ρ's top byte, for one vector or by cell
+    asked: np.ndarray  # by rule: whether anyone can follow it
 
     def play_generation(self, lanes: World, rules: Rules, keys: Keys) -> None:
         vectors, size = len(self.counted), len(self.deal.is_made)  # several games have one band
@@ -92,7 +93,7 @@ def survey(stencil: Stencil, lanes: World, ranked: int) -> None:
         return
     for lane in range(len(lanes.tally)):
         strategies, edges = stencil.strategies[lane], 0
-        _wrap(strategies, stencil, lanes.wiring.width)
+        wrap(strategies, stencil, lanes.wiring.width)
         for vector in range(len(stencil.counted)):
             cell = stencil.first + vector * WIDTH
             for position in range(degree(lanes.wiring, cell) // 2):
@@ -103,8 +104,12 @@ def survey(stencil: Stencil, lanes: World, ranked: int) -> None:
 
 
 @piece
-def _deal(stencil: Stencil, world: World, keys: Keys, cell: int, place: int) -> None:
-    words, picks, streams, _ = stencil.deal
+def deal_once(stencil: Stencil, world: World, keys: Keys, cell: int, vector: int) -> bool:
+    """Make the draws of the band's vector that begins at `cell`. Return whether none had."""
+    (words, picks, streams, is_made), place = stencil.deal, vector * WIDTH
+    if is_made[uint64(vector)]:
+        return False
+    is_made[uint64(vector)] = True
     slots, marks = load(stencil.slots, cell), load(stencil.marks, cell)
     if stencil.needs_words:
         word = word_for(keys.rule, slots)
@@ -117,51 +122,66 @@ def _deal(stencil: Stencil, world: World, keys: Keys, cell: int, place: int) -> 
         is_mutant = word_for(keys.mutation, slots) <= world.mutation - 1
         marks = where(is_mutant, marks | _MUTANT, marks)
     store(picks, place, marks)
+    return True
 
 
 @piece
 def _rank(stencil: Stencil, world: World, lane: int) -> None:
     """Work out the cases and standings of the players, and of the ring of cells around them."""
     strategies, width = stencil.strategies[lane], world.wiring.width
-    _wrap(strategies, stencil, width)
-    k = degree(world.wiring, 0)
+    wrap(strategies, stencil, width)
+    planes = Planes(world.wiring, world.cases, stencil.standings, world.tables.screens)
     begin = stencil.first - (width + WIDTH) // WIDTH * WIDTH
     for cell in range(begin, stencil.first + (stencil.rows + 1) * width, WIDTH):
-        own = load(strategies, cell)
         around = load(strategies, neighbor(world.wiring, cell, 0))
-        for position in range(1, k):
+        for position in range(1, degree(world.wiring, cell)):
             around = around + load(strategies, neighbor(world.wiring, cell, position))
-        store(world.cases, cell, around + around + own)
-        store(stencil.standings, cell, standings_of(world.tables.screens, own, around))
+        put_cases(planes, cell, load(strategies, cell), around)
+
+
+@piece
+def sort_out(
+    stencil: Stencil,
+    rules: Rules,
+    lane: int,
+    planes: Planes,
+    at: int,
+    cell: int,
+    vector: int,
+) -> tuple[int, int, int]:
+    """As bits: who switches, who may by the secondary rule, and whose very rule is in doubt.
+
+    They are the band's `vector`, which begins at `cell`, and `at` this place in the planes.
+    """
+    deal, bounds, place = stencil.deal, stencil.bounds[lane], vector * WIDTH
+    picks, streams = load(deal.picks, place), load(deal.streams, place)
+    asked = stencil.asked[lane, 0], stencil.asked[lane, 1], stencil.needs_streams
+    imitates, copies, may_copy = screen(planes, at, rules.secondary, asked, picks, streams)
+    words, bound = load(deal.words, place), load(bounds, cell * (len(bounds) > WIDTH))
+    plain = bits(picks < _MUTANT)
+    first, second = bits(words > bound) & plain, bits(words < bound) & plain
+    moving = imitates & first | copies & second
+    rest = (imitates | may_copy) & (plain ^ first ^ second) | bits(picks < FIXED) ^ plain
+    return moving, may_copy & second & ~moving, rest
 
 
 @piece
 def _play_band(
     stencil: Stencil, world: World, rules: Rules, keys: Keys, lane: int, band: int, end: int
 ) -> None:
-    strategies, bounds, deal = stencil.strategies[lane], stencil.bounds[lane], stencil.deal
+    strategies, deal = stencil.strategies[lane], stencil.deal
     planes = Planes(world.wiring, world.cases, stencil.standings, world.tables.screens)
-    by_cell, least = len(bounds) > WIDTH, words_below(world.rho[0])
-    asked = by_cell or least < 2**32, by_cell or least > 0, stencil.needs_streams
     begin = stencil.first + band * WIDTH
     pickers, others, picking, unsure = stencil.lists[0], stencil.lists[1], 0, 0
     for vector in range(end - band):
-        cell, place = begin + vector * WIDTH, vector * WIDTH
+        cell = begin + vector * WIDTH
         own = load(world.cases, cell)
         if not (world.mutation or bits((own > 0) & (own <= 2 * degree(world.wiring, 0)))):
             continue  # nobody has an unlike neighbour
-        if not deal.is_made[vector]:
-            _deal(stencil, world, keys, cell, place)
-            deal.is_made[vector] = True
-        picks, streams = load(deal.picks, place), load(deal.streams, place)
-        imitates, copies, may_copy = screen(planes, cell, rules.secondary, asked, picks, streams)
-        words, bound = load(deal.words, place), load(bounds, cell * by_cell)
-        plain = bits(picks < _MUTANT)
-        first, second = bits(words > bound) & plain, bits(words < bound) & plain
-        moving = imitates & first | copies & second
+        deal_once(stencil, world, keys, cell, vector)
+        moving, may_copy, rest = sort_out(stencil, rules, lane, planes, cell, cell, vector)
         store(strategies, cell, where(flags(moving, own), own ^ 1, own) & 1)
-        picking = append_bits(may_copy & second & ~moving, cell, pickers, picking)
-        rest = (imitates | may_copy) & (plain ^ first ^ second) | bits(picks < FIXED) ^ plain
+        picking = append_bits(may_copy, cell, pickers, picking)
         unsure = append_bits(rest, cell, others, unsure)
     for k in range(picking):
         cell = pickers[k]
@@ -195,7 +215,7 @@ def _count(stencil: Stencil, world: World, strategies: Any) -> None:
 
 
 @piece
-def _wrap(array: Any, stencil: Stencil, width: int) -> None:
+def wrap(array: Any, stencil: Stencil, width: int) -> None:
     """Copy the lattice's edges into the opposite sides of the halo."""
     side, size = width - 2 * HALO, stencil.rows * width
     for left in range(stencil.first, stencil.first + size, width):

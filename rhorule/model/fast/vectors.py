@@ -268,6 +268,13 @@ def lowest_bit(typing: Any, word: Any) -> Any:
 
 
 @intrinsic
+def highest_bit(typing: Any, word: Any) -> Any:
+    """The position of the highest set bit; −1 if there is none."""
+    top, defined = ir.IntType(64)(63), ir.IntType(1)(0)
+    return types.int64(types.int64), lambda c, b, s, args: b.sub(top, b.ctlz(args[0], defined))
+
+
+@intrinsic
 def without_lowest_bit(typing: Any, word: Any) -> Any:
     """`word & word - 1`, which numba leaves undefined for the highest bit."""
     one = ir.IntType(64)(1)

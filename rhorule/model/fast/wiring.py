@@ -121,7 +121,7 @@ class Stacked(NamedTuple):
 
     directions: tuple
 
-    degree, first_link = Padded.degree, Padded.first_link  # type: ignore[misc]
+    degree, first_link, family = Padded.degree, Padded.first_link, Padded.family  # type: ignore[misc]
 
     def across(self, i: int, link: int) -> Any:
         return i + (3 * _DOWN[uint64(link)] + _RIGHT[uint64(link)]) * WIDTH

@@ -1,5 +1,6 @@
 """The kernels' short cuts, over runs too long for the agents: each must equal the plain kernel."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,7 +13,7 @@ from rhorule.model.fast import batches, choice, cycles, sheets
 from rhorule.model.fast.engine import Arena, Contest, FrontierEngine, VisitsEngine
 from rhorule.model.fast.lane_engine import LanesEngine
 from rhorule.model.fast.ordering import orders
-from rhorule.model.fast.sheets import StencilEngine
+from rhorule.model.fast.sheets import RipplesEngine, StencilEngine
 from rhorule.model.parameters import UPDATES
 from rhorule.model.runs import run_batch
 from rhorule.model.start import make_start
@@ -73,13 +74,40 @@ def test_a_rho_for_each_player(update, game, rule, seed):
     rho = np.random.default_rng(seed).choice([0, 0.1, 0.6, 1], 625)
     for network in ("lattice", "barabasi-albert"):
         point = Parameters(network=network, n=625, update=update, rule=rule, **game | {"rho": rho})
-        assert_agrees(kernels_for(point)[0], [point], seed)
+        for kind in set(kernels_for(point)) - {VisitsEngine}:
+            assert_agrees(kind, [point], seed)
 
 
 def test_rounded_scores_leave_ties_to_the_exact_tables():
     third = np.pi / 3  # no common denominator fits; a cooperator and a defector can earn the same
     base = Parameters(network="barabasi-albert", n=400, update="async", R=third, T=third, S=0.01)
     assert_agrees(LanesEngine, [base, base.replace(S=0, rho=0), base.replace(T=2 * third)], 4)
+
+
+@pytest.mark.parametrize("update", ["sync", "async"])
+def test_leads_that_only_the_scores_fractions_show(update):
+    # A star's centre makes the whole parts so coarse that most leads among the others vanish.
+    graph = nx.barabasi_albert_graph(4000, 2, seed=1)
+    graph.add_edges_from((0, leaf) for leaf in range(1, 4000))
+    base = Parameters(network=graph, update=update, R=0.1, rho=0.4)
+    points = [base.replace(S=s, T=t) for s, t in [(-0.013, 0.137), (-9, 0.1001), (0.1, np.e)]]
+    assert_agrees(LanesEngine, points, 2, 12)
+    graph.add_edges_from((0, leaf) for leaf in range(4000, 4100))
+    assert LanesEngine not in kernels_for(Parameters(network=graph, update=update))
+
+
+def test_more_games_than_a_vector_holds():
+    base = Parameters(network="barabasi-albert", n=200, update="async")
+    points = [base.replace(S=s / 100, T=1.7, rho=s % 5 / 4) for s in range(70)]
+    assert_agrees(LanesEngine, points, 3, 20)
+
+
+@settings(max_examples=40)
+@given(st.integers(3, 70), st.sampled_from([4, 8]), games, variations, seeds)
+def test_switches_reach_around_a_lattice_of_any_size(side, degree, game, variations, seed):
+    point = Parameters(n=side * side, degree=degree, update="async", **game, **variations)
+    for kind in (RipplesEngine, LanesEngine):
+        assert_agrees(kind, [point], seed, 8)
 
 
 @given(seeds, st.integers(0, 10**9), st.integers(1, 300))
@@ -100,10 +128,11 @@ def test_a_sweep_moves_its_games_between_kernels(network, monkeypatch):
         return found
 
     monkeypatch.setattr(batches, "packs", noting)
-    monkeypatch.setattr(choice, "_for_lanes", lambda games, _: (games[:32], games[32:]))
+    monkeypatch.setattr(choice, "_for_lanes", lambda costs: list(costs)[:-15])
     monkeypatch.setattr(choice, "_on_frontier", lambda game: 0 if game.switching < 0.1 else 10**9)
     assert dict(run_batch(points, 1, 50, 10)) == plain
-    assert kinds == {LanesEngine, FrontierEngine, VisitsEngine}
+    dense = RipplesEngine if network == "lattice" else VisitsEngine
+    assert kinds == {LanesEngine, FrontierEngine, dense}
 
 
 @pytest.mark.parametrize("reporters", [None, ["cd_edges", "switches"]])
