@@ -17,7 +17,6 @@ from rhorule.model.fast.engine import Contest, Engine
 from rhorule.model.fast.hashing import words_below
 from rhorule.model.fast.jit import kernel
 from rhorule.model.fast.reach import make_reach
-from rhorule.model.fast.rules import REPLICATOR
 from rhorule.model.fast.scores import LARGEST_DEGREE, POINT, Scores
 from rhorule.model.fast.tables import Tables
 from rhorule.model.fast.vectors import LANES, aligned_zeros
@@ -28,6 +27,7 @@ from rhorule.model.networks.network import Lattice
 
 _ONE = 2**POINT
 _REACH = 32_000  # from the lowest score's whole part to the highest's
+_ROUNDED_DOWN = 2  # what the replicator asks is less than 3 above its estimate
 _ROUNDING = 0.1  # above the error of single precision in a lead
 
 
@@ -130,9 +130,8 @@ class LanesEngine(Engine):
         scorings = [scoring(c.parameters.game, int(arena.degrees[-1])) for c in contests]
         terms = _by_lane(np.transpose([x.terms for x in scorings]), np.int32)
         doubts, units = np.transpose([(x.doubt, x.unit) for x in scorings])
-        if self.rules.secondary == REPLICATOR:
-            games = int(arena.degrees[-1]) + p.self_play if p.average_payoffs else 1
-            units *= [(c.parameters.game.span or 1) / games / 2**32 for c in contests]
+        games = int(arena.degrees[-1]) + p.self_play if p.average_payoffs else 1
+        gaps = units * [(contest.parameters.game.span or 1) / games for contest in contests]
         by_bound: Counter[int] = Counter()
         for lane, contest in enumerate(contests):
             by_bound[words_below(contest.mix.rho)] += 1 << lane
@@ -148,17 +147,26 @@ class LanesEngine(Engine):
                 bound=np.zeros(1, dtype=np.int64),
             ),
             leads=_by_lane([doubts // 2, -doubts], np.int16),
-            margins=_by_lane([doubts + _ROUNDING, -doubts - _ROUNDING], np.float32),
-            units=_by_lane([units], np.float32),
-            self_play=int(p.self_play),
-            least_rest=1e-12 * p.noise * float(units.max()),
+            replicator=lanes.Replicator(
+                gap=int(gaps.max() * (1 - 1e-9) * 2**17),
+                self_play=int(p.self_play),
+                shares=_by_lane([gaps / gaps.max() * 2**15], np.uint16),
+                margins=_by_lane([doubts + _ROUNDED_DOWN, -doubts], np.int16),
+                asked=np.zeros(BLOCK, dtype=np.uint16),
+            ),
+            fermi=lanes.Fermi(
+                least_rest=1e-12 * p.noise * float(units.max()),
+                units=_by_lane([units], np.float32),
+                margins=_by_lane([doubts + _ROUNDING, -doubts - _ROUNDING], np.float32),
+                asked=np.full(BLOCK, -np.inf, dtype=np.float32),
+            ),
             bounds=np.array(bounds, dtype=np.uint32).reshape(-1, 2),
             firsts=arena.cases.firsts,
             causes=np.zeros(p.n * any(contest.is_watched for contest in contests), dtype=np.int64),
             secondary=aligned_zeros((BLOCK,), np.uint32),
             verdicts=aligned_zeros((BLOCK,), np.int64),
             picked=np.zeros(BLOCK, dtype=np.uint32),
-            asked=np.full(BLOCK, -np.inf, dtype=np.float32),  # as the random rule has it
+            spans=np.zeros(BLOCK, dtype=np.int64),
         )
 
     def _cases(self, lane: int) -> np.ndarray:

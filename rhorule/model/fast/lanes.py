@@ -13,7 +13,7 @@ import numpy as np
 from numpy import float32, uint64
 
 from rhorule.model.fast.dealing import BLOCK, Deal, deal_block
-from rhorule.model.fast.hashing import uniform, word_for, words_under
+from rhorule.model.fast.hashing import pick, uniform, word_for, words_under
 from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.reach import Reach, locate, within_reach
 from rhorule.model.fast.rules import (
@@ -23,7 +23,6 @@ from rhorule.model.fast.rules import (
     copies_picked,
     imitates_best,
     mutates,
-    picked_neighbor,
 )
 from rhorule.model.fast.schedule import Keys
 from rhorule.model.fast.scores import Scores, begin_as_defector, case_in, pass_on, switch
@@ -32,6 +31,7 @@ from rhorule.model.fast.vectors import (
     bits,
     converted,
     counting_from,
+    high_product,
     load,
     lowest_bit,
     maximum,
@@ -41,11 +41,30 @@ from rhorule.model.fast.vectors import (
     where,
     without_lowest_bit,
 )
-from rhorule.model.fast.wiring import LATTICE, across, degree, family, first_link, neighbor
+from rhorule.model.fast.wiring import LATTICE, across, degree, family, first_link, neighbor, span
 from rhorule.model.fast.world import HAS_ENDED, World, in_lane
 
 SURE, POSSIBLE = range(2)  # rows of `leads` and `margins`
 _LOW = 2**32 - 1
+
+
+class Replicator(NamedTuple):
+    """It copies a rival whose lead is above what the draw asks, which is worked out in integers."""
+
+    gap: int  # the widest in one game, of the lane where that is largest, times 2**17
+    self_play: int
+    shares: np.ndarray  # one row: each lane's gap, in 2**15ths of that
+    margins: np.ndarray  # by lane: a lead so much above what is asked is surely enough, or possibly
+    asked: np.ndarray  # by visit of the block: twice the lead, in the lane of the widest gap
+
+
+class Fermi(NamedTuple):
+    """Likewise, in single precision. The random rule is the same, and asks −∞."""
+
+    least_rest: float  # of 1 − a draw. Below it, NaN is asked, and every rival leaves doubt
+    units: np.ndarray  # one row: a payoff of 1
+    margins: np.ndarray
+    asked: np.ndarray  # as a payoff
 
 
 class Lanes(NamedTuple):
@@ -54,18 +73,16 @@ class Lanes(NamedTuple):
     deal: Deal
     scores: Scores
     leads: np.ndarray  # by lane: above these a rival is surely richer, and possibly
-    margins: np.ndarray  # likewise, for its lead less what the secondary rule asks
-    units: np.ndarray  # one row: 2⁻³² of the replicator's widest gap in one game, or a payoff of 1
-    self_play: int
-    least_rest: float  # of 1 − a draw, for rounding in the Fermi rule to be within the margins
+    replicator: Replicator
+    fermi: Fermi
     bounds: np.ndarray  # for each ρ above 0: the last word that means the secondary rule, and lanes
     firsts: np.ndarray  # by degree: its first case
     causes: np.ndarray  # by player: the lanes whose latest switch was secondary, and a mutation
     # By visit of the block:
     secondary: np.ndarray  # the lanes that follow that rule
     verdicts: np.ndarray
+    spans: np.ndarray  # as `InFours` has them
     picked: np.ndarray
-    asked: np.ndarray  # the lead, in `units`, above which the secondary rule copies a rival
 
 
 class LanesSync(NamedTuple):
@@ -73,13 +90,13 @@ class LanesSync(NamedTuple):
     movers: np.ndarray  # the lanes above the player
 
     def play_generation(self, world: World, rules: Rules, keys: Keys) -> None:
-        lanes, live, movers = self.lanes, _live(world), 0
+        lanes, rule, live, movers = self.lanes, rules.secondary, _live(world), 0
         for start in range(0, world.n, BLOCK):
             count = deal_block(lanes.deal, world, keys, start)
             for first in range(0, count, WIDTH):
                 visits = bits(counting_from(first) < count)
-                asked = _share_out(lanes, world, rules.secondary, first, visits, live)
-                due = _screen(lanes, world, world.wiring, keys, first, asked, live)
+                asked = _share_out(lanes, world, rule, first, visits, live)
+                due = _screen(lanes, world, world.wiring, rule, keys, first, asked, live)
                 while due:
                     k, due = _next_visit(first, due)
                     moving = _moving(lanes, world, rules, keys, k, lanes.verdicts[k], live)
@@ -96,24 +113,25 @@ class LanesInTurn(NamedTuple):
     reach: Reach
 
     def play_generation(self, world: World, rules: Rules, keys: Keys) -> None:
-        lanes, live, screens = self.lanes, _live(world), family(world.wiring) == LATTICE
+        lanes, rule, live = self.lanes, rules.secondary, _live(world)
+        screens = family(world.wiring) == LATTICE
         for start in range(0, world.n, BLOCK):
             count = deal_block(lanes.deal, world, keys, start)
             for first in range(0, count, WIDTH):
                 due = stale = bits(counting_from(first) < count)
                 visits = due
-                imitating, copying = _share_out(lanes, world, rules.secondary, first, due, live)
+                imitating, copying = _share_out(lanes, world, rule, first, due, live)
                 if screens:
                     stale &= ~bits(locate(self.reach, load(lanes.deal.block.players, first)))
                     asked = imitating & ~stale, copying & ~stale
-                    due = stale | _screen(lanes, world, self.inside, keys, first, asked, live)
+                    due = stale | _screen(lanes, world, self.inside, rule, keys, first, asked, live)
                 while due:
                     visit, due = lowest_bit(due), without_lowest_bit(due)
                     k = uint64(first + visit)
                     if screens and not stale >> visit & 1:
                         verdict = lanes.verdicts[k]
                     else:
-                        verdict = _verdict(lanes, world, k, live)
+                        verdict = _verdict(lanes, world, rule, k, live)
                         if not (verdict or world.mutation):
                             continue
                     moving = _moving(lanes, world, rules, keys, k, verdict, live)
@@ -155,25 +173,47 @@ def _share_out(lanes: Lanes, world: World, rule: int, first: int, visits: int, l
         secondary = where(words <= lanes.bounds[row, 0], chosen, secondary)
     store(lanes.secondary, first, secondary)
     imitating, copying = bits(secondary != live) & visits, bits(secondary != 0) & visits
-    left = copying
+    wiring, left = world.wiring, copying
+    if family(wiring) != LATTICE:  # so that no visit need wait to know how long its loop is
+        for place in range(WIDTH):
+            k = uint64(first + place)
+            lanes.spans[k] = span(wiring, int64(block.players[k]))
     while left:
         k, left = _next_visit(first, left)
-        i = int64(block.players[k])
-        j = picked_neighbor(world, i, block.words[k])
-        games = max(degree(world.wiring, i), degree(world.wiring, j)) + lanes.self_play
+        i, link, count = _visited(lanes, wiring, k)
+        j = across(wiring, i, link + pick(block.words[k], count))
+        more = degree(wiring, j) - count
+        games = count + (more & ~(more >> 63)) + lanes.replicator.self_play
         lanes.picked[k] = j
         if rule == REPLICATOR:
-            lanes.asked[k] = int64(block.streams[k] >> uint64(32)) * games
+            draw = block.streams[k] >> uint64(32)
+            lanes.replicator.asked[k] = draw * uint64(games * lanes.replicator.gap) >> uint64(48)
         elif rule == FERMI:
-            draw = uniform(block.streams[k])
-            is_precise = 1 - draw > lanes.least_rest
-            lanes.asked[k] = world.noise * math.log(draw / (1 - draw)) if is_precise else math.nan
+            chance = uniform(block.streams[k])
+            asked = world.noise * math.log(chance / (1 - chance))
+            lanes.fermi.asked[k] = asked if 1 - chance > lanes.fermi.least_rest else math.nan
     return imitating, copying
 
 
 @piece
+def _visited(lanes: Lanes, wiring: Any, k: Any) -> tuple[int, int, int]:
+    """The player, its first link and its degree."""
+    i = int64(lanes.deal.block.players[k])
+    if family(wiring) == LATTICE:
+        return i, int64(first_link(wiring, i)), degree(wiring, i)
+    return i, lanes.spans[k] >> 32, lanes.spans[k] & _LOW
+
+
+@piece
 def _screen(
-    lanes: Lanes, world: World, wiring: Any, keys: Keys, first: int, asked: Any, live: int
+    lanes: Lanes,
+    world: World,
+    wiring: Any,
+    rule: int,
+    keys: Keys,
+    first: int,
+    asked: Any,
+    live: int,
 ) -> int:
     """Give a vector of visits their verdicts, and return those that may end in a switch.
 
@@ -186,7 +226,7 @@ def _screen(
         verdicts[k] = _imitating(lanes, wiring, k, live)
     while copying:
         k, copying = _next_visit(first, copying)
-        verdicts[k] |= _copying(lanes, k)
+        verdicts[k] |= _copying(lanes, rule, k)
     due = bits(load(verdicts, first) != 0)
     if world.mutation:
         words = word_for(keys.mutation, load(lanes.deal.block.slots, first))
@@ -195,17 +235,17 @@ def _screen(
 
 
 @piece
-def _verdict(lanes: Lanes, world: World, k: Any, live: int) -> int:
+def _verdict(lanes: Lanes, world: World, rule: int, k: Any, live: int) -> int:
     verdict = _imitating(lanes, world.wiring, k, live) if lanes.secondary[k] != live else 0
-    return verdict | _copying(lanes, k) if lanes.secondary[k] else verdict
+    return verdict | _copying(lanes, rule, k) if lanes.secondary[k] else verdict
 
 
 @piece
 def _imitating(lanes: Lanes, wiring: Any, k: Any, live: int) -> int:
     """The verdict of unconditional imitation on visit k."""
-    wholes, i = lanes.scores.wholes, int64(lanes.deal.block.players[k])
-    own, link = load(wholes, i), first_link(wiring, i)
-    highest, lowest, end = maximum(own, 0), minimum(own, 0), link + degree(wiring, i)
+    wholes, (i, link, count) = lanes.scores.wholes, _visited(lanes, wiring, k)
+    own = load(wholes, i)
+    highest, lowest, end = maximum(own, 0), minimum(own, 0), link + count
     while True:
         a, b = load(wholes, across(wiring, i, link)), load(wholes, across(wiring, i, link + 1))
         c, d = load(wholes, across(wiring, i, link + 2)), load(wholes, across(wiring, i, link + 3))
@@ -220,15 +260,22 @@ def _imitating(lanes: Lanes, wiring: Any, k: Any, live: int) -> int:
 
 
 @piece
-def _copying(lanes: Lanes, k: Any) -> int:
-    """The verdict of the secondary rule on visit k. If it asks NaN, every rival leaves doubt."""
-    wholes, margins = lanes.scores.wholes, lanes.margins
+def _copying(lanes: Lanes, rule: int, k: Any) -> int:
+    """The verdict of the secondary rule on visit k."""
+    wholes, replicator, fermi = lanes.scores.wholes, lanes.replicator, lanes.fermi
     own, theirs = load(wholes, lanes.deal.block.players[k]), load(wholes, lanes.picked[k])
     rivals = bits((own ^ theirs) < 0) & lanes.secondary[k]
-    lead = converted(_rivals_lead(own, own + theirs), float32)
-    margin = lead - load(lanes.units, 0) * lanes.asked[k]
-    sure, short = bits(margin > load(margins, SURE)), bits(margin <= load(margins, POSSIBLE))
-    return (sure & rivals) << 32 | ~short & rivals
+    lead = _rivals_lead(own, own + theirs)
+    if rule == REPLICATOR:
+        least = high_product(load(replicator.shares, 0), replicator.asked[k])
+        margins = replicator.margins
+        sure = bits(lead > least + load(margins, SURE))
+        possible = bits(lead > least + load(margins, POSSIBLE))
+    else:
+        margin = converted(lead, float32) - load(fermi.units, 0) * fermi.asked[k]
+        sure = bits(margin > load(fermi.margins, SURE))
+        possible = ~bits(margin <= load(fermi.margins, POSSIBLE))
+    return (sure & rivals) << 32 | possible & rivals
 
 
 @piece

@@ -205,6 +205,19 @@ def converted(typing: Any, vector: Any, kind: Any) -> Any:
 
 
 @intrinsic
+def high_product(typing: Any, vector: Any, factor: Any) -> Any:
+    """`vector * factor >> 16` for unsigned 16-bit numbers, as signed ones."""
+    result, wide = Vector(types.int16, vector.width), Vector(types.uint32, vector.width).llvm
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = _spread(context, builder, args[1], factor, vector)
+        product = builder.mul(builder.zext(args[0], wide), builder.zext(factors, wide))
+        return builder.trunc(builder.lshr(product, wide([16] * vector.width)), result.llvm)
+
+    return result(vector, factor), emit
+
+
+@intrinsic
 def look_up(typing: Any, tables: Any, row: Any, indices: Any) -> Any:
     """`tables[row][indices]`, for rows of 16 bytes."""
 

@@ -43,6 +43,12 @@ def neighbor(wiring: Any, i: int, position: int) -> Any:
     return across(wiring, i, first_link(wiring, i) + position)
 
 
+@piece
+def span(wiring: Any, i: int) -> int:
+    """Player i's first link, above its degree."""
+    return int64(first_link(wiring, i)) << 32 | degree(wiring, i)
+
+
 class Listed(NamedTuple):
     """Any network, as a `Graph` holds it."""
 
@@ -65,16 +71,16 @@ class Listed(NamedTuple):
 class InFours(NamedTuple):
     """Any network. A player's links are filled up to a multiple of four with links to itself."""
 
-    spans: np.ndarray  # for each player its first link and its degree
+    spans: np.ndarray  # by player: its `span`
     targets: np.ndarray
 
     across, family = Listed.across, Listed.family  # type: ignore[misc]
 
     def degree(self, i: int) -> Any:
-        return int64(self.spans[uint64(2 * i + 1)])
+        return self.spans[uint64(i)] & 2**32 - 1
 
     def first_link(self, i: int) -> Any:
-        return int64(self.spans[uint64(2 * i)])
+        return self.spans[uint64(i)] >> 32
 
 
 class Wrapped(NamedTuple):
@@ -169,7 +175,7 @@ def in_fours(graph: Listed) -> InFours:
     targets = order.astype(np.uint16 if len(order) <= 2**16 else np.uint32).repeat(lengths)
     places = np.arange(len(graph.targets)) + (firsts - graph.offsets[:-1]).repeat(degrees)
     targets[places] = graph.targets
-    return InFours(np.column_stack([firsts, degrees]).ravel(), targets)
+    return InFours(firsts.astype(np.int64) << 32 | degrees, targets)
 
 
 def _wrap(lattice: Lattice) -> Wrapped:
