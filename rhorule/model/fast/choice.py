@@ -12,8 +12,9 @@ import numpy as np
 
 from rhorule.errors import InputError
 from rhorule.model.fast.engine import Arena, Contest, Engine, FrontierEngine, VisitsEngine
-from rhorule.model.fast.lane_engine import LanesEngine, has_scores, in_packs
+from rhorule.model.fast.lane_engine import LanesEngine, in_packs
 from rhorule.model.fast.rules import RANDOM, UNCONDITIONAL, code_of
+from rhorule.model.fast.scoring import has_scores
 from rhorule.model.fast.sheets import RipplesEngine, StencilEngine
 from rhorule.model.fast.vectors import LANES
 from rhorule.model.parameters import Parameters
@@ -38,9 +39,9 @@ def kernels_for(game: Contest) -> list[type[Engine]]:
     if p.network == "lattice" and p.update == "sync" and is_screened:
         return [StencilEngine]
     kinds: list[type[Engine]] = [FrontierEngine] * (p.update != "random-site")
-    looks_at_one = is_usual and secondary <= RANDOM
-    has_lanes = looks_at_one and fits_lanes(p) and has_scores(game)
-    has_ripples = looks_at_one and p.network == "lattice" and p.update == "async"
+    has_lanes = is_usual and secondary != UNCONDITIONAL and fits_lanes(p) and has_scores(game)
+    is_async_lattice = p.network == "lattice" and p.update == "async"
+    has_ripples = is_async_lattice and is_usual and secondary <= RANDOM
     return [*kinds, VisitsEngine, *[RipplesEngine] * has_ripples, *[LanesEngine] * has_lanes]
 
 
@@ -129,9 +130,14 @@ def _for_lanes(costs: dict[Game, float]) -> list[Game]:
 _DEALING = 4  # of the draws, which a pack's games share
 
 
+def _effort(game: Contest) -> int:
+    """Of the secondary rule, beside one that looks at one neighbour."""
+    return 1 if code_of(game.mix.secondary) <= RANDOM else 4
+
+
 def _on_frontier(game: Contest) -> float:
     p, rho = game.parameters, game.mean_rho
-    picking = game.exposed * rho * (20 if p.update == "sync" else 28)
+    picking = game.exposed * rho * (20 if p.update == "sync" else 28) * _effort(game)
     each = 250 if p.update == "sync" else 700 if p.network == "lattice" else 550
     return 0.13 + game.exposed * 1.5 + picking + game.switching * (100 if rho == 1 else each)
 
@@ -139,9 +145,10 @@ def _on_frontier(game: Contest) -> float:
 def _densely(game: Contest, kind: type[Engine]) -> float:
     if kind is RipplesEngine:
         return 3.5 + game.switching * 30
+    copying = game.exposed * game.mean_rho * 15 * _effort(game)
     if game.parameters.network == "lattice" and game.parameters.update != "sync":
-        return 8 + game.switching * 100
-    return 8 + game.exposed * (55 - 40 * game.mean_rho) + game.switching * 60
+        return 8 + game.switching * 100 + copying * (1 - 1 / _effort(game))
+    return 8 + game.exposed * 55 * (1 - game.mean_rho) + copying + game.switching * 60
 
 
 def _in_lanes(pack: list[Game]) -> float:
@@ -149,4 +156,4 @@ def _in_lanes(pack: list[Game]) -> float:
     p, imitating, copying = pack[0].parameters, 1 - pack[0].mean_rho, pack[-1].mean_rho
     in_turn = 0 if p.update == "sync" else 12 if p.network == "lattice" else 20
     switching = min(1, sum(game.switching for game in pack))
-    return 3 + in_turn + 24 * imitating + 25 * copying + 20 * switching
+    return 3 + in_turn + 24 * imitating + 20 * copying * _effort(pack[0]) + 20 * switching

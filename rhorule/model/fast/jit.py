@@ -28,7 +28,7 @@ INLINED = OPTIONS | {"forceinline": True}
 # Modules that no kernel takes code from. numba itself watches the one that defines a kernel.
 _NO_PIECES = (
     *("batches", "choice", "custom", "cycles", "engine", "general", "lane_engine", "model"),
-    *("sampling", "saving", "sheets", "snapshot"),
+    *("sampling", "saving", "scoring", "sheets", "snapshot"),
 )
 
 int64: Any = np.int64  # in a kernel it is the type of every `int`

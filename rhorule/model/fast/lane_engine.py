@@ -1,11 +1,10 @@
-"""The engine of the lanes: it turns games into scores."""
+"""The engine of the lanes."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,60 +16,12 @@ from rhorule.model.fast.engine import Contest, Engine
 from rhorule.model.fast.hashing import words_below
 from rhorule.model.fast.jit import kernel
 from rhorule.model.fast.reach import make_reach
-from rhorule.model.fast.scores import LARGEST_DEGREE, POINT, Scores
+from rhorule.model.fast.scoring import make_scores
 from rhorule.model.fast.tables import Tables
 from rhorule.model.fast.vectors import LANES, aligned_zeros
 from rhorule.model.fast.wiring import Padded
 from rhorule.model.fast.world import COOPERATORS, HAS_ENDED, SWITCHES, World
-from rhorule.model.game import Game
 from rhorule.model.networks.network import Lattice
-
-_ONE = 2**POINT
-_REACH = 32_000  # from the lowest score's whole part to the highest's
-_ROUNDED_DOWN = 2  # what the replicator asks is less than 3 above its estimate
-_ROUNDING = 0.1  # above the error of single precision in a lead
-
-
-class Scoring(NamedTuple):
-    terms: list[int]  # see `scores`
-    unit: float  # a payoff of 1, in whole parts
-    # 0 if scores have no fractions, 1 if they are exact, and 2 if the game is rounded. Whole parts
-    # are out by less than this in a lead.
-    doubt: int
-
-
-def has_scores(game: Contest) -> bool:
-    """Whether payoffs are sums, or one multiple of them, that single precision and scores hold."""
-    p = game.parameters
-    is_sum = p.network == "lattice" or not p.average_payoffs
-    has_room = int(game.arena.degrees[-1]) <= LARGEST_DEGREE
-    return is_sum and has_room and 1e-9 < (p.game.span or 1) < 1e9
-
-
-def scoring(game: Game, degree: int) -> Scoring:
-    """A game's scores on a network whose largest degree this is."""
-    matrix, scale = game.in_whole_numbers()
-    entries, games = [0, *matrix[0], *matrix[1]], max(degree + game.self_play, 1)
-    reach = games * (max(entries) - min(entries) or 1)
-    factors: list[Any] = [_REACH // reach * _ONE, _REACH * _ONE // reach]
-    factors.append(Fraction(_REACH * _ONE, reach))
-    doubt, factor = next((k, x) for k, x in enumerate(factors) if x)
-    # A slope is never rounded to 0, so that a score still tells its case.
-    (p, t), (s, r) = (
-        (low := round(a * factor), low + (round((b - a) * factor) or (b > a) - (b < a)))
-        for a, b in matrix
-    )
-    lowest = 3 * _ONE - games * min(0, p, t, s, r)
-    # A defector's is rounded up, so that its whole part is that of a cooperator's negated.
-    offsets = (_ONE - 1) * (doubt > 0) - lowest - p * game.self_play, lowest + r * game.self_play
-    unit = Fraction(scale * factor * (games if game.average_payoffs else 1), _ONE)
-    return Scoring([p - t, r - s, -p, s, *offsets], float(unit), doubt)
-
-
-def _by_lane(rows: Any, dtype: Any) -> np.ndarray:
-    table = aligned_zeros((len(rows), LANES), dtype)
-    table[:, : len(rows[0])] = rows
-    return table
 
 
 def in_packs(count: int) -> list[slice]:
@@ -127,39 +78,16 @@ class LanesEngine(Engine):
 
     def _lanes(self, contests: Sequence[Contest]) -> lanes.Lanes:
         arena, p = self.arena, self.parameters
-        scorings = [scoring(c.parameters.game, int(arena.degrees[-1])) for c in contests]
-        terms = _by_lane(np.transpose([x.terms for x in scorings]), np.int32)
-        doubts, units = np.transpose([(x.doubt, x.unit) for x in scorings])
-        games = int(arena.degrees[-1]) + p.self_play if p.average_payoffs else 1
-        gaps = units * [(contest.parameters.game.span or 1) / games for contest in contests]
+        scores, scales = make_scores([contest.parameters.game for contest in contests], arena)
         by_bound: Counter[int] = Counter()
         for lane, contest in enumerate(contests):
             by_bound[words_below(contest.mix.rho)] += 1 << lane
         bounds = [(bound - 1, chosen) for bound, chosen in by_bound.items() if bound]
         return lanes.Lanes(
             deal=make_deal(p.update, p.n, arena.network.degrees),
-            scores=Scores(
-                wholes=aligned_zeros((p.n, LANES), np.int16),
-                fractions=aligned_zeros((p.n * doubts.any(), LANES), np.int16),
-                terms=terms,
-                parts=_by_lane(np.vstack(np.divmod(terms, _ONE)), np.int16),
-                sums=aligned_zeros((SWITCHES + 1, LANES), np.int16),
-                bound=np.zeros(1, dtype=np.int64),
-            ),
-            leads=_by_lane([doubts // 2, -doubts], np.int16),
-            replicator=lanes.Replicator(
-                gap=int(gaps.max() * (1 - 1e-9) * 2**17),
-                self_play=int(p.self_play),
-                shares=_by_lane([gaps / gaps.max() * 2**15], np.uint16),
-                margins=_by_lane([doubts + _ROUNDED_DOWN, -doubts], np.int16),
-                asked=np.zeros(BLOCK, dtype=np.uint16),
-            ),
-            fermi=lanes.Fermi(
-                least_rest=1e-12 * p.noise * float(units.max()),
-                units=_by_lane([units], np.float32),
-                margins=_by_lane([doubts + _ROUNDING, -doubts - _ROUNDING], np.float32),
-                asked=np.full(BLOCK, -np.inf, dtype=np.float32),
-            ),
+            scores=scores,
+            scales=scales,
+            least_rest=1e-12 * p.noise * float(scales.units.max()),
             bounds=np.array(bounds, dtype=np.uint32).reshape(-1, 2),
             firsts=arena.cases.firsts,
             causes=np.zeros(p.n * any(contest.is_watched for contest in contests), dtype=np.int64),
@@ -167,6 +95,8 @@ class LanesEngine(Engine):
             verdicts=aligned_zeros((BLOCK,), np.int64),
             picked=np.zeros(BLOCK, dtype=np.uint32),
             spans=np.zeros(BLOCK, dtype=np.int64),
+            trials=np.zeros(BLOCK, dtype=np.uint16),
+            leads=np.full(BLOCK, -np.inf, dtype=np.float32),
         )
 
     def _cases(self, lane: int) -> np.ndarray:

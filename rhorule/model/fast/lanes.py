@@ -1,7 +1,6 @@
 """The kernel for sweeps: a vector of games on one network, a game a lane.
 
-It decides from the whole parts of the `scores`. The few decisions that these leave in doubt are
-made one by one, from the exact tables.
+The few decisions that the `verdicts` leave in doubt are made one by one, from the exact tables.
 """
 
 from __future__ import annotations
@@ -10,7 +9,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32, uint64
+from numpy import uint64
 
 from rhorule.model.fast.dealing import BLOCK, Deal, deal_block
 from rhorule.model.fast.hashing import pick, uniform, word_for, words_under
@@ -18,53 +17,43 @@ from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.reach import Reach, locate, within_reach
 from rhorule.model.fast.rules import (
     FERMI,
+    MORAN,
+    RANDOM,
     REPLICATOR,
     Rules,
     copies_picked,
     imitates_best,
+    loses_place,
     mutates,
+    wins_trials,
 )
 from rhorule.model.fast.schedule import Keys
 from rhorule.model.fast.scores import Scores, begin_as_defector, case_in, pass_on, switch
 from rhorule.model.fast.vectors import (
     WIDTH,
     bits,
-    converted,
     counting_from,
-    high_product,
     load,
     lowest_bit,
-    maximum,
-    minimum,
-    negative,
+    seldom,
     store,
     where,
     without_lowest_bit,
 )
+from rhorule.model.fast.verdicts import (
+    Scales,
+    Visit,
+    asked_in_trial,
+    by_best,
+    by_fitness,
+    by_lead,
+    by_trial,
+    by_trials,
+)
 from rhorule.model.fast.wiring import LATTICE, across, degree, family, first_link, neighbor, span
 from rhorule.model.fast.world import HAS_ENDED, World, in_lane
 
-SURE, POSSIBLE = range(2)  # rows of `leads` and `margins`
 _LOW = 2**32 - 1
-
-
-class Replicator(NamedTuple):
-    """It copies a rival whose lead is above what the draw asks, which is worked out in integers."""
-
-    gap: int  # the widest in one game, of the lane where that is largest, times 2**17
-    self_play: int
-    shares: np.ndarray  # one row: each lane's gap, in 2**15ths of that
-    margins: np.ndarray  # by lane: a lead so much above what is asked is surely enough, or possibly
-    asked: np.ndarray  # by visit of the block: twice the lead, in the lane of the widest gap
-
-
-class Fermi(NamedTuple):
-    """Likewise, in single precision. The random rule is the same, and asks −∞."""
-
-    least_rest: float  # of 1 − a draw. Below it, NaN is asked, and every rival leaves doubt
-    units: np.ndarray  # one row: a payoff of 1
-    margins: np.ndarray
-    asked: np.ndarray  # as a payoff
 
 
 class Lanes(NamedTuple):
@@ -72,9 +61,8 @@ class Lanes(NamedTuple):
 
     deal: Deal
     scores: Scores
-    leads: np.ndarray  # by lane: above these a rival is surely richer, and possibly
-    replicator: Replicator
-    fermi: Fermi
+    scales: Scales
+    least_rest: float  # of 1 − a draw, for rounding in the Fermi rule to be negligible
     bounds: np.ndarray  # for each ρ above 0: the last word that means the secondary rule, and lanes
     firsts: np.ndarray  # by degree: its first case
     causes: np.ndarray  # by player: the lanes whose latest switch was secondary, and a mutation
@@ -83,6 +71,8 @@ class Lanes(NamedTuple):
     verdicts: np.ndarray
     spans: np.ndarray  # as `InFours` has them
     picked: np.ndarray
+    trials: np.ndarray  # what the replicator's draw asks
+    leads: np.ndarray  # what the Fermi rule's does; the random rule asks −∞
 
 
 class LanesSync(NamedTuple):
@@ -173,7 +163,7 @@ def _share_out(lanes: Lanes, world: World, rule: int, first: int, visits: int, l
         secondary = where(words <= lanes.bounds[row, 0], chosen, secondary)
     store(lanes.secondary, first, secondary)
     imitating, copying = bits(secondary != live) & visits, bits(secondary != 0) & visits
-    wiring, left = world.wiring, copying
+    wiring, left = world.wiring, copying * (rule <= RANDOM)
     if family(wiring) != LATTICE:  # so that no visit need wait to know how long its loop is
         for place in range(WIDTH):
             k = uint64(first + place)
@@ -182,22 +172,18 @@ def _share_out(lanes: Lanes, world: World, rule: int, first: int, visits: int, l
         k, left = _next_visit(first, left)
         i, link, count = _visited(lanes, wiring, k)
         j = across(wiring, i, link + pick(block.words[k], count))
-        more = degree(wiring, j) - count
-        games = count + (more & ~(more >> 63)) + lanes.replicator.self_play
-        lanes.picked[k] = j
+        lanes.picked[k], stream = j, block.streams[k]
         if rule == REPLICATOR:
-            draw = block.streams[k] >> uint64(32)
-            lanes.replicator.asked[k] = draw * uint64(games * lanes.replicator.gap) >> uint64(48)
+            lanes.trials[k] = asked_in_trial(lanes.scales, count, degree(wiring, j), stream)
         elif rule == FERMI:
-            chance = uniform(block.streams[k])
-            asked = world.noise * math.log(chance / (1 - chance))
-            lanes.fermi.asked[k] = asked if 1 - chance > lanes.fermi.least_rest else math.nan
+            draw = uniform(stream)
+            lead = world.noise * math.log(draw / (1 - draw))
+            lanes.leads[k] = lead if 1 - draw > lanes.least_rest else math.nan
     return imitating, copying
 
 
 @piece
-def _visited(lanes: Lanes, wiring: Any, k: Any) -> tuple[int, int, int]:
-    """The player, its first link and its degree."""
+def _visited(lanes: Lanes, wiring: Any, k: Any) -> Visit:
     i = int64(lanes.deal.block.players[k])
     if family(wiring) == LATTICE:
         return i, int64(first_link(wiring, i)), degree(wiring, i)
@@ -226,9 +212,9 @@ def _screen(
         verdicts[k] = _imitating(lanes, wiring, k, live)
     while copying:
         k, copying = _next_visit(first, copying)
-        verdicts[k] |= _copying(lanes, rule, k)
+        verdicts[k] |= _copying(lanes, wiring, rule, k)
     due = bits(load(verdicts, first) != 0)
-    if world.mutation:
+    if seldom(world.mutation):
         words = word_for(keys.mutation, load(lanes.deal.block.slots, first))
         due |= words_under(words, world.mutation) & (asked[0] | asked[1])
     return due
@@ -237,51 +223,34 @@ def _screen(
 @piece
 def _verdict(lanes: Lanes, world: World, rule: int, k: Any, live: int) -> int:
     verdict = _imitating(lanes, world.wiring, k, live) if lanes.secondary[k] != live else 0
-    return verdict | _copying(lanes, rule, k) if lanes.secondary[k] else verdict
+    return verdict | _copying(lanes, world.wiring, rule, k) if lanes.secondary[k] else verdict
 
 
 @piece
 def _imitating(lanes: Lanes, wiring: Any, k: Any, live: int) -> int:
     """The verdict of unconditional imitation on visit k."""
-    wholes, (i, link, count) = lanes.scores.wholes, _visited(lanes, wiring, k)
-    own = load(wholes, i)
-    highest, lowest, end = maximum(own, 0), minimum(own, 0), link + count
-    while True:
-        a, b = load(wholes, across(wiring, i, link)), load(wholes, across(wiring, i, link + 1))
-        c, d = load(wholes, across(wiring, i, link + 2)), load(wholes, across(wiring, i, link + 3))
-        highest = maximum(highest, maximum(maximum(a, b), maximum(c, d)))
-        lowest = minimum(lowest, minimum(minimum(a, b), minimum(c, d)))
-        link += 4
-        if link >= end:
-            break
-    lead, primary = _rivals_lead(own, highest + lowest), lanes.secondary[k] ^ live
-    sure, possible = bits(lead > load(lanes.leads, SURE)), bits(lead > load(lanes.leads, POSSIBLE))
+    sure, possible = by_best(lanes.scales, lanes.scores.wholes, wiring, _visited(lanes, wiring, k))
+    primary = lanes.secondary[k] ^ live
     return (sure & primary) << 32 | possible & primary
 
 
 @piece
-def _copying(lanes: Lanes, rule: int, k: Any) -> int:
+def _copying(lanes: Lanes, wiring: Any, rule: int, k: Any) -> int:
     """The verdict of the secondary rule on visit k."""
-    wholes, replicator, fermi = lanes.scores.wholes, lanes.replicator, lanes.fermi
-    own, theirs = load(wholes, lanes.deal.block.players[k]), load(wholes, lanes.picked[k])
-    rivals = bits((own ^ theirs) < 0) & lanes.secondary[k]
-    lead = _rivals_lead(own, own + theirs)
-    if rule == REPLICATOR:
-        least = high_product(load(replicator.shares, 0), replicator.asked[k])
-        margins = replicator.margins
-        sure = bits(lead > least + load(margins, SURE))
-        possible = bits(lead > least + load(margins, POSSIBLE))
+    scales, wholes, block = lanes.scales, lanes.scores.wholes, lanes.deal.block
+    if not seldom(rule > RANDOM):
+        own, theirs = load(wholes, block.players[k]), load(wholes, lanes.picked[k])
+        if not seldom(rule != REPLICATOR):
+            sure, possible = by_trial(scales, own, theirs, lanes.trials[k])
+        else:
+            sure, possible = by_lead(scales, own, theirs, lanes.leads[k])
     else:
-        margin = converted(lead, float32) - load(fermi.units, 0) * fermi.asked[k]
-        sure = bits(margin > load(fermi.margins, SURE))
-        possible = ~bits(margin <= load(fermi.margins, POSSIBLE))
-    return (sure & rivals) << 32 | possible & rivals
-
-
-@piece
-def _rivals_lead(own: Any, both: Any) -> Any:
-    """From the sum of a cooperator's score and a defector's."""
-    return where(own > 0, negative(both), both)
+        visit, stream = _visited(lanes, wiring, k), block.streams[k]
+        if rule == MORAN:
+            sure, possible = by_fitness(scales, wholes, wiring, visit, stream)
+        else:
+            sure, possible = by_trials(scales, wholes, wiring, visit, stream)
+    return (sure & lanes.secondary[k]) << 32 | possible & lanes.secondary[k]
 
 
 @piece
@@ -291,16 +260,14 @@ def _moving(
     """The lanes in which visit k ends in a switch."""
     block, moving = lanes.deal.block, verdict >> 32 & _LOW
     unsure = verdict & _LOW ^ moving
-    while unsure:
+    while seldom(unsure):
         lane, unsure = lowest_bit(unsure), without_lowest_bit(unsure)
         moving |= _exactly(lanes, in_lane(world, lane), rules.secondary, k, lane) << lane
     mutated = live * mutates(world, keys.mutation, block.slots[k])
     moving ^= mutated
-    if len(lanes.causes):
-        earlier = lanes.causes[block.players[k]] & ~(moving << 32 | moving)
-        lanes.causes[block.players[k]] = earlier | (mutated << 32 | lanes.secondary[k]) & (
-            moving << 32 | moving
-        )
+    if seldom(len(lanes.causes)):
+        i, both = block.players[k], moving << 32 | moving
+        lanes.causes[i] = lanes.causes[i] & ~both | (mutated << 32 | lanes.secondary[k]) & both
     return moving
 
 
@@ -308,14 +275,17 @@ def _moving(
 def _exactly(lanes: Lanes, world: World, rule: int, k: Any, lane: int) -> Any:
     """Whether visit k ends in a switch in this lane, from the cases that its rule looks at."""
     wiring, block, is_secondary = world.wiring, lanes.deal.block, lanes.secondary[k] >> lane & 1
-    i, j = int64(block.players[k]), int64(lanes.picked[k])
-    for position in range(-1, 1 if is_secondary else degree(wiring, i)):
-        other = i if position < 0 else j if is_secondary else neighbor(wiring, i, position)
+    i, j, stream = int64(block.players[k]), int64(lanes.picked[k]), block.streams[k]
+    looks_at_one = is_secondary and rule <= RANDOM
+    for position in range(-1, 1 if looks_at_one else degree(wiring, i)):
+        other = i if position < 0 else j if looks_at_one else neighbor(wiring, i, position)
         first = lanes.firsts[uint64(degree(wiring, other))]
         world.cases[uint64(other)] = first + case_in(lanes.scores, wiring, other, lane)
-    if is_secondary:
-        return copies_picked(rule, True, world, i, j, block.streams[k])
-    return imitates_best(world, i)
+    if not is_secondary:
+        return imitates_best(world, i)
+    if looks_at_one:
+        return copies_picked(rule, True, world, i, j, stream)
+    return loses_place(world, i, stream) if rule == MORAN else wins_trials(True, world, i, stream)
 
 
 @piece

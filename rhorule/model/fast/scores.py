@@ -13,7 +13,7 @@ import numpy as np
 from numpy import int16, int32, uint64
 
 from rhorule.model.fast.jit import int64, piece
-from rhorule.model.fast.vectors import converted, flags, load, store, where
+from rhorule.model.fast.vectors import converted, flags, load, seldom, store, where
 from rhorule.model.fast.wiring import across, degree, first_link
 from rhorule.model.fast.world import CD_EDGES, COOPERATORS, SWITCHES, World
 
@@ -70,7 +70,7 @@ def switch(scores: Scores, world: World, i: int, moving: int) -> None:
     store(sums, CD_EDGES, load(sums, CD_EDGES) - gain * (cooperating + cooperating - k))
     store(sums, SWITCHES, load(sums, SWITCHES) + (gain & 1))
     bound[0] += k + 1
-    if bound[0] >= 2**15 - 1 - LARGEST_DEGREE:
+    if seldom(bound[0] >= 2**15 - 1 - LARGEST_DEGREE):
         pass_on(scores, world)
 
 

@@ -275,6 +275,17 @@ def flags(typing: Any, word: Any, like: Any) -> Any:
 
 
 @intrinsic
+def seldom(typing: Any, condition: Any) -> Any:
+    """The condition, with a hint that the code under it should not take the others' registers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        holds = context.cast(builder, args[0], condition, types.boolean)
+        return _call(builder, "llvm.expect.i1", holds.type, holds, holds.type(0))
+
+    return types.boolean(condition), emit
+
+
+@intrinsic
 def lowest_bit(typing: Any, word: Any) -> Any:
     """The position of the lowest set bit; 64 if there is none."""
     return types.int64(types.int64), lambda c, b, s, args: b.cttz(args[0], ir.IntType(1)(0))

@@ -26,7 +26,7 @@ games = st.fixed_dictionaries(
     {"S": sucker, "T": temptation, "rho": st.sampled_from([0, 0.05, 0.3, 0.8, 1])}
 )
 variations = st.fixed_dictionaries(
-    {"rule": st.sampled_from(["replicator", "fermi", "random"])},
+    {"rule": st.sampled_from(["replicator", "fermi", "random", "moran", "multiple_replicator"])},
     optional={
         "mutation": st.just(0.003),
         "zealots": st.just(0.05),
@@ -85,11 +85,12 @@ def test_rounded_scores_leave_ties_to_the_exact_tables():
 
 
 @pytest.mark.parametrize("update", ["sync", "async"])
-def test_leads_that_only_the_scores_fractions_show(update):
+@pytest.mark.parametrize("rule", ["replicator", "fermi", "moran", "multiple_replicator"])
+def test_leads_that_only_the_scores_fractions_show(update, rule):
     # A star's centre makes the whole parts so coarse that most leads among the others vanish.
     graph = nx.barabasi_albert_graph(4000, 2, seed=1)
     graph.add_edges_from((0, leaf) for leaf in range(1, 4000))
-    base = Parameters(network=graph, update=update, R=0.1, rho=0.4)
+    base = Parameters(network=graph, update=update, rule=rule, R=0.1, rho=0.4)
     points = [base.replace(S=s, T=t) for s, t in [(-0.013, 0.137), (-9, 0.1001), (0.1, np.e)]]
     assert_agrees(LanesEngine, points, 2, 12)
     graph.add_edges_from((0, leaf) for leaf in range(4000, 4100))
@@ -106,7 +107,7 @@ def test_more_games_than_a_vector_holds():
 @given(st.integers(3, 70), st.sampled_from([4, 8]), games, variations, seeds)
 def test_switches_reach_around_a_lattice_of_any_size(side, degree, game, variations, seed):
     point = Parameters(n=side * side, degree=degree, update="async", **game, **variations)
-    for kind in (RipplesEngine, LanesEngine):
+    for kind in set(kernels_for(point)) - {VisitsEngine}:
         assert_agrees(kind, [point], seed, 8)
 
 
