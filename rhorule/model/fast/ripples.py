@@ -35,6 +35,7 @@ from rhorule.model.fast.vectors import (
     highest_bit,
     load,
     lowest_bit,
+    seldom,
     store,
     where,
     without_lowest_bit,
@@ -120,7 +121,7 @@ def _guess_again(
     _look_around(ripples, planes, strategies, width, cell, vector)
     moving, picking, unsure = sort_out(stencil, rules, lane, planes, _CENTRE, cell, vector)
     unsure |= picking
-    while unsure:
+    while seldom(unsure):
         place, unsure = lowest_bit(unsure), without_lowest_bit(unsure)
         i = int64(stencil.slots[uint64(cell + place)])
         moving |= _switches(ripples, world, rules, keys, i, _CENTRE + place) << place
@@ -131,7 +132,7 @@ def _guess_again(
     store(ripples.guesses, cell, where(flags(changed, guesses), guesses ^ 1, guesses))
     _doubt_around(ripples, width, cell + lowest_bit(changed), cell + highest_bit(changed))
     changed &= ripples.edges[uint64(vector)]
-    while changed:
+    while seldom(changed):
         _repeat_in_halo(ripples, width, cell + lowest_bit(changed))
         changed = without_lowest_bit(changed)
     return True

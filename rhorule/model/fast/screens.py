@@ -13,7 +13,17 @@ import numpy as np
 from rhorule.model.fast.hashing import pick_word
 from rhorule.model.fast.jit import piece
 from rhorule.model.fast.rules import MORAN, RANDOM, REPLICATOR
-from rhorule.model.fast.vectors import bits, load, look_up, maximum, minimum, negative, store, where
+from rhorule.model.fast.vectors import (
+    bits,
+    load,
+    look_up,
+    maximum,
+    minimum,
+    negative,
+    seldom,
+    store,
+    where,
+)
 from rhorule.model.fast.wiring import degree, neighbor
 
 _ODDS = 2  # the first of their rows in `Tables.screens`
@@ -67,10 +77,9 @@ def screen(
             theirs = load(standings, neighbor(wiring, cell, position))
             highest, lowest = maximum(highest, theirs), minimum(lowest, theirs)
         imitates = bits(where(mine > 0, highest + lowest, negative(highest + lowest)) < 0)
-        if rule == MORAN:
-            may_copy = bits((highest ^ lowest) < 0)
-        elif rule > RANDOM:  # a rival earns more
-            may_copy = bits(where(mine > 0, lowest + mine, negative(highest + mine)) < 0)
+        if seldom(rule > RANDOM):
+            poorer = where(mine > 0, lowest + mine, negative(highest + mine))
+            may_copy = bits((highest ^ lowest if rule == MORAN else poorer) < 0)
     if asked[1] and rule <= RANDOM:
         plane = cases if asked[2] else standings
         picked = _one_of_four(wiring, plane, cell, picks, 0)

@@ -29,7 +29,9 @@ from rhorule.model.machine import cores_for_a_run
 _LEAST_PLAYERS_A_SHEET = 200_000
 _LEAST_ROWS_A_SHEET = 64
 _ROWS_A_GENERATION_APART = 80  # so that a twentieth of the work goes on copies
-_WORTH_STREAMS = 0.8  # the games' total ρ from which it pays to deal everyone's further draw
+# Dealing everyone's further draw, and each game's use of it, cost as much as if these shares of the
+# players had an unlike neighbour and followed the secondary rule.
+_DEALING_STREAMS, _USING_STREAMS = 0.75, 0.04
 
 
 class Sheet:
@@ -66,7 +68,8 @@ class Sheet:
         deal.words[:] = 127  # as they stay if no game needs them
         # A word that ties with its bound is looked at again, so rounding here does not matter.
         bounds = (np.minimum(world.rho * 256, 255).astype(np.int16) - 128).astype(np.int8)
-        is_worth_streams = world.rho.mean(1).sum() > _WORTH_STREAMS * is_sync
+        saved = sum(game.mean_rho * game.exposed - _USING_STREAMS for game in engine.contests)
+        is_worth_streams = saved > _DEALING_STREAMS if is_sync else world.rho.any()
         self.schedule = stencil.Stencil(
             rows=self._rows,
             first=first,

@@ -36,6 +36,7 @@ from rhorule.model.fast.vectors import (
     count_bits,
     flags,
     load,
+    seldom,
     store,
     where,
 )
@@ -118,7 +119,7 @@ def deal_once(stencil: Stencil, world: World, keys: Keys, cell: int, vector: int
         marks = marks | load(picks, place)
     if stencil.needs_streams:
         store(streams, place, top_bits(wide_words(keys.stream, slots)))
-    if world.mutation:
+    if seldom(world.mutation):
         is_mutant = word_for(keys.mutation, slots) <= world.mutation - 1
         marks = where(is_mutant, marks | _MUTANT, marks)
     store(picks, place, marks)
@@ -182,11 +183,12 @@ def _play_band(
         moving, may_copy, rest = sort_out(stencil, rules, lane, planes, cell, cell, vector)
         store(strategies, cell, where(flags(moving, own), own ^ 1, own) & 1)
         picking = append_bits(may_copy, cell, pickers, picking)
-        unsure = append_bits(rest, cell, others, unsure)
+        if seldom(rest):
+            unsure = append_bits(rest, cell, others, unsure)
     for k in range(picking):
         cell = pickers[k]
         stream = stream_for(keys.stream, stencil.slots[uint64(cell)])
-        if rules.secondary <= RANDOM:
+        if not seldom(rules.secondary > RANDOM):
             j = cell + stencil.steps[uint64(deal.picks[uint64(cell - begin)])]
             strategies[uint64(cell)] ^= copies_picked(rules.secondary, True, world, cell, j, stream)
         elif rules.secondary == MORAN:
