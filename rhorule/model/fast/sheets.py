@@ -82,6 +82,8 @@ class Sheet:
             needs_streams=engine.rules.secondary <= RANDOM and bool(is_worth_streams),
             standings=aligned_zeros((cells,), np.int8),
             lists=np.empty((2, (band + 1) * WIDTH * is_sync), dtype=np.int64),
+            picking_slots=aligned_zeros((band * WIDTH * is_sync,), np.uint32),
+            picking_streams=aligned_zeros((band * WIDTH * is_sync,), np.uint64),
             strategies=laid_out([contest.strategies for contest in engine.contests]),
             bounds=laid_out(list(bounds)) if bounds.shape[1] > 1 else bounds.repeat(WIDTH, 1),
             asked=np.column_stack([world.rho.min(1) < 1, world.rho.max(1) > 0]),

@@ -68,6 +68,8 @@ class Stencil(NamedTuple):
     needs_streams: bool
     standings: np.ndarray  # by cell, of the game in hand
     lists: np.ndarray  # two, of cells
+    picking_slots: np.ndarray  # for the first list
+    picking_streams: np.ndarray
     # The rest are by lane.
     strategies: np.ndarray  # by cell
     bounds: np.ndarray  # ρ's top byte, for one vector or by cell
@@ -186,8 +188,13 @@ def _play_band(
         if seldom(rest):
             unsure = append_bits(rest, cell, others, unsure)
     for k in range(picking):
-        cell = pickers[k]
-        stream = stream_for(keys.stream, stencil.slots[uint64(cell)])
+        stencil.picking_slots[k] = stencil.slots[uint64(pickers[k])]
+    for k in range(0, picking, WIDTH):
+        store(
+            stencil.picking_streams, k, wide_words(keys.stream, load(stencil.picking_slots, k)) | 1
+        )
+    for k in range(picking):
+        cell, stream = pickers[k], stencil.picking_streams[k]
         if not seldom(rules.secondary > RANDOM):
             j = cell + stencil.steps[uint64(deal.picks[uint64(cell - begin)])]
             strategies[uint64(cell)] ^= copies_picked(rules.secondary, True, world, cell, j, stream)
