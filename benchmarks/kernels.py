@@ -17,7 +17,7 @@ from rhorule import FastRhoModel, Parameters, Player, RhoModel, rule, simulate, 
 from rhorule.analysis.validation import SECONDARY_RULES
 from rhorule.model.fast.engine import Arena, Contest, FrontierEngine, VisitsEngine
 from rhorule.model.fast.lane_engine import LanesEngine
-from rhorule.model.fast.sheets import StencilEngine
+from rhorule.model.fast.sheets import RipplesEngine, StencilEngine
 from rhorule.model.machine import CORES_A_RUN
 from rhorule.model.start import make_start
 
@@ -58,10 +58,13 @@ def kernels() -> None:
     for title, kind, setting, games in (
         ("Stencil, one busy game", StencilEngine, BUSY, 1),
         ("Stencil, 32 busy games", StencilEngine, BUSY, 32),
+        ("Ripples, one busy game", RipplesEngine, BUSY | asynchronous, 1),
+        ("Ripples, Fig. 1's game", RipplesEngine, asynchronous, 1),
         ("Frontier, Barabási-Albert", FrontierEngine, SCALE_FREE, 1),
         ("Frontier, Fig. 1's game, asynchronous", FrontierEngine, asynchronous, 1),
         ("Lanes, 32 busy games, asynchronous lattice", LanesEngine, BUSY | asynchronous, 32),
         ("Lanes, 32 games, Barabási-Albert, ρ = 1", LanesEngine, SCALE_FREE | {"rho": 1}, 32),
+        ("Lanes, the same, Moran rule", LanesEngine, SCALE_FREE | {"rho": 1, "rule": "moran"}, 32),
     ):
         point = Parameters(**setting)
         arena = Arena(make_start(point, 1))

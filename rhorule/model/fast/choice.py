@@ -38,11 +38,15 @@ def kernels_for(game: Contest) -> list[type[Engine]]:
     is_screened = is_usual and (secondary != UNCONDITIONAL or not np.any(mix.rho))
     if p.network == "lattice" and p.update == "sync" and is_screened:
         return [StencilEngine]
-    kinds: list[type[Engine]] = [FrontierEngine] * (p.update != "random-site")
-    has_lanes = is_usual and secondary != UNCONDITIONAL and fits_lanes(p) and has_scores(game)
-    is_async_lattice = p.network == "lattice" and p.update == "async"
-    has_ripples = is_async_lattice and is_usual and secondary <= RANDOM
-    return [*kinds, VisitsEngine, *[RipplesEngine] * has_ripples, *[LanesEngine] * has_lanes]
+    has_ripples = p.network == "lattice" and p.update == "async" and secondary <= RANDOM
+    has_lanes = secondary != UNCONDITIONAL and fits_lanes(p) and has_scores(game)
+    can_play = {
+        RipplesEngine: is_usual and has_ripples,
+        FrontierEngine: p.update != "random-site",
+        VisitsEngine: True,
+        LanesEngine: is_usual and has_lanes,
+    }
+    return [kind for kind, can in can_play.items() if can]
 
 
 def choices(game: Contest, updates: int) -> list[type[Engine]]:
@@ -144,7 +148,7 @@ def _on_frontier(game: Contest) -> float:
 
 def _densely(game: Contest, kind: type[Engine]) -> float:
     if kind is RipplesEngine:
-        return 3.5 + game.switching * 30
+        return 3.5 + game.switching * 55
     copying = game.exposed * game.mean_rho * 15 * _effort(game)
     if game.parameters.network == "lattice" and game.parameters.update != "sync":
         return 8 + game.switching * 100 + copying * (1 - 1 / _effort(game))

@@ -100,11 +100,10 @@ def _list_candidates(frontier: Frontier, world: World, rules: Rules, keys: Keys,
         slots = counting_from(first)
         mutants = words_under(word_for(keys.mutation, slots), world.mutation)
         count = append_bits(mutants & bits(slots < world.n), first, players, count)
-    prune(roll, world)
+    prune(roll, world, frontier.guards.bars)
     length = roll.state[LENGTH]
     for first in range(0, length, WIDTH):
-        slots, due = load(roll.players, first), -1 if length - first >= WIDTH else 0
-        due |= (1 << (length - first & WIDTH - 1)) - 1
+        slots, due = load(roll.players, first), bits(counting_from(first) < length)
         if world.mutation:
             due &= ~words_under(word_for(keys.mutation, slots), world.mutation)
         word = word_for(keys.rule, slots)

@@ -105,7 +105,8 @@ def _begin(ripples: Ripples, world: World, strategies: Any) -> None:
         unlike = own * 0
         for position in range(degree(world.wiring, cell)):
             unlike = unlike | own ^ load(strategies, neighbor(world.wiring, cell, position))
-        ripples.is_due[uint64(ripples.margin + vector)] = bits(unlike != 0) | world.mutation != 0
+        is_due = bits(unlike != 0) != 0 or world.mutation > 0
+        ripples.is_due[uint64(ripples.margin + vector)] = is_due
 
 
 @piece

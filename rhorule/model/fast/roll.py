@@ -6,7 +6,7 @@ going over it will be.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -15,21 +15,21 @@ from rhorule.model.fast.jit import int64, piece
 from rhorule.model.fast.vectors import WIDTH
 from rhorule.model.fast.world import World, unlike
 
-LENGTH, WORK = range(2)
+LENGTH, WORK, _PRUNED_AT = range(3)
 
 
 class Roll(NamedTuple):
     players: np.ndarray
     lacking: np.ndarray  # by place: whether the player may be without a proof (see `guards`)
     places: np.ndarray  # by player; one that is not listed has a spare place, `world.n`
-    state: np.ndarray  # its length, and the links that switches have followed since it was pruned
+    state: np.ndarray  # its length; the links that switches have followed, now and when last pruned
 
 
 def make_roll(is_exposed: np.ndarray) -> Roll:
     n, listed = len(is_exposed), np.flatnonzero(is_exposed)
     players, places = np.zeros(n + WIDTH, dtype=np.uint32), np.full(n, n, dtype=np.uint32)
     players[: len(listed)], places[listed] = listed, np.arange(len(listed))
-    return Roll(players, np.ones(n + WIDTH, dtype=np.int8), places, np.array([len(listed), 0]))
+    return Roll(players, np.ones(n + WIDTH, dtype=np.int8), places, np.array([len(listed), 0, 0]))
 
 
 @piece
@@ -47,13 +47,16 @@ def note(roll: Roll, i: int, lacks_proof: bool) -> None:
 
 
 @piece
-def prune(roll: Roll, world: World) -> None:
-    if roll.state[WORK] > roll.state[LENGTH]:
-        length = 0
-        for place in range(roll.state[LENGTH]):
-            i = int64(roll.players[place])
-            roll.players[uint64(length)], roll.lacking[uint64(length)] = i, roll.lacking[place]
+def prune(roll: Roll, world: World, bars: Any) -> None:
+    """Now and then it goes over all players, so that a large network is read in order."""
+    work, state = roll.state[WORK], roll.state
+    if work - state[_PRUNED_AT] > state[LENGTH]:
+        is_whole, length = work > world.n, 0
+        for place in range(world.n if is_whole else state[LENGTH]):
+            i = place if is_whole else int64(roll.players[place])
             is_kept = unlike(world, i) > 0
+            roll.players[uint64(length)], roll.lacking[uint64(length)] = i, bars[uint64(i)] == 0
             roll.places[uint64(i)] = length + (world.n - length) * (not is_kept)
             length += is_kept
-        roll.state[LENGTH], roll.state[WORK] = length, 0
+        state[LENGTH] = length
+        state[WORK] = state[_PRUNED_AT] = 0 if is_whole else work
