@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from rhorule.model.fast.hashing import all_below, wide_words, word_for
+from rhorule.model.fast.hashing import all_below, streams_for, wide_words, word_for
 from rhorule.model.fast.jit import piece
 from rhorule.model.fast.schedule import Keys
 from rhorule.model.fast.vectors import WIDTH, aligned_zeros, counting_from, load, store
@@ -65,5 +65,5 @@ def deal_block(deal: Deal, world: World, keys: Keys, first: int) -> int:
         count = kept
     for k in range(0, count, WIDTH):
         store(words, k, word_for(keys.rule, load(slots, k)))
-        store(streams, k, wide_words(keys.stream, load(slots, k)) | 1)
+        store(streams, k, streams_for(keys.stream, load(slots, k)))
     return count

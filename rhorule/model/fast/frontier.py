@@ -119,16 +119,17 @@ def _list_candidates(frontier: Frontier, world: World, rules: Rules, keys: Keys,
         for k in range(copying):
             players[uint64(count + k)] = roll.players[secondaries[k]]
         return count + copying
-    # Under asynchronous update payoffs may change before a player's turn.
-    any_rival = -(not (sync and rules.secondary == REPLICATOR))
+    any_rival = -(rules.secondary != REPLICATOR)
     for k in range(copying):
         i, word = int64(roll.players[secondaries[k]]), words[secondaries[k]]
         j = picked_neighbor(world, i, word)
-        own, theirs = standing(world, i), standing(world, j)
+        if sync:
+            own, theirs = standing(world, i), standing(world, j)
+            may_copy = (own ^ theirs) & (own ^ own + theirs | any_rival) < 0
+        else:  # payoffs may change before the player's turn
+            may_copy = differ(world, i, j)
         players[uint64(count)] = i
-        count += (
-            (own ^ theirs) & (own ^ own + theirs | any_rival) < 0 if sync else differ(world, i, j)
-        )
+        count += may_copy
     return count
 
 

@@ -99,6 +99,12 @@ def stream_for(key: Any, slot: int) -> Any:
 
 
 @piece
+def streams_for(key: Any, slots: Any) -> Any:
+    """`stream_for` for a vector of slots."""
+    return wide_words(key, slots) | 1
+
+
+@piece
 def numerator(stream: Any) -> Any:
     """The 52 bits of a stream's state that make its number."""
     return int64(stream >> uint64(12))

@@ -108,9 +108,8 @@ class LanesInTurn(NamedTuple):
         for start in range(0, world.n, BLOCK):
             count = deal_block(lanes.deal, world, keys, start)
             for first in range(0, count, WIDTH):
-                due = stale = bits(counting_from(first) < count)
-                visits = due
-                imitating, copying = _share_out(lanes, world, rule, first, due, live)
+                due = stale = visits = bits(counting_from(first) < count)
+                imitating, copying = _share_out(lanes, world, rule, first, visits, live)
                 if screens:
                     stale &= ~bits(locate(self.reach, load(lanes.deal.block.players, first)))
                     asked = imitating & ~stale, copying & ~stale

@@ -46,7 +46,7 @@ class Sheet:
         self._first = first = (HALO * width // WIDTH + 3) * WIDTH
         cells = first + ((self._rows + HALO) * width // WIDTH + 3) * WIDTH
         rows = np.arange(own.start - margin, own.stop + margin) % side
-        lanes, vectors = len(engine.contests), -(-self._rows * width // WIDTH)
+        lanes, self._vectors = len(engine.contests), -(-self._rows * width // WIDTH)
 
         def laid_out(by_player: list[np.ndarray], outside: int = 0) -> np.ndarray:
             array = aligned_zeros((len(by_player), cells), np.int8)
@@ -62,7 +62,7 @@ class Sheet:
         np.add(side * rows[:, None], np.arange(side), out=self.grid(slots), casting="unsafe")
         self.own(counted)[:] = True
         is_sync = engine.parameters.update == "sync"
-        band = min(vectors, stencil.BAND) if lanes == 1 and is_sync else vectors
+        band = min(self._vectors, stencil.BAND) if lanes == 1 and is_sync else self._vectors
         words, picks, streams = aligned_zeros((3, band * WIDTH), np.int8)
         deal = stencil.Deal(words, picks, streams, np.zeros(band, dtype=bool))
         deal.words[:] = 127  # as they stay if no game needs them
@@ -95,7 +95,7 @@ class Sheet:
 
     def as_bits(self, by_cell: np.ndarray) -> np.ndarray:
         """A number for each vector."""
-        cells = by_cell[self._first :][: -(-self._rows * self._width // WIDTH) * WIDTH]
+        cells = by_cell[self._first :][: self._vectors * WIDTH]
         return np.packbits(cells, bitorder="little").view("<i8")
 
     def own(self, by_cell: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from rhorule.model.fast.hashing import stream_for, wide_words, word_for
+from rhorule.model.fast.hashing import stream_for, streams_for, wide_words, word_for
 from rhorule.model.fast.jit import piece
 from rhorule.model.fast.rules import (
     MORAN,
@@ -190,9 +190,7 @@ def _play_band(
     for k in range(picking):
         stencil.picking_slots[k] = stencil.slots[uint64(pickers[k])]
     for k in range(0, picking, WIDTH):
-        store(
-            stencil.picking_streams, k, wide_words(keys.stream, load(stencil.picking_slots, k)) | 1
-        )
+        store(stencil.picking_streams, k, streams_for(keys.stream, load(stencil.picking_slots, k)))
     for k in range(picking):
         cell, stream = pickers[k], stencil.picking_streams[k]
         if not seldom(rules.secondary > RANDOM):
