@@ -1,8 +1,7 @@
-"""From a request to machine code: the passes, numba, and the caches in memory and on disk."""
+"""From a request to machine code: the passes, and the programs that stay in memory."""
 
 from __future__ import annotations
 
-import hashlib
 import sys
 import threading
 from collections import OrderedDict
@@ -10,22 +9,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import lru_cache, partial
-from types import FunctionType
+from functools import partial
 from typing import Any
-
-import llvmlite.binding
-import numba
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from rhorule.agents.custom import Rule
 from rhorule.agents.player import Player
 from rhorule.model.compiler import assembly, calls, columns, flow
 from rhorule.model.compiler.faults import Dead, Fault, Refusal
 from rhorule.model.compiler.library import schedule
+from rhorule.model.compiler.machine_code import machine_code
 from rhorule.model.compiler.outside import Surroundings
 from rhorule.model.compiler.translation import Facts, Frame, Getter, Request, Translation, Watch
 
@@ -146,7 +138,7 @@ def _compile(request: Request, surroundings: Surroundings) -> Program:
     return Program(
         request,
         c.refusals[0] if c.refusals else None,
-        None if c.refusals else _machine_code(c.ir.text()),
+        None if c.refusals else machine_code(c.ir.text()),
         c.ir.words,
         c.inputs,
         c.constants,
@@ -155,35 +147,3 @@ def _compile(request: Request, surroundings: Surroundings) -> Program:
         list(c.watches.values()),
         columns.sources(c),
     )
-
-
-def _entry(context: int, entry: int) -> int:
-    return _program(context, entry)  # type: ignore[name-defined]  # noqa: F821
-
-
-@lru_cache(maxsize=256)
-def _machine_code(text: str) -> Any:
-    """A C function, which numba optimizes and caches.
-
-    Its name in the cache is a digest of the assembly itself, so no change to the user's code, to
-    what that reads or to the compiler can ever meet a stale entry.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        module = llvmlite.binding.parse_assembly(text.replace(assembly.NAME, name))
-        module.triple, module.data_layout = builder.module.triple, builder.module.data_layout
-        module.verify()
-        context.active_code_library.add_llvm_module(module)
-        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 2)
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-    signature = types.int64(types.int64, types.int64)
-    digest = hashlib.sha256(f"{text} {llvmlite.binding.get_host_cpu_name()}".encode()).hexdigest()
-    name = f"{assembly.NAME}_{digest[:32]}"
-    names = {"__name__": __name__, "_program": intrinsic(lambda typing, a, b: (signature, emit))}
-    function = FunctionType(_entry.__code__, names)
-    function.__qualname__ += name
-    try:
-        return numba.cfunc(signature, cache=True, _nrt=False)(function)
-    except Exception:  # no folder can hold the cache, or its file is damaged
-        return numba.cfunc(signature, _nrt=False)(function)

@@ -12,11 +12,12 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar
 
-import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import event
 from numba.extending import overload, register_jitable
+
+from rhorule.model.code_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,11 +26,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"_nrt": False, "error_model": "numpy"}
 INLINED = OPTIONS | {"forceinline": True}
 
-# Modules that no kernel takes code from. numba itself watches the one that defines a kernel.
+# Modules that no kernel takes code from. The cache itself watches the one that defines a kernel.
 _NO_PIECES = (
     *("batches", "choice", "custom", "cycles", "engine", "general", "lane_engine", "model"),
     *("sampling", "saving", "scoring", "sheets", "snapshot"),
 )
+# Files outside this folder whose constants the kernels embed.
+_CONSTANTS = ("model/draws.py", "agents/moves.py", "model/compiler/assembly.py")
 
 int64: Any = np.int64  # in a kernel it is the type of every `int`
 
@@ -74,19 +77,16 @@ def _kinds(value: Any) -> Any:
 
 
 def _compile(function: Any, example: tuple, on_disk: bool) -> Callable[..., Any]:
-    # numba names a cache file after its function, and looks for changes in that one source file.
-    # A name per variant, processor and version of all the sources means that no stale kernel is
-    # loaded and that processes compiling different variants never write the same file.
+    # The cache goes by the function's name, so that name covers all that the kernel is made from.
+    # A module's whole numbers may have been worked out from any other file.
     signature = tuple(numba.typeof(argument) for argument in example)
-    name = f"{signature} {llvmlite.binding.get_host_cpu_name()} {_sources()}"
+    numbers = {name: int(x) for name, x in function.__globals__.items() if isinstance(x, int)}
+    name = f"{signature} {numbers} {_sources()}"
     twin = FunctionType(function.__code__, function.__globals__)
     twin.__qualname__ += "_" + hashlib.sha256(name.encode()).hexdigest()[:16]
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(twin)
     if on_disk:
-        try:
-            compiled.enable_caching()
-        except RuntimeError:
-            logger.warning("no folder can hold compiled kernels; set NUMBA_CACHE_DIR to one")
+        keep_on_disk(compiled, twin)
     with event.install_listener("numba:compile", _Announcer(on_disk)):
         compiled.compile(signature)
     return compiled
@@ -96,6 +96,7 @@ def _compile(function: Any, example: tuple, on_disk: bool) -> Callable[..., Any]
 def _sources() -> str:
     here = Path(__file__).parent
     files = [file for file in sorted(here.glob("*.py")) if file.stem not in _NO_PIECES]
+    files += [here.parents[1] / name for name in _CONSTANTS]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

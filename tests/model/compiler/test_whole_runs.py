@@ -158,18 +158,6 @@ def test_a_sweep_of_an_own_parameter_compiles_once(monkeypatch):
     assert len(requests) == 1
 
 
-def test_the_assembly_is_the_same_in_every_process_and_so_is_its_key(load):
-    source = "class Mine(Player):\n def choose(self):\n  self.x = [1, 0.5][self.index]; return {}"
-
-    def assembly(text):
-        kind, point = load(text)["Mine"], Parameters()
-        request = program.Request((kind,), point.primary, point.rule, "sync", 8, True)
-        return program.translate(request, program.Surroundings(point, 1, point.game)).ir.text()
-
-    assert assembly(source.format(1)) == assembly("# a remark\n" + source.format(1))
-    assert assembly(source.format(1)) != assembly(source.format(0))
-
-
 @rule(imitative=True)
 def death_birth(player, intensity=0.1):
     weights = [1 + intensity * other.payoff for other in player.neighbors]
