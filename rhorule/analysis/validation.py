@@ -13,23 +13,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.agents.player import Player
+from rhorule.analysis.whole_runs import every_kernel, first_difference, kernel_name
+from rhorule.errors import InputError
 from rhorule.model.attributes import MISSING, Someone, own_names
-from rhorule.model.fast.choice import engine_for, fits_lanes, kernels_for
-from rhorule.model.fast.engine import Arena, Contest, Engine, VisitsEngine
-from rhorule.model.fast.lane_engine import LanesEngine
-from rhorule.model.fast.sheets import RipplesEngine, StencilEngine
-from rhorule.model.fast.vectors import LANES
+from rhorule.model.fast.choice import engine_for
+from rhorule.model.fast.engine import Arena, Contest, Engine
 from rhorule.model.limits import check_runnable
 from rhorule.model.parameters import UPDATES, Parameters
 from rhorule.model.rho_model import RhoModel
 from rhorule.model.start import make_start
 
 SECONDARY_RULES = ("replicator", "multiple_replicator", "moran", "random", "fermi")
+RULES = (*SECONDARY_RULES, "best_response")
+_PLAYERS = 144
+_MOST_IF_COMPLETE = 20  # There the agents take n² steps a generation, or n³ in groups.
 NETWORKS: dict[str, dict[str, Any]] = {
     "lattice 4": {"network": "lattice", "degree": 4},
     "lattice 8": {"network": "lattice", "degree": 8},
     "barabasi-albert": {"network": "barabasi-albert", "degree": 4},
     "erdos-renyi": {"network": "erdos-renyi", "degree": 3},  # it has isolated players
+    "complete": {"network": "complete"},
     "variations": {
         "network": "barabasi-albert",
         "mutation": 0.02,
@@ -64,6 +67,10 @@ class Finding(Mismatch):
     text: str
 
 
+class RunFinding(Finding):
+    """A mismatch between whole runs. The player is -1 if it concerns no single one."""
+
+
 class Case(NamedTuple):
     rule: str
     update: str
@@ -72,20 +79,80 @@ class Case(NamedTuple):
 
 
 def validate(seed: int = 1, generations: int = 20, **fixed: Any) -> Iterator[Case]:
-    """Compare the engines for every rule, update and network, or for those that `fixed` names."""
-    rules = SECONDARY_RULES[:1] if fixed.get("player") else SECONDARY_RULES
-    rules = (fixed["rule"],) if "rule" in fixed else rules
+    """Compare the engines for every rule, update and network, or for those that `fixed` names.
+
+    They are compared generation by generation, and then by their whole runs.
+    """
     updates = [fixed["update"]] if "update" in fixed else UPDATES
-    networks = {"as given": {}} if fixed.keys() & {"network", "degree"} else NETWORKS
-    for rule, update, name in product(rules, updates, networks):
-        setting = {"n": 144, "rule": rule, "update": update} | networks[name] | fixed
-        base = Parameters(**setting | {"self_play": fixed.get("self_play", False)}).realized(seed)
-        if not (base.game_function and base.game_function.groups):
-            base = base.replace(self_play=setting.get("self_play", False))
-        settled = {*fixed, *(("S", "T") if base.game_function else ())}
-        games = [{key: x for key, x in game.items() if key not in settled} for game in GAMES]
-        mismatch = first_mismatch([base.replace(**game) for game in games], seed, generations)
-        yield Case(getattr(base.rule, "name", str(base.rule)), update, name, mismatch)
+    networks = _networks(seed, fixed)
+
+    def cases(rule: Any) -> Iterator[tuple[str, str, list[Parameters]]]:
+        for update, name in product(updates, networks):
+            setting = {"rule": rule, "update": update} | networks[name]
+            yield update, name, _points(setting, fixed, seed)
+
+    rules = (fixed["rule"],) if "rule" in fixed else RULES
+    for rule in rules:
+        for update, name, points in cases(rule):
+            mismatch = first_mismatch(points, seed, generations)
+            mismatch = mismatch or _run_mismatch(points, seed, generations)
+            yield Case(getattr(points[0].rule, "name", str(points[0].rule)), update, name, mismatch)
+        if fixed.get("player") and rule is rules[0] and len(rules) > 1:
+            tried = (point for _, _, points in cases(rule) for point in points)
+            if not any(_uses_secondary_rule(point, seed, generations) for point in tried):
+                return
+
+
+def _networks(seed: int, fixed: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each network's setting, with the values of `fixed`."""
+    given = {"n": _PLAYERS} | fixed
+    if fixed.keys() & {"network", "degree"}:
+        return {"as given": given}
+    networks = {name: network | given for name, network in NETWORKS.items()}
+    try:
+        n = _points(networks["complete"], fixed, seed)[0].n
+        networks["complete"]["n"] = min(n, _MOST_IF_COMPLETE)
+        make_start(_points(networks["complete"], fixed, seed)[0], seed)
+    except InputError:  # Values were given for each player of a larger population.
+        del networks["complete"]
+    return networks
+
+
+def _points(setting: dict[str, Any], fixed: dict[str, Any], seed: int) -> list[Parameters]:
+    """The setting with each of `GAMES`, as far as `fixed` leaves those open."""
+    base = Parameters(**setting | {"self_play": fixed.get("self_play", False)}).realized(seed)
+    if not (base.game_function and base.game_function.groups):
+        base = base.replace(self_play=setting.get("self_play", False))
+    settled = {*fixed, *(("S", "T") if base.game_function else ())}
+    games = [{key: x for key, x in game.items() if key not in settled} for game in GAMES]
+    # Kernels play several games at once, so they get two even if those are alike.
+    return [base.replace(**game) for game in (games if games[0] else games[:2])]
+
+
+def _uses_secondary_rule(point: Parameters, seed: int, generations: int) -> bool:
+    """Whether the players ever call on `rule`. If they do not, one rule is as good as all."""
+    model = RhoModel(rng=seed, **point.as_keywords())
+    rule, callers = model.secondary_rule, []
+
+    def noting(player: Player) -> int:
+        callers.append(player)
+        return rule(player)
+
+    model.secondary_rule = noting
+    try:
+        while model.generation < generations and not callers:
+            model.advance()
+    finally:
+        model.release()
+    return bool(callers)
+
+
+def _run_mismatch(points: Sequence[Parameters], seed: int, generations: int) -> Mismatch | None:
+    if not (generations and (difference := first_difference(points, seed, generations))):
+        return None
+    finding = RunFinding(*difference[:-1])
+    finding.text = difference.text
+    return finding
 
 
 def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) -> Mismatch | None:
@@ -104,8 +171,8 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
     contests = [Contest(arena, point, arena.start.strategies) for point in points]
     models = [RhoModel(rng=seed, **point.as_keywords()) for point in points]
     watched = [
-        (engine, [models[contests.index(contest)] for contest in engine.contests])
-        for engine in _every_kernel(arena, contests)
+        (kind(arena, pack, 0), [models[contests.index(contest)] for contest in pack])
+        for kind, pack in every_kernel(contests)
     ]
     try:
         for generation in range(generations + 1):
@@ -117,7 +184,7 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
                         model.advance()
                     expected = model.strategies
                     for player in np.flatnonzero(engine.strategies(lane) != expected).tolist():
-                        kernel = type(engine).__name__.removesuffix("Engine").lower()
+                        kernel = kernel_name(type(engine))
                         return Mismatch(
                             model.parameters, kernel, generation, player, int(expected[player])
                         )
@@ -125,17 +192,6 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
         for model in models:
             model.release()
     return None
-
-
-def _every_kernel(arena: Arena, contests: list[Contest]) -> Iterator[Engine]:
-    for contest in contests:
-        for kind in kernels_for(contest):
-            yield kind(arena, [contest], 0)
-    for rules in dict.fromkeys(contest.mix[:2] for contest in contests):
-        lanes = [x for x in contests if x.mix[:2] == rules and fits_lanes(x.parameters)]
-        for kind in (StencilEngine, RipplesEngine, VisitsEngine, LanesEngine):
-            if len(pack := [x for x in lanes if kind in kernels_for(x)]) > 1:
-                yield kind(arena, pack[:LANES], 0)
 
 
 def _compare_own_code(arena: Arena, point: Parameters, generations: int) -> Mismatch | None:

@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "Without model flags it tries every rule, update and network, on 144 players and five"
-        " games; the first time, compiling all those kernels takes a few minutes. With --player it"
-        " tries one rule, and compares the players' attributes too."
+        "Without model flags it tries every rule, update and network, on 144 players (20 on the"
+        " complete network) and five games, generation by generation and as whole runs; the first"
+        " time, compiling all those kernels takes a few minutes. With --player it compares the"
+        " players' attributes too, and tries just one rule if the class never calls on it."
     )
     parser.add_argument("--seed", type=number, default=1, metavar="N", help="(default 1)")
     parser.add_argument("--generations", type=number, default=20, metavar="N", help="(default 20)")
@@ -50,7 +51,7 @@ def execute(arguments: argparse.Namespace) -> int:
     compared = "strategies and attributes" if given.get("player") else "strategies"
     print(
         f"{len(cases) - len(failed)} of {len(cases)} cases have identical {compared}"
-        f" in all {generations} generations (seed {seed})"
+        f" in all {generations} generations, and identical whole runs (seed {seed})"
     )
     return 1 if failed else 0
 
@@ -60,12 +61,16 @@ def _print_row(rule: str, update: str, cells: list[str]) -> None:
 
 
 def _describe(case: Case) -> str:
+    from rhorule.analysis.validation import Finding, RunFinding
+
     assert case.mismatch
     p, kernel, generation, player, strategy = case.mismatch
+    setting = (
+        f"{case.rule}, {case.update}, {case.network}, S={p.S:g}, T={p.T:g}, rho={label(p.rho)}"
+    )
+    if isinstance(case.mismatch, RunFinding):
+        return f"{setting}: {case.mismatch.text} ({kernel})"
     other = p.strategies[1 - strategy] if len(p.strategies) == 2 else "another"
     usual = f"agents {p.strategies[strategy]}, {kernel} kernel {other}"
-    return (
-        f"{case.rule}, {case.update}, {case.network}, S={p.S:g}, T={p.T:g}, rho={label(p.rho)}:"
-        f" first difference at generation {generation}, player {player}"
-        f" ({getattr(case.mismatch, 'text', usual)})"
-    )
+    text = case.mismatch.text if isinstance(case.mismatch, Finding) else usual
+    return f"{setting}: first difference at generation {generation}, player {player} ({text})"

@@ -1,0 +1,144 @@
+"""Whole runs on both engines, which take the short cuts that a watched model does not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rhorule.model.accounts import Account
+from rhorule.model.fast import batches, cycles
+from rhorule.model.fast.choice import fits_lanes, kernels_for
+from rhorule.model.fast.engine import Arena, Contest, Engine, VisitsEngine
+from rhorule.model.fast.lane_engine import LanesEngine
+from rhorule.model.fast.sheets import RipplesEngine, StencilEngine
+from rhorule.model.fast.vectors import LANES
+from rhorule.model.parameters import Parameters
+from rhorule.model.runs import Run, simulate
+from rhorule.model.start import make_start
+from rhorule.model.watching import Watcher
+
+_REPORTERS = ("mean_payoff", "switches", "cd_edges")
+_LONG_ENOUGH_TO_CYCLE = 100  # generations
+
+
+class Difference(NamedTuple):
+    """`generation` is the last if the series agree, and `player` is -1 if the players do."""
+
+    parameters: Parameters
+    kernel: str
+    generation: int
+    player: int
+    agents_strategy: int
+    text: str
+
+
+def first_difference(
+    points: Sequence[Parameters], seed: int, generations: int
+) -> Difference | None:
+    """Compare the agents' runs with the fast engine's, with and without reporters.
+
+    `simulate` gives a small job to the plain kernel, so every kernel plays the whole runs too.
+    The points may differ only in the payoffs and ρ.
+    """
+    arena = Arena(make_start(points[0], seed))
+    contests = [Contest(arena, x, arena.start.strategies) for x in points if not x.is_general]
+    cycling = [x.parameters for x in contests if cycles.is_deterministic(x)]
+    expected = []
+    for point in points:
+        length = max(generations, _LONG_ENOUGH_TO_CYCLE * any(point is x for x in cycling))
+        given = point.as_keywords() | {"generations": length, "window": (length + 1) // 2}
+        play = partial(simulate, rng=seed, **given)
+        expected.append(play(engine="agents", model_reporters=_REPORTERS))
+        for how, reporters in (("simulate", None), ("simulate with reporters", _REPORTERS)):
+            if found := _compare(expected[-1], play(engine="fast", model_reporters=reporters), how):
+                return found
+    for kind, pack in every_kernel(contests):
+        references = [expected[contests.index(contest)] for contest in pack]
+        for agents, fast in zip(references, _replay(kind, arena, references), strict=True):
+            if found := _compare(agents, fast, kernel_name(kind)):
+                return found
+    return None
+
+
+def every_kernel(contests: list[Contest]) -> Iterator[tuple[type[Engine], list[Contest]]]:
+    """Each kernel that can play these games, with each alone and with all that it takes at once."""
+    for contest in contests:
+        for kind in kernels_for(contest):
+            yield kind, [contest]
+    for rules in dict.fromkeys(contest.mix[:2] for contest in contests):
+        lanes = [x for x in contests if x.mix[:2] == rules and fits_lanes(x.parameters)]
+        for kind in (StencilEngine, RipplesEngine, VisitsEngine, LanesEngine):
+            if len(pack := [x for x in lanes if kind in kernels_for(x)]) > 1:
+                yield kind, pack[:LANES]
+
+
+def kernel_name(kind: type[Engine]) -> str:
+    return kind.__name__.removesuffix("Engine").lower()
+
+
+def _replay(kind: type[Engine], arena: Arena, runs: list[Run]) -> Iterator[Run]:
+    """The runs as a sweep plays them in this kernel, which hands them to a new engine midway."""
+    watcher, entries = Watcher(None, saves=False), []
+    for run in runs:
+        account = Account(run.parameters.n, len(run.cooperation) - 1, run.window, keep_series=True)
+        entries.append(batches._Entry(arena, run.parameters, 0, account, watcher))
+    lengths = [entry.account.generations for entry in entries]
+    while left := [entry for entry in entries if not entry.account.complete]:
+        generation = min(entry.account.generation for entry in left)
+        due = [entry for entry in left if entry.account.generation == generation]
+        until = min(x for x in (min(lengths) // 2, *lengths) if x > generation)
+        batches._play_spell(kind(arena, due, generation), due, until, watcher)
+    for run, entry in zip(runs, entries, strict=True):
+        account, final = entry.account, batches._final_state(arena, entry)
+        yield Run(
+            *account.outcome(), run.rng, run.window, final.parameters, final.network,
+            account.series(), final.strategies.astype(np.int64), final.attributes(),
+            samples=account.samples(), shares=account.shares(),
+        )  # fmt: skip
+
+
+def _compare(agents: Run, fast: Run, kernel: str) -> Difference | None:
+    """The agents' run always has reporters. They count only if the other has them too."""
+    ignored = () if _REPORTERS[0] in fast.reports else _REPORTERS
+    ours, theirs = _contents(agents), _contents(fast)
+    for key in dict.fromkeys(chain(ours, theirs)):
+        name, axis = key
+        if name in ignored and axis != "player":
+            continue
+        one, other = (np.asarray(x.get(key, "missing")) for x in (ours, theirs))
+        if one.shape != other.shape:
+            place, values = -1, ["there" if key in x else "missing" for x in (ours, theirs)]
+        elif len(places := np.flatnonzero((one != other) & ((one == one) | (other == other)))):
+            place = int(places[0])
+            values = [repr(x.item(place)) for x in (one, other)]
+        elif one.dtype != other.dtype:
+            place, values = -1, [f"of type {x.dtype}" for x in (one, other)]
+        else:
+            continue
+        length = len(agents.cooperation) - 1
+        generation = place if axis == "generation" and place >= 0 else length
+        player = place if axis == "player" else -1
+        strategy = int(agents.strategies[player]) if player >= 0 else -1
+        where = f" at {axis} {place}" if axis and place >= 0 else ""
+        text = (
+            f"in a whole run of {length} generations, {name}{where} is {values[0]} on the agents"
+            f" and {values[1]} on the fast engine"
+        )
+        return Difference(agents.parameters, kernel, generation, player, strategy, text)
+    return None
+
+
+def _contents(run: Run) -> dict[tuple[str, str], Any]:
+    """All that a run tells, by name and axis. What locates a difference best comes first."""
+    series = {"cooperation": run.cooperation, **run.samples}
+    totals = {"x_star": run.x_star, "ending": run.ending, "ended_at": run.ended_at}
+    totals |= {f"share_{name}": share for name, share in run.shares.items()}
+    return (
+        {(name, "generation"): values for name, values in series.items()}
+        | {(name, "player"): column.to_numpy() for name, column in run.players.items()}
+        | {(name, ""): value for name, value in {**run.reports, **totals}.items()}
+    )
