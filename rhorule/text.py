@@ -10,6 +10,13 @@ from pathlib import Path
 
 from rhorule.errors import InputError
 
+# In every language most errors are capitals between # and ! or ?; the others are listed. A row of
+# hashes is a number that did not fit its column, and Err:502 is LibreOffice's.
+SPREADSHEET_ERROR = re.compile(
+    r"#[¡¿]?[^\W\da-z][^\sa-z,;|#\"!?]{0,30}[!?]|#{2,}|(?:Err|Fehler|Erreur|Errore|Erro) ?:5\d\d"
+    r"|#(?:[^\W\da-z][/.][^\W\da-z]\.?|NV|YOK|HIÁNYZIK|NENÍ_K_DISPOZICI|NEDOSTUPNÝ|GETTING_DATA"
+    r"|N/A [\w /.]{1,30}|Error|(?:Num|Div/0|Value|Ref)!|Name\?)"
+)
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),

@@ -14,11 +14,13 @@ from typing import Any, NamedTuple
 
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model.parameters import SPECS, from_text
-from rhorule.text import read_text
+from rhorule.text import SPREADSHEET_ERROR, read_text
 
 MOST_POINTS = 1_000_000
 MOST_BYTES = 200 * 10**6
 _DECIMAL_COMMA = re.compile(r"[-−+]?\d*,\d+(e[-+]?\d+)?", re.IGNORECASE)
+_SEPARATORS = "\t;,| "
+_NUMBER = re.compile(r"[-−+]?[.,]?\d[-+\d.,/eE]*")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3}|\.\d{3})")
 
 
@@ -74,6 +76,9 @@ def as_points(given: Any) -> Points:
                 f"point {number} is a {type(row).__name__}, whose values have no names; give"
                 " dicts, or pandas.DataFrame(sample, columns=['S', 'T'])"
             )
+        for name, cell in row.items():
+            if isinstance(cell, str) and SPREADSHEET_ERROR.fullmatch(cell):
+                raise Points([]).blame(number, _failed(cell, name))
     return Points([{name: x for name, x in row.items() if not _is_gap(x)} for row in rows])
 
 
@@ -81,20 +86,27 @@ def holds_points(path: Path) -> bool:
     """Whether a file lists points, and is not a study file."""
     if path.suffix.lower() in (".csv", ".tsv", ".toml"):
         return path.suffix.lower() != ".toml"
-    text = read_text(path, "study file", MOST_BYTES)
-    return bool(text.strip()) and "=" not in text.removeprefix("sep=")
+    text = re.sub(r"(?m)^#.*", "", read_text(path, "study file", MOST_BYTES)).strip()
+    return bool(text) and "=" not in text.removeprefix("sep=")
 
 
 def read_csv(path: Path) -> Points:
     """The points of a CSV file, whose first line names the parameters."""
     text = read_text(path, "list of points", MOST_BYTES)
-    lines = ["\n" if line.startswith("#") else line for line in io.StringIO(text)]
-    first = next((k for k, line in enumerate(lines) if line.strip()), 0)
-    if lines and (stated := re.fullmatch(r"sep=(.)\s*", lines[first])):
-        separator, lines[first] = stated[1], "\n"
-    else:  # no parameter's name holds a separator, so the header shows it
-        header = lines[first].strip(" \n") if lines else ""
-        separator = next((mark for mark in "\t;,| " if mark in header), ";")
+    written = list(io.StringIO(text))
+    lines = ["\n" if line.startswith("#") else line for line in written]
+    filled_lines = (k for k, line in enumerate(lines) if line.strip())
+    first = next(filled_lines, 0)
+    if stated := lines and re.fullmatch(r"sep=(.)\s*", lines[first]):
+        lines[first], first = "\n", next(filled_lines, first)
+    top = lines[first].strip(" \n") if lines else ""
+    # No parameter's name holds a separator, so the header shows it.
+    separator = stated[1] if stated else next((mark for mark in _SEPARATORS if mark in top), ";")
+    is_point = any(map(_NUMBER.fullmatch, re.split(r"[\s;,|]", top)))
+    if is_point and (commented := _commented_header(written[:first])):
+        first, headings = commented
+        separator = separator if len(headings) > 1 else ";"
+        lines[first] = separator.join(headings) + "\n"
     if separator == " ":
         lines = [line.strip() + "\n" for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
@@ -108,6 +120,11 @@ def read_csv(path: Path) -> Points:
     _check_count(len(table) - 1)
     names = [name.strip() for name in table[0][1]]
     _check_names([name for name in names if name], str(path))
+    for line in range(table[0][0], len(written)):
+        if written[line].startswith("#") and (
+            cause := _no_comment(written[line], names, separator)
+        ):
+            raise InputError(f"{path}, line {line + 1}: {cause}")
     points = Points([], path, [line for line, _ in table[1:]])
     for number, (_, cells) in enumerate(table[1:]):
         try:
@@ -117,12 +134,52 @@ def read_csv(path: Path) -> Points:
     return points
 
 
+def _commented_header(comments: list[str]) -> tuple[int, list[str]] | None:
+    """The place and names of the header that numpy.savetxt writes as its last comment.
+
+    It has whatever separator it was typed with. Two lines of parameters leave a doubt.
+    """
+    found = []
+    for place, line in enumerate(comments):
+        names = re.split(r" *[\t;,|] *| +", line.lstrip("#").strip(" \n"))
+        is_error = SPREADSHEET_ERROR.match(line) and not line.startswith("##")
+        if any(names) and all(map(str.isidentifier, filter(None, names))) and not is_error:
+            found.append((place, names))
+    known = {tuple(names) for _, names in found if SPECS.keys() >= set(names)}
+    return found[-1] if found and len(known) < 2 else None
+
+
+def _no_comment(line: str, names: list[str], separator: str) -> InputError | None:
+    """Why a line that begins with # may be a point all the same."""
+    first, *rest = (cell.strip() for cell in line.split(separator.strip(" ") or None))
+    is_whole = len(rest) + 1 == len(names)
+    if not first.strip("#"):  # Hashes also make rulers and headings.
+        is_row = is_whole or (separator != " " and any(rest))
+        return _failed(first, names[0]) if is_row and len(first) > 1 + (separator == " ") else None
+    if SPREADSHEET_ERROR.fullmatch(first):
+        return _failed(first, names[0])
+    is_label = names[0] and names[0] not in SPECS and not _NUMBER.fullmatch(first[1:])
+    if is_whole and re.match(r"#\w", first) and (is_label or first[1:3].isupper()):
+        return InputError(
+            f"{first!r} may begin a comment or be a cell of {names[0] or 'a point'}; put a space"
+            " after the # of a comment, or correct the cell"
+        )
+    return None
+
+
+def _failed(cell: str, name: str) -> InputError:
+    column = f"the column {name}" if name else "a column without a name"
+    return InputError(f"{cell} in {column} is a spreadsheet's error; correct it or remove the row")
+
+
 def _row(names: list[str], cells: list[str], separator: str) -> dict[str, Any]:
     named = len(names) - (not names[-1])
     if len(cells) < named or any(cells[len(names) :]):
         raise InputError(f"it has {len(cells)} cells, and the header has {named}")
     row = {}
     for place, (name, cell) in enumerate(zip(names, cells, strict=False)):
+        if SPREADSHEET_ERROR.fullmatch(cell):
+            raise _failed(cell, name)
         if cell and not name and place:  # a first one is the row numbers of pandas or R
             raise InputError(f"column {place + 1} has no name in the header")
         if name and cell not in ("", "NA", "NaN", "nan"):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from rhorule import InputError, load, row_keywords, simulate, summarize, sweep
-from rhorule.analysis.studies.design.points import read_csv
+from rhorule.analysis.studies.design.points import holds_points, read_csv
 from rhorule.analysis.studies.design.study import make_study
 from rhorule.analysis.studies.running import tasks
 from rhorule.analysis.studies.storage import StudyNotice
@@ -67,6 +67,12 @@ def test_numbers_keep_all_their_digits(tmp_path_factory, values, marks):
         ("0.1,0.2\n0.3,0.4\n", "head each with a parameter's name"),
         ("S,seed\n0,1\n", "cannot be swept"),
         ('S,T\n"0,1\n', "quotes"),
+        ("S,T\n0,1\n#DIV/0!,1\n", "line 3: #DIV/0! in the column S is a spreadsheet's error"),
+        ("S,T\n0,1\n#NOUVELLE,1\n", "line 3: '#NOUVELLE' may begin a comment"),
+        ("# S,T\n#N/A,1\n0,1\n", "line 2: #N/A in the column S"),
+        ("# S,T\n# T,S\n0,1\n1,2\n", "head each with a parameter's name"),
+        ("note,S\n,0\n#best,1\n", "line 3: .* a cell of note"),
+        ("S,remark\n0,first try\n", "line 2: .*remark"),
         ("S,T\n", "no points"),
         ("", "no points"),
     ],
@@ -77,9 +83,32 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
         sweep(tmp_path / "points.csv")
 
 
+@pytest.mark.parametrize("error", ["#N/A", "#NAME?", "#NV", "#WERT!", "#ЗНАЧ!", "####", "Err:502"])
+def test_an_error_cell_is_refused_in_any_column(tmp_path, error):
+    for text in ("S\n0\n{}", "S T\n0 1\n{} 1", ",S\n0,1\n{},1", "S;own\n0;a\n1;{}", 'S\n0\n"{}"'):
+        (tmp_path / "points.csv").write_text(text.format(error), encoding="utf-8")
+        with pytest.raises(InputError, match=r"line 3: .*spreadsheet's error"):
+            read_csv(tmp_path / "points.csv")
+
+
+def test_comments_stay_comments(tmp_path):
+    (tmp_path / "points.csv").write_text("# T,S\nS,T\n#####\n### Part 1\n#0,2\n# b, c\n0,1\n")
+    assert read_csv(tmp_path / "points.csv").rows == [{"S": 0, "T": 1}]
+
+
+@pytest.mark.parametrize("header", ["S,T", "S T", "seed=1\nS, T"])
+@pytest.mark.parametrize("delimiter", [",", " ", "\t"])
+def test_the_header_of_savetxt_names_the_columns(tmp_path, header, delimiter):
+    path = tmp_path / "points.txt"
+    np.savetxt(path, [[-0.25, 1.5], [0, 2]], delimiter=delimiter, header=header, footer="end")
+    assert holds_points(path)
+    assert read_csv(path).rows == [{"S": -0.25, "T": 1.5}, {"S": 0, "T": 2}]
+
+
 @pytest.mark.parametrize(
     ("points", "cause"),
     [
+        ([{"own": "a"}, {"own": "#REF!"}], "point 1: #REF! in the column own"),
         ([], "is empty"),
         (np.zeros((2, 2)), "have no names"),
         (pd.DataFrame(np.zeros((2, 2))), "has a column 0"),
