@@ -190,11 +190,14 @@ def from_edges(
     name: str = "network",
     directed: int = 0,
     weighted: int = 0,
+    untied: int = 0,
+    remark: str = "",
 ) -> Graph:
     """The simple graph with these edges, given as rows of two positions in `nodes`.
 
-    One `NetworkNotice` counts what is dropped: self-loops, repeated edges, and the `directed` and
-    `weighted` edges that the caller saw.
+    One `NetworkNotice` counts what is dropped: self-loops, repeated edges, the `directed` and
+    `weighted` edges that the caller saw, and the `untied` pairs that it left out. It
+    begins with the caller's `remark`.
     """
     n = len(nodes)
     if n == 0:
@@ -204,14 +207,16 @@ def from_edges(
     loops = int(np.count_nonzero(pairs[:, 0] == pairs[:, 1]))
 
     counts = {
+        "{} pair{} without a tie": untied,
         "the direction of {} edge{}": directed,
         "the weight of {} edge{}": weighted,
         "{} repeated edge{}": len(pairs) - loops - graph.edges,
         "{} self-loop{}": loops,
     }
     dropped = [text.format(count, "s" * (count > 1)) for text, count in counts.items() if count]
-    if dropped:
-        message = f"{name}: dropped {', '.join(dropped)}; kept {n} players and {graph.edges} edges"
+    notes = [remark] * bool(remark) + [f"dropped {', '.join(dropped)}"] * bool(dropped)
+    if notes:
+        message = f"{name}: {'; '.join(notes)}; kept {n} players and {graph.edges} edges"
         warnings.warn(message, NetworkNotice, stacklevel=2)
     return graph
 

@@ -23,6 +23,7 @@ FILE_OPTIONS = {
     "layout": f"what a table holds: {', '.join(LAYOUTS)}",
     "skip": "how many lines stand above the first edge, header included",
     "columns": "the two columns that hold an edge's ends, by number from 1 or by heading",
+    "ties": "the column or edge attribute in which 0, no or a gap means no edge; or all",
 }
 _LAST_OPTION = re.compile(r"(.+)::(\w+)=(.*)", re.DOTALL)
 
@@ -37,6 +38,7 @@ class Options(NamedTuple):
     layout: str | None = None
     skip: int | None = None
     columns: tuple[str, ...] | None = None
+    ties: str | None = None
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in self._asdict().items() if value is not None}

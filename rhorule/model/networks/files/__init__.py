@@ -6,15 +6,15 @@ import copy
 import os
 import re
 import shlex
-import warnings
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from urllib.parse import unquote
 
-from rhorule.errors import InputError, NetworkNotice
+from rhorule.errors import InputError
 from rhorule.model.networks.files import gml, markup, matrix_market, node_link, pajek, tables
 from rhorule.model.networks.files.listing import Fault, Listing
 from rhorule.model.networks.files.loading import is_workbook, is_zip, load, size_limit, take_member
+from rhorule.model.networks.files.names import missing_names
 from rhorule.model.networks.files.workbook import sheet_text
 from rhorule.model.networks.network import Graph, from_edges
 from rhorule.model.networks.source import Options, join_source, split_source
@@ -45,15 +45,16 @@ _OTHER_OPENINGS = {
 }
 _OTHER_ENDINGS = {"sif": "SIF", "tgf": "TGF", "lgl": "LGL"}
 _OPTIONS_OF: dict[Callable[..., Listing], tuple[str, ...]] = {
-    tables.read: ("layout", "skip", "columns"),
-    pajek.read: ("graph", "relation"),
-    **dict.fromkeys((markup.read, gml.read, node_link.read), ("graph",)),
+    tables.read: ("layout", "skip", "columns", "ties"),
+    pajek.read: ("graph", "relation", "ties"),
+    **dict.fromkeys((markup.read, gml.read, node_link.read), ("graph", "ties")),
 }
 _NEEDS = {
     "member": "a zip archive",
     "sheet": "an Excel workbook",
     "graph": "GraphML, GML, Pajek or JSON",
     "relation": "a Pajek file",
+    "ties": "a table, GraphML, GML, Pajek or JSON",
 }
 
 
@@ -67,6 +68,7 @@ def read_network(
     sheet: str | int | None = None,
     graph: str | int | None = None,
     relation: str | int | None = None,
+    ties: str | int | None = None,
 ) -> Graph:
     """Read a table (text or xlsx), GraphML, GML, GEXF, Pajek, Matrix Market or node-link JSON.
 
@@ -83,9 +85,11 @@ def read_network(
         sheet: Which sheet of a workbook, likewise.
         graph: Which graph of a file that has several, likewise.
         relation: Which relation of a Pajek network; by default they are joined.
+        ties: The column or edge attribute in which 0, no or a missing value means no edge, or
+            "all" if every listed pair is an edge. By default a weight of 0 means no edge.
     """
     given = {"columns": columns, "layout": layout, "skip": skip, "member": member}
-    given |= {"sheet": sheet, "graph": graph, "relation": relation}
+    given |= {"sheet": sheet, "graph": graph, "relation": relation, "ties": ties}
     file, options = split_source(os.fsdecode(path), given)
     name = join_source(file, options)
     try:
@@ -102,9 +106,9 @@ def read_network(
         name=name,
         directed=listing.directed,
         weighted=listing.weighted,
+        untied=listing.untied,
+        remark="; ".join(filter(None, [listing.remark, missing_names(listing.nodes)])),
     )
-    if listing.remark:
-        warnings.warn(f"{name}: {listing.remark}", NetworkNotice, stacklevel=2)
     network.source = name
     if any(listing.attributes):
         network.attributes = [dict(attributes) for attributes in listing.attributes]

@@ -7,7 +7,13 @@ import re
 import numpy as np
 
 from rhorule.model.networks.files.listing import Fault, Listing, shown
-from rhorule.model.networks.files.names import mangled, near_twins, number_ids, players_of
+from rhorule.model.networks.files.names import (
+    mangled,
+    missing_number,
+    near_twins,
+    number_ids,
+    players_of,
+)
 from rhorule.model.networks.files.table import Table
 
 _COLON = re.compile(r"(.+?):(?:\s+(.*))?")
@@ -22,7 +28,7 @@ def rarer_separator(table: Table) -> str | None:
 
 
 def read(table: Table, may_have_header: bool) -> Listing:
-    if table.data_weights is not None:
+    if table.data:
         raise Fault("has {...} after its nodes, as no adjacency list has; save one edge a line")
     rows = [table.row(index) for index in range(len(table))]
     if all(_COLON.fullmatch(row[0]) for row in rows):  # "ann: bob, cy"
@@ -38,7 +44,11 @@ def read(table: Table, may_have_header: bool) -> Listing:
     if may_have_header and words and codes[widths[0] :].min() > codes[: widths[0]].max():
         raise table.first_row_fault("may be a header, a title or a node's line")
     heads = {row[0] for row in rows}
+    gap = missing_number(ids)
     for name in ids:
+        if name == gap:
+            index = next(k for k, row in enumerate(rows) if name in row)
+            raise table.fault(index, f"has the missing value {shown(name)} for a node; remove it")
         parts = re.split(r"[\s,;|]+", name)
         like_nodes = heads.issuperset(parts) or "".join(parts).isdecimal()
         several = name not in heads and len(parts) > 1 and like_nodes

@@ -9,19 +9,23 @@ from typing import NamedTuple
 
 from rhorule.model.networks.files.header import Header, column_at
 from rhorule.model.networks.files.headings import (
+    NO_TIE,
     ROW_NAMES,
-    WEIGHT,
+    TIE,
+    TIME,
     is_aside,
     named_ends,
     paired_ends,
     plain,
 )
-from rhorule.model.networks.files.listing import Fault, shown, whole
+from rhorule.model.networks.files.listing import MISSING, Fault, shown, whole
 from rhorule.model.networks.files.lookalikes import as_adjacency_list, refuse_spilled_names
 from rhorule.model.networks.files.table import Table
 from rhorule.model.networks.source import Options
 
 _SAMPLE = 100_000  # rows from which a pair of columns is proposed
+_OF_NODES = re.compile("(node|vertex).*|u|i")
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\d\d?:\d\d)([T :].*)?")
 
 
 class Columns(NamedTuple):
@@ -29,7 +33,7 @@ class Columns(NamedTuple):
     target: int
     weight: int | None = None
     direction: int | None = None
-    remark: str = ""
+    names: Sequence[str] = ()  # the headings, if there are any
 
 
 def find_columns(table: Table, header: Header | None, options: Options) -> Columns:
@@ -47,15 +51,14 @@ def find_columns(table: Table, header: Header | None, options: Options) -> Colum
     if len(names) > first + 2 and all(re.fullmatch(r"[VX]?\d+", name) for name in names[first:]):
         return _by_content(table, first)
     ends = _by_heading(table, names)
-    if ends is None:
-        possible = [k for k, name in enumerate(names[: table.width]) if not is_aside(name)]
+    if ends is None or _may_be_others(table, names, ends):
         of_nodes = len(table.values(first)) == len(table) and not _is_ragged(table)
         raise Fault(
             f"the header {shown(header.text)} does not tell which columns are an edge's ends"
             + ", if this lists edges and not nodes" * of_nodes,
             header.line,
             (as_adjacency_list(table) if _is_ragged(table) else {})
-            | table.offer(_likeliest(table, possible), *islice(pairwise(possible), 1)),
+            | table.offer(*_proposals(table, names)),
         )
     return _with_attributes(table, names, ends)
 
@@ -84,26 +87,94 @@ def _as_given(table: Table, header: Header | None, columns: tuple[str, ...]) -> 
 def _with_attributes(table: Table, names: list[str], ends: tuple[int, int]) -> Columns:
     refuse_spilled_names(table, len(names), ends)
     others = {plain(name): k for k, name in enumerate(names) if k not in ends}
-    weight = others.get("weight", next((k for n, k in others.items() if WEIGHT.fullmatch(n)), None))
+    weight = others.get("weight", next((k for n, k in others.items() if TIE.fullmatch(n)), None))
     if len(names) == 2 and table.kind(2) != "text":
         weight = 2
-    return Columns(*ends, weight, others.get("directed", others.get("type")))
+    return Columns(*ends, weight, others.get("directed", others.get("type")), names)
+
+
+def _proposals(table: Table, names: list[str]) -> list[tuple[int, int]]:
+    """For a refusal: the pairs of columns that the headings or the cells speak for, best first."""
+    possible = [k for k, name in enumerate(names[: table.width]) if not is_aside(name)]
+    timeless = [k for k in possible if not _holds_times(table, names[k], k)]
+    unknown = [
+        k for k in timeless if not NO_TIE.fullmatch(plain(names[k])) or plain(names[k]) == "id"
+    ]
+    likely = next((some for some in (unknown, timeless) if len(some) > 1), possible)
+    pairs = [_likeliest(table, likely), *_neighbours(table, timeless), *pairwise(possible[:2])]
+    headings = [name if k in likely else "" for k, name in enumerate(names)]
+    if ends := named_ends(headings) or paired_ends(headings):
+        pairs.insert(0 if table.values(ends[0]) & table.values(ends[1]) else 1, ends)
+    return pairs
+
+
+def _neighbours(table: Table, columns: Sequence[int]) -> list[tuple[int, int]]:
+    """A few pairs of adjacent columns that hold the same kind of names."""
+    kinds = {k: table.kind(k) for k in columns[:12]}
+    pairs = ((a, b) for a, b in pairwise(kinds) if kinds[a] == kinds[b] in ("whole", "text"))
+    return [*islice(pairs, 5)]
+
+
+def _holds_times(table: Table, heading: str, column: int) -> bool:
+    cell = table.column(column)[0]
+    return (
+        bool(TIME.fullmatch(plain(heading)) or _DATE.fullmatch(cell))
+        or table.kind(column) == "fraction"
+    )
+
+
+def _may_be_others(table: Table, names: list[str], ends: tuple[int, int]) -> bool:
+    """Whether other columns may be the ends, where the headings do not rule that out."""
+    heading = plain(names[ends[0]])
+    if _OF_NODES.fullmatch(heading) or (named_ends(names) and heading not in ("from", "von")):
+        return False
+    possible = [k for k, name in enumerate(names[: table.width]) if not is_aside(name)]
+    if len(possible) < 3:
+        return False
+    timeless = [k for k in possible if not _holds_times(table, names[k], k)]
+    if len(timeless) > 1 and not set(ends) <= set(timeless):
+        return True
+    nodes = [cell for k in ends for cell in table.column(k)[:_SAMPLE]]
+    for a, b in combinations([k for k in timeless if k not in ends][:12], 2):
+        some, more = table.column(a)[:_SAMPLE], table.column(b)[:_SAMPLE]
+        cells, count = [*some, *more], len(set(nodes))
+        if _OF_NODES.fullmatch(plain(names[a])) and paired_ends([names[a], names[b]]):
+            return True
+        # Two columns with one value for each node, such as its name or age, describe the ends.
+        describes = len(set(zip(nodes, cells, strict=True))) == count
+        if describes and (count <= len(some) or count == len(set(cells))):
+            continue
+        alike = (set(some) & set(more)) - MISSING and len(set(cells)) > 2
+        headed = named_ends([names[a], names[b]]) or paired_ends([names[a], names[b]])
+        if (alike or headed) and (some != more).mean() > 0.7:
+            return True
+    return False
 
 
 def _offer(table: Table, start: int, *others: tuple[int, int]) -> dict[str, str]:
     """For a refusal: the pair of columns that looks most like edges, and some others."""
-    return table.offer(_likeliest(table, range(start, table.width)), *others)
+    columns = range(start, table.width)
+    return table.offer(_likeliest(table, columns), *others, *_neighbours(table, columns))
 
 
 def _likeliest(table: Table, columns: Sequence[int]) -> tuple[int, int]:
     """Ends are of one kind, differ within a row, and have many names, often in common."""
     cells = {k: table.column(k)[:_SAMPLE] for k in columns[:12]}
     kinds = {k: table.kind(k) for k in cells if all(cells[k])}
-    values = {k: set(cells[k]) for k in kinds if kinds[k] != "fraction"}
+    values = {
+        k: set(cells[k])
+        for k in kinds
+        if kinds[k] != "fraction" and not _DATE.fullmatch(cells[k][0])
+    }
+
+    # Row numbers have many names in common with any numbered nodes.
+    counters = [[*map(str, range(start, start + min(len(table), _SAMPLE)))] for start in (0, 1)]
+    counting = {k for k in values if len(values) > 2 and cells[k].tolist() in counters}
 
     def likeness(pair: tuple[int, int]) -> tuple[bool, bool, float]:
         a, b = pair
         shared = len(values[a] & values[b]) * _overlap(values[a], values[b])
+        shared /= 1 + 3 * (a in counting and b > a + 1)
         fewest = min(len(values[a]), len(values[b]))
         return (cells[a] != cells[b]).mean() > 0.5, kinds[a] == kinds[b], shared + fewest / 4
 
@@ -142,13 +213,17 @@ def _by_heading(table: Table, names: list[str]) -> tuple[int, int] | None:
     possible = [k for k, name in enumerate(names) if not is_aside(name)]
     if ends := named_ends(names):
         # After two columns of nodes, "from" and "to" are more likely to be dates.
-        before = [table.values(k) for k in possible[:2] if k < min(ends)]
+        before = [
+            table.values(k)
+            for k in possible
+            if k < min(ends) and not TIME.fullmatch(plain(names[k]))
+        ][:2]
         dates = plain(names[ends[0]]) in ("from", "von") and len(before) == 2
         return None if dates and before[0] & before[1] else ends
     if ends := paired_ends(names):
         # What precedes friend1 and friend2 may be whose friends they are.
         before_them = [plain(names[k]) for k in possible if k < ends[0]]
-        of_nodes = re.fullmatch("(node|vertex).*|u|i", plain(names[ends[0]]))
+        of_nodes = _OF_NODES.fullmatch(plain(names[ends[0]]))
         if not before_them or (before_them == ["id"] and of_nodes):
             return ends
         return None
@@ -166,28 +241,28 @@ def _by_heading(table: Table, names: list[str]) -> tuple[int, int] | None:
 def _by_content(table: Table, start: int) -> Columns:
     """Without headings the ends come first, unless the cells leave room for another reading."""
     kinds = [table.kind(start + k) for k in range(3)]
+    if table.width > start + 2 and _DATE.fullmatch(table.column(start)[0]):
+        cause = "has a date or a time where a node is expected"
+        raise table.fault(0, cause, _offer(table, start, (start, start + 1)))
     if "fraction" in kinds[:2]:
         cause = "has fractions in its columns where nodes are expected"
         raise table.fault(0, cause, _offer(table, start))
-    remark = ""
     if table.width > start + 2 and table.widths.min() > start + 1:
         first, second, third = (table.values(start + k) for k in range(3))
         if len(first) == len(table) and kinds == ["whole", "text", "text"] and second & third:
             return Columns(start + 1, start + 2, start + 3)
         _refuse_other_readings(table, start, kinds, (first, second, third))
-        if _overlap(first, second) < 0.3:
-            remark = _rival(table, start, len(first & second))
-    return Columns(start, start + 1, start + 2 if kinds[2] != "text" else None, remark=remark)
+        if table.width > start + 3 or _overlap(first, second) < 0.3:
+            _refuse_rival(table, start, len(first & second))
+    return Columns(start, start + 1, start + 2 if kinds[2] != "text" else None)
 
 
-def _rival(table: Table, start: int, shared: int) -> str:
-    """A remark on columns that look more like the ends, as weights and times may by chance."""
+def _refuse_rival(table: Table, start: int, shared: int) -> None:
     a, b = _likeliest(table, range(start, table.width))
     some, more = table.values(a), table.values(b)
-    if len(some & more) <= max(2, shared) or _overlap(some, more) < 0.3:
-        return ""
-    (usual,), (other,) = table.offer((start, start + 1)), table.offer((a, b))
-    return f"read as {usual}; give that to be sure, or {other}, which have more names in common"
+    if len(some & more) > max(2, shared) and _overlap(some, more) >= 0.3:
+        cause = "has two columns with more names in common than its first two"
+        raise table.fault(0, cause, _offer(table, start, (start, start + 1)))
 
 
 def _refuse_other_readings(
@@ -196,7 +271,7 @@ def _refuse_other_readings(
     first, second, third = values
     widest, ragged = int(table.widths.argmax()), _is_ragged(table)
     usual, shifted = (start, start + 1), (start + 1, start + 2)
-    if table.data_weights is not None:
+    if table.data:
         raise table.fault(
             widest,
             "has more than two names; put names with spaces in quotes, or copy the file again if"
@@ -230,7 +305,7 @@ def _refuse_other_readings(
             raise table.fault(widest, cause, ways)
     elif len(table) >= 5 and _overlap(second, third) > max(0.3, 3 * _overlap(first, second)):
         cause = "may have its nodes in the second and third columns, or in two others"
-        raise table.fault(0, cause, table.offer(shifted))
+        raise table.fault(0, cause, _offer(table, start, shifted, usual))
     if _may_be_layered(table, start, values):
         cause = "may have a layer or a relation between its nodes"
         raise table.fault(0, cause, table.offer((start, start + 2), usual))

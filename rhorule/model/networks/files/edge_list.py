@@ -12,9 +12,17 @@ import numpy as np
 from rhorule.model.networks.files.columns import Columns
 from rhorule.model.networks.files.listing import Fault, Listing, is_weight, shown
 from rhorule.model.networks.files.lookalikes import as_adjacency_list
-from rhorule.model.networks.files.names import mangled, near_twins, number_ids, players_of
+from rhorule.model.networks.files.names import (
+    mangled,
+    missing_number,
+    near_twins,
+    number_ids,
+    players_of,
+)
 from rhorule.model.networks.files.separators import as_header, split
 from rhorule.model.networks.files.table import Table
+from rhorule.model.networks.files.tie_columns import rows_without_tie
+from rhorule.model.networks.source import Options
 
 _SNAP_COUNT = re.compile(r"# Nodes: \d+,? Edges: (\d{1,18})")
 _KONECT_KIND = re.compile(r"% *(sym|asym|bip)\b")
@@ -23,20 +31,40 @@ _DIRECTED = re.compile(r"[#%] *(directed|asym)\b", re.IGNORECASE)
 _FOOTER = re.compile(r"\W*((grand )?total|sum|count|source:|notes?:|\d+ rows)(\W|$)", re.IGNORECASE)
 
 
-def read(table: Table, columns: Columns, is_top_known: bool) -> Listing:
+def read(table: Table, columns: Columns, options: Options) -> Listing:
     ends = np.column_stack([table.column(columns.source), table.column(columns.target)])
     ids, codes = number_ids(ends.ravel().tolist())
     _check_names(table, ends, ids)
-    _check_outer_rows(table, ends, ids, is_top_known)
+    _check_outer_rows(table, ends, ids, options.skip is not None)
     _check_comments(table, ends, ids)
     nodes, players = players_of(list(ids))
+    untied, doubt = rows_without_tie(table, columns, options.ties)
+    taken = "" if options.columns else _taken(table, columns)
+    remark = "; ".join(filter(None, [taken, doubt, near_twins(nodes)]))
+    table.keep(~untied)
     directed, weighted = _directed(table, columns), _weighted(table, columns)
-    remark = "; ".join(filter(None, [columns.remark, near_twins(nodes)]))
-    return Listing(nodes, players[codes], directed, weighted, remark=remark)
+    pairs = players[codes].reshape(-1, 2)[~untied]
+    return Listing(nodes, pairs, directed, weighted, remark=remark, untied=int(untied.sum()))
+
+
+def _taken(table: Table, columns: Columns) -> str:
+    """Which two columns were taken for the ends, if there are more."""
+    if max(table.width, len(columns.names)) < 3:
+        return ""
+    ends = columns.source, columns.target
+    ((option, example),) = table.offer(ends).items()
+    headings = " and ".join(shown(columns.names[k]) for k in ends if k < len(columns.names))
+    return f"took {option}{f' ({headings})' * bool(headings)} {example}"
 
 
 def _check_names(table: Table, ends: np.ndarray, ids: Collection[str]) -> None:
     """Refuse a row whose ends are missing or mangled."""
+    if gap := missing_number(ids):
+        raise table.fault(
+            int((ends == gap).any(axis=1).argmax()),
+            f"has the missing value {shown(gap)} for a node; remove the row or, to keep a player"
+            " without ties, write that player at both ends",
+        )
     for name in filterfalse(str.isalnum, ids):
         cause = mangled(name, ids) or (not name) * (
             "is not a pair of nodes; complete or remove it, or copy the file again if it is cut"
@@ -84,7 +112,10 @@ def _check_comments(table: Table, ends: np.ndarray, ids: Collection[str]) -> Non
                 " give the sides different ids",
                 line,
             )
-        if not re.match(r"[#%]\w", comment) or as_header(comment):
+        # Between names, hashes may be a cell that was too wide for its column.
+        is_hashes = line > table.first_line and bool(re.match(r"#{3,} +\w", comment))
+        is_hashes = is_hashes and not all(map(str.isdecimal, ids))
+        if not (is_hashes or re.match(r"[#%]\w", comment)) or as_header(comment):
             continue
         row = split(comment, table.separator)
         among_edges = line > table.first_line or any(
@@ -96,7 +127,7 @@ def _check_comments(table: Table, ends: np.ndarray, ids: Collection[str]) -> Non
         ):
             raise Fault(
                 f"{shown(comment)} may be a comment or an edge; put a space after the"
-                f" {comment[0]} of a comment, or quotes around a name",
+                f" first {comment[0]} of a comment, or quotes around a name",
                 line,
             )
 
@@ -110,5 +141,6 @@ def _directed(table: Table, columns: Columns) -> int:
 
 def _weighted(table: Table, columns: Columns) -> int:
     if columns.weight is None or columns.weight >= table.width:
-        return table.data_weights or 0
+        lines = table.lines.tolist() if table.data else ()
+        return sum(is_weight(table.data.get(line, {}).get("weight", "")) for line in lines)
     return sum(n for cell, n in Counter(table.column(columns.weight)).items() if is_weight(cell))

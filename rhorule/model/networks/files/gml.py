@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import compress
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from rhorule.model.networks.files.listing import (
     is_weight,
     node_names,
 )
+from rhorule.model.networks.files.ties import by_attributes
 from rhorule.model.networks.source import Options
 
 # What NetworkX's parser raises on damage that it does not foresee.
@@ -46,12 +48,15 @@ def read(text: str, options: Options) -> Listing:
     # igraph writes a name, and other programs a label.
     labels = [str(own.get("label", own.get("name", ""))) for own in attributes]
     edges = list(graph.edges(data=True))
+    untied = by_attributes([own for _, _, own in edges], options.ties)
+    edges = list(compress(edges, ~untied))
     return Listing(
         node_names(list(map(str, graph)), labels),
         np.array([(positions[a], positions[b]) for a, b, _ in edges]),
         sum(own.get("directed", graph.is_directed()) == 1 for _, _, own in edges),
         sum(is_weight(str(own.get("weight", own.get("value", 1)))) for _, _, own in edges),
         attributes,
+        untied=int(untied.sum()),
     )
 
 

@@ -19,10 +19,10 @@ from rhorule.model.networks.files.headings import (
     resemble,
     stand_out,
 )
-from rhorule.model.networks.files.listing import NUMBER, Fault, shown
+from rhorule.model.networks.files.listing import MISSING, NUMBER, Fault, shown
 from rhorule.model.networks.files.lookalikes import as_adjacency_list, refuse_counts
 from rhorule.model.networks.files.separators import SEPARATORS, as_header, split
-from rhorule.model.networks.files.table import MISSING, Table
+from rhorule.model.networks.files.table import Table
 from rhorule.model.networks.source import Options
 
 _TOP = 30  # rows among which titles and the header are looked for
@@ -255,7 +255,8 @@ def _begins_with_header(table: Table, ends: list[int]) -> bool:
     if not below or any(cell in below for cell in pair if not NUMBER.fullmatch(cell)):
         return False
     numeric = [k for k in range(min(len(row), _TOP)) if table.kind(k, 1) in ("whole", "fraction")]
-    if any(row[k] not in MISSING for k in numeric) and not any(map(NUMBER.fullmatch, row)):
+    words = [row[k] for k in numeric if row[k].lower() not in ("true", "false", "yes", "no")]
+    if set(words) - MISSING and not any(map(NUMBER.fullmatch, row)):
         return True
     if not set(ends) <= set(numeric):
         if numeric and len(row) <= table.widths[1] and _are_numbers([row[k] for k in numeric]):

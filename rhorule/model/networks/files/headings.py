@@ -31,6 +31,17 @@ WEIGHT = re.compile(r"(edge)?weights?|w|value|count|strength|gewicht|peso|poids"
 ATTRIBUTE = re.compile(
     rf"{WEIGHT.pattern}|label|type|t|time(stamp)?|layer|date|year|interaction|score"
 )
+TIE = re.compile(rf"{WEIGHT.pattern}|tie(value|weight|strength)?")
+_WHEN = "start|begin|end|stop|first|last"
+# Headings of times, and of other columns in which 0 is a value like any other.
+TIME = re.compile(
+    rf"({_WHEN})?((date)?time(stamp|step)?|date|year|month|week|day|ts?)({_WHEN}|\d)?"
+    "|start|begin|end|stop|onset|terminus"
+)
+NO_TIE = re.compile(
+    rf"{TIME.pattern}|unnamed\d+|index|idx|(edge)?id|row(name|number|id)?s?|key|nr|directed|layer"
+    "|wave|round|step|period|distance|length|notes?|comments?|remarks?"
+)
 
 
 def plain(cell: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
+from string import ascii_letters
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +18,20 @@ MAX_NODES = 20_000_000
 _PLAIN = re.compile(r"0|-?[1-9][0-9]{0,39}")
 _FLOATING = re.compile(r"-?(0|[1-9][0-9]{0,14})[.,]0+|-?[0-9](\.[0-9]+)?e\+[01][0-9]")
 NUMBER = re.compile(r"[-+−]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+# What R, pandas, Julia, Stata, SAS, SPSS, SQL and people write for a value that they lack.
+_GAPS = ("NA", "N/A", "n.a.", "<NA>", "NaN", "-nan", "NaT", "NULL", "(null)", "None", "missing")
+MISSING = {spelling for gap in _GAPS for spelling in (gap, gap.lower(), gap.upper(), gap.title())}
+MISSING |= {"", "-", "?", r"\N", "nil", "inf", "Inf", "NA_integer_", "NA_real_", "NA_character_"}
+MISSING |= {".", "._", *(f".{letter}" for letter in ascii_letters)}
+YES = {"true", "yes", "y", "t", "x", "present", "ja", "oui", "sí", "si", "sim", "wahr", "vrai"}
 _WORD = re.compile(r""""((?:[^"\\]|\\.|"")*+)"(?!\S)|'([^']*)'(?!\S)|(\S+)""")
 
 
 class Listing(NamedTuple):
     """A network as its file lists it, repeated edges and self-loops included.
 
-    `pairs` holds two positions in `nodes` for each edge; `directed` and `weighted` count edges.
+    `pairs` holds two positions in `nodes` for each edge; `directed` and `weighted` count edges,
+    and `untied` counts the pairs that were left out because they have no tie.
     """
 
     nodes: Sequence[Hashable]
@@ -32,6 +40,7 @@ class Listing(NamedTuple):
     weighted: int = 0
     attributes: Sequence[dict[str, Any]] = ()
     remark: str = ""
+    untied: int = 0
 
 
 class Fault(Exception):
@@ -85,7 +94,7 @@ def is_weight(text: str) -> bool:
     try:
         return float(text.replace(",", ".")) != 1
     except ValueError:
-        return bool(text.strip())
+        return bool(text.strip()) and text.lower() not in YES
 
 
 def node_count(text: str, line: int) -> int:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from rhorule.model.networks.files.listing import NUMBER, whole
+from rhorule.model.networks.files.listing import MISSING, NUMBER, whole
 from rhorule.model.networks.files.matrix import first_fault, fitting_layouts
-from rhorule.model.networks.files.table import MISSING, Table
+from rhorule.model.networks.files.table import Table
 
 _CORNER = 40  # rows and columns of a matrix that are looked at
 
@@ -39,7 +39,7 @@ def refuse_matrix(table: Table) -> None:
 
 def as_adjacency_list(table: Table) -> dict[str, str]:
     """The way out for a table that may list each node's neighbours."""
-    fits = len(table.values(0)) == len(table) and table.data_weights is None
+    fits = len(table.values(0)) == len(table) and not table.data
     return {"layout=adjlist": "if each line is a node and its neighbours"} if fits else {}
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
+from itertools import compress
 from typing import Any
 from xml.parsers import expat
 
@@ -21,6 +22,7 @@ from rhorule.model.networks.files.listing import (
     node_names,
     shown,
 )
+from rhorule.model.networks.files.ties import by_attributes, is_wanted
 from rhorule.model.networks.source import Options
 
 _WITH_TEXT = ("data", "default", "NodeLabel")
@@ -32,13 +34,13 @@ _TYPES: dict[str, Any] = {
 
 
 def read(text: str, options: Options) -> Listing:
-    document = _parse(text, 0)
+    document = _parse(text, 0, options.ties)
     place = choose("graph", document.graphs or [""], options.graph)
-    return (_parse(text, place) if place else document).listing()
+    return (_parse(text, place, options.ties) if place else document).listing()
 
 
-def _parse(text: str, place: int) -> _Document:
-    document = _Document(place)
+def _parse(text: str, place: int, ties: str | None) -> _Document:
+    document = _Document(place, ties)
     body = text.lstrip()
     document.skipped = text.count("\n", 0, len(text) - len(body))
     try:
@@ -54,8 +56,8 @@ def _parse(text: str, place: int) -> _Document:
 class _Document:
     """Collects the nodes and edges of the graph at `place`, as the parser meets them."""
 
-    def __init__(self, place: int) -> None:
-        self.place = place
+    def __init__(self, place: int, ties: str | None) -> None:
+        self.place, self.ties = place, ties
         self.parser = expat.ParserCreate()
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
@@ -68,9 +70,10 @@ class _Document:
         self.nodes: dict[str, dict[str, Any]] = {}
         self.ends: list[str] = []
         self.lines: list[int] = []
-        self.weighted: set[int] = set()
+        self.edges: list[dict[str, str]] = []  # the attributes that may say "no tie"
+        self.edge_defaults: dict[str, str] = {}
         self.graphs: list[str] = []
-        self.directed = 0
+        self.directed: list[bool] = []
 
     @property
     def line(self) -> int:
@@ -89,7 +92,14 @@ class _Document:
         made_up = all(re.fullmatch(r"(n\d+:*)+", n) or "SUID" in a for n, a in self.nodes.items())
         labels = [str(a.get("name", a.get("label", ""))) for a in attributes] if made_up else []
         names = node_names(list(self.nodes), labels)
-        return Listing(names, pairs, self.directed, len(self.weighted), attributes)
+        edges = [self.edge_defaults | own for own in self.edges]
+        untied = by_attributes(edges, self.ties, self.lines)
+        weighted = sum(
+            any(name.lower() == "weight" and is_weight(text) for name, text in own.items())
+            for own in compress(edges, ~untied)
+        )
+        pairs, directed = pairs.reshape(-1, 2)[~untied], sum(compress(self.directed, ~untied))
+        return Listing(names, pairs, directed, weighted, attributes, untied=int(untied.sum()))
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
@@ -129,12 +139,18 @@ class _Document:
         text = "".join(self.text).strip()
         self.text.clear()
         self.parser.CharacterDataHandler = None
-        if text and tag == "data":
+        if tag == "data" and (text or self.open[-1][0] == "edge"):
             self._set(given.get("key", ""), text)
         elif text and tag == "NodeLabel":
             self._set("label", text)
-        elif text and ("node", key := self.open[-1][1].get("id", "")) in self.keys:
-            self.defaults.update([self._typed("node", key, text)])
+        elif text:
+            key = self.open[-1][1].get("id", "")
+            # GEXF numbers the attributes of nodes and of edges alike.
+            owners = self._owners(self.open[-1][1])
+            if ("node", key) in self.keys and "node" in owners:
+                self.defaults.update([self._typed("node", key, text)])
+            if ("edge", key) in self.keys and "edge" in owners:
+                self._note(self.edge_defaults, self.keys["edge", key][0], text)
 
     def _add_node(self, given: dict[str, str]) -> None:
         node = self._required(given, "id")
@@ -147,9 +163,15 @@ class _Document:
         self.lines.append(self.line)
         graph = self._inside("graph")[1] if self._inside("graph") else {}
         default = graph.get("edgedefault") or graph.get("defaultedgetype")
-        self.directed += given.get("directed", given.get("type", default)) in ("true", "directed")
-        if is_weight(given.get("weight", "")):
-            self.weighted.add(len(self.lines))
+        direction = given.get("directed", given.get("type", default))
+        self.directed.append(direction in ("true", "directed"))
+        self.edges.append({})
+        if "weight" in given:
+            self._note(self.edges[-1], "weight", given["weight"])
+
+    def _note(self, own: dict[str, str], name: str, text: str) -> None:
+        if name == self.ties or is_wanted(name, None):
+            own[name] = text
 
     def _set(self, key: str, text: str) -> None:
         """Give a value to the node or edge being read."""
@@ -159,8 +181,8 @@ class _Document:
         name, value = self._typed(owner, key, text)
         if owner == "node" and given.get("id") in self.nodes:
             self.nodes[given["id"]][name] = value
-        elif owner == "edge" and name.lower() == "weight" and is_weight(text):
-            self.weighted.add(len(self.lines))
+        elif owner == "edge" and self.edges:
+            self._note(self.edges[-1], name, text)
 
     def _typed(self, owner: str, key: str, text: str) -> tuple[str, Any]:
         name, kind = self.keys.get((owner, key), (key, ""))
@@ -169,7 +191,8 @@ class _Document:
         return name, text
 
     def _owners(self, key: dict[str, str]) -> tuple[str, ...]:
-        owner = key.get("for") or self.open[-1][1].get("class", "all")
+        group = self._inside("attributes")
+        owner = key.get("for") or (group[1].get("class", "all") if group else "all")
         return ("node", "edge") if owner == "all" else (owner,)
 
     def _is_elsewhere(self) -> bool:

@@ -50,6 +50,8 @@ def read(text: str, _: Options) -> Listing:
                 " columns count from 1; correct it",
                 at,
             )
+        if value != value:
+            raise Fault(f"{shown(' '.join(row))} has a missing value; write a number, or 0", at)
         found += 1
         if value:
             pairs += i, j

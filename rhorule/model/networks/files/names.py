@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from heapq import nlargest, nsmallest
 from itertools import count, takewhile
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 
-from rhorule.model.networks.files.listing import shown, whole
+from rhorule.model.networks.files.listing import MISSING, NUMBER, shown, whole
+from rhorule.text import SPREADSHEET_ERROR
 
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+[1-9]\d")
-_FAILED = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
 _DEBRIS = re.compile(r"^[(\[][^)\]]*$|^\"[^\"]*$|^(--|->|<->|=>)$|^\d+[:,;]$|\n")
 
 
@@ -33,9 +34,35 @@ def mangled(name: str, ids: Collection[str]) -> str:
         return f"would make a node named {shown(name)}; leave only the names"
     if _ROUNDED.fullmatch(name):
         return "has an id that a spreadsheet has rounded; save the ids as text"
-    if _FAILED.fullmatch(name):
+    if SPREADSHEET_ERROR.fullmatch(name):
         return f"has a spreadsheet's error {name} for a node; correct the formula"
     return ""
+
+
+def missing_number(ids: Collection[str]) -> str:
+    """A missing value among ids that are otherwise numbers, where it cannot be a name."""
+    gaps = MISSING.intersection(ids) - {""}
+    if gaps and all(name in MISSING or NUMBER.fullmatch(name) for name in ids):
+        return next(name for name in ids if name in gaps)
+    return ""
+
+
+def missing_names(nodes: Sequence[Any]) -> str:
+    """A remark on names that may stand for missing values, as NA may for Namibia."""
+    if isinstance(nodes, range) or len(nodes) < 2:
+        return ""
+    if isinstance(nodes[0], str):
+        gaps = [name for name in nodes if name in MISSING or SPREADSHEET_ERROR.fullmatch(name)]
+    else:  # Surveys code a missing answer by a number far from the others.
+        (least, low), (most, high) = nsmallest(2, nodes), nlargest(2, nodes)
+        gaps = [str(least)] * (least < 0 <= low)
+        gaps += [str(most)] * (most > 2 * high and bool(re.fullmatch("9{2,}", str(most))))
+    if not gaps:
+        return ""
+    listed = ", ".join(map(shown, gaps[:10]))
+    return (
+        f"took {listed} for a player's name; if it marks a missing value, remove it from the file"
+    )
 
 
 def players_of(ids: list[str]) -> tuple[list[Any], np.ndarray]:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from rhorule.model.networks.files.listing import (
     node_names,
     shown,
 )
+from rhorule.model.networks.files.ties import by_attributes
 from rhorule.model.networks.source import Options
 
 
@@ -39,12 +41,19 @@ def read(text: str, options: Options) -> Listing:
         if not (isinstance(link, dict) and "source" in link and "target" in link):
             raise Fault(f"has the link {shown(str(link))}; give it a source and a target")
     ids = _ids(nodes)
+    pairs = _players([link[end] for link in links for end in ("source", "target")], ids, nodes)
+    # Graphology and Sigma keep a link's attributes one level down.
+    inner = [link.get("attributes") for link in links]
+    owns = [a | b if isinstance(b, dict) else a for a, b in zip(links, inner, strict=True)]
+    untied = by_attributes(owns, options.ties)
+    links = list(compress(owns, ~untied))
     return Listing(
         node_names(ids),
-        _players([link[end] for link in links for end in ("source", "target")], ids, nodes),
+        pairs.reshape(-1, 2)[~untied],
         len(links) * (graph.get("directed") is True),
         sum(is_weight(str(link.get("weight", link.get("value", 1)))) for link in links),
         [{key: value for key, value in node.items() if key != "id"} for node in nodes],
+        untied=int(untied.sum()),
     )
 
 

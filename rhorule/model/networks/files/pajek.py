@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from array import array
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from rhorule.model.networks.files.listing import (
     whole,
     words,
 )
+from rhorule.model.networks.files.ties import ALL, Values, meaning, without_tie
 from rhorule.model.networks.source import Options
 
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
@@ -89,20 +91,27 @@ def read(text: str, options: Options) -> Listing:
         )
     vertices = _Vertices(sections[0])
     titles = {s.relation: s.title for s in sections[::-1] if s.relation is not None}
-    links = array("q")
+    links, weights = array("q"), []
     for section in sections[1:]:
         directed = not section.kind.startswith("*edges")
-        for source, target, weight, relation in _links(section, vertices):
-            links.extend((source, target, directed, is_weight(weight), relation))
-    table = np.array(links).reshape(-1, 5)
+        for source, target, weight, relation, line in _links(section, vertices):
+            links.extend((source, target, directed, is_weight(weight), relation, line))
+            weights.append(weight or "1")
+    table = np.array(links).reshape(-1, 6)
     relations = {int(k): titles.get(int(k), "") for k in sorted({*titles, *np.unique(table[:, 4])})}
     remark = ""
     if options.relation is not None:
-        table = table[table[:, 4] == _relation(relations, options.relation)]
+        chosen = table[:, 4] == _relation(relations, options.relation)
+        table, weights = table[chosen], list(compress(weights, chosen))
     elif len(relations) > 1:
         remark = f"joined the relations {_listed(relations)}; the option relation chooses one"
-    arcs, weighted = table[:, 2:4].sum(axis=0).tolist()
-    return Listing(vertices.names, table[:, :2].copy(), arcs, weighted, vertices.attributes, remark)
+    if options.ties not in (None, ALL, "weight"):
+        raise Fault(f"has no attribute {shown(options.ties or '')}; ties may be weight or {ALL}")
+    found = [Values("weight", "the weights", weights)]
+    untied = without_tie(len(table), found, options.ties, table[:, 5])
+    arcs, weighted = table[~untied, 2:4].sum(axis=0).tolist()
+    pairs, count = table[~untied, :2], int(untied.sum())
+    return Listing(vertices.names, pairs, arcs, weighted, vertices.attributes, remark, count)
 
 
 def _relation(relations: dict[int, str], wanted: str) -> int:
@@ -146,11 +155,11 @@ def _networks(text: str) -> list[tuple[str, list[_Section]]]:
     return networks
 
 
-def _links(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, str, int]]:
-    """Each link's ends, weight and relation, which is 1 unless its line or section says another."""
+def _links(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, str, int, int]]:
+    """Each link's ends, weight, relation (1 unless its line or section says another) and line."""
     usual = 1 if section.relation is None else section.relation
     if section.kind == "*matrix":
-        yield from ((*link, usual) for link in _matrix(section, vertices))
+        yield from ((*link, usual, section.line) for link in _matrix(section, vertices))
         return
     for line, row in section.rows():
         relation = usual
@@ -159,12 +168,12 @@ def _links(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, s
         source = vertices.position(row[0], line)
         if section.kind.endswith("list"):
             for target in row[1:]:
-                yield source, vertices.position(target, line), "", relation
+                yield source, vertices.position(target, line), "", relation, line
         elif len(row) < 2:
             raise Fault("the edge has only one end; if the file is cut short, copy it again", line)
         else:
-            weight = row[2] if len(row) > 2 and NUMBER.fullmatch(row[2]) else ""
-            yield source, vertices.position(row[1], line), weight, relation
+            weight = row[2] if len(row) > 2 and meaning(row[2]) != "text" else ""
+            yield source, vertices.position(row[1], line), weight, relation, line
 
 
 def _matrix(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, str]]:
@@ -177,5 +186,5 @@ def _matrix(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, 
             section.line,
         )
     for place, cell in enumerate(cells):
-        if cell.strip("0.,+-"):
+        if cell != "0" and meaning(cell) != "no":
             yield place // width, vertices.first_mode + place % width, cell

@@ -5,22 +5,29 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import filterfalse
 
 import numpy as np
 
-from rhorule.model.networks.files.listing import NUMBER, Fault, is_weight, shown, whole, words
+from rhorule.model.networks.files.listing import MISSING, NUMBER, Fault, shown, whole, words
 from rhorule.model.networks.files.separators import as_header, find_separator
+from rhorule.text import SPREADSHEET_ERROR
 
-MISSING = {"", "NA", "NaN", "nan", "N/A", "NULL", "null", "None", "inf", "Inf"}
-_COMMENT = re.compile(r'[ \t]*(?:[#%]|//|"[#%] )')
+# Hashes alone on a line, or before words, begin a comment.
+_RULER = r"#+[\s,;]*$|## |#+ (?![-\d.#\s]+$)"
+_ERROR = rf"(?:{SPREADSHEET_ERROR.pattern})(?![^\s,;|])"
+_COMMENT = re.compile(rf'[ \t]*(?:{_RULER}|(?!{_ERROR})[#%]|//|"[#%] )')
+_ERROR_CELL = rf"(?!#+ ){_ERROR}"
 _EXCEL_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _NETWORKX_DATA = re.compile(r"""[ \t,;|]"?\{(?:['"].*)?\}"?\s*$""")
-_NETWORKX_WEIGHT = re.compile(r"""['"]weight['"]+: (?:np\.\w+\()?([^,})]*)""")
+_NETWORKX_ITEM = re.compile(
+    r"""['"]([^'"]+)['"]+: *(?:np\.\w+\(|np\.)?['"]*([^,})'"]*?)_?(?=[,})'"])"""
+)
 _ESCAPED_QUOTE = re.compile(r'\\"(?![,;\t]|$)')  # R's write.table
 _TUPLES = re.compile(r"^(\([^()\"]*\))([ \t,;|])(\([^()\"]*\))")
 _REMARK = re.compile(r"(?<=\S)[ \t]+[#%](?:\s.*)?$")
-_REMARK_AFTER_NUMBERS = re.compile(r"^([-\d.,;|\s]*[,;|\s][-\d.]+)[ \t]+[#%].*")
+_REMARK_AFTER_NUMBERS = re.compile(rf"^([-\d.,;|\s]*[,;|\s][-\d.]+)[ \t]+(?!{_ERROR_CELL})[#%].*")
 
 
 class Table:
@@ -30,13 +37,13 @@ class Table:
         lines: Each row's line number.
         comments: The comment lines by their numbers.
         margin: How many empty columns were dropped on the left.
-        data_weights: None unless rows end in NetworkX's `{...}`; else how many hold a weight.
+        data: What NetworkX's `{...}` holds, by the numbers of the lines that end in one.
     """
 
     def __init__(self, text: str, separator: str | None = None) -> None:
         self.source = text.split("\n")
         self.comments: dict[int, str] = {}
-        self.data_weights: int | None = None
+        self.data: dict[int, dict[str, str]] = {}
         content, declared = self._content(text)
         filled = [line for line in content if line.strip(" \t,;")]
         if not filled:
@@ -120,6 +127,13 @@ class Table:
         ways = {f"skip={line}": "if the network begins below it", f"skip={line - 1}": "if with it"}
         return self.fault(0, cause, ways)
 
+    def refuse_errors(self, skip: int) -> None:
+        """Refuse a spreadsheet's error in any cell below the skipped lines."""
+        for cell in filter(SPREADSHEET_ERROR.fullmatch, dict.fromkeys(self.cells.tolist())):
+            rows = np.searchsorted(self.starts, np.flatnonzero(self.cells == cell), "right") - 1
+            for index in rows[self.lines[rows] > skip][:1]:
+                raise self.fault(index, f"has a spreadsheet's error {cell}; correct the cell")
+
     def offer(self, *pairs: tuple[int, int]) -> dict[str, str]:
         """Pairs of columns as ways out of a fault, each with an edge that it would give."""
         return {
@@ -139,8 +153,7 @@ class Table:
             if _COMMENT.match(line):
                 self.comments[index + 1], content[index] = line.strip(), ""
             elif "}" in line and (data := _NETWORKX_DATA.search(line)):
-                weight = _NETWORKX_WEIGHT.search(data[0])
-                self.data_weights = (self.data_weights or 0) + bool(weight and is_weight(weight[1]))
+                self.data[index + 1] = _items(data[0])
                 content[index] = line[: data.start()]
             elif "#" in line or "%" in line:
                 content[index] = _REMARK_AFTER_NUMBERS.sub(r"\1", line)
@@ -169,6 +182,11 @@ class Table:
                 " correct it, or copy the file again if it is cut short",
                 line,
             ) from None
+
+
+@lru_cache(maxsize=1024)
+def _items(data: str) -> dict[str, str]:
+    return dict(_NETWORKX_ITEM.findall(data))
 
 
 def _words(content: list[str]) -> Iterator[tuple[int, list[str]]]:

@@ -14,16 +14,20 @@ from rhorule.model.networks.files.listing import Fault, Listing
 from rhorule.model.networks.files.lookalikes import refuse_matrix
 from rhorule.model.networks.files.table import Table
 from rhorule.model.networks.source import Options
+from rhorule.text import SPREADSHEET_ERROR
 
 
 def read(text: str, options: Options, separator: str | None = None) -> Listing:
     table = Table(text, separator)
     if not len(table):
         raise Fault("has no edges; list one a line")
+    # With `ties`, the columns that matter are known, and they are checked as they are read.
+    if not options.ties and ("#" in text or ":5" in text) and SPREADSHEET_ERROR.search(text):
+        table.refuse_errors(options.skip or 0)
     if options.layout in (None, "edges"):
         return _edges(table, options)
-    if options.columns:
-        raise Fault(f"has no columns to choose with layout={options.layout}; leave one of them out")
+    for name in options.given().keys() & {"columns", "ties"}:
+        raise Fault(f"has no {name} to choose with layout={options.layout}; leave one of them out")
     if options.layout == "adjlist" and (rarer := adjacency_list.rarer_separator(table)):
         table = Table(text, rarer)
     if options.skip is not None:
@@ -41,10 +45,10 @@ def _edges(table: Table, options: Options) -> Listing:
     if header is None:
         if options.skip is None:
             drop_titles(table, options.columns)
-        if not (options.layout or options.columns):
+        if not (options.layout or options.columns or options.ties):
             if listing := matrix.read_if_plain(table):
                 return listing
             refuse_matrix(table)
         if options.skip is None:
             header = take_first_row(table, options.columns)
-    return edge_list.read(table, find_columns(table, header, options), options.skip is not None)
+    return edge_list.read(table, find_columns(table, header, options), options)
