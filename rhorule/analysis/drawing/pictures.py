@@ -11,7 +11,7 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from rhorule.analysis.drawing.style import COOPERATOR, DEFECTOR, STRATEGIES
 from rhorule.analysis.files.atomic import replacing
-from rhorule.errors import InputError
+from rhorule.errors import InputError, WrongTypeError
 from rhorule.model.networks.network import Graph, Lattice, Network, simple_graph
 
 STRATEGY_COLOURS = (DEFECTOR, COOPERATOR)
@@ -51,11 +51,20 @@ class LatticePicture:
 
 
 class GraphPicture:
-    """A disc a player. The discs are drawn once, so that a frame only looks up their colours."""
+    """A disc a player. The discs are drawn once, so that a frame only looks up their colours.
 
-    def __init__(self, network: Network, size: int) -> None:
+    `graph` is another name for `network`.
+    """
+
+    def __init__(
+        self, network: Network | None = None, size: int = SIZE, *, graph: Network | None = None
+    ) -> None:
         from rhorule.analysis.drawing.layout import lay_out
 
+        if network is None:
+            network, graph = graph, None
+        if network is None or graph is not None:
+            raise WrongTypeError("GraphPicture takes one network; give either network= or graph=")
         graph = network if type(network) is Graph else _stand_in(network)
         self.centres, self.radii = lay_out(graph)
         centres, radii = self.centres * size, self.radii[:, None] * size

@@ -7,7 +7,12 @@ from PIL import Image, ImageColor
 from scipy.spatial.distance import pdist
 
 from rhorule.analysis.drawing.layout import SPRING_LIMIT, lay_out
-from rhorule.analysis.drawing.pictures import STRATEGY_COLOURS, picture_of, save_snapshot
+from rhorule.analysis.drawing.pictures import (
+    STRATEGY_COLOURS,
+    GraphPicture,
+    picture_of,
+    save_snapshot,
+)
 from rhorule.model.networks.network import Lattice, from_networkx
 
 COLOURS = np.array([ImageColor.getrgb(colour) for colour in STRATEGY_COLOURS])
@@ -66,3 +71,13 @@ def test_a_network_snapshot_takes_the_format_of_its_name(tmp_path, suffix):
     save_snapshot(from_networkx(nx.path_graph(5)), np.ones(5, int), tmp_path / f"a.{suffix}")
     mark = {"png": b"\x89PNG", "jpg": b"\xff\xd8", "pdf": b"%PDF"}[suffix]
     assert (tmp_path / f"a.{suffix}").read_bytes().startswith(mark)
+
+
+def test_a_graph_picture_takes_its_network_by_either_released_name():
+    network = from_networkx(GRAPHS["small star"])
+    pictures = [GraphPicture(**{name: network}, size=60) for name in ("graph", "network")]
+    one, other = (picture.draw(np.arange(13) % 2, STRATEGY_COLOURS) for picture in pictures)
+    assert one == other and one.size == (60, 60)
+    for named in ({}, {"graph": network, "network": network}):
+        with pytest.raises(TypeError, match="either network= or graph="):
+            GraphPicture(**named, size=60)
