@@ -98,9 +98,8 @@ def test_a_player_rewires_in_mid_generation(base, update):
                     graph.remove_edge(self.pos, other.pos)
                     graph.add_edge(self.pos, new)
             assert met == before
-            assert self.model.topology.neighbors(self.index) == sorted(graph[self.pos]) or (
-                self.model.topology is self.model.start.network
-            )
+            topology = self.model.topology
+            assert all(sorted(topology.neighbors(node)) == sorted(graph[node]) for node in graph)
             for player in self.model.players:
                 held = player.payoff
                 player.play()
