@@ -3,7 +3,9 @@
 import errno
 import os
 import shutil
-from concurrent.futures import ThreadPoolExecutor
+import subprocess
+import sys
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -131,18 +133,30 @@ def test_the_least_recently_used_entries_go_and_no_other_files(folder, monkeypat
     assert not oldest.exists() and not draft.exists()
 
 
-def test_writers_and_readers_at_once_see_whole_entries(folder, monkeypatch):
-    """They share nothing but the folder, so threads stand for processes."""
-    monkeypatch.setattr(code_cache, "MOST_BYTES", 10**6)
+WRITER = """
+import sys
+from rhorule.model import code_cache
 
-    def work(number):
-        for turn in range(30):
-            entry = folder / f"rhorule-{turn % 5:032}.nbc"
-            code_cache._write(entry, bytes([number]) * 10**5)
-            assert len(code_cache._read(entry)) == 10**5
+print(flush=True)
+input()
+for turn in range(200):
+    entry = code_cache.folders()[0] / f"rhorule-{turn % 2:032}.nbc"
+    code_cache._write(entry, sys.argv[1].encode() * 10**5)
+    assert len(code_cache._read(entry)) == 10**5
+"""
 
-    with ThreadPoolExecutor(3) as pool:
-        list(pool.map(work, range(3)))
+
+def test_two_processes_at_once_see_only_whole_entries(folder):
+    start = partial(subprocess.Popen, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    with (
+        start([sys.executable, "-c", WRITER, "a"]) as one,
+        start([sys.executable, "-c", WRITER, "b"]) as other,
+    ):
+        assert one.stdout.readline() and other.stdout.readline()
+        for process in (one, other):
+            os.write(process.stdin.fileno(), b"\n")
+    assert one.returncode == other.returncode == 0
+    assert len(list(folder.iterdir())) == 2
 
 
 def test_a_kernel_is_compiled_again_when_a_constant_changes(monkeypatch):
