@@ -50,7 +50,8 @@ def first_difference(
     expected = []
     for point in points:
         length = max(generations, _LONG_ENOUGH_TO_CYCLE * any(point is x for x in cycling))
-        given = point.as_keywords() | {"generations": length, "window": (length + 1) // 2}
+        given = point.as_keywords()
+        given.update(generations=length, window=(length + 1) // 2)
         play = partial(simulate, rng=seed, **given)
         expected.append(play(engine="agents", model_reporters=_REPORTERS))
         for how, reporters in (("simulate", None), ("simulate with reporters", _REPORTERS)):
