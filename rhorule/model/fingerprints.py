@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import ast
 import copy
+import dataclasses
 import dis
 import hashlib
 import importlib.util
 import inspect
 import numbers
+import re
 import textwrap
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections import ChainMap, UserDict, UserList, defaultdict, deque
+from collections.abc import Collection, Iterable, Iterator, Mapping, MappingView
 from contextlib import suppress
 from enum import Enum
 from functools import cached_property, lru_cache, partial, partialmethod
@@ -22,7 +24,9 @@ from types import (
     CodeType,
     FunctionType,
     MappingProxyType,
+    MethodDescriptorType,
     MethodType,
+    MethodWrapperType,
     ModuleType,
     SimpleNamespace,
 )
@@ -36,6 +40,9 @@ from rhorule.model.origins import is_installed, is_library_code, is_users_file
 
 _PLAIN = int | float | complex | str | bytes | np.generic
 _CHANGEABLE = dict | list | set
+_REDUCIBLE = ("array", "datetime", "operator")  # modules whose objects pickle as plain data
+# The attributes that define numpy's polynomials, and SciPy's interpolators and distributions.
+_DEFINING = ("coeffs", "coef", "domain", "x", "y", "t", "c", "grid", "values", "args", "kwds")
 
 
 def fingerprint(code: OwnFunction | type) -> str:
@@ -49,15 +56,30 @@ def fingerprint(code: OwnFunction | type) -> str:
 
 def full_fingerprint(code: Any) -> str:
     """As `fingerprint`, but also through objects, wrappers, packages and imports in functions."""
-    words, waiting = [], [code]
+    return _walk(code, exact=False)
+
+
+def exact_fingerprint(value: Any) -> str:
+    """As `full_fingerprint`, but it also tells apart what only code could, as a dict's order.
+
+    Stored studies hold all three digests, so none of them may come to cover more.
+    """
+    return _walk(value, exact=True)
+
+
+def _walk(start: Any, exact: bool) -> str:
+    words, waiting = [], [start]
     seen: dict[int, Any] = {}  # holds the objects, so that no id is used twice
     while waiting:
         value = waiting.pop()
         if value is None or isinstance(value, _PLAIN):
             words.append(repr(value))
+            if exact and not is_library_code(type(value)):
+                state = None if isinstance(value, Enum) else getattr(value, "__dict__", None)
+                waiting += [type(value), state]
         elif id(value) in seen:
             words.append(f"again {seen[id(value)][0]}")
-        elif parts := _parts(value):
+        elif parts := _parts(value) + (_details(value) if exact else []):
             if not isinstance(value, tuple | frozenset | MethodType) and len(parts) > 1:
                 seen[id(value)] = len(seen), value
             waiting += parts
@@ -238,6 +260,81 @@ def _contents(value: Any) -> list[Any]:
     return []
 
 
+def _details(value: Any) -> list[Any]:
+    """What `_parts` leaves out."""
+    if isinstance(value, BuiltinFunctionType | MethodWrapperType | MethodDescriptorType):
+        owner = getattr(value, "__self__", None)
+        is_bound = not isinstance(owner, ModuleType | None)
+        return [value.__name__, owner if is_bound else _package(value)]
+    if isinstance(value, FunctionType | type):
+        return [_package(value)] if is_library_code(value) else _definition_details(value)
+    kind = type(value)
+    details = _data_details(value)
+    if isinstance(value, Collection | numbers.Number) and is_library_code(kind):
+        details.append(kind.__name__)
+    is_wrapper = inspect.getattr_static(value, "__wrapped__", None) is not None
+    if is_wrapper and not (is_library_code(kind) or _is_installed_class(kind)):
+        state = getattr(value, "__dict__", {})  # of the user's own decorator
+        details += [kind, {name: x for name, x in state.items() if not name.startswith("__")}]
+    return details
+
+
+def _package(value: Any) -> str:
+    return (getattr(value, "__module__", None) or "").partition(".")[0].lstrip("_")
+
+
+def _definition_details(value: FunctionType | type) -> list[Any]:
+    if isinstance(value, FunctionType):
+        if is_installed(value.__code__.co_filename):
+            return []
+        helpers = [x for x in named_values(value).values() if isinstance(x, FunctionType | Rule)]
+        return [found for x in helpers if (found := _among(vars(x), mentioned(value)))]
+    details: list[Any] = [value.__name__]
+    if issubclass(value, Enum):
+        details += list(value)
+    if dataclasses.is_dataclass(value):
+        details += [(x.name, x.default_factory, x.compare) for x in dataclasses.fields(value)]
+    return details
+
+
+def _data_details(value: Any) -> list[Any]:
+    package = _package(type(value))
+    if isinstance(value, dict | MappingProxyType):
+        return [*value, value.default_factory if isinstance(value, defaultdict) else None]
+    if isinstance(value, ChainMap | UserDict):
+        return [*value.items()]
+    if isinstance(value, UserList | MappingView):
+        return [*value]  # type: ignore[misc]
+    if isinstance(value, deque):
+        return [value.maxlen]
+    if isinstance(value, np.ndarray):
+        return [np.ma.getmaskarray(value)] if np.ma.isMaskedArray(value) else []
+    if isinstance(value, bytearray | np.dtype):
+        return [str(value)]
+    if isinstance(value, re.Pattern):
+        return [value.pattern, value.flags]
+    if package in _REDUCIBLE:
+        with suppress(TypeError):
+            return list(value.__reduce_ex__(2)[:2])
+    if package == "pandas" and hasattr(value, "to_numpy") and hasattr(value, "ndim"):
+        kinds = [dtype.kind for dtype in value.dtypes] if value.ndim > 1 else [value.dtype.kind]
+        names = [list(axis.names) for axis in getattr(value, "axes", ())]
+        return [kinds, names, getattr(value, "name", None) if value.ndim == 1 else None]
+    if package == "networkx" and hasattr(value, "adjacency"):
+        return [value.graph, [list(neighbors) for _, neighbors in value.adjacency()]]
+    if package == "networkx" and isinstance(value, Iterable):  # a view, such as `graph.degree`
+        return list(value.items() if isinstance(value, Mapping) else value)
+    if package == "scipy" and hasattr(value, "tocoo"):
+        table = value.tocoo(copy=True)
+        table.sum_duplicates()  # which also sorts them, as arithmetic may do to the original
+        return [table.shape, table.row.tolist(), table.col.tolist(), table.data]
+    if package in ("numpy", "scipy") and not isinstance(value, ModuleType):
+        found = {name: getattr(value, name, None) for name in _DEFINING}
+        if found := {name: x for name, x in found.items() if not (x is None or callable(x))}:
+            return [type(value).__name__, getattr(getattr(value, "dist", None), "name", ""), found]
+    return []
+
+
 def _order(key: Any) -> str:
     return repr(key) if isinstance(key, _PLAIN | tuple) else getattr(key, "__name__", "")
 
@@ -246,7 +343,7 @@ def _class_parts(kind: type) -> list[Any]:
     inherited = {k: x for base in reversed(kind.__bases__) for k, x in vars(base).items()}
     members = {
         name: member
-        for name, member in _members(kind).items()
+        for name, member in sorted(_members(kind).items(), key=lambda item: str(item[0]))
         # Pickles leave out what a class only repeats.
         if not (name in inherited and inherited[name] is member) and _is_written(name, member)
     }

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.model import user_code
+from rhorule.model.fingerprints import exact_fingerprint
 from rhorule.model.games import GameFunction
 from rhorule.model.mixtures import Mixture
 from rhorule.model.networks.network import Graph
@@ -58,12 +60,33 @@ def identity(value: Any) -> Plain:
 
 def full_identity(value: Any) -> Plain:
     """As `identity`, but it sees all that `full_fingerprint` sees of users' code."""
+    codes = _codes(value)
+    return f"{identity(value)}#{user_code.full_fingerprint(codes)}" if codes else identity(value)
+
+
+def exact_digest(value: Any, is_own: bool = False) -> str | None:
+    """A digest of all that users' code can tell about a value, or None if `identity` says it all.
+
+    The model reads its own parameters in a normal form, whatever the order of a dict by node, say.
+    The value of a user's own parameter reaches their code as it is.
+    """
+    if isinstance(value, Plain | np.generic) and not isinstance(value, Enum):
+        return None
+    if isinstance(value, Graph):
+        nodes = list(value.nodes)
+        return exact_fingerprint([nodes == list(range(value.n)) or nodes, value.attributes])
+    if is_own:
+        return exact_fingerprint(value)
+    return exact_fingerprint(codes) if (codes := _codes(value)) else None
+
+
+def _codes(value: Any) -> list[OwnFunction | type]:
+    """The user's functions and classes in a checked value."""
+    if getattr(value, "built_in_name", None):
+        return []
     kinds = list(value) if isinstance(value, dict | tuple | list) else [value]
     kinds += value.values() if isinstance(value, dict) else ()  # classes by node
-    codes = dict.fromkeys(kind for kind in kinds if isinstance(kind, OwnFunction | type))
-    if not codes or getattr(value, "built_in_name", None):
-        return identity(value)
-    return f"{identity(value)}#{user_code.full_fingerprint(list(codes))}"
+    return list(dict.fromkeys(kind for kind in kinds if isinstance(kind, OwnFunction | type)))
 
 
 def _digest(content: bytes) -> str:

@@ -23,7 +23,7 @@ import rhorule
 from rhorule.agents.custom import Call, OwnFunction, nested
 from rhorule.errors import InputError
 from rhorule.model import sources
-from rhorule.model.fingerprints import full_fingerprint
+from rhorule.model.fingerprints import exact_fingerprint
 from rhorule.model.origins import is_library_code, is_users_module
 
 _CACHED = type(functools.cache(len))
@@ -59,7 +59,7 @@ def _unpack(versions: str, content: bytes) -> Any:
     unpickler = pickle.Unpickler(io.BytesIO(content))
     work = unpickler.load()
     for code, expected in unpickler.load():
-        if full_fingerprint(code) != expected:
+        if exact_fingerprint(code) != expected:
             name = code.name if isinstance(code, OwnFunction) else code.__name__
             raise InputError(
                 f"a worker has another version of {name}, or of a module that it uses,"
@@ -80,7 +80,7 @@ class _Packer(cloudpickle.Pickler):
 
     def pack(self, work: Any) -> bytes:
         self.dump(work)
-        self.dump([(code, full_fingerprint(code)) for code in self.checked])
+        self.dump([(code, exact_fingerprint(code)) for code in self.checked])
         return self.file.getvalue()
 
     def reducer_override(self, value: Any) -> Any:
