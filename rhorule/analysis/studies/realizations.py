@@ -17,6 +17,7 @@ from rhorule.analysis.studies.design.settings import stated_keywords
 from rhorule.analysis.studies.design.study import make_study
 from rhorule.analysis.studies.results import Finished
 from rhorule.analysis.studies.running.jobs import Job, begin
+from rhorule.analysis.studies.running.repeats import check_run
 from rhorule.analysis.studies.running.work import TICK, Stopped
 from rhorule.model import checks
 from rhorule.model.blame import names_a_run
@@ -160,7 +161,11 @@ def realize(
         report_every=report_every,
         series=out is not None,
     )
-    with begin(study, workers, out) as job:
+    total = realizations * generations
+    with begin(study, workers, out, progress=lambda *runs: progress(0, total)) as job:
+        # A first run that is played again is averaged with the stored ones, so it must be theirs.
+        doubted = job.writer if job.writer and job.writer.manifest.unchecked else None
+        doubted = None if job.missing[0] else doubted
         job.missing[0] |= keep_state
         runs = _stored_runs(job, keep_series)
         player = _Player(job.study.design.seed, report_every, keep_series, study.design.series)
@@ -168,12 +173,14 @@ def realize(
             with closing(job.run(player)) as stream:
                 for finished in stream:
                     for result in finished:
+                        if doubted and result.number == 0:
+                            check_run(doubted, result._replace(number=int(job.places[0])))
                         runs[result.number] = result.run
                         player.reached.pop(result.run.rng, None)
                     if error := job.failures.first():
                         raise error
                     played = len(runs) * generations + sum(player.reached.copy().values())
-                    progress(min(played, realizations * generations), realizations * generations)
+                    progress(min(played, total), total)
         except KeyboardInterrupt as interrupt:
             if keep_series:
                 vars(interrupt)["partial_runs"] = _so_far(job, runs, player)
@@ -295,17 +302,23 @@ def _as_run(
         last = samples.pop("generation")[-1]
         cooperation = np.full((design.generations if outcome.ending else last) + 1, np.nan)
         cooperation[::every] = samples.pop("cooperation")
+    # The folder may also hold the shares of other games, and has its columns in its own order.
+    point, stored = job.study.settings[0], outcome.reports or {}
+    shares = {x: name for x in point.strategies if (name := f"share_{x}") in stored}
+    shares = shares if point.game_function else {}
+    names = [*shares.values(), *design.reporters]
     return Run(
         outcome.x_star,
         outcome.ending,
         outcome.ended_at,
         realization_seed(design.seed, realization),
         design.window,
-        job.study.settings[0],
+        point,
         _NO_NETWORK,
         cooperation,
         _NOTHING,
-        reports=outcome.reports or {},
+        reports={name: stored[name] for name in names if name in stored},
         report_every=every,
-        samples=samples,
+        samples={name: samples[name] for name in names if name in samples} | samples,
+        shares={strategy: stored[name] for strategy, name in shares.items()},
     )

@@ -112,7 +112,7 @@ def run_study(
         )
     total, warning = study.design.runs, _EarlyWarning()
     with (
-        begin(study, workers, out, scheduler) as job,
+        begin(study, workers, out, scheduler, progress) as job,
         closing(job.run()) as stream,
         reporting(progress, job.done, total) as report,
     ):

@@ -115,7 +115,9 @@ class Grid:
         return np.array([self._setting_places[setting_key(cells)] for cells in settings], dtype=int)
 
     def place_values(self, name: str, values: Sequence[Plain]) -> np.ndarray:
-        return np.array([self._game_places[name][as_text(value)] for value in values], dtype=int)
+        """A game beyond 2 × 2 has NaN for its payoffs, which pandas hands on as empty cells."""
+        places = self._game_places[name]
+        return np.array([places[as_text(value) or "nan"] for value in values], dtype=int)
 
     @cached_property
     def _setting_places(self) -> dict[Hashable, int]:
@@ -157,7 +159,7 @@ def as_text(value: Plain) -> str | None:
 
 
 def _rank(value: Plain) -> tuple[int, float | str]:
-    if value is None:
+    if value is None or value != value:  # NaN has no place among the numbers
         return 0, 0
     return (2, value) if isinstance(value, str) else (1, value)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +12,16 @@ from rhorule.agents.custom import OwnFunction
 from rhorule.analysis.studies.design.axes import OPTIONS
 from rhorule.analysis.studies.design.grid import GAME_AXES, Cells
 from rhorule.errors import InputError, WrongTypeError
-from rhorule.model.labels import Plain, full_identity, identity, label
+from rhorule.model.labels import Plain, exact_digest, full_identity, identity, label
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, own_names
+from rhorule.model.reporters import Measurement
 
 Axes = dict[str, dict[Plain, Any]]  # parameter → label → checked value
 Fingerprints = dict[str, dict[str, Plain]]  # parameter → label → what its content was
-IN_FULL = " in full"  # after a parameter's name: full fingerprints, which a folder may lack
+# After a parameter's name, these mark its fuller fingerprints, which a folder may lack.
+IN_FULL, EXACTLY = " in full", " exactly"
+REPORTERS = "model_reporters" + EXACTLY  # by column
 
 
 class Setting(NamedTuple):
@@ -27,6 +30,11 @@ class Setting(NamedTuple):
     cells: Cells
     point: Parameters
     stated: tuple[str, ...]
+
+
+def parameter_of(key: str) -> str:
+    """The parameter that a key of `Fingerprints` is about."""
+    return key.removesuffix(IN_FULL).removesuffix(EXACTLY)
 
 
 def check_name(name: Any, owned: set[str]) -> None:
@@ -48,12 +56,16 @@ def checked(name: str, value: Any, owned: set[str]) -> Any:
     return OPTIONAL[name].check(name, value) if is_optional else value
 
 
-def distinct_labels(values: list[Any]) -> list[Plain]:
+def distinct_labels(values: list[Any], is_own: bool = False) -> list[Plain]:
     """The values' cells. Two functions of one name, say from one factory, get a cell each."""
-    known = {
-        id(x): (label(x), identity(x), full_identity(x))
-        for x in {id(x): x for x in values}.values()
+    objects = {id(x): x for x in values}
+    known: dict[int, tuple[Plain, ...]] = {
+        key: (label(x), identity(x), full_identity(x)) for key, x in objects.items()
     }
+    alike = Counter(known.values())
+    for key, cells in known.items():
+        digest = alike[cells] > 1 and exact_digest(objects[key], is_own)
+        known[key] = (*cells, f"{cells[-1]}#{digest}" if digest else cells[-1])
     uses = [Counter(cells) for cells in zip(*set(known.values()), strict=True)]
     shortest = {
         key: next((c for c, used in zip(cells, uses, strict=True) if used[c] == 1), cells[-1])
@@ -97,19 +109,30 @@ def setting_cells(point: Parameters, labels: Cells) -> dict[str, Plain]:
     if isinstance(point.initial, np.ndarray):
         cells["initial"] = label(point.initial)
     if isinstance(point.player, tuple):
-        in_full = str(labels.get("player")).count("#") > 1  # as `distinct_labels` found needful
-        cells["player"] = (full_identity if in_full else label)(point.player)
-    return cells | {name: label(value) for name, value in point.own.items()}
+        digests = str(labels.get("player")).count("#")  # as many as `distinct_labels` needed
+        cells["player"] = (full_identity if digests > 1 else label)(point.player)
+        if digests > 2:
+            cells["player"] = f"{cells['player']}#{exact_digest(point.player)}"
+    for name, value in point.own.items():  # a number may have been converted since its label
+        is_labelled = isinstance(labels.get(name), str)
+        cells[name] = labels[name] if is_labelled and not np.isscalar(value) else label(value)
+    return cells
 
 
-def fingerprints_of(axes: Axes, settings: Iterable[Setting], rhos: Iterable[Any]) -> Fingerprints:
-    """What the labels of networks and code stand for now."""
+def fingerprints_of(
+    axes: Axes, settings: Sequence[Setting], rhos: Iterable[Any], measured: Measurement
+) -> Fingerprints:
+    """What the labels of networks, code and its own parameters stand for now."""
     axes = {name: dict(values) for name, values in axes.items()}
     for cells, point, _ in settings:
         ordered = {"player": point.player} if isinstance(point.player, tuple) else {}
         for name, value in (_supplied(point) | ordered).items():
             axes.setdefault(name, {})[cells[name]] = value
     by_node = any(isinstance(rho, Mapping) for rho in rhos)
+    own = {name for setting in settings for name in setting.point.own}
+    has_code = not measured.is_built_in or any(
+        setting.point.has_own_code or setting.point.has_own_model for setting in settings
+    )
     found: Fingerprints = {}
     for name, values in axes.items():
         for cell, value in values.items():
@@ -120,6 +143,13 @@ def fingerprints_of(axes: Axes, settings: Iterable[Setting], rhos: Iterable[Any]
                 found.setdefault(name + IN_FULL, {})[str(cell)] = full_identity(value)
             elif by_node and isinstance(value, Graph):
                 found.setdefault(name + IN_FULL, {})[str(cell)] = identity(list(value.nodes))
+            # Only users' code can read the names and attributes of a network's nodes.
+            is_seen = has_code or not isinstance(value, Graph)
+            if is_seen and (digest := exact_digest(value, name in own)):
+                found.setdefault(name + EXACTLY, {})[str(cell)] = digest
+    for column, reporter in measured.reporters.items():
+        if digest := exact_digest(reporter):
+            found.setdefault(REPORTERS, {})[column] = digest
     return found
 
 

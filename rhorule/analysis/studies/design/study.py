@@ -18,7 +18,6 @@ from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid, setting
 from rhorule.analysis.studies.design.point_list import PointList
 from rhorule.analysis.studies.design.points import MOST_POINTS, Points, as_points, sameness
 from rhorule.analysis.studies.design.settings import (
-    IN_FULL,
     Axes,
     Fingerprints,
     Setting,
@@ -28,6 +27,7 @@ from rhorule.analysis.studies.design.settings import (
     fingerprints_of,
     make_setting,
     optional_values,
+    parameter_of,
     setting_cells,
 )
 from rhorule.analysis.studies.notices import StudyNotice
@@ -97,9 +97,7 @@ class Study:
         grid = old.with_settings(cells)
         order = np.argsort(grid.place_settings(cells))
         fingerprints = {
-            name: {
-                rename(name.removesuffix(IN_FULL), cell): content for cell, content in known.items()
-            }
+            name: {rename(parameter_of(name), cell): content for cell, content in known.items()}
             for name, known in self.fingerprints.items()
         }
         return replace(
@@ -163,7 +161,7 @@ def make_study(
         seed is not None,
         [setting.point for setting in settings],
         games,
-        fingerprints_of(axes, settings, games["rho"]),
+        fingerprints_of(axes, settings, games["rho"], wanted),
         engines,
         [setting.stated for setting in settings],
         wanted if measures else None,
@@ -191,7 +189,7 @@ def _many_points(
     axes: Axes = {}
     for name, values in given.items():
         values = [checked(name, value, owned) for value in values]
-        axes[name] = dict(zip(distinct_labels(values), values, strict=True))
+        axes[name] = dict(zip(distinct_labels(values, name in owned), values, strict=True))
     if points:
         return _listed(points, axes, owned)
 
@@ -270,7 +268,8 @@ def _label_rows(points: Points, owned: set[str]) -> tuple[list[dict[str, Plain]]
                     values[key] = checked(name, points.rows[number][name], owned)
             except InputError as error:
                 raise points.blame(number, error) from None
-        labels = dict(zip(values, distinct_labels(list(values.values())), strict=True))
+        cells = distinct_labels(list(values.values()), name in owned)
+        labels = dict(zip(values, cells, strict=True))
         axes[name] = {labels[key]: value for key, value in values.items()}
         for number, key in keys.items():
             rows[number][name] = labels[key]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,8 @@ import numpy as np
 from rhorule.analysis.studies.design.study import Study
 from rhorule.analysis.studies.results import Finished, Results
 from rhorule.analysis.studies.running.failures import Failures
+from rhorule.analysis.studies.running.progress import Progress
+from rhorule.analysis.studies.running.repeats import check_folder
 from rhorule.analysis.studies.running.signals import sigterm_as_ctrl_c
 from rhorule.analysis.studies.running.tasks import Attempt, plan, run_task, runs_in, series_at_once
 from rhorule.analysis.studies.running.workers import count_workers, run_tasks
@@ -62,7 +64,7 @@ class Job:
     def _stream(self, attempt: Attempt | None) -> Generator[list[Any], None, None]:
         study, checkpoints = self.study, self.writer and self.writer.checkpoints
         work = partial(run_task, study, failures=self.failures, attempt=attempt)
-        backlog = series_at_once(study.design) if study.design.series else None
+        backlog = series_at_once(study)
         if not self._cluster:
             tasks = plan(study, self.missing, lambda: self._workers)
             work = partial(work, checkpoints=checkpoints)
@@ -88,8 +90,12 @@ def begin(
     workers: int | None = None,
     out: str | os.PathLike | None = None,
     scheduler: Any = None,
+    progress: bool | Progress = False,
 ) -> Iterator[Job]:
-    """A job with sole use of its folder. However the block ends, what has finished is saved."""
+    """A job with sole use of its folder. However the block ends, what has finished is saved.
+
+    `progress` is only for the time in which an earlier release's runs are repeated.
+    """
     if scheduler is not None and workers is not None:
         raise InputError("a scheduler brings its own workers; leave out workers", "workers")
     count = count_workers(workers, study.settings, study.engine)
@@ -105,5 +111,12 @@ def begin(
 
             if not (isinstance(out, str | os.PathLike) and out):
                 raise WrongTypeError(f"out={out!r} is not a folder's name", "out")
-            writer = stack.enter_context(writing(Path(out).expanduser(), study))
+
+            def execute(work: Callable[..., Any], tasks: Iterator[int]) -> Generator:
+                if cluster:
+                    return cluster.run_tasks(work, tasks)
+                return run_tasks(work, tasks, study.engine, count)
+
+            check = partial(check_folder, execute=execute, progress=progress)
+            writer = stack.enter_context(writing(Path(out).expanduser(), study, check))
         yield Job(study, count, cluster, writer)

@@ -14,7 +14,6 @@ from rhorule.analysis.studies.design.grid import Grid
 from rhorule.analysis.studies.design.point_list import PointList
 from rhorule.analysis.studies.design.settings import optional_values
 from rhorule.analysis.studies.design.study import Study
-from rhorule.analysis.studies.results import Design
 from rhorule.analysis.studies.running.failures import Failed, Failures
 from rhorule.analysis.studies.running.work import Store
 from rhorule.errors import InputError
@@ -43,7 +42,7 @@ def plan(study: Study, missing: np.ndarray, workers: Callable[[], int]) -> Itera
 
     One realization follows another, so that a study cut short has whole ones to average.
     """
-    design = study.design
+    design, with_series = study.design, series_at_once(study)
     total = left = int(missing.sum())
     missing = missing.reshape(-1, design.realizations)
     task: list[Batch] = []
@@ -55,8 +54,7 @@ def plan(study: Study, missing: np.ndarray, workers: Callable[[], int]) -> Itera
             most = _most_runs(point, engine, total, left, workers())
             if study.engine == "agents":  # whose results come only when the task ends
                 most = max(1, min(most, _UPDATES[engine] // cost))
-            if design.series:
-                most = min(most, series_at_once(design))
+            most = min(most, with_series or most)
             size = _even_share(len(games), most)
             batch, games = games[:size].tolist(), games[size:]
             runs, updates = runs + size, updates + cost * size
@@ -71,9 +69,13 @@ def plan(study: Study, missing: np.ndarray, workers: Callable[[], int]) -> Itera
         yield task
 
 
-def series_at_once(design: Design) -> int:
-    """How many runs' series a task may hold."""
-    return max(1, _SERIES_BYTES // design.series_bytes)
+def series_at_once(study: Study) -> int | None:
+    """How many runs' series a task may hold, if they are kept."""
+    if not study.design.series:
+        return None
+    shares = max(len(point.strategies) * bool(point.game_function) for point in study.settings)
+    quantities = 2 + shares + len(study.design.reporters)
+    return max(1, _SERIES_BYTES // (8 * study.design.samples * quantities))
 
 
 def _family(study: Study, batch: Batch) -> tuple[int, int]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from rhorule.analysis.files.atomic import replacing
 from rhorule.analysis.studies.design.grid import GAME_AXES, setting_key
-from rhorule.analysis.studies.design.settings import IN_FULL
+from rhorule.analysis.studies.design.settings import REPORTERS, parameter_of
 from rhorule.analysis.studies.design.study import Study
 
 FOLDER = "_checkpoints"
@@ -71,7 +71,8 @@ class Checkpoints:
         contents = sorted(
             str(known[cell])
             for key, known in self._study.fingerprints.items()
-            if (cell := str(cells.get(key.removesuffix(IN_FULL)))) in known
+            if (cell := str(cells.get(parameter_of(key)))) in known
         )
+        contents += sorted(map(str, self._study.fingerprints.get(REPORTERS, {}).items()))
         words = repr((self._mark, sorted(setting_key(cells)), game, contents, realization))
         return self._folder / f"{hashlib.sha256(words.encode()).hexdigest()[:24]}.checkpoint"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import secrets
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,15 @@ import numpy as np
 
 from rhorule import __version__
 from rhorule.analysis.files.atomic import replacing
-from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid
+from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid, setting_key
 from rhorule.analysis.studies.design.point_list import PointList, joined
-from rhorule.analysis.studies.design.settings import IN_FULL, Fingerprints, optional_values
+from rhorule.analysis.studies.design.settings import (
+    EXACTLY,
+    REPORTERS,
+    Fingerprints,
+    optional_values,
+    parameter_of,
+)
 from rhorule.analysis.studies.design.study import Study
 from rhorule.analysis.studies.results import Design, Results
 from rhorule.analysis.studies.storage import parts, series
@@ -26,6 +33,7 @@ from rhorule.model.parameters import check_length
 
 NAME = "_manifest.json"  # Parquet readers pass over names that begin with _ or .
 FORMAT = 2  # the newest; a folder has the oldest that can hold its study
+_SUBTLY = ", perhaps only in the order of a dict, a type or shape, or a node's name or attribute"
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,8 @@ class Manifest:
     version: str = __version__
     reporters: dict[str, Plain] = field(default_factory=dict)  # column → what its code was
     format: int = 1
+    # The `setting_key` of each setting that may have runs of 0.2.0 or earlier, not yet repeated.
+    unchecked: frozenset[Hashable] = frozenset()
 
 
 def begin(study: Study) -> Manifest:
@@ -111,7 +121,10 @@ def _parse(content: dict[str, Any]) -> Manifest:
     )
     fingerprints = {name: dict(known) for name, known in study["fingerprints"].items()}
     version, number = str(content["package_version"]), int(content["format_version"])
-    return Manifest(str(content["id"]), design, fingerprints, version, reporters, number)
+    # A release that may give wrong rows drops this key whenever it writes to the folder.
+    places = content.get("unchecked", {}).get(version, range(len(settings)))
+    unchecked = frozenset(setting_key(settings[place]) for place in places)
+    return Manifest(str(content["id"]), design, fingerprints, version, reporters, number, unchecked)
 
 
 def write(folder: Path, manifest: Manifest) -> None:
@@ -140,11 +153,13 @@ def write(folder: Path, manifest: Manifest) -> None:
     if isinstance(grid, PointList):
         places = (axis.tolist() for axis in grid.places(np.arange(grid.size)))
         study["points"] = dict(zip(["setting", *GAME_AXES], places, strict=True))
+    keys = map(setting_key, grid.settings if manifest.unchecked else ())
     content = {
         "format_version": manifest.format,
         "package_version": manifest.version,
         "id": manifest.id,
         "seed": design.seed,
+        "unchecked": {manifest.version: [k for k, x in enumerate(keys) if x in manifest.unchecked]},
         "study": study,
     }
     path = folder / NAME
@@ -174,12 +189,13 @@ def carry_on(folder: Path, stored: Manifest, study: Study) -> tuple[Manifest, St
         raise refusal(difference)
     study = study.renamed(_moved(stored.fingerprints, study.fingerprints))
     for key, known in study.fingerprints.items():
-        name = key.removesuffix(IN_FULL)
+        name = parameter_of(key)
         for cell, content in known.items():
             if stored.fingerprints.get(key, {}).get(cell, content) != content and any(
                 cells.get(name) == cell for cells in _settings_with_runs(folder, stored)
             ):
-                raise refusal(f"{name}={cell!r} has changed since its runs were made")
+                how = _SUBTLY if key.endswith(EXACTLY) else ""
+                raise refusal(f"{name}={cell!r} has changed since its runs were made{how}")
 
     old, new = stored.design.grid, study.design.grid
     if isinstance(old, PointList) or isinstance(new, PointList):
@@ -209,9 +225,12 @@ def carry_on(folder: Path, stored: Manifest, study: Study) -> tuple[Manifest, St
         name: stored.fingerprints.get(name, {}) | known
         for name, known in study.fingerprints.items()
     }
+    if difference and REPORTERS not in study.fingerprints:
+        fingerprints.pop(REPORTERS, None)
     reporters = {name: given.reporters[name] for name in design.reporters}
     number = stored.format if grid is old and not difference else max(stored.format, given.format)
-    return Manifest(stored.id, design, fingerprints, stored.version, reporters, number), study
+    grown = replace(stored, design=design, fingerprints=fingerprints, reporters=reporters)
+    return replace(grown, format=number), study
 
 
 def _other_measures(stored: Manifest, given: Manifest) -> str:
@@ -219,8 +238,9 @@ def _other_measures(stored: Manifest, given: Manifest) -> str:
     if stored.reporters.keys() != given.reporters.keys():
         theirs, ours = (", ".join(x.reporters) or "only x*" for x in (stored, given))
         return f"it reports {theirs}, not {ours}"
+    before, now = (x.fingerprints.get(REPORTERS, {}) for x in (stored, given))
     for name, content in given.reporters.items():
-        if stored.reporters[name] != content:
+        if stored.reporters[name] != content or (name in before and before[name] != now.get(name)):
             return f"the reporter {name!r} has changed since its runs were made"
     for name in ("series", "report_every"):
         theirs, ours = getattr(stored.design, name), getattr(given.design, name)

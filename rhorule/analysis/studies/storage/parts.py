@@ -22,7 +22,8 @@ _MARK, _BLANK = b"sha256=", b"0" * 64
 
 class Content(NamedTuple):
     runs: np.ndarray
-    schema: pa.Schema
+    schema: pa.Schema  # without the lists
+    lists: list[str]
 
 
 def find(folder: Path) -> list[Path]:
@@ -63,11 +64,16 @@ def open_checked(path: Path, study_id: str) -> pq.ParquetFile | None:
     )
 
 
+def list_names(file: pq.ParquetFile) -> list[str]:
+    """The quantities of which a part holds time series."""
+    return [name.removesuffix(LIST) for name in file.schema_arrow.names if name.endswith(LIST)]
+
+
 def record(path: Path, file: pq.ParquetFile, results: Results) -> Content:
     try:
         names = [name for name in file.schema_arrow.names if not name.endswith(LIST)]
         rows = file.read(names, use_threads=False)
-        return Content(results.record_rows(rows), rows.schema)
+        return Content(results.record_rows(rows), rows.schema, list_names(file))
     except (pa.ArrowException, KeyError, ValueError) as error:
         raise InputError(
             f"the manifest of {path.parent} is damaged: it does not list the runs in {path.name};"

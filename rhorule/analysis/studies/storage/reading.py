@@ -49,8 +49,8 @@ def load_series(
 ) -> pd.DataFrame:
     """The time series of a study made with `series=True`, with a row a run and generation.
 
-    The columns are the parameters, `realization`, `rng`, `generation`, `cooperation` and each
-    reporter. Runs come in the order of `load`, which also says what a partial study gives.
+    The columns are the parameters, `realization`, `rng`, `generation`, `cooperation`, a game's
+    shares and each reporter. Runs come in the order of `load`, and a partial study warns as there.
 
     Args:
         folder: The study's `out`.
@@ -69,15 +69,18 @@ def load_series(
     if columns is not None:
         columns = [columns] if isinstance(columns, str) else list(columns)
         names = ["generation", *columns, *(name.removeprefix(REPORTED) for name in columns)]
-    width = len(leading) + len(design.reporters) if columns is None else len(columns)
-    most = memory_available() // (_BYTES_A_CELL * (width + 2) * design.samples)
+    cells = memory_available() // (_BYTES_A_CELL * design.samples)
 
     held: dict[int, series.Series] = {}
+    quantities = dict.fromkeys(["generation", "cooperation"])
     for part in found:
-        content = series.read(part, stored.id, results, wanted, names)
-        if content is None:
+        if (file := parts.open_checked(part, stored.id)) is None:
             _warn_of_damage(part)
-        held.update(content or ())
+            continue
+        content = parts.record(part, file, results)
+        quantities |= dict.fromkeys(content.lists)
+        held.update(series.read(file, content.runs, wanted, names))
+        most = cells // (len(leading) + len(quantities) if columns is None else len(columns) + 2)
         if len(held) > most:
             raise InputError(
                 f"this machine's memory holds the series of {most:,} runs of {path}, not of"
@@ -85,7 +88,7 @@ def load_series(
                 " or `rhorule plot --where`"
             )
     _warn_if_partial(path, len(held), int(wanted.sum()))
-    table = _long_form(results, held, leading, columns)
+    table = _long_form(results, held, leading, series.in_order(list(quantities), design), columns)
     table.attrs = {"seed": design.seed, "partial": bool(len(held) < wanted.sum())}
     return table
 
@@ -105,14 +108,16 @@ def _chosen(results: Results, runs: pd.DataFrame, path: Path) -> np.ndarray:
 
 
 def _long_form(
-    results: Results, held: dict[int, series.Series], leading: list[str], columns: list[str] | None
+    results: Results,
+    held: dict[int, series.Series],
+    leading: list[str],
+    quantities: list[str],
+    columns: list[str] | None,
 ) -> pd.DataFrame:
     import pandas as pd
 
     order = sorted(held)
     lengths = [len(held[run]["generation"]) for run in order]
-    quantities = dict.fromkeys(["generation", "cooperation"])
-    quantities |= dict.fromkeys(name for run in order for name in held[run])
     names = {REPORTED + name if name in leading else name: name for name in quantities}
     known = [*leading, *names]
     for name in set(columns or ()) - set(known):

@@ -5,8 +5,9 @@ from __future__ import annotations
 import errno
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,8 @@ _DRAFTS = (
 )
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
+Check = Callable[["Writer"], frozenset[Hashable]]
+
 
 class _OpenPart:
     """The part that takes every run which no earlier one has."""
@@ -44,36 +47,39 @@ class _OpenPart:
 class Writer:
     """Holds the folder's results, and saves those that are added to them.
 
-    `study` is the one given, with the seed and labels that the folder had.
+    `study` is the one given, with the seed and labels that the folder had. If runs are to be added
+    beside those of an earlier release, `check` is called before anything is written. It returns
+    the settings that stay unchecked.
     """
 
-    def __init__(self, folder: Path, study: Study) -> None:
+    def __init__(self, folder: Path, study: Study, check: Check) -> None:
         if (folder / manifest.NAME).exists():
             stored, study = manifest.carry_on(folder, manifest.read(folder), study)
         else:
             stored = manifest.begin(study)
-        self.folder, self.study, self._id = folder, study, stored.id
+        self.folder, self.study, self.manifest, self._id = folder, study, stored, stored.id
         self.results = results = Results(stored.design)
-        self._contents = self._read(parts.find(folder))
-        in_parts, with_series = results.done.copy(), self._read(series.find(folder))
-        manifest.write(folder, stored)
-        for contents in (self._contents, with_series):
-            for part in [part for part, content in contents.items() if content is None]:
-                _set_aside(part)
-                del contents[part]
-        self._series = None
+        self._damaged: list[Path] = []
+        self._with_series = self._read(series.find(folder))
+        self._contents = self._read(parts.find(folder))  # last, as these are the rows of `load`
+        # A run without its series is made again.
+        done = self._runs_in(self._with_series if stored.design.series else self._contents)
+        if not done[results.runs_of(study.design)].all():
+            check_writable(parts.next_path(folder))
+            if stored.unchecked:
+                self.manifest = replace(stored, unchecked=check(self))
+            manifest.write(folder, self.manifest)
+        for part in self._damaged:
+            _set_aside(part)
+        results.done, self._series = done, None
         if stored.design.series:
-            self._series = series.SeriesWriter(folder, stored.id, results)
-            results.done[:] = False  # a run without its series is made again
-            for content in filter(None, with_series.values()):
-                results.done[content.runs] = True
+            self._series = series.SeriesWriter(folder, stored.id, results, self._with_series)
+            self._series.match_columns()
         self._match_columns()
-        self._part, self._due = _OpenPart(folder, in_parts), 0.0
+        self._part, self._due = _OpenPart(folder, self._runs_in(self._contents)), 0.0
         measures = sorted(stored.reporters.items()), study.design.report_every, study.design.series
         self.checkpoints = Checkpoints(folder, study, repr((stored.id, measures)))
         self._unsaved: list[int] = []
-        if not results.done[results.runs_of(study.design)].all():
-            check_writable(self._part.path)
 
     def record(self, finished: Sequence[Finished], places: np.ndarray) -> int:
         """As `Results.record`, and keep the new runs' series."""
@@ -89,8 +95,9 @@ class Writer:
         return len(new)
 
     def read_series(self, wanted: np.ndarray) -> Iterator[tuple[int, series.Series]]:
-        for part in series.find(self.folder):
-            yield from series.read(part, self._id, self.results, wanted) or ()
+        for part, (runs, *_) in self._with_series.items():
+            if wanted[runs].any() and (file := parts.open_checked(part, self._id)):
+                yield from series.read(file, runs, wanted)
 
     def save_if_due(self) -> None:
         if time.monotonic() >= self._due:
@@ -112,20 +119,28 @@ class Writer:
             return
         rows = self.results.rows(runs)
         parts.write(part.path, self._id, rows)
-        self._contents[part.path] = parts.Content(runs, rows.schema)
+        self._contents[part.path] = parts.Content(runs, rows.schema, [])
         self._match_columns()
         part.rows, self._due = len(runs), time.monotonic() + SAVE_SECONDS
         if part.rows >= PART_ROWS or time.monotonic() > part.opened + PART_SECONDS:
             self._part = _OpenPart(self.folder, part.earlier | self.results.done)
 
-    def _read(self, paths: list[Path]) -> dict[Path, parts.Content | None]:
-        return {path: parts.read(path, self._id, self.results) for path in paths}
+    def _read(self, paths: list[Path]) -> dict[Path, parts.Content]:
+        found = {path: parts.read(path, self._id, self.results) for path in paths}
+        self._damaged += [path for path, content in found.items() if content is None]
+        return {path: content for path, content in found.items() if content}
+
+    def _runs_in(self, contents: dict[Path, parts.Content]) -> np.ndarray:
+        held = np.zeros_like(self.results.done)
+        for content in contents.values():
+            held[content.runs] = True
+        return held
 
     def _match_columns(self) -> None:
         """Other readers take the columns of a whole folder from its first file."""
         schema = self.results.rows(np.empty(0, dtype=int)).schema
         for part, content in self._contents.items():
-            if content and content.schema != schema:
+            if content.schema != schema:
                 parts.write(part, self._id, self.results.rows(content.runs))
                 self._contents[part] = content._replace(schema=schema)
 
@@ -147,7 +162,7 @@ def _set_aside(part: Path) -> None:
 
 
 @contextmanager
-def writing(folder: Path, study: Study) -> Iterator[Writer]:
+def writing(folder: Path, study: Study, check: Check) -> Iterator[Writer]:
     """Sole use of the folder. However the block ends, what has finished is saved."""
     _check_usable(folder)
     if study.design.series and study.design.samples > series.MOST_SAMPLES:
@@ -161,7 +176,7 @@ def writing(folder: Path, study: Study) -> Iterator[Writer]:
         for draft in [path for pattern in _DRAFTS for path in folder.glob(pattern)]:
             with suppress(OSError):
                 draft.unlink()  # a killed writer's
-        writer = Writer(folder, study)
+        writer = Writer(folder, study, check)
         try:
             yield writer
         except KeyboardInterrupt as interrupt:

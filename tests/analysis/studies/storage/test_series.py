@@ -6,9 +6,11 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from rhorule import InputError, load, load_series, row_keywords, simulate, sweep
+from rhorule import InputError, game, load, load_series, row_keywords, simulate, sweep
+from rhorule.analysis.studies.realizations import realize
 from rhorule.analysis.studies.running import tasks
 from rhorule.analysis.studies.storage import StudyNotice, parts, series
+from rhorule.model.parameters import Parameters
 
 GRID = {"S": [-0.7, 0.4], "rho": [0, 0.3], "n": 36}
 MEASURES = {"model_reporters": ["clusters", "cooperation_variance"], "report_every": 4}
@@ -105,3 +107,47 @@ def test_a_version_2_folder_loads_and_grows(tmp_path):
     old, new = shutil.copytree(VERSION_2, tmp_path / "old"), tmp_path / "new"
     assert_frame_equal(sweep(points, **RUNS, out=old), sweep(points, **RUNS, out=new))
     assert_frame_equal(load_series(old), load_series(new), check_exact=True)
+
+
+@game(strategies=("H", "D"))
+def hawks(b=2):
+    return [[-1, b], [0, 1]]
+
+
+GAMES = ["donation", "loners", "public-goods", hawks]
+WIDE = {"generations": 4, "seed": 5, "engine": "agents", "workers": 1, "series": True}
+
+
+def sweep_games(games, out):
+    return sweep({"game": games, "n": 9}, 1, **WIDE, model_reporters="clusters", out=out)
+
+
+@pytest.mark.parametrize("steps", [[1, 2, 3, 4], [4]], ids=["grown", "in several parts"])
+def test_series_of_several_games_have_the_same_columns_everywhere(tmp_path, monkeypatch, steps):
+    table = sweep_games(GAMES, tmp_path / "fresh")
+    long = load_series(tmp_path / "fresh")
+    assert list(long)[-5:] == ["share_D", "share_C", "share_H", "share_L", "clusters"]
+    monkeypatch.setattr(series, "PART_BYTES", 1)
+    for count in steps:
+        sweep_games(GAMES[:count], tmp_path / "out")
+    assert_frame_equal(load(tmp_path / "out"), table)
+    assert_frame_equal(load_series(tmp_path / "out"), long)
+    direct, fresh = (pd.read_parquet(tmp_path / name / series.FOLDER) for name in ("out", "fresh"))
+    assert_frame_equal(*(x.sort_values("game", ignore_index=True) for x in (direct, fresh)))
+    assert list(direct["game"][direct["share_L[]"].notna()]) == ["loners"]
+    for number in range(4):
+        rows = long[5 * number :][:5].reset_index(drop=True)
+        assert_frame_equal(load_series(tmp_path / "out", table[number : number + 1]), rows)
+    assert load_series(tmp_path / "out", table[:1], ["share_L"])["share_L"].isna().all()
+
+
+def test_a_stored_run_has_the_shares_of_its_own_game(tmp_path):
+    sweep_games(GAMES[:2], tmp_path)
+    point, options = Parameters(game="donation", n=9), {"model_reporters": "clusters"}
+    stored, fresh = (
+        realize(point, 1, 4, 1, 5, "agents", 1, **options, out=out, keep_state=False).runs[0]
+        for out in (tmp_path, None)
+    )
+    assert list(stored.reports.items()) == list(fresh.reports.items())
+    assert stored.shares == fresh.shares
+    assert_frame_equal(stored.series, fresh.series)
