@@ -28,7 +28,10 @@ class Measured(Outcome):
 
 
 class Account(Tally):
-    """`next_sample` is the generation in which the reporters are due; it may lie beyond the run."""
+    """`next_sample` is the generation in which the reporters are due; it may lie beyond the run.
+
+    Without a series, samples before the window are left out, unless `from_the_start` is true.
+    """
 
     def __init__(
         self,
@@ -38,6 +41,7 @@ class Account(Tally):
         measurement: Measurement | None = None,
         keep_series: bool = False,
         slot: Slot | None = None,
+        from_the_start: bool = False,
     ) -> None:
         super().__init__(n, generations, window, keep_series)
         self.slot, self._is_measured = slot, measurement is not None
@@ -45,10 +49,11 @@ class Account(Tally):
         self._by_strategy: dict[str, Tally] = {}  # of a game that names them
         self._has_variance = VARIANCE in asked.reporters.values()
         self._first_in_window = ((generations - window) // asked.every + 1) * asked.every
-        self.next_sample = 0 if asked.series else self._first_in_window
+        self.next_sample = 0 if asked.series or from_the_start else self._first_in_window
         if not asked.sampled:
             self.next_sample = generations + 1
         self.has_begun = False
+        self.first_sample: list[float] | None = None
         self._squares = 0
         self._sums = [0] * len(asked.sampled)
         self._not_finite = [0.0] * len(asked.sampled)
@@ -136,7 +141,8 @@ class Account(Tally):
                 "model_reporters",
             )
         if self.next_sample == 0:
-            self.add_samples([self.measurement.read(model)])
+            self.first_sample = self.measurement.read(model)
+            self.add_samples([self.first_sample])
         elif not self.measurement.is_built_in:
             self.measurement.read(model)
 
@@ -145,7 +151,7 @@ class Account(Tally):
         if self.next_sample == self.generation and (not has_ended or model.switched.any()):
             self.add_samples([self.measurement.read(model)])
         if has_ended and self.next_sample <= self.generations:
-            model.switched = np.zeros_like(model.switched)
+            model._put(switched=np.zeros_like(model.switched))
             self.repeat_sample(self.measurement.read(model))
 
     def outcome(self) -> Outcome:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from contextvars import ContextVar
-from functools import cache, partial
+from functools import partial
 from typing import Any, Self
 
 import mesa
@@ -13,32 +12,27 @@ import numpy as np
 
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
-from rhorule.model import checks, copying
+from rhorule.model import checks, clock, copying, names, own_steps, parameter_attributes
 from rhorule.model.attributes import count_cooperating
 from rhorule.model.clusters import cluster_sizes
 from rhorule.model.draws import as_seed
 from rhorule.model.game import Game
 from rhorule.model.inspection import PlayerReport, Situation, first_situation, report
 from rhorule.model.limits import check_runnable
+from rhorule.model.names import Derived
 from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.networks.network import Graph, Network
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.scenarios import scenario_in_force, scenario_parameters
-from rhorule.model.start import make_start
+from rhorule.model.start import Start, make_start
+from rhorule.model.subclasses import is_being_made
 
 REPORTERS = ("cooperation", "mean_payoff", "switches", "cd_edges")
 FIXED_POPULATION = (
     "the players and their nodes are fixed for the whole run; to take one out of the game remove"
     " its edges from RhoModel's grid.G, and for a newcomer reset a player's strategy and attributes"
 )
-# The models whose `step` is running. It is no attribute, which a copy made in `step` would keep.
-_stepping: ContextVar[tuple[int, ...]] = ContextVar("stepping", default=())
-
-
-@cache
-def _mesa_keeps_time() -> bool:
-    """Only an instance tells, and in Mesa 3.3 a model's `time` would be the user's own."""
-    return hasattr(mesa.Model(rng=0), "time")
+_READ_FROM_PLAYERS = ("strategies", "payoffs", "topology", "grid", "agents")
 
 
 class _NoGrid:
@@ -48,16 +42,6 @@ class _NoGrid:
         if model is None:
             return self
         raise AttributeError(f"{type(model).__name__} has no grid; to rewire, use RhoModel")
-
-
-class _Derived:
-    """Likewise, a value that is worked out when read, unless a subclass has stored its own."""
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function, self.__doc__ = function, function.__doc__
-
-    def __get__(self, model: Any, kind: type | None = None) -> Any:
-        return self if model is None else self._function(model)
 
 
 class BaseModel(mesa.Model):
@@ -73,11 +57,22 @@ class BaseModel(mesa.Model):
 
     engine: str
     running: bool
+    parameters: Parameters
+    seed: int
+    start: Start
+    generation: int
     grid: Any = _NoGrid()
     _player_roster: Sequence[
         Player
     ] = ()  # the agents in player order, whatever is done to `players`
-    _populated = _disbanded = _stopped_itself = False
+    _populated = _disbanded = _stopped_itself = _has_kernels = False
+    _linked: tuple[str, ...] = ()  # see `parameter_attributes` for these three
+    _in_doubt: tuple[str, ...] = ()
+    _shadowed: tuple[str, ...] | None = None
+    _assigned_rules: tuple[str, ...] = ()  # of `primary_rule` and `secondary_rule`
+    _set_by_hand: np.ndarray | None = None  # who has switched, but not by its own update
+    # While the kernels play in place of several steps, `steps` is the generation plus this.
+    _steps_ahead: int | None = None
 
     def __init__(
         self,
@@ -88,66 +83,107 @@ class BaseModel(mesa.Model):
         scenario: Any = None,
         **kwargs: Any,  # Mesa's SolaraViz recognizes a catch-all by this name alone
     ) -> None:
+        hidden = names.about_to_be_hidden(self) if self._is_subclass() else {}
         if scenario is None:
-            self.parameters = Parameters(**kwargs)
+            parameters = Parameters(**kwargs)
         else:
-            self.parameters = scenario_parameters(scenario, kwargs, self._is_subclass())
+            parameters = scenario_parameters(scenario, kwargs, self._is_subclass())
             scenario = scenario_in_force(scenario, kwargs | ({} if rng is None else {"rng": rng}))
             rng = scenario.rng
-        if self.parameters.model not in (None, type(self)):
+        if parameters.model not in (None, type(self)):
             raise InputError("model= is for simulate and sweep; call that class itself", "model")
-        check_runnable(self.parameters, self.engine)
-        self.seed = as_seed(rng)
-        if isinstance(self.parameters.network, NetworkFunction):
-            self.parameters = self.parameters.realized(self.seed)
-            check_runnable(self.parameters, self.engine)
-        super().__init__(rng=self.seed)
+        engine, seed = "fast" if self._has_kernels else "agents", as_seed(rng)
+        check_runnable(parameters, engine)
+        if isinstance(parameters.network, NetworkFunction):
+            parameters = parameters.realized(seed)
+            check_runnable(parameters, engine)
+        self._put(parameters=parameters, seed=seed, start=make_start(parameters, seed))
+        if self._is_subclass():
+            names.check_overrides(self, unready=(*_READ_FROM_PLAYERS, "scenario"))
+        super().__init__(rng=seed)
         # What Mesa's `step` calls once it has moved the clock: the class's own.
         self._user_step: Callable[..., None] = partial(_marked, self, self._user_step)
         if scenario is not None:
             self.scenario = scenario
-        self.start = make_start(self.parameters, self.seed)
-        self.generation = 0
-        self.switched = np.zeros(self.parameters.n, dtype=bool)
+        self._put(generation=0, switched=np.zeros(parameters.n, dtype=bool))
         self._populate()
         self._populated = True
-        names = self.parameters.strategies if self.parameters.game_function else ()
-        shares = {f"share_{name}": partial(_share, number) for number, name in enumerate(names)}
+        if self._is_subclass():
+            names.check_overrides(self, unready=())
+            parameter_attributes.compare_with_own(self, is_playing=False)
+        strategies = parameters.strategies if parameters.game_function else ()
+        shares = {f"share_{x}": partial(_share, number) for number, x in enumerate(strategies)}
         self.datacollector = mesa.DataCollector(
             model_reporters={name: name for name in REPORTERS}
             | shares
             | dict(model_reporters or {}),
             agent_reporters=self._agent_reporters(agent_reporters),
         )
+        names.check_hidden(self, hidden, rng)
         self.datacollector.collect(self)
 
     def step(self) -> None:
         """Play one generation and collect its data."""
+        if self.datacollector is None:
+            raise InputError("datacollector is None; to play without it, call advance()")
         self.advance()
         self.datacollector.collect(self)
 
     def advance(self, generations: int = 1) -> None:
-        """Play generations without collecting data, and without calling a subclass's `step`."""
+        """Play generations without collecting data, and without calling a subclass's `step`.
+
+        Mesa's `steps` and `time` count them, unless the class has its own `step`, or the caller is
+        the model's `step` or `__init__`.
+        """
         if self._disbanded:
             raise InputError("remove_all_agents() has ended this run; make a new model")
-        if type(self).step is not BaseModel.step and not self._inside_step():
+        inside, has_own_step = self._inside_step(), type(self).step is not BaseModel.step
+        if has_own_step and not inside:
             warnings.warn(
                 f"advance() does not call {type(self).__name__}.step, so what that adds is left"
                 " out of these generations; call step() in a loop instead",
                 stacklevel=2,
             )
-        if checks.whole("generations", generations) > 1:
-            self._play(int(generations) - 1)
-        before = self.strategies
+        generations = checks.whole("generations", generations)
+        if self._is_subclass():
+            parameter_attributes.compare_with_own(self, is_playing=True)
+        if inside or has_own_step or clock.is_simulated(self) or is_being_made(self):
+            self._play_and_count(generations)
+        elif self._has_kernels and not clock.has_events(self):
+            first, self._steps_ahead = self.generation, self.steps - self.generation
+            try:
+                self._play_and_count(generations)
+            finally:
+                self._steps_ahead = None
+                clock.skip(self, self.generation - first)
+        else:
+            for _ in range(generations - 1):
+                clock.run_as_step(self, partial(self._play, 1))
+            clock.run_as_step(self, partial(self._play_and_count, 1))
+
+    def _play_and_count(self, generations: int) -> None:
+        if generations > 1:
+            self._play(generations - 1)
+        before, step = self.strategies, own_steps.under_way(self)
         self._play(1)
-        self.switched = self.strategies != before
+        self._put(switched=self.strategies != before, _set_by_hand=None)
+        if step and step.strategies is not None and step.generation == self.generation - 1:
+            self._count_switches_since(step.strategies)
         # Stopping only after a generation without a switch leaves the final state in the last two
         # rows of data; Mesa 3.3's batch_run drops the very last.
         self._stopped_itself &= not self.running
         if self.switched.any():
             self._wake_if_frozen()
-        elif self.running and self.frozen:
+        elif self.running and self._is_frozen():
             self.running, self._stopped_itself = False, True
+
+    def _count_switches_since(self, before: np.ndarray) -> None:
+        """Let `switched` include what a subclass's `step` has done to the strategies."""
+        switched = self.strategies != before
+        by_hand = switched & ~self.switched
+        if self._set_by_hand is not None:
+            by_hand |= self._set_by_hand
+        self._put(switched=switched, _set_by_hand=by_hand if by_hand.any() else None)
 
     def change(self, **changes: Any) -> None:
         """Change the game, ρ, the rules or the update mid-run. Bad values change nothing."""
@@ -164,6 +200,8 @@ class BaseModel(mesa.Model):
                 way_out = "set it on them" if self.engine == "agents" else "make a new model"
                 raise InputError(f"{name} was given to each player at the start; {way_out}", name)
         self._adopt(parameters, changes)
+        if self._in_doubt:
+            parameter_attributes.compare_with_own(self, is_playing=False)
         # A `step` that has ended the run does not start it again by setting a parameter.
         if not self.running and (self._stopped_itself or not self._inside_step()):
             self.running = True
@@ -212,6 +250,21 @@ class BaseModel(mesa.Model):
         self._disbanded, self._stopped_itself, self.running = True, False, False
         super().remove_all_agents()
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._linked:
+            parameter_attributes.assign_linked(self, name, value)
+        elif name not in names.RELIED_ON:
+            super().__setattr__(name, value)
+        elif not (name == "seed" and value is None and self._is_begun):  # an argument, stored again
+            names.check_assignment(self, name, value)
+            super().__setattr__(name, value)
+            if name in ("primary_rule", "secondary_rule") and self._is_begun:
+                self._assigned_rules += (name,)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        getattr(super(), "__setstate__", self.__dict__.update)(state)
+        parameter_attributes.link(self)  # which a pickle of version 0.2.0 has not done
+
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return copying.reduce_model(self)
 
@@ -234,13 +287,33 @@ class BaseModel(mesa.Model):
         if self._stopped_itself:
             self.running, self._stopped_itself = True, False
 
-    def _set_clock(self, steps: int) -> None:
-        self.steps = steps
-        if _mesa_keeps_time():
-            self.time = float(steps)
+    def _put(self, **values: Any) -> None:
+        """Set attributes that a user may not."""
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+        if "parameters" in values:
+            parameter_attributes.link(self)
+
+    def _advance_time(self, until: float) -> None:
+        """Mesa 3.5 runs events here. An `advance` in one of them must leave the clock alone."""
+        if not self._inside_step():
+            clock.check_next_step(self)
+        with own_steps.marked(self):
+            super()._advance_time(until)
 
     def _inside_step(self) -> bool:
-        return id(self) in _stepping.get()
+        return own_steps.under_way(self) is not None
+
+    @property
+    def _is_begun(self) -> bool:
+        """Whether `__init__` has got as far as the parameters."""
+        return isinstance(getattr(self, "start", None), Start)
+
+    def _is_frozen(self) -> bool:
+        frozen = self.frozen
+        if not (frozen is None or np.isscalar(frozen)):
+            raise names.refusal(self, "frozen")
+        return bool(frozen)
 
     def _is_subclass(self) -> bool:
         return not type(self).__module__.startswith("rhorule.")
@@ -252,23 +325,31 @@ class BaseModel(mesa.Model):
 
     @topology.setter
     def topology(self, network: Network) -> None:
-        now = self.topology
-        if network is not now and not (isinstance(network, Graph) and network.equals(now)):
+        now = self.topology if self._populated else None
+        if now is None or not (
+            network is now or (isinstance(network, Graph) and network.equals(now))
+        ):
             raise InputError("topology follows the network; to rewire, edit RhoModel's grid.G")
 
     @property
     def game(self) -> Any:
+        """The payoffs in force. Assigning a game's name or function calls `change`."""
         game = self.parameters.game
         return game if type(game) is Game else self.parameters.game_on(self.start.network)
 
-    @_Derived
+    @game.setter
+    def game(self, game: Any) -> None:
+        if not (self._is_begun and game is self.game):
+            parameter_attributes.assign(self, "game", game)
+
+    @Derived
     def shares(self) -> dict[str, float]:
         """Each strategy's share of the players, by name."""
-        names = self.parameters.strategies
-        counts = np.bincount(self.strategies, minlength=len(names)).tolist()
-        return {name: count / self.parameters.n for name, count in zip(names, counts, strict=True)}
+        known = self.parameters.strategies
+        counts = np.bincount(self.strategies, minlength=len(known)).tolist()
+        return {name: count / self.parameters.n for name, count in zip(known, counts, strict=True)}
 
-    @property
+    @Derived
     def nodes(self) -> Sequence[Hashable]:
         """The players' node names, in player order."""
         return self.start.network.nodes
@@ -297,25 +378,26 @@ class BaseModel(mesa.Model):
             network.edges, 1
         )
 
-    @_Derived
+    @Derived
     def clusters(self) -> int:
         """The number of connected groups of cooperators."""
         return len(cluster_sizes(self.topology, self.strategies))
 
-    @_Derived
+    @Derived
     def largest_cluster(self) -> float:
         """The share of all players that the largest connected group of cooperators has."""
         return int(cluster_sizes(self.topology, self.strategies).max(initial=0)) / self.parameters.n
 
-    @property
+    @Derived
     def moves(self) -> np.ndarray:
         """For each player, the `Move` that switched it in the last generation, or 0."""
-        return self._last_moves() * self.switched
+        moves = self._last_moves() * self.switched
+        return moves if self._set_by_hand is None else moves * ~self._set_by_hand
 
     @property
     def frozen(self) -> bool:
         """Whether it is certain that nothing can change any more. Users' code must promise it."""
-        if self._is_subclass():
+        if self._is_subclass() or self._assigned_rules:
             return False
         if self.parameters.is_general:
             return self.parameters.ends_at_fixation and not np.ptp(self.strategies)
@@ -375,31 +457,23 @@ class BaseModel(mesa.Model):
         raise NotImplementedError
 
 
+# Pickled models refer to these two functions by name.
+
+
 def _marked(model: BaseModel, step: Callable[..., None], /, *args: Any, **kwargs: Any) -> None:
-    token = _stepping.set((*_stepping.get(), id(model)))
-    try:
-        step(*args, **kwargs)
-    finally:
-        _stepping.reset(token)
+    work = clock.work_of(model)
+    if work or not model._is_subclass():
+        with own_steps.marked(model):
+            work() if work else step(*args, **kwargs)
+    else:
+        own_steps.run_own(model, partial(step, *args, **kwargs))
 
 
-def _share(strategy: int, model: BaseModel) -> float:
+def _share(strategy: int, model: BaseModel | None = None) -> float:
+    if model is None:  # Mesa 3.4.1 and 3.4.2 try a `partial` once without the model
+        return np.nan
     return int(np.count_nonzero(model.strategies == strategy)) / model.parameters.n
 
 
-def _parameter(name: str) -> property:
-    def get(model: BaseModel) -> Any:
-        return getattr(model.parameters, name)
-
-    def put(model: BaseModel, value: Any) -> None:
-        if not hasattr(model, "parameters"):
-            raise InputError(f"{name} is a parameter; pass it to super().__init__", name)
-        # Mesa models often store their arguments again, as in `self.n = n`.
-        if SPECS[name].live or not (np.isscalar(value) and value == get(model)):
-            model.change(**{name: value})
-
-    return property(get, put, doc=SPECS[name].help)
-
-
 for _name in SPECS:
-    setattr(BaseModel, _name, _parameter(_name))
+    setattr(BaseModel, _name, parameter_attributes.parameter_property(_name))

@@ -40,6 +40,11 @@ def is_model(value: Any) -> bool:
     )
 
 
+def engine_of(model: type) -> str:
+    """That of its base class, whatever a subclass has put under the name `engine`."""
+    return "fast" if getattr(model, "_has_kernels", False) else "agents"
+
+
 @lru_cache(maxsize=64)
 def player_defaults(player: type) -> dict[str, Any]:
     arguments = inspect.signature(player).parameters.values()

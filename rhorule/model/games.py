@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import numbers
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, update_wrapper
 from typing import Any
@@ -12,9 +13,12 @@ import numpy as np
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError
+from rhorule.model.notices import say_once
 
 MOST_STRATEGIES = 16
 _LARGEST = 1e100
+_COOPERATING = re.compile(r"(all_?)?c|co_?op.*|contribut.*|altruis.*|dove|stag", re.IGNORECASE)
+_DEFECTING = re.compile(r"(all_?)?d|defect.*|free_?rid.*|cheat.*|hawk|hare", re.IGNORECASE)
 
 
 class GameFunction(OwnFunction):
@@ -66,6 +70,19 @@ class GameFunction(OwnFunction):
     @property
     def is_two_by_two(self) -> bool:
         return len(self.strategies) == 2 and not self.groups
+
+    def warn_of_order(self) -> None:
+        """Say so if the names suggest that strategy 1, which x* counts, does not cooperate."""
+        counted = self.strategies[1]
+        # Strategies called A, B, C and so on are only numbered.
+        if _COOPERATING.fullmatch(counted) or counted.upper() == "B":
+            return
+        if _DEFECTING.fullmatch(counted) or any(map(_COOPERATING.fullmatch, self.strategies)):
+            say_once(
+                f"in game {self.name}, x* and `cooperation` are the share of {counted}, which is"
+                f" strategy 1 of {self.strategies}; list the cooperators second, or read each"
+                " strategy's share from `shares` or the share_ columns"
+            )
 
     def table(self, values: Mapping[str, Any]) -> list[list[float]]:
         """A pairwise game's payoffs, by own strategy and opponent's."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from enum import Enum
-from functools import cache
+from random import Random
 from types import BuiltinFunctionType, FunctionType, MethodType
 from typing import Any
 
@@ -18,6 +18,7 @@ import numpy as np
 from rhorule.agents.custom import OwnFunction
 from rhorule.agents.moves import Move
 from rhorule.agents.payoffs import keep_fresh
+from rhorule.model import clock
 from rhorule.model.checkpoints import CannotSave, State
 from rhorule.model.draws import Draws
 from rhorule.model.parameters import SPECS
@@ -29,6 +30,7 @@ _MACHINERY = frozenset(
         *("parameters", "seed", "start", "players", "draws", "primary_rule", "secondary_rule"),
         *("_live_links", "_live_grid", "_payoff_turns", "_player_roster", "_own_plays"),
         *("_played_when_read", "_arena", "_kernel", "_strategies", "_moves", "_lane"),
+        "_shadowed",
     )
 )
 _OF_A_PLAYER = frozenset(("model", "pos", "play", "_payoff_turns"))
@@ -46,10 +48,10 @@ class Keeper:
         self._model, self._parameters = model, model.parameters
         self._collectors = [x for x in vars(model).values() if isinstance(x, mesa.DataCollector)]
         self._known = list(self._landmarks())
-        self._had_events = _has_events(model)
+        self._had_events = clock.has_events(model)
 
     def state(self) -> State:
-        if self._had_events or _has_events(self._model):
+        if self._had_events or clock.has_events(self._model):
             raise CannotSave("it schedules events")
         try:
             return {"values": Writer(self._known).write(self._gather()), "network": self._network}
@@ -76,6 +78,8 @@ class Keeper:
 
     def _gather(self) -> dict[str, Any]:
         model = self._model
+        if not (isinstance(model.rng, np.random.Generator) and isinstance(model.random, Random)):
+            raise CannotSave("its `rng` or `random` is not a generator of Mesa's kind")
         return {
             "attributes": _attributes(model),
             "rng": generator_state(model.rng),
@@ -95,10 +99,19 @@ class Keeper:
 class _PlayingKeeper(Keeper):
     """For a model that plays, and so has a clock, and may change its parameters and seed."""
 
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self._rules = self._assigned_rules()
+
+    def _assigned_rules(self) -> list[Any]:
+        return [getattr(self._model, name) for name in self._model._assigned_rules]
+
     def _gather(self) -> dict[str, Any]:
         model = self._model
-        if list(model.agents) != list(model._player_roster):
+        if list(model._all_agents) != list(model._player_roster):
             raise CannotSave("it has agents beside the players, or has reordered them")
+        if self._assigned_rules() != self._rules:
+            raise CannotSave("it assigns primary_rule or secondary_rule as it runs")
         now, first = model.parameters.as_keywords(), self._parameters.as_keywords()
         changed = {
             name: value
@@ -109,11 +122,7 @@ class _PlayingKeeper(Keeper):
 
     def _scatter(self, saved: dict[str, Any]) -> None:
         model = self._model
-        # Empty steps bring Mesa's clock up to date, which from 3.5 on is a list of events.
-        step, model._user_step = model._user_step, lambda: None
-        for _ in range(saved["steps"] - model.steps):
-            model.step()
-        model._user_step = step
+        clock.skip(model, saved["steps"] - model.steps)
         super()._scatter(saved)
         if saved["seed"] != model.seed:
             model._adopt_seed(saved["seed"])
@@ -150,7 +159,7 @@ class FastKeeper(_PlayingKeeper):
     def _put_players_back(self, saved: dict[str, Any]) -> None:
         model = self._model
         if self._compiled:
-            model.parameters = model.parameters.replace(**saved["changed"])
+            model._put(parameters=model.parameters.replace(**saved["changed"]))
             self._compiled.restore(self._players, model.parameters)
         else:
             model._load(model.parameters.replace(**saved["changed"]), saved["strategies"])
@@ -168,7 +177,7 @@ class AgentsKeeper(_PlayingKeeper):
             self._graph,
             model.players,
             *model._player_roster,
-            *model.nodes,
+            *model.start.network.nodes,
         )
         for player in model._player_roster:
             yield from filter(_is_constant, vars(player).values())
@@ -196,7 +205,7 @@ class AgentsKeeper(_PlayingKeeper):
         model = self._model
         graph, links, players = model.grid.G, model._live_links, model._player_roster
         if saved["changed"]:
-            model._follow(model.parameters.replace(**saved["changed"]))
+            model._follow(model.parameters.replace(**saved["changed"]), ())
         for player, attributes in zip(players, saved["players"], strict=True):
             _replace(vars(player), _attributes_of_player(player), attributes)
         for index in saved["fresh"]:
@@ -213,7 +222,7 @@ class AgentsKeeper(_PlayingKeeper):
 
 
 def _attributes(model: Any) -> dict[str, Any]:
-    left_out = _MACHINERY | _mesas_names()
+    left_out = _MACHINERY | clock.mesas_attributes() - {"running"}
     return {name: value for name, value in vars(model).items() if name not in left_out}
 
 
@@ -225,11 +234,6 @@ def _replace(namespace: dict[Any, Any], old: dict[Any, Any], new: dict[Any, Any]
     for name in old:
         del namespace[name]
     namespace.update(new)
-
-
-@cache
-def _mesas_names() -> frozenset[str]:
-    return frozenset(vars(mesa.Model(rng=0))) - {"running"}
 
 
 def _is_constant(value: Any) -> bool:
@@ -244,8 +248,3 @@ def _is_constant(value: Any) -> bool:
 
 def _is_compiled(model: Any) -> bool:
     return hasattr(model._kernel, "population")
-
-
-def _has_events(model: Any) -> bool:
-    """Mesa 3.5 always has one: the next step."""
-    return len(getattr(model, "_event_list", ())) > 1

@@ -19,6 +19,7 @@ from rhorule.model import by_node, checks, mixtures
 from rhorule.model.declarations import (
     REQUIRED,
     classes_of,
+    engine_of,
     is_model,
     model_defaults,
     own_codes,
@@ -141,7 +142,7 @@ class Parameters:
             checks.choice("engine", requested, ENGINES)
         if self.model is None:
             return requested or "fast"
-        engine = self.model.engine  # type: ignore[attr-defined]
+        engine = engine_of(self.model)
         if requested not in (None, engine):
             raise InputError(
                 f"engine={requested!r} contradicts model={self.model.__name__}, which runs on"
@@ -332,6 +333,7 @@ class Parameters:
                 raise InputError(
                     "in a group game a player is in its own group; leave out self_play", "self_play"
                 )
+            function.warn_of_order()
             payoffs = dict.fromkeys(_PAYOFFS, math.nan)
             if function.is_two_by_two:
                 (P, T), (S, R) = function.table(self.own_values(function))

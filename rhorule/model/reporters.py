@@ -17,6 +17,9 @@ from rhorule.errors import InputError, WrongTypeError, suggest
 from rhorule.model import checks
 from rhorule.model.attributes import own_names
 from rhorule.model.declarations import is_model
+from rhorule.model.labels import identity
+from rhorule.model.memory import may_remember
+from rhorule.model.parameters import SPECS
 from rhorule.model.user_code import load_object
 
 if TYPE_CHECKING:
@@ -51,6 +54,12 @@ class Measurement:
     def is_built_in(self) -> bool:
         return all(reporter in BUILT_IN for reporter in self.reporters.values())
 
+    @cached_property
+    def may_remember(self) -> bool:
+        """Whether a value may depend on earlier calls, as the highest cooperation so far does."""
+        functions = [x.function for x in self.reporters.values() if isinstance(x, Reporter)]
+        return any(map(may_remember, functions))
+
     def check_window(self, generations: int, window: int) -> None:
         if self.sampled and generations % self.every >= window:
             raise InputError(
@@ -61,7 +70,14 @@ class Measurement:
 
     def read(self, model: BaseModel) -> list[float]:
         """The value of each sampled reporter."""
-        return [_read(name, reporter, model) for name, reporter in self.sampled.items()]
+        before = model.parameters
+        values = [_read(name, reporter, model) for name, reporter in self.sampled.items()]
+        for name in before.own if model.parameters is not before else ():
+            if identity(model.parameters.own.get(name)) != identity(before.own[name]):
+                raise InputError(
+                    f"a reporter sets model.{name}, which is a parameter; rename yours", _KEYWORD
+                )
+        return values
 
 
 NOTHING = Measurement()
@@ -133,6 +149,8 @@ def _takes_one(function: Callable[..., Any]) -> bool:
 def _read(name: str, reporter: str | Reporter, model: BaseModel) -> float:
     if isinstance(reporter, Reporter):
         value = reporter.function(model)
+    elif reporter in model._linked and reporter not in SPECS and _is_of_players(reporter, model):
+        return _mean_of_players(name, reporter, model)
     elif inspect.getattr_static(model, reporter, _read) is not _read or hasattr(model, reporter):
         value = getattr(model, reporter)
     elif reporter in (names := [f"share_{x}" for x in model.parameters.strategies]):
@@ -150,6 +168,13 @@ def _read(name: str, reporter: str | Reporter, model: BaseModel) -> float:
     else:
         what, way_out = reprlib.repr(value), "give a reporter for each number, and NaN for none"
     raise InputError(f"reporter {name!r} gives {what}, not one number; {way_out}", _KEYWORD)
+
+
+def _is_of_players(attribute: str, model: BaseModel) -> bool:
+    """The players' attribute comes before a game's, rule's or class's parameter of that name."""
+    return attribute in model._attribute_names() or any(
+        hasattr(kind, attribute) for kind in model.parameters.player_classes
+    )
 
 
 def _mean_of_players(name: str, attribute: str, model: BaseModel) -> float:

@@ -35,6 +35,10 @@ class RhoModel(BaseModel):
     """
 
     engine = "agents"
+    players: list[Player]
+    draws: Draws
+    primary_rule: Callable[[Player], int]
+    secondary_rule: Callable[[Player], int]
     _played: list[int]  # the strategies that the payoffs belong to
     _round_due = False  # after rewiring, when an overridden `play` may be stale anywhere
     _inside_play = False
@@ -51,8 +55,8 @@ class RhoModel(BaseModel):
     def _play_generation(self) -> None:
         if len(self.players) != self.parameters.n or len(self.agents) < self.parameters.n:
             raise InputError(f"model.players or model.agents was edited: {FIXED_POPULATION}")
-        self.generation += 1
-        self.draws = Draws(self.seed, self.generation, len(self.players))
+        generation = self.generation + 1
+        self._put(generation=generation, draws=Draws(self.seed, generation, len(self.players)))
         if self._round_due or self._played != [player.strategy for player in self.players]:
             self._play_round()  # edges or strategies were set from outside
         match self.parameters.update:
@@ -150,13 +154,12 @@ class RhoModel(BaseModel):
         self._players_at_work = True
         self._live_links = Links(self)
         self._live_grid = LiveGrid(self.start.network.to_networkx(), self._live_links)
-        self.draws = Draws(self.seed, 0, self.parameters.n)
-        self.players: list[Player] = []
+        self._put(draws=Draws(self.seed, 0, self.parameters.n), players=[])
         self._payoff_turns = Turns()
         kinds = player_classes(self.parameters, self.seed, default=Player)
-        for node, kind in zip(self.nodes, kinds, strict=True):
+        for node, kind in zip(self.start.network.nodes, kinds, strict=True):
             player = kind(self, **self.parameters.own_values(kind))
-            self.grid.place_agent(player, node)
+            self._live_grid.place_agent(player, node)
             self.players.append(player)
         self._live_links.connect(self.players)
         self._player_roster, self._populated = self._live_links.players, True
@@ -180,7 +183,7 @@ class RhoModel(BaseModel):
         return set(map(type, self.players))
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
-        self._follow(parameters)
+        self._follow(parameters, changed)
         for player in self.players:
             player.slot = player.index
             if type(player) in self._played_when_read:
@@ -189,11 +192,13 @@ class RhoModel(BaseModel):
                 player.rho = parameters.rho_of(player.index)
         self._play_round()
 
-    def _follow(self, parameters: Parameters) -> None:
+    def _follow(self, parameters: Parameters, changed: Collection[str]) -> None:
         """The part of `_adopt` that leaves the players as they are."""
-        self.parameters = parameters
-        self.primary_rule = self._bind(self.parameters.primary)
-        self.secondary_rule = self._bind(self.parameters.rule)
+        self._put(parameters=parameters)
+        for name, keyword in (("primary_rule", "primary"), ("secondary_rule", "rule")):
+            if keyword in changed or name not in self._assigned_rules:
+                self._put(**{name: self._bind(getattr(parameters, keyword))})
+                self._assigned_rules = tuple(x for x in self._assigned_rules if x != name)
         in_turn = parameters.update != "sync"
         self._played_when_read = set(filter(plays_when_read, self._kinds() if in_turn else ()))
 
@@ -208,7 +213,7 @@ class RhoModel(BaseModel):
         return dict(wanted or {})
 
     def _adopt_seed(self, seed: int) -> None:
-        self.seed = seed
+        self._put(seed=seed)
 
     @property
     def grid(self) -> LiveGrid:

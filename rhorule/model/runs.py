@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rhorule.errors import WrongTypeError
+from rhorule.errors import InputError, WrongTypeError
 from rhorule.model import reporters
 from rhorule.model.accounts import Account
 from rhorule.model.attributes import FinalState, standard_payoffs
 from rhorule.model.blame import note_run
 from rhorule.model.checkpoints import Checkpoints, Shelf, Slot
 from rhorule.model.draws import as_seed
+from rhorule.model.fingerprints import full_fingerprint
 from rhorule.model.limits import check_runnable
 from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.networks.network import Network
@@ -207,7 +208,8 @@ def attempt_batch(
         batch.check(point)
         groups[batch.is_in_kernels(point), _network_key(point)][position] = point
     for (in_kernels, _), left in groups.items():
-        if in_kernels and len(left) > 1:
+        # Reporters that remember must see one run after another.
+        if in_kernels and len(left) > 1 and not (measurement and measurement.may_remember):
             try:
                 for position, outcome in batch.outcomes(dict(left)):
                     del left[position]
@@ -265,6 +267,8 @@ class _Batch:
             else Shelf(checkpoints, self._asked, (seed, generations, window))
         )
         self.watcher = Watcher(progress, saves=checkpoints is not None)
+        self._keeps_values = False
+        self._is_spoiled = False  # by a reporter's memory, which the later runs would start from
         self._latest: tuple[Hashable, Network | None] = None, None
 
     def check(self, point: Parameters, kept: int = 0) -> None:
@@ -284,7 +288,7 @@ class _Batch:
 
     def blames(self, points: Iterable[Parameters]) -> bool:
         """Whether the exception at hand is to be put down to these points' own code."""
-        return not self.watcher.is_callers_fault and any(
+        return not (self.watcher.is_callers_fault or self._is_spoiled) and any(
             point.runs_users_code or not self._asked.is_built_in for point in points
         )
 
@@ -303,18 +307,47 @@ class _Batch:
         slot = None
         if self._shelf:
             slot = Slot(self._shelf, position, point, (point.engine(self._engine), keep_series))
-        return Account(point.n, *self._length, self._measurement, keep_series, slot)
+        # A subclass's attributes and methods may remember too.
+        whole = self._asked.may_remember or (point.has_own_model and not self._asked.is_built_in)
+        return Account(point.n, *self._length, self._measurement, keep_series, slot, whole)
 
     def outcomes(self, points: Mapping[int, Parameters]) -> Iterator[tuple[int, Outcome]]:
         positions, realized = list(points), [self.realize(point) for point in points.values()]
         accounts = list(map(self.account, positions, realized))
+        before = self._asked.may_remember and (self._keeps_values or self._reporters_state())
         for k, final in self.play(realized, accounts):
+            if before and (self._keeps_values or before != self._reporters_state()):
+                self._keeps_values = True
+                self._check_forgotten(realized[k], accounts[k])
             if realized[k].has_own_model:
                 from rhorule.model.stepping import note_differences
 
                 note_differences(realized[k], final.parameters)
             yield positions[k], accounts[k].outcome()
             accounts[k].drop_series()
+
+    def _reporters_state(self) -> str:
+        """A digest of the globals, closures and objects in which reporters may keep values."""
+        return full_fingerprint(list(self._asked.reporters.values()))
+
+    def _check_forgotten(self, point: Parameters, account: Account) -> None:
+        """Start the run again, and refuse reporters that now give something else."""
+        if account.first_sample is None:
+            return
+        asked = Measurement(self._asked.reporters)
+        again = Account(point.n, 1, 1, asked, from_the_start=True)
+        list(_Batch(self._seed, 1, 1, self._engine, None, asked, None).play([point], [again]))
+        assert again.first_sample
+        rows = zip(asked.sampled, account.first_sample, again.first_sample, strict=True)
+        for name, first, second in rows:
+            if not np.array_equal(first, second, equal_nan=True):
+                self._is_spoiled = True
+                raise InputError(
+                    f"reporter {name!r} carries values from one run into the next, so they would"
+                    " depend on the order of the runs; keep them in an attribute of the model, or"
+                    " reset them when model.generation is 0",
+                    "model_reporters",
+                )
 
     def play(
         self, points: Sequence[Parameters], accounts: Sequence[Account]

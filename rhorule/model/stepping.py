@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import mesa
@@ -20,7 +18,9 @@ from rhorule.model.labels import identity
 from rhorule.model.model_state import keeper_of
 from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.notices import say_once
+from rhorule.model.own_steps import no_generation
 from rhorule.model.parameters import SPECS, Parameters, own_defaults, own_names
+from rhorule.model.subclasses import own_members, standard
 from rhorule.model.watching import Watcher
 
 ROWS_KEPT = 1000  # of a subclass's DataCollector, which its `step` may consult
@@ -48,7 +48,7 @@ def play(point: Parameters, account: Account, seed: int, watcher: Watcher) -> Fi
         with watcher.keeping(lambda: [(account, state)]):
             _play_to_the_end(model, account, watcher, by_step=point.has_own_model)
     finally:
-        model.release()
+        standard(model, "release")()
     return FinalState(model.topology, model.strategies, model._numeric_attributes, started)
 
 
@@ -72,25 +72,15 @@ def _play_to_the_end(model: BaseModel, account: Account, watcher: Watcher, by_st
             last_switch = (account.generation + 1) * bool(model.switched.any())
             account.record(_census(model), last_switch)
         if model.running and account.next_sample == account.generation:
-            with clock_set(model, by_step):
-                account.observe(model, has_ended=False)
+            account.observe(model, has_ended=False)
         watcher(account.generation)
-    with clock_set(model, by_step):
-        account.observe(model, has_ended=True)
-    if model.frozen:
+    if account.generation and not model.generation:
+        raise no_generation(model)
+    account.observe(model, has_ended=True)
+    if model._is_frozen():
         account.freeze()
     elif not model.running:
         account.stop()
-
-
-@contextmanager
-def clock_set(model: BaseModel, by_step: bool) -> Iterator[None]:
-    """Reporters may read Mesa's clock, which only `step` moves."""
-    if not by_step:
-        model._set_clock(model.generation)
-    yield
-    if not by_step:
-        model._set_clock(0)
 
 
 def _census(model: BaseModel) -> np.ndarray:
@@ -120,8 +110,13 @@ def _make(point: Parameters, seed: int) -> BaseModel:
             f"{kind.__name__} takes no seed; give its __init__ **kwargs, and pass them on", "model"
         )
     model = kind(**{seed_name: seed}, **keywords)
+    if "cooperation" in own_members(kind):
+        say_once(
+            f"{kind.__name__} has its own `cooperation`, but x* is the share of strategy 1;"
+            " for yours, give model_reporters={'mine': 'cooperation'}"
+        )
     if model.start.seed != seed:
-        model.release()
+        standard(model, "release")()
         raise InputError(
             f"{kind.__name__} does not pass {seed_name} on to super().__init__, so no seed would"
             " repeat its runs",
@@ -162,6 +157,7 @@ def note_differences(point: Parameters, started: Parameters) -> None:
         and not isinstance(given, dict)
         and identity(given) != identity(used)
     ]
+    names += [x for x in point.own if identity(point.own[x]) != identity(started.own[x])]
     if names and point.model:
         say_once(
             f"{point.model.__name__} sets {', '.join(names)} itself; the table's columns hold the"

@@ -15,7 +15,7 @@ from rhorule.model import labels
 from rhorule.model.clusters import cluster_sizes
 from rhorule.model.fast import batches
 from rhorule.model.networks.network import Lattice, from_networkx
-from rhorule.model.reporters import BUILT_IN, SAMPLED, measurement
+from rhorule.model.reporters import BUILT_IN, SAMPLED, Measurement, measurement
 from rhorule.model.runs import attempt_batch, run_batch
 
 ENGINES = ("fast", "agents")
@@ -32,6 +32,7 @@ OWN = {
     "odds": lambda model: model.inspect(3).switch or 0,
     "drawn": lambda model: model.rng.random(),
 }
+FORGETFUL = {name: x for name, x in OWN.items() if name not in ("odds", "drawn")}
 
 
 class Heir(Player):
@@ -92,7 +93,7 @@ def test_a_run_that_ends_early_counts_its_final_state(engine):
 
 
 @pytest.mark.parametrize("series", [False, True])
-@pytest.mark.parametrize("reporters", [BUILT_IN, OWN], ids=["built-in", "own"])
+@pytest.mark.parametrize("reporters", [BUILT_IN, FORGETFUL], ids=["built-in", "own"])
 def test_lanes_report_what_single_runs_do(reporters, series, monkeypatch):
     packs, choose = [], batches.packs
     monkeypatch.setattr(
@@ -106,8 +107,7 @@ def test_lanes_report_what_single_runs_do(reporters, series, monkeypatch):
         run = simulate(S=values[position], **fixed, **length, rng=1, model_reporters=reporters)
         outcome = pickle.loads(pickle.dumps(outcome))
         assert outcome == (run.x_star, run.ending, run.ended_at)
-        same = run.reports.keys() - {"drawn"} if not series else run.reports.keys()
-        assert {x: outcome.reports[x] for x in same} == {x: run.reports[x] for x in same}
+        assert outcome.reports == run.reports
         if series:
             assert list(outcome.series) == [
                 "generation",
@@ -122,11 +122,62 @@ def test_lanes_report_what_single_runs_do(reporters, series, monkeypatch):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_without_series_only_the_start_and_the_window_are_looked_at(engine):
+def test_without_series_only_the_start_and_the_window_are_looked_at(engine, monkeypatch):
     seen = []
-    asked = measurement({"x": lambda model: seen.append(model.generation) or 0}, 5)
+    monkeypatch.setattr(Measurement, "read", lambda _, model: seen.append(model.generation) or [0])
+    asked = measurement([spread], 5)
     list(run_batch([Parameters(n=100, S=0.3, T=1.4)], 1, 40, 12, engine, measurement=asked))
     assert seen == [0, 30, 35, 40]
+
+
+def lowest(model):
+    model.least = min(getattr(model, "least", 1), model.cooperation)
+    return model.least
+
+
+def gain(model, past=[]):  # noqa: B006 - the memory under test
+    past[:] = [*past[-1:], model.cooperation] if model.generation else [model.cooperation]
+    return past[-1] - past[0]
+
+
+@pytest.mark.parametrize("series", [False, True])
+@pytest.mark.parametrize("engine", ENGINES)
+def test_reporters_with_a_memory_give_the_values_of_simulate(engine, series):
+    setting, reporters = {"n": 36, "S": 0.3}, [lowest, gain]
+    points = [Parameters(T=T, **setting) for T in (1.3, 1.5, 1.7)]
+    asked = measurement(reporters, series=series)
+    for k, outcome in run_batch(points, 1, 20, 3, engine, measurement=asked):
+        length = {"generations": 20, "window": 3, "rng": 1}
+        run = simulate(T=points[k].T, **setting, **length, model_reporters=reporters)
+        assert outcome.reports == run.reports
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_memory_that_outlasts_its_run_is_refused(engine):
+    calls = []
+    asked = measurement({"calls": lambda model: calls.append(1) or len(calls)})
+    with pytest.raises(InputError, match="'calls' carries values from one run into the next"):
+        list(attempt_batch([Parameters(n=36)] * 2, 1, 5, 2, engine, measurement=asked))
+
+
+def test_which_reporters_may_remember():
+    table, scale = {}, 2
+    forgetful = [
+        spread,
+        lambda model: scale * spread(model) + np.mean([x.payoff for x in model.players]),
+        partial(lambda by, model: by * model.T, 2),
+    ]
+    others = [
+        lowest,
+        gain,
+        lambda model: table.setdefault(0, model.cooperation),
+        lambda model: lowest(model),
+        lambda model: model.rng.random(),
+        lambda model: setattr(model, "x", 1) or 0,
+        lambda model: np.random.random(),
+    ]
+    for reporter in forgetful + others:
+        assert measurement({"x": reporter}).may_remember == (reporter in others)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

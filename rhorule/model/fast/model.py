@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
+import mesa
 import numpy as np
 
 from rhorule.errors import InputError
@@ -13,14 +14,42 @@ from rhorule.model.base import BaseModel
 from rhorule.model.fast.choice import engine_for
 from rhorule.model.fast.engine import Arena, Engine
 from rhorule.model.inspection import Situation
+from rhorule.model.names import Derived, NotAvailable
 from rhorule.model.parameters import Parameters
+from rhorule.model.subclasses import makes_agents
+
+
+def _no_players(model: FastRhoModel, name: str) -> NoReturn:
+    raise NotAvailable(
+        f"the fast engine's players are not agents, so model.{name} cannot hold them; use"
+        " model.player_values(name), as in model.player_values('strategy'), or RhoModel"
+        " (engine='agents')"
+    )
+
+
+def _of_other_agents(name: str) -> Any:
+    """Mesa's record of agents, for a model that has some. An empty one would count 0 players."""
+    mesas = getattr(mesa.Model, name)
+
+    def get(model: Any) -> Any:
+        if not (model._agents_by_type or makes_agents(model.__class__)):
+            _no_players(model, name)
+        return mesas.fget(model)
+
+    return property(get, mesas.fset)
 
 
 class FastRhoModel(BaseModel):
     """`RhoModel`'s arguments, model reporters and trajectory, with numba in place of agents."""
 
     engine = "fast"
+    _has_kernels = True
     _lane: tuple[int, ...] = ()  # of a kernel that plays several games
+
+    agents, agents_by_type, agent_types = map(
+        _of_other_agents, ("agents", "agents_by_type", "agent_types")
+    )
+    players = Derived(lambda model: _no_players(model, "players"))
 
     def _populate(self) -> None:
         self._arena = Arena(self.start)
@@ -29,7 +58,7 @@ class FastRhoModel(BaseModel):
 
     def _load(self, parameters: Parameters, strategies: np.ndarray) -> None:
         self._kernel = engine_for(self._arena, parameters, strategies, self.generation, self)
-        self.parameters = parameters
+        self._put(parameters=parameters)
         self._strategies: np.ndarray | None = None
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
@@ -37,7 +66,7 @@ class FastRhoModel(BaseModel):
         if parameters.is_general and not isinstance(self._kernel, Engine):
             try:
                 self._kernel.adopt(parameters, new_rho="rho" in changed)
-                self.parameters = parameters
+                self._put(parameters=parameters)
                 return
             except InputError:
                 if parameters.player or not parameters.is_two_by_two:
@@ -45,7 +74,7 @@ class FastRhoModel(BaseModel):
         self._load(parameters, self._kernel.strategies())
 
     def _adopt_seed(self, seed: int) -> None:
-        self.seed = seed
+        self._put(seed=seed)
         self._arena = Arena(self.start._replace(seed=seed))
         if isinstance(self._kernel, Engine):
             self._adopt(self.parameters, ())
@@ -63,7 +92,7 @@ class FastRhoModel(BaseModel):
             try:
                 self._kernel.advance(min(self._kernel.stride, end - self.generation))
             finally:
-                self.generation = self._kernel.generation
+                self._put(generation=self._kernel.generation)
 
     def _agent_reporters(self, wanted: Mapping[str, Any] | bool | None) -> dict[str, Any]:
         if wanted:

@@ -8,44 +8,40 @@ import mesa
 import numpy as np
 
 from rhorule.errors import InputError
+from rhorule.model import clock
 from rhorule.model.fast.engine import Arena, Engine
 from rhorule.model.fast.model import FastRhoModel
 from rhorule.model.parameters import Parameters
 
 
-def _lacking(name: str, way_out: str) -> Any:
-    def refuse(_: Any) -> NoReturn:
-        raise InputError(
-            f"a reporter on the fast engine has no model.{name}; {way_out}", "model_reporters"
-        )
-
-    return property(refuse)
-
-
 class Snapshot(FastRhoModel):
     """A `FastRhoModel` that shows one lane of an engine. It can be read, but not played."""
 
-    # Mesa's empty sets would make a sum over the agents 0 on this engine alone.
-    agents, agents_by_type, agent_types, players = (
-        _lacking(name, "use model.player_values(name), or engine='agents'")
-        for name in ("agents", "agents_by_type", "agent_types", "players")
-    )
-    datacollector = _lacking("datacollector", "the samples are in the run's series")
+    _steps_ahead = 0
 
     def __init__(self, arena: Arena, parameters: Parameters) -> None:
-        self.parameters, self.start, self._arena = parameters, arena.start, arena
-        self.seed = arena.start.seed
+        self._put(parameters=parameters, start=arena.start, seed=arena.start.seed, generation=0)
         mesa.Model.__init__(self, rng=self.seed)
-        self.generation, self._populated = 0, True
+        self._arena, self._populated = arena, True
+
+    @property
+    def datacollector(self) -> NoReturn:  # type: ignore[override]
+        raise InputError(
+            "a reporter on the fast engine has no model.datacollector; the samples are in the"
+            " run's series",
+            "model_reporters",
+        )
 
     def show(self, engine: Any, lane: int, before: np.ndarray | None, generation: int) -> None:
         """`before` holds the strategies of a generation ago, unless they were the same."""
-        self._kernel, self.generation = engine, generation
-        self._lane = (lane,) if isinstance(engine, Engine) else ()
-        self._strategies = self._moves = None
-        now = engine.strategies(*self._lane)
-        self.switched = np.zeros(len(now), dtype=bool) if before is None else now != before
-        self._set_clock(generation)
+        lanes = (lane,) if isinstance(engine, Engine) else ()
+        now = engine.strategies(*lanes)
+        switched = np.zeros(len(now), dtype=bool) if before is None else now != before
+        # This runs for each sample, and so goes round the checks of `__setattr__`.
+        self.__dict__.update(_kernel=engine, _lane=lanes, _strategies=None, _moves=None)
+        self.__dict__.update(switched=switched, generation=generation, steps=generation)
+        if clock.keeps_time():
+            self.time = float(generation)
 
     def hide(self) -> None:
         """Let go of the engine and the arrays: a batch has hundreds of these."""
@@ -59,4 +55,4 @@ class Snapshot(FastRhoModel):
             "model_reporters",
         )
 
-    _play = _adopt = _adopt_seed = _refuse
+    _play_and_count = _play = _adopt = _adopt_seed = _refuse

@@ -12,12 +12,13 @@ from rhorule.errors import InputError, WrongTypeError
 from rhorule.model import checks
 from rhorule.model.base import BaseModel
 from rhorule.model.compiler.faults import NotCompilable
-from rhorule.model.declarations import REQUIRED, model_arguments, model_defaults
+from rhorule.model.declarations import REQUIRED, engine_of, model_arguments, model_defaults
 from rhorule.model.draws import as_seed
 from rhorule.model.games import GAMES
 from rhorule.model.limits import check_runnable
 from rhorule.model.parameters import ENGINES, SPECS, Parameters, from_text
 from rhorule.model.reporters import measurement
+from rhorule.model.subclasses import standard
 from rhorule.server.inputs.settings import (
     AT,
     BY,
@@ -61,7 +62,7 @@ class Setup:
         seed = as_seed(given.pop("rng", given.pop("seed", OF_THE_PAGE["seed"])), "seed")
         is_open = "engine" not in given and model is None
         engine = given.pop("engine", OF_THE_PAGE["engine"])
-        engine = checks.choice("engine", model.engine if model else engine, ENGINES)
+        engine = checks.choice("engine", engine_of(model) if model else engine, ENGINES)
         checked = {n: SPECS[n].check(n, v) if n in SPECS else v for n, v in given.items()}
         offers_games = "game" not in _owned(checked, self.subclass, "game")
         if offers_games and "game" in given:
@@ -90,7 +91,7 @@ class Setup:
     def _refusal(self) -> str:
         """Why the fast engine cannot run the given player, or nothing."""
         try:
-            make_model(self.settings).release()
+            standard(make_model(self.settings), "release")()
         except NotCompilable as refusal:
             return f"The dashboard starts on the agents, because {refusal}"
         except Exception:  # the first run will raise it again, and the page shows it

@@ -12,7 +12,8 @@ import numpy as np
 
 from rhorule.errors import InputError
 from rhorule.model.reporters import Measurement
-from rhorule.model.stepping import ROWS_KEPT, clock_set, trim
+from rhorule.model.stepping import ROWS_KEPT, trim
+from rhorule.model.subclasses import standard
 from rhorule.server.inputs.settings import CLASS, REPORTERS, Settings, keywords_of
 from rhorule.server.inputs.setup import Setup, make_model
 from rhorule.server.runs import measures
@@ -44,7 +45,7 @@ class LiveRun:
             self.look()
             self._record()
         except Exception:
-            self.model.release()
+            standard(self.model, "release")()
             raise
 
     @property
@@ -73,7 +74,7 @@ class LiveRun:
             if name not in before or (name in edited and name not in self.fixed)
         }
         if changes:
-            self.model.change(**changes)
+            standard(self.model, "change")(**changes)
             merged = self.changes.get(self.played, {}) | changes
             in_force = self.model.parameters.as_keywords()  # not those of a rule just switched off
             self.changes[self.played] = {n: x for n, x in merged.items() if n in in_force}
@@ -116,8 +117,7 @@ class LiveRun:
             counts = np.bincount(model.strategies, minlength=len(names))
             values |= zip(names, (counts / model.parameters.n).tolist(), strict=True)
         if self._measurement.sampled:
-            with clock_set(model, by_step=self.is_subclass):
-                read = self._measurement.read(model)
+            read = self._measurement.read(model)
             values |= zip(self._measurement.sampled, read, strict=True)
         self.history.record(self.played, values)
 

@@ -32,7 +32,8 @@ def on_offer(model: BaseModel, numeric: Iterable[str]) -> Reporters:
     """The built-in reporters and the attributes' means, unless a name would mean the model's."""
     offers: Reporters = {name: name for name in BUILT_IN[1:]}
     offers["mean_rho"] = Reporter(mean_rho)
-    return offers | {x: x for x in numeric if x != "zealot" and not hasattr(model, x)}
+    free = [x for x in numeric if x in model._linked or not hasattr(model, x)]
+    return offers | {x: x for x in free if x != "zealot"}
 
 
 def collected(model: BaseModel) -> Reporters:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rhorule.analysis.drawing.film import generations_at_a_time
 from rhorule.errors import InputError
+from rhorule.model.subclasses import standard
 from rhorule.model.tally import Tally
 from rhorule.server.inputs.settings import BY, REPORTERS, Settings
 from rhorule.server.inputs.setup import Setup
@@ -106,7 +107,7 @@ class Scene:
 
     def release(self) -> None:
         for run in self.runs:
-            run.model.release()
+            standard(run.model, "release")()
 
     def _cooperators(self) -> int:
         return int(np.count_nonzero(self.chosen.model.strategies == 1))

@@ -14,6 +14,7 @@ from rhorule.agents.moves import Move
 from rhorule.analysis.drawing.pictures import USUAL_NAMES
 from rhorule.analysis.drawing.style import STRATEGIES
 from rhorule.model.base import BaseModel
+from rhorule.model.subclasses import standard
 from rhorule.server.inputs.settings import symbol
 from rhorule.server.runs.live_run import LiveRun
 from rhorule.server.views.axes import SHARES, Axis, around
@@ -153,10 +154,14 @@ def _by_move(model: BaseModel) -> Colouring:
         causes[Move.OWN] = "own choice"
     if len(p.strategies) > 2:  # a colour for each cause and strategy would be too many
         keys = [[_MOVE_COLOURS[m][0], c] for m, c in ({Move.NONE: "stays"} | causes).items()]
-        return Colouring(model.moves, [_MOVE_COLOURS[move][0] for move in Move], {"keys": keys})
+        return Colouring(
+            standard(model, "moves"), [_MOVE_COLOURS[move][0] for move in Move], {"keys": keys}
+        )
     keys = []
     for strategy, letter in ((1, p.strategies[1]), (0, p.strategies[0])):
         keys.append([_MOVE_COLOURS[Move.NONE][strategy], f"stays {letter}"])
         keys += [[_MOVE_COLOURS[m][strategy], f"to {letter}: {c}"] for m, c in causes.items()]
     colours = [shade for move in Move for shade in _MOVE_COLOURS[move]]
-    return Colouring(2 * model.moves + model.strategies, colours, {"keys": keys, "rows": 2})
+    return Colouring(
+        2 * standard(model, "moves") + model.strategies, colours, {"keys": keys, "rows": 2}
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from rhorule.analysis.drawing.pictures import USUAL_NAMES, LatticePicture
 from rhorule.analysis.drawing.style import STRATEGIES, ink_on
+from rhorule.model.subclasses import standard
 from rhorule.server.runs.live_run import LiveRun
 from rhorule.server.runs.scene import Scene
 from rhorule.server.views.colouring import rule_name
@@ -20,7 +21,7 @@ _MOST_READ_WHOLE = 40_000  # players; an attribute that is no number is slow to 
 
 def player_card(scene: Scene, run: int, player: int) -> dict[str, Any]:
     model = scene.runs[run].model
-    report, p = model.inspect(player), model.parameters
+    report, p = standard(model, "inspect")(player), model.parameters
     strategies, payoffs = model.strategies, model.payoffs
 
     def cell(i: int) -> dict[str, Any]:
