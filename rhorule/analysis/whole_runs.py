@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.model.accounts import Account
+from rhorule.model.attributes import standard_payoffs
 from rhorule.model.fast import batches, cycles
 from rhorule.model.fast.choice import fits_lanes, kernels_for
 from rhorule.model.fast.engine import Arena, Contest, Engine, VisitsEngine
@@ -136,10 +137,14 @@ def _compare(agents: Run, fast: Run, kernel: str) -> Difference | None:
 def _contents(run: Run) -> dict[tuple[str, str], Any]:
     """All that a run tells, by name and axis. What locates a difference best comes first."""
     series = {"cooperation": run.cooperation, **run.samples}
+    # These are the columns of `run.players`, a table that would take longer to make than the run.
+    players = {"strategy": run.strategies, **run.attributes}
+    if "payoff" not in players:
+        players["payoff"] = standard_payoffs(run.parameters, run.topology, run.strategies)
     totals = {"x_star": run.x_star, "ending": run.ending, "ended_at": run.ended_at}
     totals |= {f"share_{name}": share for name, share in run.shares.items()}
     return (
         {(name, "generation"): values for name, values in series.items()}
-        | {(name, "player"): column.to_numpy() for name, column in run.players.items()}
+        | {(name, "player"): column for name, column in players.items()}
         | {(name, ""): value for name, value in {**run.reports, **totals}.items()}
     )
