@@ -54,9 +54,9 @@ def check_next_step(model: Any) -> None:
 
 def skip(model: Any, steps: int) -> None:
     """Move the clock of a model without events, as that many steps would."""
-    model.steps += steps
+    model._put(steps=model.steps + steps)
     if keeps_time():
-        model.time += steps
+        model._put(time=model.time + steps)
     if events := getattr(model, "_event_list", None):
         next_step = events.pop_event()
         next_step.time += steps

@@ -26,7 +26,10 @@ _under_way: ContextVar[tuple[Step, ...]] = ContextVar("steps", default=())
 
 
 def under_way(model: Any) -> Step | None:
-    return next((step for step in reversed(_under_way.get()) if step.model is model), None)
+    for step in reversed(_under_way.get()):
+        if step.model is model:
+            return step
+    return None
 
 
 @contextmanager
