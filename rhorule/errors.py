@@ -16,6 +16,10 @@ class WrongTypeError(InputError, TypeError):
     """An unknown keyword or a value of the wrong type: a `TypeError` too, as Python's own are."""
 
 
+class EnginesDifferError(InputError):
+    """Compiled code has failed its check against the agents. The fault is rhorule's."""
+
+
 class NetworkNotice(UserWarning):
     """Something that a given network holds, such as weights, is left out of the model."""
 

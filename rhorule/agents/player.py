@@ -9,10 +9,13 @@ import mesa
 
 from rhorule.agents.imitation import inherited_names, note_inheritance, take_inheritance
 from rhorule.agents.moves import Move
+from rhorule.agents.names import Derived, Lacking
 from rhorule.errors import InputError
 
 if TYPE_CHECKING:
     from rhorule.model.rho_model import RhoModel
+
+_MOVES = tuple(Move)
 
 
 class Player(mesa.Agent):
@@ -25,7 +28,6 @@ class Player(mesa.Agent):
         rho: Its probability of following the secondary rule.
         zealot: Whether it never switches.
         index: Its place in player order. `pos` is its node.
-        slot: Names the draws of its current update; the model sets it.
 
     A subclass may declare:
         inherited: The names of attributes that a player takes from its `role_model`.
@@ -38,6 +40,8 @@ class Player(mesa.Agent):
     _role_model_named = False  # set in a class without `inherited`, and so an ordinary attribute
     _inherited_names: tuple[str, ...] = ()
     _inherited_values: list[Any] | None = None
+    _set_in_own_step = False
+    cell = Lacking("a player has no `cell`; its node is `pos`, and those around it are `neighbors`")
 
     def __init__(self, model: RhoModel) -> None:
         super().__init__(model)
@@ -47,10 +51,10 @@ class Player(mesa.Agent):
         self.rho = model.parameters.rho_of(self.index)
         self.neighbors: list[Player] = []
         self.payoff = 0.0
-        self.next_strategy = self.strategy
-        self.move = Move.NONE
-        self._next_move = Move.NONE
-        self.slot = self.index
+        self.next_strategy = self._last_decision = self.strategy
+        self._switch_cause = Move.NONE
+        self._next_cause = Move.NONE
+        self._draws_slot = self.index
         self._stream: Iterator[float] | None = None
         self._inherited_names = inherited_names(type(self))
         # A subclass may have set its role model already.
@@ -63,6 +67,16 @@ class Player(mesa.Agent):
     @property
     def degree(self) -> int:
         return len(self.neighbors)
+
+    @Derived
+    def move(self) -> Move:
+        """The cause of its latest switch."""
+        return _MOVES[self._switch_cause]
+
+    @Derived
+    def slot(self) -> int:
+        """The number that names the draws of its current update."""
+        return self._draws_slot
 
     @property
     def role_model(self) -> Player | None:
@@ -81,10 +95,10 @@ class Player(mesa.Agent):
 
     def choose(self) -> int:
         """The ρ-rule: the secondary rule with probability ρ, else unconditional imitation."""
-        if self.model.draws.rule(self.slot) < self.rho:
-            self._next_move = Move.SECONDARY
+        if self.model.draws.rule(self._draws_slot) < self.rho:
+            self._next_cause = Move.SECONDARY
             return self.secondary_rule()
-        self._next_move = Move.PRIMARY
+        self._next_cause = Move.PRIMARY
         return self.primary_rule()
 
     def primary_rule(self) -> int:
@@ -96,17 +110,17 @@ class Player(mesa.Agent):
     def draw(self) -> float:
         """A fresh seeded number, uniform in (0, 1)."""
         if self._stream is None:
-            self._stream = self.model.draws.stream(self.slot)
+            self._stream = self.model.draws.stream(self._draws_slot)
         return next(self._stream)
 
     def random_neighbor(self) -> Player:
         """A uniformly chosen neighbour: the same one throughout this update."""
-        return self.neighbors[self.model.draws.pick(self.slot, len(self.neighbors))]
+        return self.neighbors[self.model.draws.pick(self._draws_slot, len(self.neighbors))]
 
     def step(self) -> None:
         """Decide on the next strategy."""
         self._stream = None
-        self._next_move = Move.OWN
+        self._next_cause = Move.OWN
         if not self._role_model_named:
             self._role_model_now = None
         if self.zealot or not self.neighbors:
@@ -120,11 +134,11 @@ class Player(mesa.Agent):
             )
         self.next_strategy = int(choice)
         mutation = self.model.parameters.mutation
-        if mutation and self.model.draws.mutation(self.slot) < mutation:
+        if mutation and self.model.draws.mutation(self._draws_slot) < mutation:
             kinds = len(self.model.game.strategies)
-            shift = 1 + int(self.model.draws.mutant(self.slot) * (kinds - 1))
+            shift = 1 + int(self.model.draws.mutant(self._draws_slot) * (kinds - 1))
             self.next_strategy = (self.next_strategy + shift) % kinds
-            self._next_move = Move.MUTATION
+            self._next_cause = Move.MUTATION
         if self._inherited_names:
             note_inheritance(self)
 
@@ -133,8 +147,13 @@ class Player(mesa.Agent):
         if self._inherited_names:
             take_inheritance(self)
         if self.next_strategy != self.strategy:
+            if self._set_in_own_step:
+                raise InputError(
+                    f"{type(self).__name__}.step sets self.strategy, which `advance` would undo;"
+                    " return the strategy from `choose`, or set self.next_strategy"
+                )
             self.strategy = self.next_strategy
-            self.move = self._next_move
+            self._switch_cause = self._next_cause
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A player is saved as its place in its model, which saves the attributes of all."""
@@ -149,3 +168,13 @@ class Player(mesa.Agent):
         twin = object.__new__(type(self))
         twin.__dict__.update(vars(self))
         return twin
+
+
+def take_own_step(player: Player) -> None:
+    """Call a `step` that a class has overridden, and that may leave `next_strategy` as it was."""
+    before = player.strategy
+    if player.next_strategy == player._last_decision and type(player).advance is Player.advance:
+        player.next_strategy = before  # the strategy may have been set since, as in `setup`
+    player.step()
+    player._last_decision = player.next_strategy
+    player._set_in_own_step = player.strategy != before

@@ -108,7 +108,7 @@ def _one_of(player: Player, tied: list[int]) -> int:
     if min(tied) == max(tied):
         return tied[0]
     distinct = [strategy for strategy in range(max(tied) + 1) if strategy in tied]
-    return distinct[int(player.model.draws.tie(player.slot) * len(distinct))]
+    return distinct[int(player.model.draws.tie(player._draws_slot) * len(distinct))]
 
 
 def _copy_one(player: Player, weighted: list[tuple[Player, float]]) -> int:
@@ -130,7 +130,7 @@ def _follow_one(
     """Follow one of the candidates of the chosen strategy, whose weights add up to `total`."""
     if not needs_role_model(player):
         return chosen
-    left = player.model.draws.role_model(player.slot) * total
+    left = player.model.draws.role_model(player._draws_slot) * total
     for candidate, weight in weighted:
         if candidate.strategy == chosen:
             left -= weight

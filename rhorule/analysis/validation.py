@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator, Sequence
-from enum import IntEnum
 from functools import partial
 from itertools import chain, product
 from types import SimpleNamespace
@@ -15,7 +13,7 @@ import numpy as np
 from rhorule.agents.player import Player
 from rhorule.analysis.whole_runs import every_kernel, first_difference, kernel_name
 from rhorule.errors import InputError
-from rhorule.model.attributes import MISSING, Someone, own_names
+from rhorule.model.fast import comparison, self_check
 from rhorule.model.fast.choice import engine_for
 from rhorule.model.fast.engine import Arena, Contest, Engine
 from rhorule.model.limits import check_runnable
@@ -148,7 +146,9 @@ def _uses_secondary_rule(point: Parameters, seed: int, generations: int) -> bool
 
 
 def _run_mismatch(points: Sequence[Parameters], seed: int, generations: int) -> Mismatch | None:
-    if not (generations and (difference := first_difference(points, seed, generations))):
+    with self_check.suspended():
+        difference = generations and first_difference(points, seed, generations)
+    if not difference:
         return None
     finding = RunFinding(*difference[:-1])
     finding.text = difference.text
@@ -195,7 +195,8 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
 
 
 def _compare_own_code(arena: Arena, point: Parameters, generations: int) -> Mismatch | None:
-    engine = engine_for(arena, point, arena.start.strategies, 0, SimpleNamespace())
+    with self_check.suspended():
+        engine = engine_for(arena, point, arena.start.strategies, 0, SimpleNamespace())
     model = RhoModel(rng=arena.start.seed, **point.as_keywords())
     kernel = "visits" if isinstance(engine, Engine) else "general"
     try:
@@ -203,36 +204,14 @@ def _compare_own_code(arena: Arena, point: Parameters, generations: int) -> Mism
             if generation:
                 model.advance()
                 engine.advance(1)
-            expected = model.strategies
-            for player in np.flatnonzero(engine.strategies() != expected).tolist():
-                return Mismatch(point, kernel, generation, player, int(expected[player]))
-            if isinstance(engine, Engine):
-                continue
-            names = own_names([*model._attribute_names(), *engine.population.names()])
-            for name in (*names[1:], "_role_model_now"):
-                for agent, compiled in zip(model.players, engine.objects(name), strict=True):
-                    ours, theirs = _shown(getattr(agent, name, MISSING)), _shown(compiled)
-                    if ours != theirs:
-                        shown = "role_model" if name[0] == "_" else name
-                        text = f"{shown} is {ours} on the agents and {theirs} compiled"
-                        return _finding(point, generation, agent, text)
+            if found := comparison.first_difference(model, engine, exact_types=True):
+                agent = model.players[found.player]
+                if found.name == "strategy":
+                    return Mismatch(point, kernel, generation, found.player, int(agent.strategy))
+                return _finding(point, generation, agent, str(found))
     finally:
         model.release()
     return None
-
-
-def _shown(value: Any) -> str:
-    """A value in full, with its type, the same on both engines."""
-    if isinstance(value, Player | Someone):
-        return f"player {value.index}"
-    if isinstance(value, list | tuple | deque):
-        kind = next(kind for kind in (list, tuple, deque) if isinstance(value, kind))
-        return f"{kind.__name__}({', '.join(map(_shown, value))})"
-    if isinstance(value, np.ndarray):
-        return f"array({value.tolist()})"
-    if isinstance(value, IntEnum):
-        return str(int(value))
-    return "not set" if value is MISSING else repr(value)
 
 
 def _broken_promise(point: Parameters, seed: int, generations: int) -> Mismatch | None:

@@ -17,8 +17,13 @@ from rhorule.model.start import Start
 
 MISSING = object()
 # What the model keeps on a player for its own use.
-_BOOKKEEPING = frozenset(
-    ("index", "slot", "next_strategy", "move", "unique_id", "pos", "model", "neighbors", "play")
+BOOKKEEPING = frozenset(
+    (
+        *("index", "next_strategy", "unique_id", "pos", "model", "neighbors", "play", "setup"),
+        *("step", "_draws_slot", "_stream", "_switch_cause", "_next_cause", "_last_decision"),
+        *("_set_in_own_step", "_played_strategy", "_payoff_turns", "_role_model_now"),
+        *("_role_model_named", "_inherits_now", "_inherited_names", "_inherited_values"),
+    )
 )
 
 
@@ -41,7 +46,7 @@ class Someone:
 def own_names(names: Iterable[str]) -> list[str]:
     """Those of the players' attributes that a user would ask for, in the order of a table."""
     first = ["strategy", "payoff", "rho", "zealot"]
-    return first + sorted({x for x in names if x[0] != "_"} - _BOOKKEEPING - set(first))
+    return first + sorted({x for x in names if x[0] != "_"} - BOOKKEEPING - set(first))
 
 
 def as_array(name: str, values: Sequence[Any], known: Callable[[], Iterable[str]]) -> np.ndarray:

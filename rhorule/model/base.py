@@ -10,6 +10,7 @@ from typing import Any, Self
 import mesa
 import numpy as np
 
+from rhorule.agents.names import Derived
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model import checks, clock, copying, names, own_steps, parameter_attributes
@@ -19,7 +20,6 @@ from rhorule.model.draws import as_seed
 from rhorule.model.game import Game
 from rhorule.model.inspection import PlayerReport, Situation, first_situation, report
 from rhorule.model.limits import check_runnable
-from rhorule.model.names import Derived
 from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.networks.network import Graph, Network
 from rhorule.model.parameters import SPECS, Parameters

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from rhorule.model.declarations import own_codes
-from rhorule.model.fingerprints import full_fingerprint
+from rhorule.model.fingerprints import exact_fingerprint
 from rhorule.model.labels import identity
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.reporters import Measurement
@@ -49,7 +49,7 @@ class Shelf:
         self.first_fingerprint = cache(self.fingerprint)
 
     def fingerprint(self, codes: tuple) -> str:
-        return full_fingerprint([codes, self._reporters])
+        return exact_fingerprint([codes, self._reporters])
 
 
 class Slot:
@@ -58,7 +58,7 @@ class Slot:
     def __init__(self, shelf: Shelf, position: int, point: Parameters, manner: tuple) -> None:
         self._shelf, self._position, self._point, self._manner = shelf, position, point, manner
         self._codes = tuple(own_codes(point.as_keywords()))
-        self._first = shelf.first_fingerprint(self._codes), full_fingerprint(point.own)
+        self._first = shelf.first_fingerprint(self._codes), exact_fingerprint(point.own)
         self._saved_at, self._is_hopeless = 0, False
 
     def load(self) -> State | None:
@@ -78,7 +78,7 @@ class Slot:
         if self._is_hopeless or generation <= self._saved_at:
             return
         try:
-            now = self._shelf.fingerprint(self._codes), full_fingerprint(self._point.own)
+            now = self._shelf.fingerprint(self._codes), exact_fingerprint(self._point.own)
             if now != self._first:
                 raise CannotSave("your code changes a global, a class attribute or a parameter")
             content = pack({"run": self._key(), "generation": generation, "state": state()})

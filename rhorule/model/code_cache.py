@@ -36,7 +36,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
-    """Give the cache to a numba dispatcher or `CFunc` of `function` that has yet to compile.
+    """Give the cache to a numba dispatcher of `function` that has yet to compile.
 
     The function's `__qualname__` must change with its signature, and with all that it takes from
     other files than its own.
@@ -54,41 +54,51 @@ def folders() -> list[Path]:
     ]
 
 
+def entry_name(key: Any, codegen: Any) -> str:
+    versions = __version__, numba.__version__, llvmlite.__version__, sys.version
+    text = repr((key, versions, codegen.magic_tuple()))  # the last has the processor's features
+    return f"rhorule-{hashlib.sha256(text.encode()).hexdigest()[:32]}.nbc"
+
+
+def load(name: str) -> bytes | None:
+    for folder in folders():
+        with suppress(OSError, ValueError):
+            return _read(folder / name)
+    return None
+
+
+def save(name: str, content: bytes) -> None:
+    failures = []
+    for folder in folders():
+        try:
+            _write(folder / name, content)
+            return
+        except OSError as error:
+            failures.append(f"{folder} ({error.strerror})")
+    say_once(
+        f"cannot keep compiled code in {' or '.join(failures)}, so the next run will compile"
+        " it again; set NUMBA_CACHE_DIR to a folder that can be written"
+    )
+
+
 class _Cache(NullCache):
     """The two methods that numba calls before and after it compiles."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         source = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
-        versions = __version__, numba.__version__, llvmlite.__version__, sys.version
-        self._key = function.__qualname__, source, versions
+        self._key = function.__qualname__, source
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        name = self._name(context.codegen())
-        for folder in folders():
-            # Whatever is wrong with the entry, numba then compiles and the entry is replaced.
-            with suppress(Exception):
-                return CompileResult._rebuild(context, *pickle.loads(_read(folder / name)))
+        # Whatever is wrong with the entry, numba then compiles and the entry is replaced.
+        with suppress(Exception):
+            if content := load(entry_name(self._key, context.codegen())):
+                return CompileResult._rebuild(context, *pickle.loads(content))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:  # Such code holds addresses of this process.
-            return
-        name, content, failures = self._name(result.codegen), dumps(result._reduce()), []
-        for folder in folders():
-            try:
-                _write(folder / name, content)
-                return
-            except OSError as error:
-                failures.append(f"{folder} ({error.strerror})")
-        say_once(
-            f"cannot keep compiled code in {' or '.join(failures)}, so the next run will compile"
-            " it again; set NUMBA_CACHE_DIR to a folder that can be written"
-        )
-
-    def _name(self, codegen: Any) -> str:
-        key = self._key, codegen.magic_tuple()  # the system, the processor and its features
-        return f"rhorule-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.nbc"
+        if not result.library.has_dynamic_globals:  # Such code holds addresses of this process.
+            save(entry_name(self._key, result.codegen), dumps(result._reduce()))
 
 
 def _checksum(path: Path, content: bytes) -> bytes:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import copy
 import itertools
+import warnings
 from collections.abc import Callable
 from functools import partial
 from types import CellType, FunctionType
@@ -16,8 +17,10 @@ from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 import mesa
+import numpy as np
 
 from rhorule.agents.custom import Call
+from rhorule.agents.moves import Move
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
 
 def reduce_model(model: BaseModel) -> tuple[Any, ...]:
     players = model._player_roster
+    _warn_of_views([model, *players])
     state: Any = model.__getstate__()
     state = {name: _portable(value, model) for name, value in state.items()}
     # The call fills the players in, and leaves None here. `__setstate__` stays free for subclasses.
@@ -35,6 +39,22 @@ def reduce_model(model: BaseModel) -> tuple[Any, ...]:
         state["_next_mesa_id"] = next(counters[model])
         counters[model] = itertools.count(state["_next_mesa_id"])
     return _blank, (type(model), [(type(p), p.unique_id) for p in players]), state
+
+
+def _warn_of_views(owners: list[Any]) -> None:
+    """numpy copies a row or a slice apart from its array."""
+    first: dict[int, tuple[str, np.ndarray]] = {}
+    for name, array in (item for owner in owners for item in vars(owner).items()):
+        if isinstance(array, np.ndarray) and array.flags.writeable and name[0] != "_":
+            memory = id(array if array.base is None else array.base)
+            other_name, other = first.setdefault(memory, (name, array))
+            if other is not array and np.may_share_memory(array, other):
+                warnings.warn(
+                    f"{name} and {other_name} share memory, but their copies will not, so the copy"
+                    " may not go on as the original would; keep an index in place of a row",
+                    stacklevel=4,
+                )
+                return
 
 
 def resume_ids(model: BaseModel, agent: mesa.Agent) -> None:
@@ -70,8 +90,19 @@ def _fill(players: list[Player], states: list[Any]) -> None:
             player.__dict__.update(attributes)
             for name, value in slots.items():
                 setattr(player, name, value)
+        if "_next_move" in vars(player) and "_draws_slot" not in vars(player):
+            _migrate(player.__dict__)
         if "_payoff_turns" in vars(player):  # in a new process its class is not yet prepared
             keep_fresh(player, vars(player)["_payoff_turns"])
+
+
+def _migrate(attributes: dict[str, Any]) -> None:
+    """Rename what version 0.2.0 kept under names that a user may want."""
+    for old, new in {"slot": "_draws_slot", "_next_move": "_next_cause"}.items():
+        attributes[new] = attributes.pop(old)
+    is_ours = isinstance(attributes["move"], Move)
+    attributes["_switch_cause"] = attributes.pop("move") if is_ours else Move.NONE
+    attributes["_last_decision"] = attributes["next_strategy"]
 
 
 def _portable(value: Any, model: BaseModel) -> Any:

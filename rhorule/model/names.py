@@ -28,16 +28,6 @@ class NotAvailable(InputError, AttributeError):
     """A refusal to read or set an attribute, which `hasattr` understands."""
 
 
-class Derived:
-    """A value that is worked out when read. Unlike a property, it gives way to a user's own."""
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function, self.__doc__ = function, function.__doc__
-
-    def __get__(self, model: Any, kind: type | None = None) -> Any:
-        return self if model is None else self._function(model)
-
-
 class _Use(NamedTuple):
     """What a name means to the model, and whether a value could serve as that."""
 

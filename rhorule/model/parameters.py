@@ -13,6 +13,7 @@ import numpy as np
 
 from rhorule.agents.custom import OwnFunction, Rule
 from rhorule.agents.imitation import is_imitative
+from rhorule.agents.names import check_class
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError, WrongTypeError, suggest
 from rhorule.model import by_node, checks, mixtures
@@ -285,6 +286,8 @@ class Parameters:
         for name in SPECS:
             if name in given and name != "network" and name not in unused:
                 values[name] = SPECS[name].check(name, given[name])
+        for kind in classes_of(values["player"]) if "player" in given else ():
+            check_class(kind)
         optional = []
         for name in OPTIONAL:
             if name in given and name not in own_names(values):

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from rhorule.agents import names
 from rhorule.agents.custom import Rule
 from rhorule.agents.imitation import note_inheritance
 from rhorule.agents.odds import may_switch
 from rhorule.agents.payoffs import SET_FROM_AFAR, Turns, keep_fresh, overrides_play, plays_when_read
-from rhorule.agents.player import Player
+from rhorule.agents.player import Player, take_own_step
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError
 from rhorule.model.attributes import MISSING, as_array, numeric_attributes
@@ -47,10 +49,21 @@ class RhoModel(BaseModel):
     def _play(self, generations: int) -> None:
         self._players_at_work = True
         try:
-            for _ in range(generations):
-                self._play_generation()
+            with self._clashes_named():
+                for _ in range(generations):
+                    self._play_generation()
+                    self._check_players()
         finally:
             self._players_at_work = False
+
+    def _clashes_named(self) -> AbstractContextManager[None]:
+        return names.clashes_named(
+            self._player_roster or self.players, len(self.parameters.strategies)
+        )
+
+    def _check_players(self) -> None:
+        if self.parameters.has_own_code or self._is_subclass():
+            names.check_state(self._player_roster, len(self.parameters.strategies))
 
     def _play_generation(self) -> None:
         if len(self.players) != self.parameters.n or len(self.agents) < self.parameters.n:
@@ -68,8 +81,9 @@ class RhoModel(BaseModel):
                 self._update_in_turn(enumerate(self.draws.sites()))
 
     def _update_together(self) -> None:
+        own_steps = self._own_steps()
         for player in self.players:
-            player.step()
+            take_own_step(player) if type(player) in own_steps else player.step()
         for player in self.players:
             if player._inherited_names:
                 note_inheritance(player)  # again, now that its role model has chosen too
@@ -79,18 +93,18 @@ class RhoModel(BaseModel):
 
     def _update_in_turn(self, visits: Iterable[tuple[int, int]]) -> None:
         """Update one player after another, each seeing the strategies and payoffs of the moment."""
-        played, when_read = self._played, self._played_when_read
+        played, when_read, own_steps = self._played, self._played_when_read, self._own_steps()
         # A user's code may also convert a neighbour, which matters where payoffs are stored.
         converts = self.parameters.has_own_code and not when_read.issuperset(self._kinds())
         self._payoff_turns.under_way = True
         try:
             for slot, index in visits:
                 player = self.players[index]
-                player.slot = slot
+                player._draws_slot = slot
                 around = (player, *player.neighbors) if converts else (player,)
                 if converts:
                     self._check_played(around)
-                player.step()
+                take_own_step(player) if type(player) in own_steps else player.step()
                 player.advance()
                 for other in around:
                     if other.strategy != played[other.index]:
@@ -156,19 +170,27 @@ class RhoModel(BaseModel):
         self._live_grid = LiveGrid(self.start.network.to_networkx(), self._live_links)
         self._put(draws=Draws(self.seed, 0, self.parameters.n), players=[])
         self._payoff_turns = Turns()
+        with self._clashes_named():
+            self._make_players()
+        self._players_at_work = False
+
+    def _make_players(self) -> None:
         kinds = player_classes(self.parameters, self.seed, default=Player)
         for node, kind in zip(self.start.network.nodes, kinds, strict=True):
             player = kind(self, **self.parameters.own_values(kind))
+            if kind is not Player:
+                names.check_new(player)
             self._live_grid.place_agent(player, node)
             self.players.append(player)
         self._live_links.connect(self.players)
         self._player_roster, self._populated = self._live_links.players, True
+        self._check_players()
         self._own_plays = {k: plays_when_read(k) for k in self._kinds() if overrides_play(k)}
         self._adopt(self.parameters, ())
         for player in self.players:
             player.setup()
+        self._check_players()
         self._play_after_setup()
-        self._players_at_work = False
 
     def _play_after_setup(self) -> None:
         """`setup` may have changed what an overridden `play` reads, or the strategies."""
@@ -179,13 +201,16 @@ class RhoModel(BaseModel):
         elif self._round_due or self._played != [player.strategy for player in self.players]:
             self._play_round()
 
+    def _own_steps(self) -> set[type]:
+        return {kind for kind in self.parameters.player_classes if kind.step is not Player.step}  # type: ignore[attr-defined]
+
     def _kinds(self) -> set[type[Player]]:
         return set(map(type, self.players))
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
         self._follow(parameters, changed)
         for player in self.players:
-            player.slot = player.index
+            player._draws_slot = player.index
             if type(player) in self._played_when_read:
                 keep_fresh(player, self._payoff_turns)
             if "rho" in changed:
@@ -261,7 +286,7 @@ class RhoModel(BaseModel):
         return sum([other.strategy for player in defectors for other in player.neighbors])
 
     def _last_moves(self) -> np.ndarray:
-        return np.array([player.move for player in self.players], dtype=np.int8)
+        return np.array([player._switch_cause for player in self.players], dtype=np.int8)
 
     def _anyone_can_switch(self) -> bool:
         p = self.parameters

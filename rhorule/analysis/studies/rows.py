@@ -5,9 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from rhorule.analysis.studies.design.axes import CODE, is_function, names_of_own_code
 from rhorule.analysis.studies.design.grid import as_text
@@ -16,6 +14,9 @@ from rhorule.model.declarations import REQUIRED, model_defaults
 from rhorule.model.labels import Plain, identity, label
 from rhorule.model.networks.functions import SIZES
 from rhorule.model.parameters import OPTIONAL, SPECS, from_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def row_keywords(row: Mapping[str, Any] | pd.Series, **given: Any) -> dict[str, Any]:
@@ -30,6 +31,8 @@ def row_keywords(row: Mapping[str, Any] | pd.Series, **given: Any) -> dict[str, 
         raise InputError("the row has no rng; take it from the table of runs, not from a summary")
     own = names[names.index("player") + 1 : names.index("rng")] if "player" in names else []
     wanted = {*SPECS, *own, "generations", "window", "rng"} - {"realization", *given}
+    import pandas as pd
+
     cells = {name: row[name] for name in names if name in wanted and not pd.isna(row[name])}
     has_code = any(names_code(name, cells.get(name)) for name in CODE)
     optional = {

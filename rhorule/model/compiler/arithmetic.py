@@ -230,7 +230,8 @@ def _with_integers(c: Translation, name: str, a: Operand, b: Operand, result: Ki
     if name in ("add", "sub", "mul"):
         return of_kind(result, _checked(c, name, a, b))
     if name in ("lshift", "rshift"):
-        c.require(ir.test("sge", b, 0), ValueError, "negative shift count")
+        kind = Refusal if result in NUMPY else ValueError
+        c.require(ir.test("sge", b, 0), kind, "negative shift count; keep it at 0 or above")
         c.require(ir.test("slt", b, 63), Refusal, OVERFLOW)
         if name == "rshift":
             return of_kind(result, ir.op("ashr", a, b))

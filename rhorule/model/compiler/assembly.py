@@ -7,7 +7,8 @@ the address of the *context*, an array of named words, and the number of an entr
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from rhorule.model.compiler.values import Condition, Operand
@@ -46,6 +47,10 @@ class Assembly:
         self.declarations: dict[str, None] = {}
         self.size = 0
         self._regions: dict[str, int] = {}
+        self._subroutines: list[str] = []
+        self._begin()
+
+    def _begin(self) -> None:
         self._fixed: dict[str, str] = {}
         self._blocks: list[Block] = []
         self._entry = self.new_block()
@@ -162,14 +167,30 @@ class Assembly:
             self.block = current
         return self._fixed[name]
 
-    def text(self) -> str:
-        lines = [
-            *self.declarations,
-            f"define i64 @{NAME}(i64 %context, i64 %entry) noinline nounwind {{",
-        ]
+    @contextmanager
+    def subroutine(self, name: str) -> Iterator[None]:
+        """Code goes to a function of its own, which takes the context and `%argument`."""
+        outer = self._fixed, self._blocks, self._entry, self.block
+        self._begin()
+        try:
+            yield
+            self._subroutines += self._function(f"internal i64 @{name}", "%argument")
+        finally:
+            self._fixed, self._blocks, self._entry, self.block = outer
+
+    def _function(self, name: str, argument: str) -> list[str]:
+        lines = [f"define {name}(i64 %context, i64 {argument}) #0 {{"]
         for block in self._blocks:
             lines += [f"{block.name[1:]}:", *block.lines, block.end]
-        lines += ["}", '!0 = !{!"rhorule"}', '!1 = !{!"branch_weights", i32 100000, i32 1}']
+        return [*lines, "}"]
+
+    def text(self) -> str:
+        lines = [*self.declarations, *self._subroutines, *self._function(f"i64 @{NAME}", "%entry")]
+        lines += [
+            "attributes #0 = { noinline nounwind }",
+            '!0 = !{!"rhorule"}',
+            '!1 = !{!"branch_weights", i32 100000, i32 1}',
+        ]
         for number in self._regions.values():
             lines.append(f'!{number + 1} = !{{!"region {number}", !0, i64 0}}')
             lines.append(f"!{number} = !{{!{number + 1}, !{number + 1}, i64 0}}")

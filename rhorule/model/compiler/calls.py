@@ -5,24 +5,24 @@ from __future__ import annotations
 import ast
 import functools
 import inspect
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
-from types import CodeType, FunctionType, MethodType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from rhorule.agents.custom import Rule
 from rhorule.model import sources
-from rhorule.model.compiler import flow, outside, scopes, sequences
+from rhorule.model.compiler import flow, listed, outside, scopes, sequences
 from rhorule.model.compiler.expressions import OPEN_ENDED, Closure, evaluate
 from rhorule.model.compiler.faults import Refusal
-from rhorule.model.compiler.registry import STAND_INS, Primitive
+from rhorule.model.compiler.registry import STAND_INS, Primitive, StandIn
 from rhorule.model.compiler.statements import execute
 from rhorule.model.compiler.translation import Frame, Translation
 from rhorule.model.compiler.values import NONE, Bound, Keywords, Known, Value, known, static
 from rhorule.model.sources import Definition
 from rhorule.model.user_code import is_library_code
 
-MOST_INSTRUCTIONS = 500_000
 _DEEPEST = 4  # calls of one function within each other
 _COMPILED = ("rhorule.agents.", "rhorule.model.compiler.library.")
 
@@ -42,17 +42,21 @@ def call(
             )
         case Known(thing):
             return _call_object(c, STAND_INS.get(id(thing), thing), arguments, keywords)
-    c.fail(TypeError, f"a value of type {sequences.describe(function)} is not callable")
+    cause = f"a {listed.describe(function)} cannot be called here; call a function by its name"
+    listed.reject(c, operator.call, [function], cause)
 
 
 def _call_object(
     c: Translation, thing: Any, arguments: Sequence[Value], keywords: Mapping[str, Value]
 ) -> Value:
+    if isinstance(thing, StandIn):
+        use = partial(_call_object, c, thing.function)
+        if thing.takes is None:
+            return use(arguments, keywords)
+        return listed.call(c, thing.original, thing.takes, arguments, keywords, use)
     if isinstance(thing, Primitive):
-        try:
-            _signature(thing.emit).bind(c, *arguments, **keywords)
-        except TypeError as error:
-            raise Refusal(f"this call is not supported: {error}; leave that argument out") from None
+        if error := _misfit(thing.emit, len(arguments), tuple(keywords)):
+            raise Refusal(f"this call is not supported: {error}; leave that argument out")
         return thing.emit(c, *arguments, **keywords) or NONE
     if isinstance(thing, Rule):
         return call(c, known(thing.function), arguments, keywords)
@@ -66,19 +70,27 @@ def _call_object(
     name = getattr(thing, "__name__", type(thing).__name__)
     if isinstance(thing, type) and issubclass(thing, dict | set):
         raise Refusal(f"a {name} {OPEN_ENDED}")
-    is_ours = str(getattr(thing, "__module__", "")).startswith(_COMPILED)
-    if not isinstance(thing, FunctionType) or (is_library_code(thing) and not is_ours):
+    if not callable(thing):
+        c.fail(TypeError, f"{type(thing).__name__!r} object is not callable")
+    # A wrapper takes on the `__module__` of what it wraps, but not the globals.
+    home = str(getattr(thing, "__globals__", {}).get("__name__"))
+    is_ours = home.startswith(_COMPILED)
+    if not isinstance(thing, FunctionType) or (is_library_code(ModuleType(home)) and not is_ours):
         raise Refusal(
             f"there is no compiled form of {name}(); write it with numbers, lists and loops"
         )
 
     if not is_ours:
-        c.watch(id(thing), lambda _: (thing.__code__, thing.__defaults__, thing.__kwdefaults__))
+        c.watch(id(thing), lambda _: (thing.__code__, *_defaults(thing)))
     node = _definition(thing.__code__, thing.__code__.co_filename)
     frame = _frame(c, node, thing, None, not is_ours)
     defaults = [outside.constant(c, x) for x in thing.__defaults__ or ()]
     named = {name: outside.constant(c, x) for name, x in (thing.__kwdefaults__ or {}).items()}
     return _inline(c, node, frame, _bind(c, node, frame, arguments, keywords, defaults, named))
+
+
+def _defaults(function: FunctionType) -> tuple[Any, ...]:
+    return function.__defaults__, tuple((function.__kwdefaults__ or {}).items())
 
 
 @functools.lru_cache(maxsize=4096)
@@ -92,7 +104,13 @@ def _definition(code: CodeType, file: str) -> Definition:
     return found
 
 
-_signature = cache(inspect.signature)
+@cache
+def _misfit(emit: Callable[..., Any], arguments: int, keywords: tuple[str, ...]) -> str:
+    try:
+        inspect.signature(emit).bind(*range(1 + arguments), **dict.fromkeys(keywords))
+    except TypeError as error:
+        return str(error)
+    return ""
 
 
 @functools.lru_cache(maxsize=4096)
@@ -108,8 +126,6 @@ def _frame(
         depth, caller = depth + (caller.definition is node), caller.caller
     if depth >= _DEEPEST:
         raise Refusal("recursion is not supported; write it as a loop")
-    if c.ir.size > MOST_INSTRUCTIONS:
-        raise Refusal("the code is too large once every call is written out; call less, or loop")
     return Frame(
         c.site(node), function, scopes.variables_of(node), c.frame, outer, is_users, node, node
     )
@@ -140,7 +156,7 @@ def _bind(
         or {*positional, *by_name} - values.keys()
     ):
         name = getattr(node, "name", "lambda").strip("_")
-        if "library" in frame.function.__module__ and not frame.is_users:
+        if frame.function.__module__.startswith(_COMPILED[1]) and not frame.is_users:
             raise Refusal(f"{name}() is not supported with these arguments; give fewer")
         c.fail(TypeError, f"{name}() does not take these arguments")
     if declared.vararg:

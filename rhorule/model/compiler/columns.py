@@ -16,6 +16,7 @@ from rhorule.model.compiler.values import (
     Operand,
     Origin,
     Value,
+    as_number,
     integer,
     of_kind,
     typed,
@@ -25,11 +26,12 @@ from rhorule.model.compiler.values import (
 BYTES = {
     "strategy": Kind.INT,
     "next_strategy": Kind.INT,
-    "move": Kind.INT,
-    "_next_move": Kind.INT,
+    "_last_decision": Kind.INT,
+    "_switch_cause": Kind.INT,
+    "_next_cause": Kind.INT,
     "zealot": Kind.BOOL,
     "_inherits_now": Kind.BOOL,
-    "_played": Kind.INT,  # the strategy that the stored payoffs belong to
+    "_played_strategy": Kind.INT,  # the one that the stored payoffs belong to
 }
 # Those that every player has from the start.
 PRESET = {"payoff": Kind.FLOAT, "rho": Kind.FLOAT, "_role_model_now": Kind.NONE}
@@ -41,6 +43,7 @@ READS_ROLE_MODEL = "a role model is read"
 MEDDLES = "the user's code sets a payoff or a strategy"
 COUNTS_AROUND = "the code of a player's neighbours is read"
 STRAY_DRAWS = "a player draws outside its own turn"
+NARROWED = "a strategy is set to a bool or an enum, and keeps only its number"
 
 # An attribute's source is the one parameter that __init__ gives all players, if nothing else does.
 VARIES = "varies"
@@ -83,7 +86,9 @@ def store(c: Translation, player: Operand, name: str, value: Value) -> None:
         return
     ir, value = c.ir, heap.storable(c, value)
     c.facts.widen(cell(name), value.atoms)
-    c.facts.widen(("source", name), [c.sources.get(value, VARIES) if c.phase == "init" else VARIES])
+    source = c.sources.get(value, VARIES) if c.phase == "init" else VARIES
+    # ρ may change in mid-run, and then only the player's own `rho` follows it.
+    c.facts.widen(("source", name), [VARIES if source == "rho" != name else source])
     if c.phase in ("init", "setup") and is_visited(c, player):
         c.variables[SET, name] = NONE
 
@@ -162,6 +167,15 @@ def _atoms(c: Translation, name: str) -> set[Atom]:
     return c.facts.cells[cell(name)] | ({Atom(PRESET[name])} if name in PRESET else set())
 
 
+def check_types_kept(c: Translation, value: Value) -> None:
+    """Before the code tells a plain int from a bool or a member of an `IntEnum`."""
+    if Kind.INT in value.kinds and NARROWED in c.facts and c.frame.is_users:
+        raise Refusal(
+            "a strategy that is set to a bool or an enum keeps only its number, so its type"
+            " cannot be asked for; compare with ==, or set it with int()"
+        )
+
+
 def side_effect(c: Translation) -> None:
     if c.request.asked:
         raise Refusal(f"reading {c.request.asked} changes the players; keep it in an attribute")
@@ -171,6 +185,9 @@ def side_effect(c: Translation) -> None:
 
 def _store_byte(c: Translation, player: Operand, name: str, value: Value) -> None:
     ir = c.ir
+    if name.endswith("strategy") and value.kind != Kind.INT:
+        c.facts.note(NARROWED)
+    value = as_number(value)
     if value.kind not in (Kind.BOOL, BYTES[name]):
         wanted = "bool" if name == "zealot" else "int"
         raise Refusal(f"{name} must be a plain {wanted}; convert it with {wanted}()")

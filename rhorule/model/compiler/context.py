@@ -13,7 +13,20 @@ from rhorule.model.compiler.borrowed import callback, inner_loop
 from rhorule.model.compiler.outside import Surroundings
 from rhorule.model.compiler.population import Population
 from rhorule.model.compiler.program import Program
-from rhorule.model.compiler.values import Kind, encode
+from rhorule.model.compiler.values import encode
+
+_running: dict[int, Context] = {}  # by the address of their words
+
+
+@ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64)
+def _collect(address: int) -> int:
+    """What a program calls between two updates, when the heap has grown."""
+    context = _running[address]
+    try:
+        context.collect()
+    except BaseException as error:
+        context.error = error
+    return 0
 
 
 class Context:
@@ -26,8 +39,8 @@ class Context:
         self.words = np.zeros(len(program.words), dtype=np.int64)
         self._positions = {word: position for position, word in enumerate(program.words)}
         self._arrays: list[np.ndarray] = []  # kept alive, since only their addresses are handed on
-        places = [population.heap.add(thing, program.objects) for thing in program.constants]
-        self.constants = np.full(len(places), Kind.LIST), np.array(places, dtype=np.int64)
+        self.shared: list[Any] = []  # Python's containers that the program reads
+        self.error: BaseException | None = None  # of a collection
         for word in program.asked_words:
             self[word] = self._value(word, supply)
 
@@ -41,18 +54,44 @@ class Context:
             value = value.ctypes.data
         self.words[self._positions[word]] = value
 
+    def share(self, surroundings: Surroundings) -> None:
+        """Take the containers as Python has them now. The program must be current."""
+        self.shared = [getter(surroundings) for getter in self.program.shared]
+        population = self.population
+        if population.shared.is_crowded or len(population.heap.words) > population.heap.crowded_at:
+            population.collect(self.shared)
+
+    def collect(self) -> None:
+        header = self.population.heap.header
+        header[:] = self.words[: len(header)]
+        try:
+            self.population.collect(self.shared)
+            self._lend_heap()
+        finally:
+            self.words[: len(header)] = header
+
+    def _lend_heap(self) -> None:
+        heap = self.population.heap
+        for number, thing in enumerate(self.shared):
+            self[f"shared {number}"] = self.population.shared.place(thing)
+        self.words[: len(heap.header)] = heap.header
+        if "crowded at" in self._positions:
+            self["crowded at"] = heap.crowded_at
+
     def call(self, surroundings: Surroundings, run: Callable[[np.ndarray], int]) -> None:
         """`run(words)` calls the program, and returns the number of its fault or 0."""
         header = self.population.heap.header
         for name, getter in self.program.inputs.items():
             self[f"tag {name}"], self[f"bits {name}"] = encode(getter(surroundings)) or (0, 0)
-        for number, place in enumerate(self.constants[1].tolist()):
-            self[f"constant {number}"] = place
-        self.words[: len(header)] = header
+        self._lend_heap()
+        _running[self.words.ctypes.data] = self
         try:
             number = run(self.words)
         finally:
             header[:] = self.words[: len(header)]
+            del _running[self.words.ctypes.data]
+        if error := vars(self).pop("error", None):
+            raise error
         if number:
             fault = self.program.faults[number - 1]
             tags, bits = (
@@ -66,12 +105,15 @@ class Context:
         self._arrays.clear()
 
     def read(self, tags: np.ndarray, bits: np.ndarray) -> list[Any]:
-        return self.population.heap.read(tags, bits, self.program.objects, self.population.network)
+        population = self.population
+        return population.heap.read(tags, bits, population.objects, population.network)
 
     def _value(self, word: str, supply: Callable[[str], np.ndarray | int]) -> np.ndarray | int:
         match word.split(" ", 1):
-            case ["tag" | "bits" | "constant", _]:
+            case ["tag" | "bits" | "shared" | "crowded", _]:
                 return 0  # until the call
+            case ["collector"]:
+                return ctypes.cast(_collect, ctypes.c_void_p).value or 0
             case ["tags" | "column" as part, name]:
                 return self.population.column(name)[part == "column"]
             case ["bytes", name]:

@@ -59,6 +59,7 @@ def evaluate(c: Translation, node: ast.expr) -> Value:
     frame, outer = c.frame, c.frame.node
     frame.node = node
     try:
+        c.count_work()
         return _evaluate(c, node)
     except Refusal as refusal:
         frame.node = node
@@ -107,10 +108,12 @@ def closure(c: Translation, node: ast.FunctionDef | ast.Lambda) -> Value:
 
 def _evaluate(c: Translation, node: ast.expr) -> Value:
     match node:
-        case ast.Constant(thing):
-            return outside.constant(c, thing)
         case ast.Name(name):
             return scopes.load(c, name)
+        case ast.Call():
+            return _call(c, node)
+        case ast.Constant(thing):
+            return outside.constant(c, thing)
         case ast.Attribute(owner, name):
             return members.get(c, evaluate(c, owner), scopes.mangled(c, name))
         case ast.Subscript(owner, index):
@@ -144,8 +147,6 @@ def _evaluate(c: Translation, node: ast.expr) -> Value:
             return _comprehension(c, node, first, isinstance(node, ast.GeneratorExp))
         case ast.Lambda():
             return closure(c, node)
-        case ast.Call():
-            return _call(c, node)
         case ast.Yield(source) if c.frame.consumer:
             c.frame.consumer(evaluate(c, source) if source else NONE)
             return NONE
@@ -177,6 +178,8 @@ def _compare(c: Translation, left: Value, ops: list[ast.cmpop], rights: list[ast
         and not _has_star(node.elts)
     ):
         right = static(tuple(_spread(c, node.elts)))
+        if isinstance(node, ast.Set):
+            c.call("check_hashable", static((left, right)))
     else:
         right = evaluate(c, node)
     if type(op) in OPERATORS:
@@ -289,7 +292,10 @@ def _call(c: Translation, node: ast.Call) -> Value:
         value = evaluate(c, keyword.value)
         if not (keyword.arg or isinstance(value.static, Keywords)):
             raise Refusal("** can only pass on a function's own **kwargs; name the arguments")
-        keywords.update([(keyword.arg, value)] if keyword.arg else value.static.items)
+        for name, given in [(keyword.arg, value)] if keyword.arg else value.static.items:
+            if name in keywords:
+                c.fail(TypeError, f"multiple values for keyword argument {name!r}")
+            keywords[name] = given
 
     def invoke(function: Value) -> Value:
         return c.invoke(c, function, tuple(arguments), keywords)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import linecache
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple, NoReturn
 
+from rhorule.agents.player import Player
 from rhorule.errors import InputError
 
 OVERFLOW = "a whole number outgrows the 64 bits that compiled code has for it; use a float"
@@ -24,6 +25,12 @@ class Place(NamedTuple):
 class Refusal(Exception):
     """Code that the compiler cannot give Python's meaning. The message ends in the way out."""
 
+    fault: Any = None
+
+
+class TooLarge(Exception):
+    """Ends the translation at once. Its argument is the `Fault`."""
+
 
 class Dead(Exception):
     """Control never gets past this point, so there is no more to translate."""
@@ -35,7 +42,10 @@ class NotCompilable(InputError):
 
 @dataclass(frozen=True)
 class Fault:
-    """A way for the program to stop. `message` has a field for each value that it hands over."""
+    """A way for the program to stop. `message` has a field for each value that it hands over.
+
+    Without a message, the values themselves are the arguments of the exception.
+    """
 
     kind: type[BaseException]
     message: str
@@ -55,7 +65,11 @@ class Fault:
     def throw(self, subject: str, values: Sequence[Any]) -> NoReturn:
         if self.kind is Refusal:
             raise self.explain(subject)
-        error = self.kind(self.message.format(*values))
+        try:
+            error = self.kind(self.message.format(*values)) if self.message else self.kind(*values)
+        except Exception as failure:  # such as a class that reads the attributes of a player
+            cause = literal(f"{self.kind.__name__} does not take these values; give a text")
+            raise Fault(Refusal, cause, self.place).explain(subject) from failure
         if self.place is None:
             raise error
         # A frame at the user's line, so that the traceback is the one that the agents give.
@@ -64,6 +78,13 @@ class Fault:
         code = next(part for part in module.co_consts if isinstance(part, CodeType))
         FunctionType(code.replace(co_name=name), {"__name__": "__main__"})(error)
         raise AssertionError("the thrower has returned")
+
+
+def subject(classes: Iterable[type], *rules: Any) -> str:
+    """The user's code, as messages name it."""
+    players = [kind.__name__ for kind in classes if kind is not Player]
+    names = players or [rule.name for rule in rules if not isinstance(rule, str)]
+    return f"{'player' if players else 'rule'} {' or '.join(dict.fromkeys(names))}"
 
 
 def literal(text: str) -> str:

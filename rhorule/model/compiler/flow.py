@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NoReturn
 
-from rhorule.model.compiler import heap
+from rhorule.model.compiler import heap, outside
 from rhorule.model.compiler.assembly import Block
 from rhorule.model.compiler.faults import Dead, Refusal
 from rhorule.model.compiler.translation import Translation, Variable
@@ -20,7 +20,6 @@ from rhorule.model.compiler.values import (
     Atom,
     Condition,
     Kind,
-    Known,
     Operand,
     Value,
     static,
@@ -99,6 +98,7 @@ def switch(c: Translation, cases: Sequence[tuple[Callable[[], Condition], Path]]
         return cases[0][1]() or NONE
     join, variables, refusals = Join(c), c.variables, []
     for number, (test, path) in enumerate(cases):
+        c.count_work()
         rest = None
         if number < len(cases) - 1:
             c.ir.block, rest = c.ir.branch(_register(test()))
@@ -111,7 +111,7 @@ def switch(c: Translation, cases: Sequence[tuple[Callable[[], Condition], Path]]
             c.ir.discard_since(mark)
             c.ir.block = start
             with suppress(Dead):
-                c.stop(c.refusal(refusal))
+                c.stop(c.refusal(refusal).fault)
         c.ir.block = rest or c.ir.block
     if refusals and not join.edges():
         raise refusals[0]
@@ -139,7 +139,7 @@ def split(c: Translation, value: Value, use: Callable[[Value], Value | None]) ->
     def path(kind: Kind, detail: int) -> Value | None:
         with c.copy((kind, detail)):
             if kind == Kind.OBJECT:
-                return use(static(Known(c.facts.objects[detail])))
+                return use(outside.constant(c, c.facts.objects[detail]))
             return use(value.among(groups[kind, detail]))
 
     return switch(c, [(partial(test, *group), partial(path, *group)) for group in groups])

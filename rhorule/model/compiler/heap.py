@@ -2,7 +2,11 @@
 
 A container is a header and a run of items, each a tag and its bits. It is named by its offset, so
 two names may share one, as in Python. What an update allocates is dropped at its end unless a
-player has kept some of it; `storage.py` collects the rest between generations.
+player has kept some of it; `storage.py` collects the rest, between two updates.
+
+A dict or set has three items: a tuple of its keys, a list of its values, and an array that gives a
+key's position by its hash. An item of a slice of an array has no tag, and its bits say where the
+array's own item lies.
 """
 
 from __future__ import annotations
@@ -11,7 +15,7 @@ from rhorule.model.compiler.assembly import HEADER
 from rhorule.model.compiler.faults import Dead, Refusal
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import (
-    CONTAINERS,
+    ON_HEAP,
     Atom,
     Kind,
     Known,
@@ -24,10 +28,14 @@ from rhorule.model.compiler.values import (
     typed,
 )
 
-# `extra` is a deque's maxlen or an array's detail. Sizes and offsets count words.
-FIELDS = ("length", "capacity", "items", "extra", "constant")
-FULL = "the players' containers have outgrown the memory; keep them to a fixed size"
-VIEW = "a slice of an array shares its memory, so it cannot be kept or changed; add .copy()"
+# `extra` is a deque's maxlen or an array's detail. Sizes and offsets count words. The lowest bit of
+# `flags` says that all players share the container, and the others count the changes to a deque.
+FIELDS = ("length", "capacity", "items", "extra", "flags")
+FULL = (
+    "the players' containers, or those that one update makes, have outgrown the memory;"
+    " keep them to a fixed size"
+)
+VIEW = "a slice of an array shares its memory, so it cannot be kept; add .copy()"
 _MOST_ITEMS = 2**31
 
 
@@ -87,6 +95,26 @@ def item(c: Translation, container: Value, position: Operand) -> Value:
     return typed(atoms, c.ir.load("item tags", base, slot), bits)
 
 
+def part(c: Translation, table: Value, kind: Kind) -> Value:
+    """A dict's or set's tuple of keys, list of values or array of positions."""
+    found = item(c, table, (Kind.TUPLE, Kind.LIST, Kind.ARRAY).index(kind))
+    return found.among(atom for atom in found.atoms if atom.kind == kind)
+
+
+def is_shared(c: Translation, container: Value) -> Operand:
+    return c.ir.op("and", read(c, container.bits, "flags"), 1)
+
+
+def add_to_view(c: Translation, view: Value, array: Value, position: Operand | None) -> None:
+    """Append one number of an array, or without a position the whole of it as a row."""
+    ir, count = c.ir, read(c, view.bits, "length")
+    tag, bits = (array.tag, array.bits) if position is None else (0, _slot(c, array, position))
+    slot = ir.op("add", read(c, view.bits, "items"), ir.op("mul", count, 2))
+    ir.store("item tags", ir.get("heap"), slot, tag)
+    ir.store("item bits", ir.get("heap"), ir.op("add", slot, 1), bits)
+    write(c, view.bits, "length", ir.op("add", count, 1))
+
+
 def contents(c: Translation, atom: Atom) -> set[Atom]:
     if atom.kind != Kind.ARRAY:
         return c.facts.cells[atom.detail]
@@ -97,7 +125,7 @@ def contents(c: Translation, atom: Atom) -> set[Atom]:
 
 def inner_atom(atom: Atom, outer: Origin) -> Atom:
     """What is found within something of this origin."""
-    inherits = atom.kind in CONTAINERS and atom.origin == Origin.FRESH
+    inherits = atom.kind in ON_HEAP and atom.origin == Origin.FRESH
     return atom._replace(origin=outer) if inherits else atom
 
 
@@ -142,28 +170,36 @@ def shift(c: Translation, container: Value, to: Operand, source: Operand, count:
 
 def keep(c: Translation, value: Value) -> None:
     """A player now holds this value, so what the update has allocated must stay."""
-    if value.kinds & CONTAINERS:
+    if value.kinds & ON_HEAP:
         c.ir.put("dirty", 1)
 
 
 def tidy(c: Translation) -> None:
     """Between updates: drop what was allocated, unless some of it is held."""
-    if "allocates" in c.facts:
-        ir = c.ir
-        top = ir.select(ir.test("ne", ir.get("dirty"), 0), ir.get("top"), ir.get("mark"))
-        for word, value in (("top", top), ("mark", top), ("dirty", 0)):
-            ir.put(word, value)
+    if "allocates" not in c.facts:
+        return
+    ir = c.ir
+    top = ir.select(ir.test("ne", ir.get("dirty"), 0), ir.get("top"), ir.get("mark"))
+    for word, value in (("top", top), ("mark", top), ("dirty", 0)):
+        ir.put(word, value)
+    ready, ir.block = ir.branch(str(ir.test("sle", top, ir.get("crowded at"))), likely=True)
+    # ctypes swallows an exception in a callback, such as Ctrl-C. The word then stays 0.
+    ir.put("crowded at", 0)
+    collector = ir.emit(f"inttoptr i64 {ir.get('collector')} to i32 (i64)*")
+    ir.emit(f"call i32 {collector}(i64 %context) cold")
+    c.require(ir.test("ne", ir.get("crowded at"), 0), KeyboardInterrupt, "")
+    ir.enter(ready)
 
 
 def solid(c: Translation, value: Value) -> Value | None:
     """The value as a tag and bits, or None if it exists only while compiling."""
     if isinstance(value.static, Known):
-        number = c.facts.number(value.static.object)
+        number = c.facts.objects.number(value.static.object)
         return typed([Atom(Kind.OBJECT, number)], 0, number)
     if value.parts is None:
         return None if value.static is not None else value
     parts = [solid(c, part) for part in value.parts]
-    if None in parts:
+    if any(part is None or is_view(part) for part in parts):
         return None
     return filled(c, Kind.TUPLE, [part for part in parts if part])
 
@@ -172,9 +208,13 @@ def storable(c: Translation, value: Value) -> Value:
     found = solid(c, value)
     if found is None:
         raise Refusal("a function, generator or range made here cannot be kept; use it at once")
-    if any(atom.origin == Origin.VIEW for atom in found.atoms):
+    if is_view(found):
         raise Refusal(VIEW)
     return found
+
+
+def is_view(value: Value) -> bool:
+    return any(atom.origin == Origin.VIEW for atom in value.atoms)
 
 
 def filled(c: Translation, kind: Kind, items: list[Value]) -> Value:
@@ -183,6 +223,8 @@ def filled(c: Translation, kind: Kind, items: list[Value]) -> Value:
     nested = sum(Kind.TUPLE in value.kinds for value in items)
     container = new(c, Atom(kind, c.site(kind, len(items), nested)), len(items))
     write(c, container.bits, "length", len(items))
+    if items:
+        c.facts.note(("begins with items", min(container.atoms).detail))
     for position, value in enumerate(items):
         put(c, container, position, value)
     return container
@@ -197,7 +239,14 @@ def address(c: Translation, word: Operand) -> Operand:
 
 
 def _slot(c: Translation, container: Value, position: Operand) -> Operand:
-    return c.ir.op("add", read(c, container.bits, "items"), c.ir.op("mul", position, 2))
+    ir = c.ir
+    slot = ir.op("add", read(c, container.bits, "items"), ir.op("mul", position, 2))
+    if not is_view(container):
+        return slot
+    is_reference = ir.test("eq", ir.load("item tags", ir.get("heap"), slot), 0)
+    return ir.select(
+        is_reference, ir.load("item bits", ir.get("heap"), ir.op("add", slot, 1)), slot
+    )
 
 
 def _move(c: Translation, to: Operand, source: Operand, items: Operand) -> None:

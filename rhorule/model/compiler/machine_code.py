@@ -1,50 +1,73 @@
-"""From a program's LLVM assembly to a function that can be called."""
+"""From a program's LLVM assembly to a function that can be called.
+
+LLVM is used directly, since numba would optimize the same code three times over.
+"""
 
 from __future__ import annotations
 
+import ctypes
 import hashlib
-from functools import lru_cache
-from types import FunctionType
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
-import llvmlite.binding
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
+import llvmlite.binding as llvm
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
-from rhorule.model.code_cache import keep_on_disk
+from rhorule.model import code_cache
 from rhorule.model.compiler import assembly
 
+# The optimizer's time grows faster than the program, so a longer one is merely translated.
+MOST_LINES_OPTIMIZED = 40_000
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 
-def _entry(context: int, entry: int) -> int:
-    return _program(context, entry)  # type: ignore[name-defined]  # noqa: F821
+
+class Function(NamedTuple):
+    digest: str  # of the assembly
+    address: int
+    ctypes: Any
+    engine: Any  # which owns the code
 
 
 @lru_cache(maxsize=256)
-def machine_code(text: str) -> Any:
-    """A C function, which numba optimizes, and which is kept on disk.
+def machine_code(text: str) -> Function:
+    """The function, from the disk if it was compiled before.
 
-    Its name in the cache is a digest of the assembly itself, so no change to the user's code, to
-    what that reads or to the compiler can ever meet a stale entry.
+    Its name there is a digest of the assembly itself, so no change to the user's code, to what
+    that reads or to the compiler can ever meet a stale entry.
     """
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        module = llvmlite.binding.parse_assembly(text.replace(assembly.NAME, name))
-        module.triple, module.data_layout = builder.module.triple, builder.module.data_layout
-        module.verify()
-        context.active_code_library.add_llvm_module(module)
-        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 2)
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-    signature = types.int64(types.int64, types.int64)
     digest = hashlib.sha256(text.encode()).hexdigest()
-    name = f"{assembly.NAME}_{digest[:32]}"
-    names = {"__name__": __name__, "_program": intrinsic(lambda typing, a, b: (signature, emit))}
-    function = FunctionType(_entry.__code__, names)
-    function.__qualname__ += name
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, {"_nrt": False})
-    keep_on_disk(compiled, function)
-    compiled.compile()
-    return compiled
+    level = 3 if text.count("\n") <= MOST_LINES_OPTIMIZED else 0
+    with global_compiler_lock:
+        name = code_cache.entry_name((digest, level), _codegen())
+        if (code := code_cache.load(name)) is None:
+            code_cache.save(name, code := _object_code(text, level))
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(level))
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        address = engine.get_function_address(assembly.NAME)
+    return Function(digest, address, _SIGNATURE(address), engine)
+
+
+def _object_code(text: str, level: int) -> bytes:
+    module, machine = llvm.parse_assembly(text), _machine(level)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    if level:
+        options = llvm.create_pipeline_tuning_options(speed_level=level)
+        options.loop_vectorization = True
+        passes = llvm.create_pass_builder(machine, options)
+        passes.getModulePassManager().run(module, passes)
+    return machine.emit_object(module)
+
+
+def _machine(level: int) -> Any:
+    """The processor as numba has it, which also tells LLVM where the C library's functions are."""
+    options = {"opt": level}
+    _codegen()._customize_tm_options(options)
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(**options)
+
+
+@cache
+def _codegen() -> Any:
+    return cpu_target.target_context.codegen()

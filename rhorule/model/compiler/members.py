@@ -10,13 +10,13 @@ from types import ModuleType
 from typing import Any
 
 from rhorule.agents.custom import Rule
+from rhorule.agents.names import Lacking
 from rhorule.agents.rules import RULES
-from rhorule.model.compiler import flow, outside, players
+from rhorule.model.compiler import columns, flow, operators, outside, players, sequences
 from rhorule.model.compiler.faults import Refusal
-from rhorule.model.compiler.outside import Part
-from rhorule.model.compiler.players import Missing
+from rhorule.model.compiler.listed import OTHER_DICTS, describe
+from rhorule.model.compiler.outside import Missing, Part
 from rhorule.model.compiler.registry import MEMBERS
-from rhorule.model.compiler.sequences import describe
 from rhorule.model.compiler.translation import ABSENT, Translation
 from rhorule.model.compiler.values import (
     PYTHON_TYPES,
@@ -30,6 +30,7 @@ from rhorule.model.compiler.values import (
     static,
 )
 from rhorule.model.parameters import SPECS
+from rhorule.model.user_code import is_library_code
 
 _PARTS = {
     ("model", "parameters"): "parameters",
@@ -38,12 +39,17 @@ _PARTS = {
     ("parameters", "game"): "game",
     ("parameters", "own"): "own",
 }
+_FIXED_MODULES = ("math", "numpy", "rhorule")
+_OF_EVERY_MODEL = (
+    *("start", "topology", "switched", "datacollector", "running", "time", "scenario", "steps"),
+    *("generation", "players", "parameters", "draws", "primary_rule", "secondary_rule", "seed"),
+    *("_steps", "_agents", "random", "rng"),
+)
 _NOT_ON_THE_MODEL = {
     "random": outside.UNSEEDED,
     "rng": outside.UNSEEDED,
     "grid": "the fast engine has no grid, and cannot have an edit to the network; read `neighbors`",
     "agents": "the fast engine has no AgentSet; use model.players",
-    "steps": "`steps` does not count every generation; use model.generation",
 }
 
 
@@ -63,6 +69,10 @@ def get(
     if not flow.is_plain(thing):
         return flow.split(c, thing, lambda one: get(c, one, name, missing, then))
     message = f"a value of type {describe(thing)} has no attribute {name!r}"
+    if thing.kind == Kind.PLAYER and isinstance(
+        lacking := getattr(players.Player, name, None), Lacking
+    ):
+        message = lacking.message
     missing = missing or partial(c.fail, AttributeError, message)
     if thing.kind == Kind.PLAYER:
         return players.get(c, thing, name, missing, then)
@@ -72,11 +82,14 @@ def get(
         return then(_of_object(c, thing, name, missing))
     owner = thing.static.name if isinstance(thing.static, Part) else thing.kind
     owner = Kind.TUPLE if thing.parts is not None else owner
+    if owner == "model" and _is_redefined(c, name):
+        raise Refusal(f"the model's class has a `{name}` of its own; give that another name")
     if (owner, name) in MEMBERS:
         return then(_registered(c, thing, owner, name))
     if isinstance(thing.static, Part):
         return then(_of_model(c, thing.static.name, name, missing))
     if thing.static is None and not hasattr(PYTHON_TYPES[thing.kind], name):
+        columns.check_types_kept(c, thing)
         return then(missing())
     raise Refusal(f"{describe(thing)}.{name} is not supported; write it as a loop")
 
@@ -86,29 +99,31 @@ def put(c: Translation, thing: Value, name: str, value: Value) -> None:
         flow.split(c, thing, lambda one: put(c, one, name, value))
     elif thing.kind == Kind.PLAYER:
         players.put(c, thing, name, value)
-    elif thing.static is None:
+    elif thing.static is None and not hasattr(PYTHON_TYPES[thing.kind], name):
         c.fail(AttributeError, f"a value of type {describe(thing)} has no attribute {name!r}")
     else:
         raise Refusal("it sets an attribute of something that all players share; set a player's")
 
 
 def _registered(c: Translation, thing: Value, owner: Kind | str, name: str) -> Value:
-    function, is_property = MEMBERS[owner, name]
-    return c.call(function, thing) if is_property else static(Bound(known(function), (thing,)))
+    found = MEMBERS[owner, name]
+    return c.call(found, thing) if found.is_property else static(Bound(known(found), (thing,)))
 
 
 def _of_object(c: Translation, thing: Value, name: str, missing: Missing) -> Value:
+    from rhorule.model.base import BaseModel
+
     found = thing.constant
-    if type(found) is dict:
-        if ("dict", name) not in MEMBERS:
-            raise Refusal(f"dict.{name} is not supported, as a dict must stay constant; use a list")
-        return _registered(c, thing, "dict", name)
-    if isinstance(found, ModuleType) and found.__name__.partition(".")[0] in (
-        "math",
-        "numpy",
-        "rhorule",
-    ):
+    if type(found) in OTHER_DICTS and (Kind.DICT, name) in MEMBERS:
+        return get(c, sequences.plain(c, thing), name)
+    if isinstance(found, ModuleType) and found.__name__.partition(".")[0] in _FIXED_MODULES:
         return outside.constant(c, getattr(found, name)) if hasattr(found, name) else missing()
+    if isinstance(found, BaseModel) and _is_standard(name) and name not in SPECS:
+        raise Refusal(f"{name} changes as the players act; reach the model as self.model")
+    # A property may read what changes within a generation, so it is compiled like a method.
+    member = players.look_up(c, type(found), name)
+    if isinstance(member, property) and not is_library_code(member.fget):
+        return c.call(member.fget, thing)
     return outside.watched(c, (id(found), name), lambda _: getattr(found, name), missing)
 
 
@@ -124,6 +139,13 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
     match name:
         case "generation" | "seed":
             return integer(c.ir.fixed(name))
+        case "steps":
+            offset, moves = (
+                outside.parameter(c, f"steps {k}", partial(_part_of_steps, k), missing)
+                for k in (0, 1)
+            )
+            played = operators.binary(c, "mul", moves, integer(c.ir.fixed("generation")))
+            return operators.binary(c, "add", offset, played)
         case "players" if c.phase == "init":
             raise Refusal("model.players is not complete in __init__; read it in setup")
         case "players":
@@ -131,6 +153,16 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
         case "primary_rule" | "secondary_rule":
             return _rule(c, c.request.primary if name == "primary_rule" else c.request.secondary)
     return _of_subclass(c, name, missing)
+
+
+def steps_of(model: Any) -> tuple[Any, bool]:
+    """Mesa's `steps` as a number, and whether the generation is to be added to that."""
+    ahead = getattr(model, "_steps_ahead", 0)
+    return (model.steps, False) if ahead is None else (ahead, True)
+
+
+def _part_of_steps(position: int, surroundings: outside.Surroundings) -> Any:
+    return steps_of(surroundings.model)[position]
 
 
 def _rule(c: Translation, rule: str | Rule) -> Value:
@@ -141,38 +173,56 @@ def _rule(c: Translation, rule: str | Rule) -> Value:
     )
     if c.request.classes != (players.Player,):
         return own
-    return static(Bound(known(MEMBERS["rule", "checked"][0]), (own, known(rule.name))))
+    return static(Bound(known(MEMBERS["rule", "checked"]), (own, known(rule.name))))
+
+
+def _is_standard(name: str) -> bool:
+    """Whether every model has it. A subclass may well have its own of the last three."""
+    from rhorule.model.rho_model import RhoModel
+
+    is_there = name in _OF_EVERY_MODEL or hasattr(RhoModel, name)
+    return is_there and name not in ("clusters", "largest_cluster", "shares")
+
+
+def _is_redefined(c: Translation, name: str) -> bool:
+    if not _is_standard(name):
+        return False
+    is_set = name in ("players", "draws") and _is_set(c, name)
+    return is_set or c.watch(("redefines", name), partial(_redefines, name))
+
+
+def _redefines(name: str, surroundings: outside.Surroundings) -> bool:
+    bases = type(surroundings.model).__mro__
+    return any(name in vars(base) and not is_library_code(base) for base in bases)
+
+
+def _is_set(c: Translation, name: str) -> bool:
+    return c.watch(("has", name), lambda s: name in getattr(s.model, "__dict__", ()))
 
 
 def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
     """What a user's subclass of the model adds."""
-    from rhorule.model.base import BaseModel
     from rhorule.model.rho_model import RhoModel
 
     if name in _NOT_ON_THE_MODEL:
         raise Refusal(_NOT_ON_THE_MODEL[name])
-    standard = ("start", "topology", "switched", "datacollector", "running", "time", "scenario")
-    if (
-        name in standard
-        or (name[0] == "_" and name[1:] in ("steps", "agents"))
-        or (hasattr(RhoModel, name) and name not in ("clusters", "largest_cluster", "shares"))
-    ):
+    is_set, in_class = _is_set(c, name), c.watch(("redefines", name), partial(_redefines, name))
+    if _is_standard(name) or (hasattr(RhoModel, name) and not (is_set or in_class)):
         raise Refusal(f"model.{name} is not available; work it out from model.players")
-    kind: Any = c.watch("class of the model", lambda surroundings: type(surroundings.model))
-    found = players.look_up(c, kind, name)
-    is_own = c.watch(
-        ("has", name), lambda surroundings: name in getattr(surroundings.model, "__dict__", ())
-    )
-    if (
-        hasattr(RhoModel, name)
-        and (found is ABSENT or found is vars(BaseModel).get(name))
-        and not is_own
-    ):
-        raise Refusal(f"model.{name} is not available; work it out from model.players")
-    if found is not ABSENT and hasattr(type(found), "__get__") and not is_own:
-        return players.bind(c, found, outside.MODEL, kind, missing)
+    c.model_names.add(name)
+    if in_class:
+        kind = c.watch("class of the model", lambda surroundings: type(surroundings.model))
+        found = players.look_up(c, kind, name)
+        if hasattr(found, "__set__") or (hasattr(type(found), "__get__") and not is_set):
+            return players.bind(c, found, outside.MODEL, kind, missing)
+    elif not is_set and c.watch(("redefines", "__getattr__"), partial(_redefines, "__getattr__")):
+        raise Refusal(f"model.{name} comes from __getattr__; make it an attribute or a property")
     return outside.parameter(c, f"model {name}", partial(_set_on_model, name), missing)
 
 
 def _set_on_model(name: str, surroundings: outside.Surroundings) -> Any:
-    return inspect.getattr_static(surroundings.model, name)
+    """A parameter comes from the parameters, which may be newer than the model's copy."""
+    model = surroundings.model
+    found = inspect.getattr_static(model, name, ABSENT)
+    is_parameter = found is ABSENT or name in getattr(model, "_linked", ())
+    return surroundings.parameters.own[name] if is_parameter else found

@@ -1,25 +1,33 @@
-"""What the code reads from outside: constants, which are built in, and the model's values."""
+"""What the code reads from outside: globals, class members, parameters and the model's values.
+
+Numbers, texts and functions are built into the program, and watched. A container is not: the
+program knows only its `Shape` and where to find it, and each run has its own copy (`sharing.py`).
+"""
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from enum import Enum
 from functools import partial, reduce
+from numbers import Number
+from types import FunctionType, NoneType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rhorule.model.compiler.faults import OVERFLOW, Refusal
-from rhorule.model.compiler.translation import ABSENT, Getter, Translation
+from rhorule.model.compiler.sharing import is_container, shape_of
+from rhorule.model.compiler.translation import ABSENT, Getter, Translation, Watch, look
 from rhorule.model.compiler.values import (
-    CONTAINER_TYPES,
+    ON_HEAP,
     Atom,
     Kind,
+    Known,
     Origin,
     Range,
+    Shape,
     Value,
-    array_detail,
     encode,
     known,
     static,
@@ -32,12 +40,10 @@ UNSEEDED = (
     "Mesa's and other libraries' random numbers depend on the order of calls;"
     " take them from draw() and random_neighbor()"
 )
-CONTAINER_KINDS = {python: kind for kind, python in CONTAINER_TYPES.items()}
-ELEMENTS = {
-    np.dtype(t): k
-    for t, k in ((bool, Kind.NP_BOOL), (np.int64, Kind.NP_INT), (float, Kind.NP_FLOAT))
-}
+BY_COLUMNS = "an array of several dimensions does not lie in memory row by row"  # a fact
 _LONGEST_UNROLLED = 32
+_IMMUTABLE = (str, bytes, Number, Enum, NoneType, FunctionType)
+Missing = Callable[[], Value]
 
 
 class Surroundings(NamedTuple):
@@ -60,34 +66,35 @@ MODEL = static(Part("model"))
 
 
 def constant(c: Translation, thing: Any) -> Value:
+    """An object that is the same in every run of the program, though its items may change."""
     if encode(thing):
         return known(thing)
-    if type(thing) is int:
-        raise Refusal(OVERFLOW)
-    if is_unseeded(thing):
-        raise Refusal(UNSEEDED)
-    if isinstance(thing, np.generic | int | float | complex) and not hasattr(thing, "name"):
-        raise Refusal(
-            f"a {type(thing).__name__} is not supported; convert it with float() or int()"
-        )
     if type(thing) is tuple and len(thing) <= _LONGEST_UNROLLED:
         return static(tuple(constant(c, item) for item in thing))
+    if is_container(thing):
+        return watched(c, ("object", id(thing)), lambda _: thing, lambda: known(None))
     if type(thing) is range:
         return static(Range(*(constant(c, x) for x in (thing.start, thing.step, len(thing)))))
-    if type(thing) not in CONTAINER_KINDS:
-        return known(thing)
-    number = next((k for k, other in enumerate(c.constants) if other is thing), len(c.constants))
-    atom = _survey(c, thing, ("constant", c.site(), number))
-    c.constants[number : number + 1] = [thing]
-    return typed([atom], 0, c.ir.fixed(f"constant {number}"))
+    _admit(thing)
+    return known(thing)
 
 
-def watched(c: Translation, key: Hashable, getter: Getter, missing: Callable[[], Value]) -> Value:
-    thing = c.watch(key, getter)
-    return missing() if thing is ABSENT else constant(c, thing)
+def watched(c: Translation, key: Hashable, getter: Getter, missing: Missing) -> Value:
+    """What the getter finds. The key names the place, which may hold another object next time."""
+    found = c.watch(("value", key), partial(_description, getter))
+    if found is ABSENT:
+        return missing()
+    if type(found) is not Shape:
+        return constant(c, found)
+    if found.kind == Kind.STATIC:
+        return static(tuple(_within(c, key, getter, k) for k in range(found.detail)))
+    c.shared[key] = getter
+    place = c.ir.get(f"shared {list(c.shared).index(key)}")
+    c.paths[place] = key
+    return typed([_atom(c, found, ("shared", key))], 0, place)
 
 
-def parameter(c: Translation, key: str, getter: Getter, missing: Callable[[], Value]) -> Value:
+def parameter(c: Translation, key: str, getter: Getter, missing: Missing) -> Value:
     """A value that may differ from run to run. A number is read then, so one program serves all."""
     kinds = c.watch(("kinds", key), partial(_kinds, getter, key not in SPECS))
     if kinds is ABSENT or not kinds:
@@ -109,6 +116,66 @@ def own_parameter(c: Translation, name: str) -> Value:
     )
 
 
+def is_outside(c: Translation, value: Value) -> bool:
+    """Whether Python can get at the value without running the program."""
+    return value.is_constant or (value.static is None and value.bits in c.paths)
+
+
+def computed(c: Translation, function: Callable[..., Any], *values: Value) -> Value:
+    """What Python itself makes of values from outside. The function must not change them."""
+    keys, getters = zip(*(_source(c, value) for value in values), strict=True)
+
+    def getter(surroundings: Surroundings) -> Any:
+        return function(*(each(surroundings) for each in getters))
+
+    is_fixed = all(x.is_constant and isinstance(x.constant, _IMMUTABLE) for x in values)
+    try:
+        result = getter(c.surroundings)
+    except Exception as error:
+        c.watch(("fails", function, keys), partial(_error_of, getter))
+        c.fail(type(error), str(error))
+    if is_fixed and not is_container(result):
+        return constant(c, c.facts.results.setdefault((function, keys), result))
+    found = c.watch(("value", (function, keys)), partial(_description, getter))
+    if not Watch(partial(_description, getter), found).holds(c.surroundings):
+        raise Refusal(f"it makes a new {type(result).__name__}; make that outside the class")
+    return watched(c, (function, keys), getter, lambda: known(None))
+
+
+def is_short(c: Translation, table: Value) -> bool:
+    """Whether a dict or set has so few entries that the program is written out for each."""
+    if not is_outside(c, table):
+        return False
+    key, getter = _source(c, table)
+    return c.watch(("short", key), lambda s: len(getter(s)) <= _LONGEST_UNROLLED) is True
+
+
+def _source(c: Translation, value: Value) -> tuple[Hashable, Getter]:
+    if not value.is_constant:
+        return c.paths[value.bits], c.shared[c.paths[value.bits]]
+    thing = value.constant
+    return thing if type(thing) is str else encode(thing) or Known(thing), lambda _: thing
+
+
+def _error_of(getter: Getter, surroundings: Surroundings) -> type | None:
+    try:
+        getter(surroundings)
+    except Exception as error:
+        return type(error)
+    return None
+
+
+def _within(c: Translation, key: Hashable, getter: Getter, position: int) -> Value:
+    return watched(c, (key, position), lambda s: getter(s)[position], lambda: known(None))
+
+
+def _description(getter: Getter, surroundings: Surroundings) -> Any:
+    thing = look(getter, surroundings)
+    if type(thing) is tuple and len(thing) <= _LONGEST_UNROLLED:
+        return Shape(Kind.STATIC, len(thing))
+    return shape_of(thing) if is_container(thing) else thing
+
+
 def _kinds(getter: Getter, either: bool, surroundings: Surroundings) -> tuple[Kind, ...]:
     found = encode(getter(surroundings))
     if not found or found[0] == Kind.NONE:
@@ -116,21 +183,46 @@ def _kinds(getter: Getter, either: bool, surroundings: Surroundings) -> tuple[Ki
     return (Kind.INT, Kind.FLOAT) if either and found[0] in (Kind.INT, Kind.FLOAT) else found[:1]
 
 
-def _survey(c: Translation, thing: Any, key: tuple) -> Atom:
-    """The atom of something that is to be put on the heap, and the facts about its contents."""
-    if found := encode(thing):
-        return Atom(found[0])
+def _admit(thing: Any) -> None:
+    """Refuse what looks like a number, a container or a generator, but is none of ours."""
+    if type(thing) is int:
+        raise Refusal(OVERFLOW)
+    if is_unseeded(thing):
+        raise Refusal(UNSEEDED)
     if type(thing) is np.ndarray:
-        if thing.dtype not in ELEMENTS or not thing.ndim:
-            raise Refusal(
-                f"an array of {thing.dtype} is not supported; make it one of float, int or bool"
-            )
-        return Atom(Kind.ARRAY, array_detail(ELEMENTS[thing.dtype], thing.ndim), Origin.CONSTANT)
-    if type(thing) not in (list, tuple, deque):
-        constant(c, thing)  # which refuses what is no plain object
-        return Atom(Kind.OBJECT, c.facts.number(thing))
-    if len(key) > 20:
-        raise Refusal("a container is nested too deeply; flatten it")
+        found = f"of {thing.dtype}" if thing.ndim else "without dimensions"
+        raise Refusal(f"an array {found} is not supported; make it one of float, int or bool")
+    if isinstance(thing, np.generic | int | float | complex) and not hasattr(thing, "name"):
+        raise Refusal(
+            f"a {type(thing).__name__} is not supported; convert it with float() or int()"
+        )
+
+
+def _atom(c: Translation, shape: Shape, key: tuple) -> Atom:
+    """The atom of something on the heap, with the facts about its contents."""
+    if shape.kind == Kind.UNBOUND:
+        raise Refusal("a container is nested too deeply, or holds itself; flatten it")
+    if shape.kind == Kind.OBJECT:
+        thing = shape.detail if type(shape.detail) is str else shape.detail.object
+        _admit(thing)
+        return Atom(Kind.OBJECT, c.facts.objects.number(thing))
+    if shape.kind not in ON_HEAP:
+        return Atom(shape.kind)
+    if shape.kind == Kind.ARRAY:
+        if shape.items:
+            c.facts.note(BY_COLUMNS)
+        return Atom(Kind.ARRAY, shape.detail, Origin.SHARED)
+    key = (*key, shape.kind)
     site = c.facts.site(key)
-    c.facts.widen(site, {_survey(c, item, (*key, "item")) for item in thing})
-    return Atom(CONTAINER_KINDS[type(thing)], site, Origin.CONSTANT)
+    if ("surveyed", site, shape) not in c.facts:
+        c.facts.widen(site, [_atom(c, item, key) for item in sorted(shape.items, key=_in_order)])
+        c.facts.note(("surveyed", site, shape))
+    return Atom(shape.kind, site, Origin.SHARED)
+
+
+def _in_order(shape: Shape) -> tuple[Any, ...]:
+    """An order that is the same in every process, so that the assembly is too."""
+    thing = shape.detail.object if isinstance(shape.detail, Known) else shape.detail
+    name = getattr(thing, "__qualname__", getattr(thing, "name", type(thing).__name__))
+    text = str(thing if type(thing) in (int, str) else name)
+    return shape.kind, text, sorted(map(_in_order, shape.items))

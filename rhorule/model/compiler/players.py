@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections import defaultdict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import partial, reduce
 from types import FunctionType
 from typing import Any
@@ -13,12 +14,14 @@ import mesa
 
 from rhorule.agents import payoffs
 from rhorule.agents.imitation import inherited_names
+from rhorule.agents.names import Derived, Lacking
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
-from rhorule.model.compiler import columns, flow, heap, outside, sequences
-from rhorule.model.compiler.faults import Refusal
+from rhorule.model.compiler import columns, flow, heap, network, outside, sequences
+from rhorule.model.compiler.faults import Dead, Refusal
+from rhorule.model.compiler.outside import Missing
 from rhorule.model.compiler.registry import primitive
-from rhorule.model.compiler.translation import ABSENT, Translation
+from rhorule.model.compiler.translation import ABSENT, Frame, Translation
 from rhorule.model.compiler.values import (
     NONE,
     Atom,
@@ -32,8 +35,18 @@ from rhorule.model.compiler.values import (
     static,
 )
 
-Missing = Callable[[], Value]
-FIXED = ("index", "unique_id", "pos", "model", "neighbors", "slot", "_inherited_names", "__class__")
+FIXED = (
+    "index",
+    "unique_id",
+    "pos",
+    "model",
+    "neighbors",
+    "_draws_slot",
+    "_inherited_names",
+    "__class__",
+)
+_MOST_COPIES_OF_PLAY = 15_000  # instructions; beyond that `play` becomes a subroutine
+_OUTLINES_PLAY = "play is a subroutine"
 _WRITTEN = "payoff has been set"  # a variable that exists only on paths where it has
 
 
@@ -72,7 +85,7 @@ def look_up(c: Translation, kind: type, name: str, after: type | None = None) ->
 
     def find(_: object) -> Any:
         for members in namespaces:
-            if name in members and type(members[name]) is not payoffs.FreshPayoff:
+            if name in members and type(members[name]) not in (payoffs.FreshPayoff, Lacking):
                 return members[name]
         return ABSENT
 
@@ -149,6 +162,8 @@ def bind(c: Translation, found: Any, instance: Value | None, kind: type, missing
         return outside.constant(c, found)
     if isinstance(found, property):
         return c.call(found.fget, instance)
+    if isinstance(found, Derived):
+        return c.call(found.function, instance)
     if isinstance(found, FunctionType) or found is object.__init__:
         return static(Bound(known(found), (instance,)))
     raise Refusal(f"a {type(found).__name__} is not supported; use a plain method or a property")
@@ -166,12 +181,18 @@ def is_lazy(c: Translation, kind: type) -> bool:
     return (
         (form.kind == "groups" or (form.kind == "tabled" and len(form.strategies) > 2))
         and not (columns.MEDDLES in c.facts or columns.CONVERTS in c.facts)
-        and all(
-            look_up(c, other, name) is getattr(Player, name)
-            for other in c.request.classes
-            for name in ("play", "step", "advance")
-        )
+        and are_standard(c, "play", "step", "advance")
         and not _is_descriptor(look_up(c, kind, "payoff"))
+    )
+
+
+def are_standard(c: Translation, *names: str) -> bool:
+    """Whether no class and no player has anything in place of `Player`'s members of these names."""
+    return all(
+        look_up(c, kind, name) is look_up(c, Player, name)
+        and not (hasattr(Player, name) and c.facts.cells[columns.cell(name)])
+        for kind in c.request.classes
+        for name in names
     )
 
 
@@ -212,7 +233,7 @@ def _fixed(c: Translation, player: Value, name: str) -> Value:
             return integer(player.bits)
         case "unique_id":
             return integer(c.ir.op("add", player.bits, 1))
-        case "slot":
+        case "_draws_slot":
             return columns.slot(c, player.bits)
         case "model":
             return outside.MODEL
@@ -247,13 +268,41 @@ def _plays(c: Translation, player: Value) -> Condition:
 def _freshen(c: Translation, player: Value) -> None:
     """As `payoffs.FreshPayoff`."""
     if c.playing is None:
-        if c.phase == "in turn":
+        if c.phase == "in turn" and _OUTLINES_PLAY in c.facts:
+            _play_in_subroutine(c, player)
+        elif c.phase == "in turn":
+            before = c.ir.size
             _play.emit(c, player)
+            c.copies_of_play += c.ir.size - before
+            if c.copies_of_play > _MOST_COPIES_OF_PLAY:
+                c.facts.note(_OUTLINES_PLAY)
         return
     if c.phase == "in turn":
         c.require(_plays(c, player), InputError, payoffs.READ_IN_PLAY)
     if not (_is_playing(c, player) and (-2, _WRITTEN) in c.variables):
         columns.side_effect(c)  # the result depends on when `play` was last called
+
+
+def _play_in_subroutine(c: Translation, player: Value) -> None:
+    """With many classes, a copy of every `play` wherever a payoff is read would be too much."""
+    ir = c.ir
+    if c.refusals_in_play is None:
+        outer = c.variables, c.visited, c.refusals, c.catches
+        c.variables, c.visited, c.refusals, c.catches = {}, None, [], None
+        frame = Frame(
+            c.facts.site(_OUTLINES_PLAY), c.frame.function, frozenset(), None, None, False
+        )
+        try:
+            with ir.subroutine("play"), c.inside(frame), suppress(Dead):
+                _play.emit(c, network.player_at(c, "%argument"))
+                ir.block.end = "ret i64 0"
+            c.refusals_in_play = c.refusals
+        finally:
+            c.variables, c.visited, c.refusals, c.catches = outer
+    c.refusals += c.refusals_in_play
+    fault = ir.emit(f"call i64 @play(i64 %context, i64 {player.bits})")
+    ir.block, failed = ir.branch(str(ir.test("eq", fault, 0)), likely=True)
+    failed.end = f"ret i64 {fault}"
 
 
 @primitive

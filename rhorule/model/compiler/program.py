@@ -5,17 +5,14 @@ from __future__ import annotations
 import sys
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
 from typing import Any
 
-from rhorule.agents.custom import Rule
-from rhorule.agents.player import Player
-from rhorule.model.compiler import assembly, calls, columns, flow
-from rhorule.model.compiler.faults import Dead, Fault, Refusal
+from rhorule.model.compiler import assembly, calls, columns, flow, outside
+from rhorule.model.compiler.faults import Dead, Fault, Refusal, TooLarge, subject
 from rhorule.model.compiler.library import schedule
 from rhorule.model.compiler.machine_code import machine_code
 from rhorule.model.compiler.outside import Surroundings
@@ -45,11 +42,13 @@ class Program:
     function: Any
     words: list[str]
     inputs: dict[str, Getter]
-    constants: list[Any]
+    shared: list[Getter]  # of the containers that it reads
     objects: list[Any]
     faults: list[Fault]
     watches: list[Watch]
     sources: dict[str, str]  # the attributes that all players take from one of the `inputs`
+    model_names: frozenset[str]  # what it reads of a user's additions to the model
+    notes: frozenset[Hashable]  # the facts that a program must know to take over
 
     @property
     def asked_words(self) -> list[str]:
@@ -57,11 +56,7 @@ class Program:
 
     @property
     def subject(self) -> str:
-        classes = [kind.__name__ for kind in self.request.classes if kind is not Player]
-        rules = [
-            x.name for x in (self.request.primary, self.request.secondary) if isinstance(x, Rule)
-        ]
-        return f"{'player' if classes else 'rule'} {' or '.join(dict.fromkeys(classes or rules))}"
+        return subject(self.request.classes, self.request.primary, self.request.secondary)
 
     def is_current(self, surroundings: Surroundings) -> bool:
         return all(watch.holds(surroundings) for watch in self.watches)
@@ -93,11 +88,12 @@ def translate(request: Request, surroundings: Surroundings) -> Translation:
         for _ in range(_MOST_PASSES):
             facts.changed = False
             c = _pass(request, surroundings, facts)
+            facts.work += c.ir.size
             if not facts.changed:
                 break
         else:
             endless = "its values nest ever more deeply; keep each attribute to one shape"
-            c.refusals.append(Fault(Refusal, endless, None))
+            c.refusals.append(Fault(Refusal, endless, c.learnt_at))
     finally:
         sys.setrecursionlimit(limit)
     return c
@@ -123,13 +119,17 @@ def _pass(request: Request, surroundings: Surroundings, facts: Facts) -> Transla
         try:
             c.call(function)
         except Refusal as refusal:
-            c.refusals.append(c.refusal(refusal))
+            c.refusals.append(c.refusal(refusal).fault)
             raise Dead from None
 
-    with suppress(Dead):
+    try:
         tests = [partial(c.ir.emit, f"icmp eq i64 %entry, {int(number)}") for number in entries]
         flow.switch(c, list(zip(tests, (partial(enter, f) for f in entries.values()), strict=True)))
         c.ir.block.end = "ret i64 0"
+    except Dead:
+        pass
+    except TooLarge as error:
+        c.refusals, facts.changed = [error.args[0]], False
     return c
 
 
@@ -141,9 +141,11 @@ def _compile(request: Request, surroundings: Surroundings) -> Program:
         None if c.refusals else machine_code(c.ir.text()),
         c.ir.words,
         c.inputs,
-        c.constants,
+        list(c.shared.values()),
         c.facts.objects,
         list(c.faults),
         list(c.watches.values()),
         columns.sources(c),
+        frozenset(c.model_names),
+        frozenset(filter(c.facts.__contains__, (columns.NARROWED, outside.BY_COLUMNS))),
     )

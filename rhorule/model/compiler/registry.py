@@ -4,14 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from rhorule.model.compiler.values import Kind
+from rhorule.model.compiler.values import PYTHON_TYPES, Kind
 
-STAND_INS: dict[int, Any] = {}  # by the id of what they stand in for
+
+class StandIn(NamedTuple):
+    """`takes` lists the arguments (see `listed.py`). It is None for the model's own functions."""
+
+    original: Any
+    function: Any
+    takes: str | None
+    is_property: bool = False
+
+
+STAND_INS: dict[int, StandIn] = {}  # by the id of what they stand in for
 ROUTINES: dict[str, Any] = {}  # what the compiler calls by name
-MEMBERS: dict[tuple[Kind | str, str], tuple[Any, bool]] = {}  # with whether it is a property
-_originals: list[Any] = []  # keeps their ids taken
+MEMBERS: dict[tuple[Kind | str, str], StandIn] = {}
 
 
 @dataclass(frozen=True)
@@ -24,11 +33,10 @@ def primitive(emit: Callable[..., Any]) -> Any:
     return Primitive(emit)
 
 
-def replaces(*originals: Any) -> Callable[[Any], Any]:
-    def register(stand_in: Any) -> Any:
-        _originals.extend(originals)
-        STAND_INS.update({id(original): stand_in for original in originals})
-        return stand_in
+def replaces(*originals: Any, takes: str | None) -> Callable[[Any], Any]:
+    def register(function: Any) -> Any:
+        STAND_INS.update({id(x): StandIn(x, function, takes) for x in originals})
+        return function
 
     return register
 
@@ -38,11 +46,18 @@ def routine(function: Any) -> Any:
     return function
 
 
-def member(name: str, *owners: Kind | str, is_property: bool = False) -> Callable[[Any], Any]:
+def member(
+    name: str, *owners: Kind | str, takes: str | None = "", is_property: bool = False
+) -> Callable[[Any], Any]:
     """A method or property of these kinds of value, or of a part of the model."""
 
     def register(function: Any) -> Any:
-        MEMBERS.update({(owner, name): (function, is_property) for owner in owners})
+        for owner in owners:
+            if isinstance(owner, str):
+                MEMBERS[owner, name] = StandIn(None, function, None, is_property)
+            else:
+                original = getattr(PYTHON_TYPES[owner], name, None)
+                MEMBERS[owner, name] = StandIn(original, function, f"any {takes}", is_property)
         return function
 
     return register

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
 from itertools import pairwise
 
-from rhorule.model.compiler import heap, outside
+from rhorule.model.compiler import outside
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.translation import Frame, Translation
-from rhorule.model.compiler.values import UNBOUND, UNSETTLED, Kind, Origin, Value
+from rhorule.model.compiler.values import UNBOUND, UNSETTLED, Kind, Value
 
 
 def load(c: Translation, name: str) -> Value:
@@ -38,17 +38,16 @@ def store(c: Translation, name: str, value: Value) -> None:
     frame = _owner(c.frame, name)
     if frame is None:
         raise Refusal(f"`{name}` is shared by all players, and cannot be set; use an attribute")
-    if frame.is_users and _holds_view(value):
-        raise Refusal(heap.VIEW)
     c.variables[frame.site, name] = value
 
 
 def mangled(c: Translation, name: str) -> str:
     """A private name, as Python spells it within a class."""
+    if not name.startswith("__") or name.endswith("__"):
+        return name
     path = c.frame.function.__code__.co_qualname.split(".")
     classes = [x for x, then in pairwise(path) if "<locals>" not in (x, then)]
-    private = classes and name.startswith("__") and not name.endswith("__")
-    return f"_{classes[-1].lstrip('_')}{name}" if private else name
+    return f"_{classes[-1].lstrip('_')}{name}" if classes else name
 
 
 @lru_cache(maxsize=4096)
@@ -83,12 +82,6 @@ def own_nodes(function: ast.FunctionDef | ast.Lambda) -> Iterator[ast.AST]:
 def forget(c: Translation, site: int, names: Iterable[str]) -> None:
     for name in names:
         c.variables.pop((site, name), None)
-
-
-def _holds_view(value: Value) -> bool:
-    return any(atom.origin == Origin.VIEW for atom in value.atoms) or any(
-        map(_holds_view, value.parts or ())
-    )
 
 
 def _owner(frame: Frame | None, name: str) -> Frame | None:

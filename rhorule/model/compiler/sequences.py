@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import operator
+from collections import deque
 from collections.abc import Callable
+from enum import EnumType
 from functools import partial
+from typing import Any
 
-from rhorule.model.compiler import columns, flow, heap, network, outside
+from rhorule.model.compiler import columns, flow, heap, listed, network, outside
 from rhorule.model.compiler.faults import Refusal
+from rhorule.model.compiler.listed import describe
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import (
     CONTAINERS,
-    PYTHON_TYPES,
     SEQUENCES,
+    TABLES,
+    DictView,
     Kind,
     Known,
     Lazy,
@@ -20,38 +26,64 @@ from rhorule.model.compiler.values import (
     Range,
     Slice,
     Value,
+    as_number,
     integer,
     known,
     static,
 )
 
 NETWORK_EDIT = "it edits the network, which the fast engine holds fixed; work on a copy of the list"
-_CONSTANT = (
+_SHARED = (
     "it changes a container that all players share; give each its own in setup, as with list(...)"
 )
 _INDICES = {Kind.BOOL, Kind.INT, Kind.NP_INT}
-
-
-def describe(value: Value) -> str:
-    """A value's type, for messages."""
-    if isinstance(value.static, Known):
-        return type(value.static.object).__name__
-    if value.static is not None:
-        return "tuple" if value.parts is not None else type(value.static).__name__.lower()
-    return " or ".join(
-        sorted({getattr(PYTHON_TYPES.get(k), "__name__", "Player") for k in value.kinds})
-    )
 
 
 def is_sequence(value: Value) -> bool:
     return value.parts is not None or isinstance(value.static, Range) or value.kinds <= SEQUENCES
 
 
+def plain(c: Translation, value: Value) -> Value:
+    """A named tuple as a tuple, and an `OrderedDict` or the like as a dict, to be read."""
+    if isinstance(value.static, Known):
+        if listed.is_named_tuple(value.constant):
+            return outside.constant(c, tuple(value.constant))
+        if type(value.constant) in listed.OTHER_DICTS:
+            return outside.computed(c, dict, value)
+    return value
+
+
+def in_order(c: Translation, items: Value) -> Value:
+    """What a loop goes through, as a sequence: a dict's keys, a text's letters, and so on."""
+    if items.kinds & {Kind.OBJECT, *TABLES} and not flow.is_plain(items):
+        return flow.split(c, items, partial(in_order, c))
+    items = plain(c, items)
+    if isinstance(items.static, Known) and type(items.constant) is str:
+        return outside.constant(c, tuple(items.constant))
+    if isinstance(items.static, DictView):
+        table, part = plain(c, items.static.table), items.static.part
+    elif items.kinds <= TABLES:
+        table, part = items, "keys"
+    else:
+        return items
+    if outside.is_short(c, table):
+        return outside.computed(c, _PARTS[part], table)
+    keys, values = (heap.part(c, table, kind) for kind in (Kind.TUPLE, Kind.LIST))
+    return c.call("paired", keys, values) if part == "items" else (keys, values)[part == "values"]
+
+
+_PARTS: dict[str, Callable[[Any], tuple]] = {
+    "keys": tuple,
+    "values": lambda table: tuple(table.values()),
+    "items": lambda table: tuple(table.items()),
+}
+
+
 def length(c: Translation, sequence: Value) -> Value:
     if isinstance(sequence.static, Range):
         return sequence.static.length
-    if sequence.static is not None:
-        return known(len(_parts(c, sequence)))
+    if sequence.parts is not None:
+        return known(len(sequence.parts))
     if sequence.kinds <= CONTAINERS:
         return heap.length(c, sequence)
     if not flow.is_plain(sequence):
@@ -60,7 +92,12 @@ def length(c: Translation, sequence: Value) -> Value:
         return integer(network.degree(c, sequence.bits))
     if sequence.kind == Kind.PLAYERS:
         return integer(c.ir.fixed("n"))
-    c.fail(TypeError, f"a value of type {describe(sequence)} has no length and no items")
+    if isinstance(sequence.static, DictView):
+        sequence = sequence.static.table
+    if (items := in_order(c, sequence)) is not sequence:
+        return length(c, items)
+    cause = f"a {describe(sequence)} cannot be used as a sequence here; make it a list first"
+    listed.reject(c, iter, [sequence], cause)
 
 
 def item(c: Translation, sequence: Value, position: Operand) -> Value:
@@ -68,8 +105,7 @@ def item(c: Translation, sequence: Value, position: Operand) -> Value:
     if isinstance(sequence.static, Range):
         start, step = sequence.static.start.bits, sequence.static.step.bits
         return integer(c.ir.op("add", start, c.ir.op("mul", position, step)))
-    if sequence.static is not None:
-        parts = _parts(c, sequence)
+    if (parts := sequence.parts) is not None:
         if type(position) is int:
             return parts[position]
         cases = [
@@ -85,7 +121,8 @@ def item(c: Translation, sequence: Value, position: Operand) -> Value:
         return network.neighbor(c, sequence.bits, position)
     if sequence.kind == Kind.PLAYERS:
         return network.player_at(c, position)
-    c.fail(TypeError, f"a value of type {describe(sequence)} has no items")
+    cause = f"a {describe(sequence)} cannot be used as a sequence here; make it a list first"
+    listed.reject(c, iter, [sequence], cause)
 
 
 def get_item(c: Translation, sequence: Value, index: Value) -> Value:
@@ -94,18 +131,57 @@ def get_item(c: Translation, sequence: Value, index: Value) -> Value:
     if sequence.static == outside.Part("own") and index.is_constant:
         return outside.own_parameter(c, index.constant)
     if isinstance(sequence.static, Known):
-        if type(sequence.constant) is dict:
-            return c.call("look_up", sequence, index)
-        if isinstance(sequence.constant, type):  # as in deque[float]
-            return sequence
+        return _of_object(c, sequence, index)
+    if sequence.kind == Kind.DICT:
+        return c.call("look_up", sequence, index, known(False))
+    if not is_sequence(sequence):
+        cause = f"a {describe(sequence)} cannot be indexed; make it a list first"
+        listed.reject(c, operator.getitem, [sequence, known(0)], cause)
     if sequence.kind == Kind.ARRAY and not index.kinds <= {Kind.INT, Kind.NP_INT}:
-        return flow.split(c, index, lambda one: c.call("select_from_array", sequence, one))
+        return flow.split(c, index, lambda x: c.call("select_from_array", sequence, _index(c, x)))
     if not isinstance(index.static, Slice):
         return item(c, sequence, position_in(c, sequence, index))
     bounds = index.static.bounds
     if sequence.parts is not None and all(bound.is_constant for bound in bounds):
-        return static(sequence.parts[slice(*(bound.constant for bound in bounds))])
+        return static(sequence.parts[_folded_slice(c, bounds)])
+    if isinstance(sequence.static, Range):
+        return c.call("sliced_range", sequence, index)
     return c.call("sliced", sequence, index)
+
+
+def _of_object(c: Translation, thing: Value, index: Value) -> Value:
+    found = thing.constant
+    if any(found is kind for kind in (list, tuple, deque)):  # as in deque[float]
+        return thing
+    if type(found) in listed.OTHER_DICTS:
+        has_default = known(hasattr(found, "__missing__"))
+        return c.call("look_up", plain(c, thing), index, has_default)
+    if isinstance(found, EnumType):
+        return c.call("look_up", outside.computed(c, _members, thing), index, known(False))
+    if listed.is_named_tuple(found):
+        return get_item(c, plain(c, thing), index)
+    if type(found) is not str:
+        cause = f"a {describe(thing)} cannot be indexed; use a list, an array or a plain dict"
+        listed.reject(c, operator.getitem, [thing, index], cause)
+    if not isinstance(index.static, Slice):
+        return get_item(c, in_order(c, thing), index)
+    if not all(bound.is_constant for bound in index.static.bounds):
+        raise Refusal("a text can only be sliced at fixed places; use a list of numbers")
+    return known(found[_folded_slice(c, index.static.bounds)])
+
+
+def _members(kind: EnumType) -> dict[str, Any]:
+    return dict(kind.__members__)
+
+
+def _folded_slice(c: Translation, bounds: tuple[Value, ...]) -> slice:
+    start, stop, step = (x.constant if x == known(None) else whole(c, x).bits for x in bounds)
+    c.require(step != 0, ValueError, "slice step cannot be zero")
+    return slice(start, stop, step)
+
+
+def _index(c: Translation, index: Value) -> Value:
+    return as_number(plain(c, index))
 
 
 def set_item(c: Translation, sequence: Value, index: Value, value: Value) -> None:
@@ -114,7 +190,7 @@ def set_item(c: Translation, sequence: Value, index: Value, value: Value) -> Non
         return
     check_writable(c, sequence)
     if sequence.kind == Kind.ARRAY:
-        flow.split(c, index, lambda one: c.call("assign_in_array", sequence, one, value))
+        flow.split(c, index, lambda x: c.call("assign_in_array", sequence, _index(c, x), value))
     elif isinstance(index.static, Slice) and sequence.kind == Kind.LIST:
         c.call("assign_slice", sequence, index, value)
     else:
@@ -122,8 +198,7 @@ def set_item(c: Translation, sequence: Value, index: Value, value: Value) -> Non
 
 
 def position_in(c: Translation, sequence: Value, index: Value) -> Operand:
-    ir, size = c.ir, length(c, sequence).bits
-    position = whole(c, index).bits
+    ir, position, size = c.ir, whole(c, index).bits, length(c, sequence).bits
     position = ir.select(ir.test("slt", position, 0), ir.op("add", position, size), position)
     c.require(
         ir.test("ult", position, size), IndexError, f"{describe(sequence)} index out of range"
@@ -133,29 +208,27 @@ def position_in(c: Translation, sequence: Value, index: Value) -> Operand:
 
 def whole(c: Translation, index: Value) -> Value:
     """`operator.index`."""
+    index = as_number(index)
     if index.kinds <= _INDICES:
         return integer(index.bits)
     if not flow.is_plain(index):
         return flow.split(c, index, partial(whole, c))
-    c.fail(TypeError, f"a value of type {describe(index)} cannot be interpreted as an integer")
+    cause = f"a {describe(index)} is used as a whole number; convert it with int()"
+    listed.reject(c, operator.index, [index], cause)
 
 
 def check_writable(c: Translation, container: Value) -> None:
     """Before any change to a container of one kind."""
     if container.kind in (Kind.NEIGHBORS, Kind.PLAYERS):
         raise Refusal(NETWORK_EDIT)
-    if isinstance(container.static, Known | outside.Part):
-        raise Refusal(_CONSTANT)
     if container.kind not in (Kind.LIST, Kind.DEQUE, Kind.ARRAY):
-        c.fail(TypeError, f"a value of type {describe(container)} cannot be changed in place")
+        listed.reject(c, operator.setitem, [container, known(0), known(0)], _SHARED)
     origins = {atom.origin for atom in container.atoms}
-    if Origin.VIEW in origins:
-        raise Refusal(heap.VIEW)
-    if origins == {Origin.CONSTANT}:
-        raise Refusal(_CONSTANT)
-    if Origin.CONSTANT in origins:
-        c.require(c.ir.test("eq", heap.read(c, container.bits, "constant"), 0), Refusal, _CONSTANT)
-    if Origin.HELD in origins:
+    if origins == {Origin.SHARED}:
+        raise Refusal(_SHARED)
+    if origins & {Origin.SHARED, Origin.VIEW}:
+        c.require(c.ir.test("eq", heap.is_shared(c, container), 0), Refusal, _SHARED)
+    if origins & {Origin.HELD, Origin.VIEW}:
         columns.side_effect(c)
 
 
@@ -177,8 +250,8 @@ def iterate(c: Translation, items: Value, use: Callable[[Value], None]) -> None:
                 use(value)
 
         items.static.run(in_this_frame)
-    elif items.static is not None and not isinstance(items.static, Range):
-        for number, part in enumerate(_parts(c, items)):
+    elif (items := in_order(c, items)).parts is not None:
+        for number, part in enumerate(items.parts):
             frame.node = node
             with c.copy(number):
                 use(part)
@@ -187,13 +260,28 @@ def iterate(c: Translation, items: Value, use: Callable[[Value], None]) -> None:
     frame.node = node
 
 
+def changes(c: Translation, items: Value) -> Value:
+    """How often a deque has been changed, which Python does not allow during a loop over it."""
+    if Kind.DEQUE not in items.kinds:
+        return known(0)
+    # Offset 0 is always there to be read, and never changes.
+    place = c.ir.select(c.ir.test("eq", items.tag, int(Kind.DEQUE)), items.bits, 0)
+    return integer(heap.read(c, place, "flags"))
+
+
+def check_unchanged(c: Translation, items: Value, before: Value) -> None:
+    is_same = c.ir.test("eq", changes(c, items).bits, before.bits)
+    c.require(is_same, RuntimeError, "deque mutated during iteration")
+
+
 def _count_through(c: Translation, items: Value, use: Callable[[Value], None]) -> None:
     counter, done, node = (c.site("loop", "items"), "position"), flow.Join(c), c.frame.node
-    c.variables[counter] = known(0)
+    c.variables[counter], before = known(0), changes(c, items)
     c.facts.carried[counter[0]].setdefault(counter, known(0).atoms)
 
     def turn() -> None:
         c.frame.node, position = node, c.variables[counter].bits
+        check_unchanged(c, items, before)
         flow.fork(c, c.ir.test("slt", position, length(c, items).bits), lambda: None, done.leave)
         c.variables[counter] = integer(c.ir.op("add", position, 1))
         use(item(c, items, position))
@@ -201,11 +289,3 @@ def _count_through(c: Translation, items: Value, use: Callable[[Value], None]) -
     done.take(lambda: flow.loop(c, turn, "items"))
     done.land()
     del c.variables[counter]
-
-
-def _parts(c: Translation, value: Value) -> tuple[Value, ...]:
-    if value.parts is not None:
-        return value.parts
-    if isinstance(value.static, Known) and isinstance(value.constant, dict | str | tuple):
-        return tuple(outside.constant(c, part) for part in value.constant)
-    raise Refusal(f"a {describe(value)} cannot be used as a sequence here; make it a list first")

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import ast
 import importlib
+import operator
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NoReturn
 
 from rhorule.model.compiler import flow, heap, members, operators, outside, scopes, sequences
 from rhorule.model.compiler.expressions import OPERATORS, assign, closure, evaluate, test
-from rhorule.model.compiler.faults import Dead, Fault, Refusal, literal
+from rhorule.model.compiler.faults import Dead, Fault, Refusal, TooLarge, literal
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import NONE, Value, integer, known
 
@@ -23,12 +24,14 @@ def execute(c: Translation, statements: Sequence[ast.stmt]) -> None:
     try:
         for frame.node in statements:
             _execute(c, frame.node)
-    except Refusal as refusal:
-        fault = c.refusal(refusal)
+    except (Dead, TooLarge):
+        raise
+    except Exception as error:
+        refusal = c.refusal(error)
         if not frame.is_users:
-            raise
+            raise refusal from None
         # It counts only if the last pass, which knows all the facts, meets it too.
-        c.refusals.append(fault)
+        c.refusals.append(refusal.fault)
         raise Dead from None
     finally:
         frame.node = outer
@@ -36,6 +39,8 @@ def execute(c: Translation, statements: Sequence[ast.stmt]) -> None:
 
 def _execute(c: Translation, node: ast.stmt) -> None:
     match node:
+        case ast.Global() if c.frame.outer:
+            raise Refusal("`global` in an inner function is not supported; move that function out")
         case (
             ast.Pass()
             | ast.Global()
@@ -66,14 +71,13 @@ def _execute(c: Translation, node: ast.stmt) -> None:
             c.frame.loops[-1][isinstance(node, ast.Break)].leave()
         case ast.Return(source):
             c.frame.returns.leave(evaluate(c, source) if source else NONE)
-        case ast.Raise(ast.Call(kind, texts, [])) if len(texts) < 2 or not c.frame.is_users:
-            _raise(c, evaluate(c, kind), *texts[:1])
+        case ast.Raise(ast.Call(kind, arguments, [])) if len(arguments) <= _SHOWN:
+            _raise(c, evaluate(c, kind), *arguments)
         case ast.Raise(ast.Name() as kind):
             _raise(c, evaluate(c, kind))
         case ast.Assert(condition, text):
-            flow.fork(
-                c, test(c, condition), lambda: None, partial(_raise, c, known(AssertionError), text)
-            )
+            failure = partial(_raise, c, known(AssertionError), *filter(None, [text]))
+            flow.fork(c, not __debug__ or test(c, condition), lambda: None, failure)
         case ast.FunctionDef(name) if not node.decorator_list:
             scopes.store(c, name, closure(c, node))
         case ast.Import(names):
@@ -89,7 +93,7 @@ def _execute(c: Translation, node: ast.stmt) -> None:
                     c, alias.asname or alias.name, members.get(c, source_module, alias.name)
                 )
         case ast.Delete([ast.Subscript(owner, index)]) if not isinstance(index, ast.Slice):
-            c.call("delete", evaluate(c, owner), evaluate(c, index))
+            c.call(operator.delitem, evaluate(c, owner), evaluate(c, index))
         case ast.Match(subject, cases):
             _match(c, evaluate(c, subject), cases)
         case _:
@@ -175,15 +179,30 @@ def _match(c: Translation, subject: Value, cases: Sequence[ast.match_case]) -> N
         flow.fork(c, holds, partial(execute, c, case.body), partial(_match, c, subject, cases[1:]))
 
 
-def _raise(c: Translation, kind: Value, text: ast.expr | None = None) -> NoReturn:
+def _raise(c: Translation, kind: Value, *arguments: ast.expr) -> NoReturn:
     if not (
         kind.is_constant
         and isinstance(kind.constant, type)
         and issubclass(kind.constant, Exception)
     ):
         raise Refusal("only an exception's class with a message can be raised; name it here")
-    message, shown = "", 0
-    for part in text.values if isinstance(text, ast.JoinedStr) else [text] if text else []:
+    match arguments:
+        case [ast.JoinedStr(parts)]:
+            message, shown = _template(c, parts)
+        case _:
+            message, shown = "", [evaluate(c, argument) for argument in arguments]
+    if not message and len(shown) == 1 and shown[0].is_constant and type(shown[0].constant) is str:
+        message, shown = literal(shown[0].constant), []
+    for number, value in enumerate([heap.storable(c, value) for value in shown]):
+        c.ir.put(f"tag{number}", value.tag)
+        c.ir.put(f"bits{number}", value.bits)
+    c.stop(Fault(kind.constant, message, c.place(), len(shown)))
+
+
+def _template(c: Translation, parts: Sequence[ast.expr]) -> tuple[str, list[Value]]:
+    """An f-string as a message with fields, and the values for those."""
+    message, shown = "", list[Value]()
+    for part in parts:
         field, source = "{}", part
         if isinstance(part, ast.FormattedValue):
             spec = ast.unparse(part.format_spec)[2:-1] if part.format_spec else ""
@@ -192,10 +211,8 @@ def _raise(c: Translation, kind: Value, text: ast.expr | None = None) -> NoRetur
         value = evaluate(c, source)
         if value.is_constant:
             message += literal(field.format(value.constant))
-        elif shown < _SHOWN and (solid := heap.solid(c, value)):
-            c.ir.put(f"tag{shown}", solid.tag)
-            c.ir.put(f"bits{shown}", solid.bits)
-            message, shown = message + field, shown + 1
+        elif len(shown) < _SHOWN and not heap.is_view(value) and (solid := heap.solid(c, value)):
+            message, shown = message + field, [*shown, solid]
         else:
             message += literal(f"{{{ast.unparse(source)}}}")
-    c.stop(Fault(kind.constant, message, c.place(), shown))
+    return message, shown

@@ -13,19 +13,20 @@ import numpy as np
 from rhorule.model.attributes import MISSING, Someone
 from rhorule.model.compiler.assembly import HEADER
 from rhorule.model.compiler.heap import FIELDS
-from rhorule.model.compiler.outside import CONTAINER_KINDS, ELEMENTS
 from rhorule.model.compiler.values import (
+    ELEMENTS,
     NUMBER_TYPES,
+    PYTHON_TYPES,
+    TABLES,
     Kind,
     array_detail,
     array_form,
-    encode,
     scalar,
 )
 from rhorule.model.limits import memory_available
 from rhorule.model.networks.network import Network
 
-LENGTH, CAPACITY, ITEMS, EXTRA, CONSTANT = range(len(FIELDS))
+LENGTH, CAPACITY, ITEMS, EXTRA, FLAGS = range(len(FIELDS))
 HEAP, TOP, MARK, SIZE, MOST, DIRTY, REALLOC = range(HEADER.index("realloc") + 1)
 Slots = tuple[np.ndarray, np.ndarray]  # tags and bits
 
@@ -43,6 +44,7 @@ class Heap:
 
     def __init__(self, words: np.ndarray | None = None) -> None:
         self.header = np.zeros(REALLOC + 1, dtype=np.int64)
+        self._memory = (0, 0), self.header[:0]
         self.header[[MOST, REALLOC]] = memory_available() // 64, _REALLOC
         weakref.finalize(self, lambda header: _free(int(header[HEAP])), self.header).atexit = False
         self.replace(np.zeros(len(FIELDS), dtype=np.int64) if words is None else words)
@@ -53,65 +55,83 @@ class Heap:
     @property
     def words(self) -> np.ndarray:
         """What is in use. It is valid until the heap next grows."""
-        pointer = ctypes.cast(int(self.header[HEAP]), ctypes.POINTER(ctypes.c_int64))
-        return np.ctypeslib.as_array(pointer, (int(self.header[TOP]),))
+        address, top, _, size = self.header[: SIZE + 1].tolist()
+        if self._memory[0] != (address, size):
+            pointer = ctypes.cast(address, ctypes.POINTER(ctypes.c_int64))
+            self._memory = (address, size), np.ctypeslib.as_array(pointer, (size,))
+        return self._memory[1][:top]
 
     def replace(self, words: np.ndarray) -> None:
         self.header[TOP] = 0
         self._append(words)
         self.crowded_at = len(words) + max(_LEAST_GARBAGE, len(words))
 
-    def add(self, thing: Any, objects: Sequence[Any]) -> int:
-        """Put a constant container on the heap, and return its place."""
-        pairs = [self._encode(item, objects) for item in thing]
-        extra = getattr(thing, "maxlen", 0)
-        if isinstance(thing, np.ndarray):
-            extra = array_detail(ELEMENTS[thing.dtype], thing.ndim)
-        place = int(self.header[TOP])
-        fields = [
-            len(pairs),
-            len(pairs),
-            place + len(FIELDS),
-            len(pairs) if extra is None else extra,
-            1,
-        ]
-        self._append(np.array(fields + [word for pair in pairs for word in pair], dtype=np.int64))
-        return place
+    def new_container(self) -> int:
+        """An empty one that all players share."""
+        return self._append(np.array([0, 0, 0, 0, 1]))
+
+    def fill(self, place: int, items: Sequence[tuple[int, int]], extra: int = 0) -> None:
+        first = self._append(np.array(items, dtype=np.int64).ravel())
+        self.words[place : place + FLAGS] = len(items), len(items), first, extra
+
+    def fill_array(self, place: int, array: np.ndarray) -> None:
+        """Rows stay where they are, unless the shape is new, since a player may hold one."""
+        element, rows = ELEMENTS[array.dtype], np.array([place])
+        for level, length in enumerate(array.shape):
+            detail = array_detail(element, array.ndim - level)
+            is_last, words = level == array.ndim - 1, self.words
+            if (words[rows + LENGTH] != length).any() or (words[rows + EXTRA] != detail).any():
+                self._lay_out(rows, length, detail, element if is_last else Kind.ARRAY)
+            slots = self.items_of(rows)
+            rows = self.words[slots + 1]
+        numbers = np.ascontiguousarray(array).ravel()
+        self.words[slots + 1] = numbers.view(np.int64) if element == Kind.NP_FLOAT else numbers
+
+    def _lay_out(self, rows: np.ndarray, length: int, detail: int, tag: Kind) -> None:
+        """Give each of these arrays so many new items: numbers, or empty rows."""
+        items = np.full((len(rows) * length, 2), int(tag))
+        if tag == Kind.ARRAY:
+            headers = self._append(np.tile([0, 0, 0, 0, 1], len(items)))
+            items[:, 1] = headers + len(FIELDS) * np.arange(len(items))
+        firsts = self._append(items.ravel()) + 2 * length * np.arange(len(rows))
+        for field, value in enumerate((length, length, firsts, detail)):
+            self.words[rows + field] = value
 
     def read(
         self, tags: np.ndarray, bits: np.ndarray, objects: Sequence[Any], network: Network
     ) -> list[Any]:
-        """Values as Python objects."""
-        words = self.words
+        """Values as Python objects. Two names for one container stay so."""
+        words, made = self.words, dict[int, Any]()
 
         def decode(tag: int, bits: int) -> Any:
-            kind = Kind(tag)
-            match kind:
-                case Kind.UNBOUND:
-                    return MISSING
-                case Kind.PLAYER:
-                    return Someone(bits)
-                case Kind.NEIGHBORS | Kind.PLAYERS:
-                    indices = (
-                        network.neighbors(bits) if kind == Kind.NEIGHBORS else range(network.n)
-                    )
-                    return [Someone(index) for index in indices]
-                case Kind.OBJECT:
-                    return objects[bits]
-            if kind < Kind.PLAYER:
-                return scalar(kind, bits)
-            length, _, first, extra, _ = words[bits : bits + len(FIELDS)].tolist()
+            if tag == Kind.UNBOUND:
+                return MISSING
+            if tag < Kind.PLAYER:
+                return scalar(tag, bits)  # type: ignore[arg-type]
+            if tag >= Kind.LIST:
+                if bits not in made:
+                    made[bits] = container(tag, bits)
+                return made[bits]
+            if tag == Kind.OBJECT:
+                return objects[bits]
+            if tag == Kind.PLAYER:
+                return Someone(bits)
+            indices = network.neighbors(bits) if tag == Kind.NEIGHBORS else range(network.n)
+            return [Someone(index) for index in indices]
+
+        def container(tag: Any, place: int) -> Any:
+            length, _, first, extra, _ = words[place : place + len(FIELDS)].tolist()
             pairs = words[first : first + 2 * length].reshape(-1, 2).tolist()
+            if tag in (Kind.LIST, Kind.DEQUE):  # which may hold themselves
+                made[place] = [] if tag == Kind.LIST else deque(maxlen=None if extra < 0 else extra)
+                made[place].extend([decode(*pair) for pair in pairs])
+                return made[place]
             items = [decode(*pair) for pair in pairs]
-            if kind == Kind.ARRAY:
+            if tag == Kind.ARRAY:
                 return np.array(items, dtype=NUMBER_TYPES[array_form(extra)[0]])
-            return (
-                deque(items, extra)
-                if kind == Kind.DEQUE
-                else tuple(items)
-                if kind == Kind.TUPLE
-                else items
-            )
+            if tag == Kind.DICT:
+                return dict(zip(items[0], items[1], strict=True))
+            return PYTHON_TYPES[tag](items[0] if tag in TABLES else items)
 
         return list(map(decode, tags.tolist(), bits.tolist()))
 
@@ -120,18 +140,33 @@ class Heap:
         words = self.words
         return _runs(words[containers + ITEMS], words[containers + LENGTH])
 
-    def collect(self, roots: Sequence[Slots]) -> None:
-        """Keep only what the roots lead to, and bring their bits up to date."""
+    def _mark(self, is_live: np.ndarray, found: np.ndarray) -> None:
+        """Mark these containers, and all that they lead to."""
         words = self.words
-        held = [np.flatnonzero(tags >= Kind.LIST) for tags, _ in roots]
-        found = np.concatenate(
-            [[], *(bits[rows] for (_, bits), rows in zip(roots, held, strict=True))]
-        ).astype(np.int64)
-        is_live = np.zeros(len(words), dtype=bool)
         while len(found := np.unique(found[~is_live[found]])):
             is_live[found] = True
             slots = self.items_of(found)
             found = words[slots[words[slots] >= Kind.LIST] + 1]
+
+    def collect(self, roots: Sequence[Slots], shared: np.ndarray) -> np.ndarray:
+        """Keep only what the roots lead to, and bring their bits up to date.
+
+        Return the new places of the shared containers, with −1 for those that are dropped.
+        """
+        words = self.words
+        held = [np.flatnonzero(tags >= Kind.LIST) for tags, _ in roots]
+        is_live = np.zeros(len(words), dtype=bool)
+        found = [bits[rows] for (_, bits), rows in zip(roots, held, strict=True)]
+        self._mark(is_live, np.concatenate([[], *found]).astype(np.int64))
+        # Python changes a row through its array, which therefore stays if a player holds the row.
+        has_rows = words[shared + EXTRA] >= array_detail(Kind.NONE, 2)
+        for place in shared[has_rows & ~is_live[shared]]:
+            rows = np.array([place])
+            while len(rows) and not is_live[rows].any():
+                slots = self.items_of(rows)
+                rows = words[slots[words[slots] == Kind.ARRAY] + 1]
+            if is_live[rows].any():
+                self._mark(is_live, np.array([place]))
 
         old = np.flatnonzero(is_live)
         sizes = len(FIELDS) + 2 * words[old + CAPACITY]
@@ -145,16 +180,9 @@ class Heap:
         for bits, rows in [(kept, inner), *zip((bits for _, bits in roots), held, strict=True)]:
             bits[rows] = new[np.searchsorted(old, bits[rows])]
         self.replace(kept)
+        return np.where(is_live[shared], np.append(new, -1)[np.searchsorted(old, shared)], -1)
 
-    def _encode(self, thing: Any, objects: Sequence[Any]) -> tuple[int, int]:
-        if type(thing) in CONTAINER_KINDS:
-            return CONTAINER_KINDS[type(thing)], self.add(thing, objects)
-        return encode(thing) or (
-            Kind.OBJECT,
-            next(k for k, x in enumerate(objects) if x is thing or (type(x) is str and x == thing)),
-        )
-
-    def _append(self, words: np.ndarray) -> None:
+    def _append(self, words: np.ndarray) -> int:
         header = self.header
         start, top = int(header[TOP]), int(header[TOP]) + len(words)
         if top > header[SIZE]:
@@ -164,6 +192,7 @@ class Heap:
             header[[HEAP, SIZE]] = moved, 2 * top
         header[[TOP, MARK, DIRTY]] = top, top, 0
         self.words[start:] = words
+        return start
 
 
 def _runs(firsts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -7,25 +7,24 @@ pass that learns no new fact was right, and its assembly is the program.
 from __future__ import annotations
 
 import ast
-import copy
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from types import FunctionType
+from types import BuiltinMethodType, FunctionType, MethodType
 from typing import Any, NamedTuple, NoReturn
-
-import numpy as np
 
 from rhorule.agents.custom import Rule
 from rhorule.model.compiler.assembly import Assembly
-from rhorule.model.compiler.faults import Dead, Fault, Place, Refusal, literal
+from rhorule.model.compiler.faults import Dead, Fault, Place, Refusal, TooLarge, literal
 from rhorule.model.compiler.registry import ROUTINES
-from rhorule.model.compiler.values import Atom, Condition, Operand, Value, encode, known
+from rhorule.model.compiler.values import Atom, Condition, Operand, Shape, Value, encode, known
 
 Variable = tuple[int, str]  # a frame's site, and a name
 Getter = Callable[[Any], Any]  # of the `Surroundings`
 ABSENT = object()
+GAP = "rhorule's compiler failed on this ({!r}); please report that, and say it another way"
+MOST_WORK = 1_500_000  # instructions and expressions, over all passes
 
 
 class Request(NamedTuple):
@@ -41,12 +40,35 @@ class Request(NamedTuple):
     asked: str | None = None  # an attribute to work out, in place of playing
 
 
+class Objects(list[Any]):
+    """The texts, functions and other objects of a run. Each is known by its place here."""
+
+    def __init__(self, things: Iterable[Any] = ()) -> None:
+        super().__init__(things)
+        self._numbers = {self._key(thing): number for number, thing in enumerate(self)}
+
+    def __reduce__(self) -> tuple[type, tuple[list[Any]]]:
+        return Objects, (list(self),)
+
+    def number(self, thing: Any) -> int:
+        number = self._numbers.setdefault(self._key(thing), len(self))
+        if number == len(self):
+            self.append(thing)
+        return number
+
+    @staticmethod
+    def _key(thing: Any) -> Hashable:
+        return thing if type(thing) is str else id(thing)
+
+
 class Facts:
     def __init__(self) -> None:
         self.changed = False
+        self.work = 0  # of the earlier passes, and the expressions of this one
         self.cells: dict[Hashable, set[Any]] = defaultdict(set)  # atoms, by attribute or site
         self.carried: dict[int, dict[Variable, frozenset[Atom]]] = defaultdict(dict)  # by loop
-        self.objects: list[Any] = []
+        self.objects = Objects()
+        self.results: dict[Hashable, Any] = {}  # of operations on constants, each made once
         self._notes: set[Hashable] = set()
         self._sites: dict[Hashable, int] = {}
 
@@ -64,14 +86,6 @@ class Facts:
 
     def site(self, key: Hashable) -> int:
         return self._sites.setdefault(key, len(self._sites))
-
-    def number(self, thing: Any) -> int:
-        """An object's number, which stands for it at run time."""
-        for number, other in enumerate(self.objects):
-            if other is thing or (type(other) is type(thing) is str and other == thing):
-                return number
-        self.objects.append(thing)
-        return len(self.objects) - 1
 
 
 @dataclass(eq=False)
@@ -93,14 +107,13 @@ class Frame:
 
 
 class Watch(NamedTuple):
-    """Something outside that the program was built on."""
+    """Something outside that the program was built on. What can change counts by its identity."""
 
     getter: Getter
     value: Any
 
     def holds(self, surroundings: Any) -> bool:
-        now = _look(self.getter, surroundings)
-        return now is self.value or _same(now, self.value)
+        return _same(look(self.getter, surroundings), self.value)
 
 
 class Translation:
@@ -117,7 +130,13 @@ class Translation:
         self.refusals: list[Fault] = []
         self.watches: dict[Hashable, Watch] = {}
         self.inputs: dict[str, Getter] = {}
-        self.constants: list[Any] = []  # containers that are put on the heap before the run
+        self.shared: dict[Hashable, Getter] = {}  # the containers that each run puts on its heap
+        self.paths: dict[Operand, Hashable] = {}  # their keys, by the registers that hold them
+        self.model_names: set[str] = set()  # that it looks for among a user's additions
+        self.copies_of_play = 0  # in instructions
+        self.refusals_in_play: list[Fault] | None = None  # once that is a subroutine
+        self.catches: type | None = None  # what `hasattr` would catch, while a property runs
+        self.learnt_at: Place | None = None  # the line at which this pass first learnt a fact
         self.phase = ""  # "init", "setup", "together" or "in turn"
         self.playing: Value | None = None  # whose overridden `play` is running
         self.visited: Value | None = None  # whose turn it is
@@ -153,6 +172,14 @@ class Translation:
         finally:
             frame.turn = before
 
+    @contextmanager
+    def catching(self, kind: type | None) -> Iterator[None]:
+        before, self.catches = self.catches, kind
+        try:
+            yield
+        finally:
+            self.catches = before
+
     def place(self) -> Place | None:
         frame: Frame | None = self.frame
         while frame and not (frame.is_users and isinstance(frame.node, ast.AST)):
@@ -163,12 +190,25 @@ class Translation:
         return Place(code.co_filename, frame.node.lineno, code.co_name)
 
     def stop(self, fault: Fault) -> NoReturn:
+        if self.catches and issubclass(fault.kind, self.catches):
+            cause = "hasattr or getattr would catch this error; test for the attribute itself"
+            fault = Fault(Refusal, cause, fault.place)
         self.ir.block.end = f"ret i64 {self.faults.setdefault(fault, len(self.faults) + 1)}"
         raise Dead
 
     def fail(self, kind: type[BaseException], message: str) -> NoReturn:
         """Raise this at run time, if control gets here."""
         self.stop(Fault(kind, literal(message), self.place()))
+
+    def count_work(self) -> None:
+        self.facts.work += 1
+        if self.facts.changed and not self.learnt_at:
+            self.learnt_at = self.place()
+        if self.facts.work + self.ir.size > MOST_WORK:
+            self.give_up("the code is too large once every call is written out; call less, or loop")
+
+    def give_up(self, message: str) -> NoReturn:
+        raise TooLarge(Fault(Refusal, literal(message), self.place() or self.learnt_at))
 
     def require(self, condition: Condition, kind: type[BaseException], message: str) -> None:
         if condition is False:
@@ -180,33 +220,27 @@ class Translation:
             except Dead:
                 self.ir.block = holds
 
-    def refusal(self, refusal: Refusal) -> Fault:
-        """A refusal with its place, which is noted where it is first caught."""
-        if not hasattr(refusal, "fault"):
-            refusal.fault = Fault(Refusal, literal(str(refusal)), self.place())  # type: ignore[attr-defined]
-        return refusal.fault  # type: ignore[attr-defined]
+    def refusal(self, error: Exception) -> Refusal:
+        """The error with its place, which is noted where it is first caught.
+
+        Any other error than a refusal is a gap in the compiler, and no fault of the user's.
+        """
+        refusal = error if isinstance(error, Refusal) else Refusal(GAP.format(error))
+        refusal.fault = refusal.fault or Fault(Refusal, literal(str(refusal)), self.place())
+        return refusal
 
     def watch(self, key: Hashable, getter: Getter) -> Any:
         """Read something outside the code, or `ABSENT`. If it changes, the program is remade."""
-        value = _look(getter, self.surroundings)
         if key not in self.watches:
-            self.watches[key] = Watch(getter, _snapshot(value))
-        return value
+            self.watches[key] = Watch(getter, look(getter, self.surroundings))
+        return self.watches[key].value
 
 
-def _look(getter: Getter, surroundings: Any) -> Any:
+def look(getter: Getter, surroundings: Any) -> Any:
     try:
         return getter(surroundings)
-    except (AttributeError, KeyError, ValueError):  # the last is an empty cell's
+    except (AttributeError, LookupError, ValueError):  # the last is an empty cell's
         return ABSENT
-
-
-def _snapshot(value: Any) -> Any:
-    if type(value) in (list, tuple):
-        return type(value)(map(_snapshot, value))
-    if type(value) is dict:
-        return {key: _snapshot(item) for key, item in value.items()}
-    return copy.copy(value) if type(value) in (np.ndarray, deque, set) else value
 
 
 def _same(now: Any, then: Any) -> bool:
@@ -214,12 +248,8 @@ def _same(now: Any, then: Any) -> bool:
         return True
     if type(now) is not type(then):
         return False
-    if type(now) is dict:
-        return _same(list(now.items()), list(then.items()))
-    if type(now) in (list, tuple, deque):
+    if type(now) is tuple:
         return len(now) == len(then) and all(map(_same, now, then))
-    if type(now) is np.ndarray:
-        return (now.dtype, now.shape, now.tobytes()) == (then.dtype, then.shape, then.tobytes())
-    if type(now) in (str, set, frozenset, range) or callable(now):
+    if type(now) in (str, range, Shape, MethodType, BuiltinMethodType):
         return bool(now == then)
     return encode(now) is not None and encode(now) == encode(then)

@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,10 @@ class Kind(IntEnum):
     TUPLE = 13
     DEQUE = 14
     ARRAY = 15
-    STATIC = 16  # exists only while compiling
+    DICT = 16
+    SET = 17
+    FROZENSET = 18
+    STATIC = 19  # exists only while compiling
 
 
 class Origin(IntEnum):
@@ -46,8 +50,8 @@ class Origin(IntEnum):
 
     FRESH = 0
     HELD = 1  # by a player
-    CONSTANT = 2  # a global, a parameter or a class attribute
-    VIEW = 3  # a copy that stands for a slice of an array
+    SHARED = 2  # by all: a global, a parameter, or an attribute of a class or of the model
+    VIEW = 3  # a slice of an array, whose items refer to those of the array
 
 
 NUMBER_TYPES: dict[Kind, type] = {
@@ -64,21 +68,32 @@ CONTAINER_TYPES: dict[Kind, type] = {
     Kind.DEQUE: deque,
     Kind.ARRAY: np.ndarray,
 }
-PYTHON_TYPES = {Kind.NONE: type(None), Kind.NEIGHBORS: list, Kind.PLAYERS: list}
-PYTHON_TYPES |= NUMBER_TYPES | CONTAINER_TYPES
-NUMBERS, CONTAINERS = frozenset(NUMBER_TYPES), frozenset(CONTAINER_TYPES)
+TABLE_TYPES: dict[Kind, type] = {Kind.DICT: dict, Kind.SET: set, Kind.FROZENSET: frozenset}
+PYTHON_TYPES: dict[Kind, type] = {Kind.NONE: type(None), Kind.NEIGHBORS: list, Kind.PLAYERS: list}
+PYTHON_TYPES |= NUMBER_TYPES | CONTAINER_TYPES | TABLE_TYPES
+NUMBERS, CONTAINERS, TABLES = map(frozenset, (NUMBER_TYPES, CONTAINER_TYPES, TABLE_TYPES))
+ON_HEAP = CONTAINERS | TABLES
+HEAP_KINDS = {PYTHON_TYPES[kind]: kind for kind in ON_HEAP}
+ELEMENTS = {np.dtype(NUMBER_TYPES[k]): k for k in (Kind.NP_BOOL, Kind.NP_INT, Kind.NP_FLOAT)}
 FLOATS = frozenset((Kind.FLOAT, Kind.NP_FLOAT))
 WHOLE = NUMBERS - FLOATS
 NUMPY = frozenset((Kind.NP_BOOL, Kind.NP_INT, Kind.NP_FLOAT))
 SEQUENCES = CONTAINERS | {Kind.NEIGHBORS, Kind.PLAYERS}
 _KINDS = {type(None): Kind.NONE} | {python: kind for kind, python in NUMBER_TYPES.items()}
+_HARMLESS = {
+    f"__{name}__"
+    for name in (
+        *("init", "new", "new_member", "init_subclass", "repr", "str", "format", "dir", "annotate"),
+        *("copy", "deepcopy", "reduce", "reduce_ex", "getstate", "setstate", "annotate_func"),
+    )
+}
 
 
 class Atom(NamedTuple):
     """One possibility for a value.
 
-    The detail is a player's class, an object's number, the site that made a list, tuple or deque,
-    or an array's `array_detail`.
+    The detail is a player's class, an object's number, an array's `array_detail`, or the site
+    that made another container.
     """
 
     kind: Kind
@@ -95,8 +110,8 @@ class Value(NamedTuple):
     static: Any = None
 
     @property
-    def kinds(self) -> set[Kind]:
-        return {atom.kind for atom in self.atoms}
+    def kinds(self) -> frozenset[Kind]:
+        return _kinds_of(self.atoms)
 
     @property
     def kind(self) -> Kind:
@@ -139,6 +154,17 @@ class Known:
         return id(self.object)
 
 
+class Shape(NamedTuple):
+    """The kinds within one of Python's containers: all that a program assumes of it.
+
+    The detail is an array's `array_detail`, or the object itself as a text or a `Known`.
+    """
+
+    kind: Kind
+    detail: Any = 0
+    items: frozenset[Shape] = frozenset()
+
+
 @dataclass(frozen=True)
 class Range:
     start: Value
@@ -175,20 +201,36 @@ class Keywords:
     items: tuple[tuple[str, Value], ...]
 
 
+@dataclass(frozen=True)
+class DictView:
+    """What a dict's `keys()`, `values()` or `items()` gives."""
+
+    table: Value
+    part: str
+
+
 class Unsettled:
     """A function, generator or range that differs between the paths that lead here."""
 
 
+@lru_cache(maxsize=4096)
+def _kinds_of(atoms: frozenset[Atom]) -> frozenset[Kind]:
+    return frozenset(atom.kind for atom in atoms)
+
+
+_ONLY = {kind: frozenset([Atom(kind)]) for kind in Kind}
+
+
 def typed(atoms: Iterable[Atom], tag: Operand, bits: Operand) -> Value:
     atoms = frozenset(atoms)
-    kinds = {atom.kind for atom in atoms}
+    kinds = _kinds_of(atoms)
     if kinds <= {Kind.NONE, Kind.UNBOUND}:
         bits = 0
-    return Value(atoms, int(kinds.pop()) if len(kinds) == 1 else tag, bits)
+    return Value(atoms, int(min(kinds)) if len(kinds) == 1 else tag, bits)
 
 
 def of_kind(kind: Kind, bits: Operand) -> Value:
-    return Value(frozenset([Atom(kind)]), int(kind), bits)
+    return Value(_ONLY[kind], int(kind), bits)
 
 
 def integer(bits: Operand) -> Value:
@@ -196,7 +238,7 @@ def integer(bits: Operand) -> Value:
 
 
 def static(thing: Any) -> Value:
-    return Value(frozenset([Atom(Kind.STATIC)]), int(Kind.STATIC), 0, thing)
+    return Value(_ONLY[Kind.STATIC], int(Kind.STATIC), 0, thing)
 
 
 def known(thing: Any) -> Value:
@@ -207,12 +249,33 @@ def known(thing: Any) -> Value:
 
 def encode(thing: Any) -> tuple[Kind, int] | None:
     """The tag and bits of a number or None."""
-    kind = Kind.INT if isinstance(thing, IntEnum) else _KINDS.get(type(thing))
+    kind = _KINDS.get(type(thing))
     if kind in FLOATS:
         return kind, struct.unpack("q", struct.pack("d", thing))[0]
     if kind is None or not -(2**63) <= int(thing or 0) < 2**63:
         return None
     return kind, int(thing or 0)
+
+
+def as_number(value: Value) -> Value:
+    """A member of an `IntEnum` as its number, and any other value as it is."""
+    if isinstance(value.static, Known) and is_int_enum(value.static.object):
+        return known(int(value.static.object))
+    return value
+
+
+def is_int_enum(thing: Any) -> bool:
+    """Whether it is a member of an `IntEnum` whose class leaves its arithmetic alone."""
+    if not isinstance(thing, IntEnum):
+        return False
+    kinds = type(thing).__mro__
+    return not any(special_methods(kind) for kind in kinds[: kinds.index(IntEnum)])
+
+
+def special_methods(kind: type) -> set[str]:
+    """Those that a class defines, and that change what operators and built-in functions do."""
+    names = {name for name, x in vars(kind).items() if name[:2] == "__" and callable(x)}
+    return names - _HARMLESS
 
 
 def scalar(kind: Kind, bits: int) -> Any:

@@ -68,10 +68,17 @@ def engine_for(
         contest = Contest(arena, parameters, strategies)
         return kernels_for(contest)[0](arena, [contest], generation)
     from rhorule.model.compiler.faults import NotCompilable
+    from rhorule.model.fast import self_check
     from rhorule.model.fast.general import GeneralEngine
 
+    def compiled(arena: Arena, point: Parameters) -> GeneralEngine:
+        return GeneralEngine(arena.start, point, arena.start.strategies, 0, model)
+
+    def in_numba(arena: Arena, point: Parameters) -> Engine:
+        return VisitsEngine(arena, [Contest(arena, point, arena.start.strategies)], 0)
+
     try:
-        return GeneralEngine(arena.start, parameters, strategies, generation, model)
+        general = GeneralEngine(arena.start, parameters, strategies, generation, model)
     except NotCompilable as refusal:
         if parameters.player or not parameters.is_two_by_two:
             raise
@@ -84,7 +91,12 @@ def engine_for(
             " rounding and overflow may differ from Python's: check it with `rhorule validate`",
             stacklevel=2,
         )
+        rules = (*engine.rules[:2], *map(type, engine.rules[2:]))
+        self_check.begin(engine, arena.start, in_numba, (rules, parameters.update))
         return engine
+    program = general.program
+    self_check.begin(general, arena.start, compiled, (program.request, program.function.digest))
+    return general
 
 
 def packs(games: Sequence[Game], updates: int) -> list[tuple[type[Engine], list[Game]]]:

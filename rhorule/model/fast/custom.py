@@ -20,6 +20,7 @@ from rhorule.model import user_code
 from rhorule.model.fast.rules import Rules
 from rhorule.model.fast.views import Player, updating_player
 from rhorule.model.fast.world import World, case
+from rhorule.model.fingerprints import exact_fingerprint
 
 _classes: dict[str, type] = {}
 
@@ -45,7 +46,7 @@ class _Compiled(NamedTuple):
 def compiled_rule(rule: Rule, values: Mapping[str, Any]) -> tuple:
     """The rule as kernels take one: a tuple of its parameters, with `own_rule_switches`."""
     # numba freezes the globals that a function names, so new values there need a new compilation.
-    key = user_code.full_fingerprint(rule)
+    key = exact_fingerprint(rule)
     if key not in _classes:
         _classes.setdefault(key, _rule_class(rule, key))  # another thread may be here too
     return _classes[key](tuple(values.values()))

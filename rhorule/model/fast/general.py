@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from rhorule.agents.names import Derived, Lacking
 from rhorule.agents.player import Player
+from rhorule.errors import InputError
 from rhorule.model.attributes import MISSING, as_array, count_cooperating, numeric_attributes
 from rhorule.model.compiler import game_tables
 from rhorule.model.compiler.assembly import HEADER
@@ -21,7 +24,7 @@ from rhorule.model.compiler.library.schedule import ANSWER
 from rhorule.model.compiler.outside import Surroundings
 from rhorule.model.compiler.players import FIXED
 from rhorule.model.compiler.population import Population
-from rhorule.model.compiler.program import Entry, program_for
+from rhorule.model.compiler.program import Entry, Program, program_for
 from rhorule.model.compiler.translation import Request
 from rhorule.model.compiler.values import Kind, known
 from rhorule.model.fast import wiring
@@ -32,9 +35,7 @@ from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start, player_classes
 
-_GENERATION, _WATCHED, _RESUMED, _MARK = map(
-    HEADER.index, ("generation", "watched", "resumed", "mark")
-)
+_GENERATION, _WATCHED, _RESUMED = map(HEADER.index, ("generation", "watched", "resumed"))
 _PLAY = int(Entry.PLAY)
 _SECONDS_A_CALL = 0.2  # compiled code cannot be interrupted
 
@@ -45,6 +46,8 @@ class GeneralEngine:
     Without a model nobody can change the run or look at more than its numbers, so much is never
     written down.
     """
+
+    check: Any = None  # a `SelfCheck` that has yet to see the model's steps
 
     def __init__(
         self,
@@ -72,18 +75,27 @@ class GeneralEngine:
         self._board = on_a_board(parameters, start) if model is None else None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_context": None}
+        return vars(self) | {"_context": None, "check": None}
+
+    @property
+    def program(self) -> Program:
+        return (self._context or self._current()).program
+
+    @property
+    def follows_its_model(self) -> bool:
+        """Whether the run depends on what the user's Python does between generations."""
+        reads_it = self.program.model_names - self.parameters.own.keys()
+        return self.model is not None and (self.model._is_subclass() or bool(reads_it))
 
     def adopt(self, parameters: Parameters, new_rho: bool) -> None:
         """Take on new parameters, or raise and keep the old."""
+        if self.check:
+            self.check.adopt(parameters, new_rho)
+        if new_rho and self._is_worked_out("rho"):
+            raise InputError("rho is a property of the players, so it cannot change; use RhoModel")
         before, self.parameters = self.parameters, parameters
         try:
-            same = self._context and self._request() == self._context.program.request._replace(
-                survey=None
-            )
-            self._context = self._bind(
-                self._current().program.request if same else self._takeover()
-            )
+            self._context = self._current(rebind=True)
         except BaseException:
             self.parameters = before
             raise
@@ -96,12 +108,15 @@ class GeneralEngine:
 
     def reseed(self, seed: int) -> None:
         self.seed, self._context = seed, None
+        if self.check:
+            self.check.reseed(seed)
 
     def advance(self, generations: int, stops: bool = False) -> np.ndarray:
         """Return the counts by generation and strategy. With `stops`, fixation may end it."""
+        if self.check:
+            self.check.advance(generations)
         # Only between a model's steps can the user's program change what the players read.
         context = self._context if self._context and self.model is None else self._current()
-        heap = self.population.heap
         counts = np.empty((generations, len(self.parameters.strategies)), dtype=np.int64)
         began = time.perf_counter()
         # Generations played, the last with a switch, and whether the run has ended.
@@ -122,7 +137,7 @@ class GeneralEngine:
         def run(words: np.ndarray) -> int:
             done, n = int(account[0]), len(self._order)
             turns = orders(self.seed, first + done, generations - done, n) if n else NO_ORDERS
-            limits = (first, heap.crowded_at, stops and self.parameters.ends_at_fixation)
+            limits = (first, stops and self.parameters.ends_at_fixation)
             arguments = (context.program.function.address, words, *limits, *watched, turns, *arrays)
             return kernel(_drive, *arguments)(*arguments)
 
@@ -131,8 +146,6 @@ class GeneralEngine:
                 self._call(context, run)
             finally:
                 self.generation, self.last_switch = first + int(account[0]), int(account[1])
-            if context["mark"] > heap.crowded_at:
-                heap.collect([*self.population.columns.values(), context.constants])
         pace = (time.perf_counter() - began) / max(int(account[0]), 1)
         self.stride = max(1, min(int(_SECONDS_A_CALL / pace), 10**5))
         return counts[: account[0]]
@@ -150,7 +163,7 @@ class GeneralEngine:
         return int(unlike.sum(dtype=np.int64)) // 2
 
     def moves(self) -> np.ndarray:
-        return self.population.bytes["move"].copy()
+        return self.population.bytes["_switch_cause"].copy()
 
     def frozen(self) -> bool:
         return self.parameters.ends_at_fixation and not np.ptp(self.population.bytes["strategy"])
@@ -175,7 +188,9 @@ class GeneralEngine:
             self._fill_in([name])
             if self._is_worked_out(name):
                 return self.objects(name)
-            if name in population.columns and population.columns[name][0].max() >= Kind.PLAYER:
+            tags = population.columns[name][0] if name in population.columns else np.zeros(1)
+            may_be_numbers = any(isinstance(thing, Real) for thing in population.objects)
+            if tags.max() >= Kind.PLAYER and not (tags.max() == Kind.OBJECT and may_be_numbers):
                 return []
             numbers = population.numbers(name)
             return self.objects(name) if numbers is None else numbers
@@ -187,22 +202,31 @@ class GeneralEngine:
         population = self.population
         self._fill_in(self._unwritten())
         if self._is_worked_out(name):
+            self._refresh()
             context = self._bind(self._takeover()._replace(asked=name))
             try:
                 self._call(context, Entry.ANSWER)
                 return context.read(*population.column(ANSWER))
             finally:
                 del population.columns[ANSWER]
-        if name in population.bytes:
-            return self.values(name).tolist()
-        values = [MISSING] * population.n
-        if name in population.columns:
-            values = population.heap.read(
-                *population.columns[name], population.objects, population.network
-            )
+        values = self.stored(name)
         of_class = [getattr(kind, name, MISSING) for kind in self.classes]
+        of_class = [MISSING if isinstance(x, Lacking) else x for x in of_class]
         pairs = zip(values, self._class_numbers().tolist(), strict=True)
         return [of_class[number] if value is MISSING else value for value, number in pairs]
+
+    def stored(self, name: str) -> list[Any]:
+        """What each player itself holds under this name, or `MISSING`."""
+        population = self.population
+        self._fill_in([name])
+        self._refresh()
+        if name in population.bytes:
+            return population.bytes[name].astype(bool if name == "zealot" else int).tolist()
+        if name not in population.columns:
+            return [MISSING] * population.n
+        return population.heap.read(
+            *population.columns[name], population.objects, population.network
+        )
 
     def finish(self) -> None:
         """Free all that only further play would need."""
@@ -213,11 +237,16 @@ class GeneralEngine:
             if not any(map(self._is_worked_out, columns)):  # which might read the private ones
                 self.population.columns = {x: columns[x] for x in columns if x[0] != "_"}
 
+    def _refresh(self) -> None:
+        """Let the players' shared containers be as Python has them now."""
+        if self.model is not None and self.population.shared.refresh():
+            self._context = None
+
     def _unwritten(self) -> dict[str, Any]:
         """The attributes that all players take from one parameter, with its value."""
         if self.model is not None or self._context is None:
             return {}
-        program, surroundings = self._context.program, self._surroundings()
+        program, surroundings = self._context.program, self.surroundings()
         return {name: program.inputs[x](surroundings) for name, x in program.sources.items()}
 
     def _fill_in(self, names: Iterable[str]) -> None:
@@ -227,7 +256,7 @@ class GeneralEngine:
 
     def _is_worked_out(self, name: str) -> bool:
         return name in FIXED or any(
-            isinstance(getattr(kind, name, None), property) for kind in self.classes
+            isinstance(getattr(kind, name, None), property | Derived) for kind in self.classes
         )
 
     def _request(self) -> Request:
@@ -238,29 +267,47 @@ class GeneralEngine:
     def _takeover(self) -> Request:
         return self._request()._replace(survey=self.population.survey(len(self.classes)))
 
-    def _current(self) -> Context:
-        """The context of a program that is true to the user's code and constants just now."""
-        if not (self._context and self._context.program.is_current(self._surroundings())):
-            self._context = self._bind(self._takeover())
-        return self._context
+    def _current(self, rebind: bool = False) -> Context:
+        """The context of a program that is true to the user's code and data just now."""
+        context, surroundings = self._context, self.surroundings()
+        self._context = None  # a refusal must not leave a program that the data have outgrown
+        if self.population.shared.refresh() or not (
+            context
+            and context.program.request._replace(survey=None) == self._request()
+            and context.program.is_current(surroundings)
+        ):
+            context = self._bind(self._takeover())
+        elif rebind:
+            context = self._bound_to(context.program)
+        else:
+            context.share(surroundings)
+        self._context = context
+        return context
 
-    def _surroundings(self) -> Surroundings:
+    def surroundings(self) -> Surroundings:
         return Surroundings(self.parameters, self.seed, self._game(), self.model)
 
     def _bind(self, request: Request) -> Context:
-        program = program_for(request, self._surroundings())
-        if request.asked is None:
-            self.population.objects = program.objects
-            n = self.parameters.n * (request.update == "async")
+        return self._bound_to(program_for(request, self.surroundings()))
+
+    def _bound_to(self, program: Program) -> Context:
+        population = self.population
+        for thing in program.objects:
+            population.objects.number(thing)
+        population.notes |= program.notes
+        if program.request.asked is None:
+            n = self.parameters.n * (program.request.update == "async")
             self._order = np.empty(n, dtype=np.int32)
-        return Context(program, self.population, self._supply)
+        context = Context(program, population, self._supply)
+        context.share(self.surroundings())
+        return context
 
     def _call(self, context: Context, entry: Any) -> None:
         context["generation"], context["watched"] = self.generation, self._watched
         context["cooperators"] = int(np.count_nonzero(self.population.bytes["strategy"] == 1))
         function = context.program.function.ctypes
         context.call(
-            self._surroundings(),
+            self.surroundings(),
             entry if callable(entry) else lambda words: function(words.ctypes.data, entry),
         )
 
@@ -336,7 +383,6 @@ def _drive(
     address: int,
     words: Any,
     first: int,
-    crowded_at: int,
     stops: bool,
     at_the_end: int,
     otherwise: int,
@@ -347,7 +393,7 @@ def _drive(
     counts: Any,
     account: Any,
 ) -> int:
-    """Play until `counts` or the heap is full, `turns` run out, a fault strikes or all ends."""
+    """Play until `counts` is full, `turns` run out, a fault strikes or all ends."""
     words[_RESUMED] = 1
     is_fixed = _count(strategies, counts[account[0]])
     for row in range(len(turns) or len(counts) - account[0]):
@@ -368,6 +414,6 @@ def _drive(
         if switched:
             account[1] = generation
         account[2] = may_end and not switched
-        if account[2] or words[_MARK] > crowded_at:
+        if account[2]:
             break
     return 0

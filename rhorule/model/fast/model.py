@@ -8,13 +8,14 @@ from typing import Any, NoReturn
 import mesa
 import numpy as np
 
+from rhorule.agents.names import Derived
 from rhorule.errors import InputError
 from rhorule.model.attributes import standard_values
 from rhorule.model.base import BaseModel
 from rhorule.model.fast.choice import engine_for
 from rhorule.model.fast.engine import Arena, Engine
 from rhorule.model.inspection import Situation
-from rhorule.model.names import Derived, NotAvailable
+from rhorule.model.names import NotAvailable
 from rhorule.model.parameters import Parameters
 from rhorule.model.subclasses import makes_agents
 

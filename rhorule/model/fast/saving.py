@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rhorule.model.checkpoints import CannotSave, State
-from rhorule.model.fingerprints import full_fingerprint
+from rhorule.model.compiler.translation import look
+from rhorule.model.compiler.values import Kind
+from rhorule.model.fingerprints import exact_fingerprint
 from rhorule.model.parameters import Parameters
 
 if TYPE_CHECKING:
@@ -17,15 +19,17 @@ class CompiledKeeper:
 
     def __init__(self, engine: GeneralEngine) -> None:
         self.engine, self._objects = engine, list(engine.population.objects)
+        self._shared = engine.program.shared
 
     def state(self) -> State:
         engine, population = self.engine, self.engine.population
-        now = population.objects
-        if len(now) != len(self._objects) or any(
-            a is not b and not (type(a) is str and a == b)
-            for a, b in zip(now, self._objects, strict=True)
-        ):
+        atoms = [atom for _, atom in population.survey(len(engine.classes)).entries]
+        if any(x.kind == Kind.OBJECT and x.detail >= len(self._objects) for x in atoms):
             raise CannotSave("the texts and objects that its players use have changed in mid-run")
+        population.collect()  # which leaves only the shared containers that players hold
+        places = population.shared.places_within(self._containers())
+        if engine.model is not None and set(population.shared.places().tolist()) - set(places):
+            raise CannotSave("its players hold a container that the model has since replaced")
         return {
             "generation": engine.generation,
             "last_switch": engine.last_switch,
@@ -34,11 +38,15 @@ class CompiledKeeper:
             "streams": population.streams,
             "visits": population.visits,
             "heap": population.heap.words,
-            "objects": full_fingerprint(self._objects),
+            "shared": places,
+            "objects": exact_fingerprint(self._objects),
         }
 
+    def _containers(self) -> list[Any]:
+        return [look(getter, self.engine.surroundings()) for getter in self._shared]
+
     def fits(self, state: State) -> bool:
-        return state["objects"] == full_fingerprint(self._objects)
+        return state["objects"] == exact_fingerprint(self._objects)
 
     def restore(self, state: State, parameters: Parameters) -> None:
         """Arrays are filled in place, since the program holds their addresses."""
@@ -57,8 +65,6 @@ class CompiledKeeper:
         if state["visits"] is not None:
             population.slots()[:] = state["visits"]
         population.heap.replace(state["heap"])
-        if context := engine._context:  # its constants went with the old heap
-            program = context.program
-            context.constants[1][:] = [
-                population.heap.add(x, program.objects) for x in program.constants
-            ]
+        population.shared.resume(self._containers(), state["shared"])
+        if engine.model is not None:  # whose restored containers may hold other kinds
+            engine._context = None

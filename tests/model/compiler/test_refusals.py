@@ -50,6 +50,13 @@ SMALL = {"n": 9, "generations": 50, "rng": 1}
         ("print(self.payoff)", "no compiled form of print"),
         ("x = self.payoff is self.rho", "use =="),
         ("x = (self.payoff - 99) ** 0.5", "complex"),
+        ("twin = copy.copy(self)", "cannot be copied"),
+        ("x = sorted([math.nan, self.payoff, 1])", "NaN"),
+        ("x = np.zeros([2, 2])", "zeros"),
+        ("x = np.eye(2)", "no compiled form"),
+        ("x = np.ones((2, 2)); x[[0, 1], [0, 1]] = 0", "at most one list"),
+        ("self.text = getattr(self, 'text', '') + 'CD'[self.strategy]", "text grows"),
+        ("self.idol = (2, 2); x = np.zeros(self.idol)", "write the shape out"),
     ],
 )
 def test_a_refusal_names_the_line_and_the_way_out(line, way_out, load):
@@ -79,6 +86,9 @@ def test_code_without_source_is_refused():
 
 
 FAILING = """
+class Broke(Exception):
+    def __init__(self, amount):
+        super().__init__(f"short of {amount:.2f}")
 class Mine(Player):
     def __init__(self, model, case=0):
         super().__init__(model)
@@ -96,6 +106,8 @@ class Mine(Player):
         if case == 8: x = self.neighbors[zero / 1]
         if case == 9: raise RuntimeError(f"player {self.index} earns {self.payoff:.1f}")
         if case == 10: return x
+        if case == 12: raise Broke(self.payoff)
+        if case == 13: x = deque([1], 3); [x.append(y) for y in x]
         assert case != 11, "not so"
         return 2
 """
@@ -103,7 +115,7 @@ class Mine(Player):
 
 def test_errors_have_the_agents_type_and_line(load):
     kind = load(FAILING)["Mine"]
-    for case in range(13):
+    for case in range(15):
         found = []
         for engine in ("agents", "fast"):
             with pytest.raises(Exception) as caught:
@@ -111,6 +123,6 @@ def test_errors_have_the_agents_type_and_line(load):
             frames = traceback.extract_tb(caught.value.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename.startswith("<cell")]
             found.append(
-                (type(caught.value), lines[-1:], str(caught.value) * (case in (9, 11, 12)))
+                (type(caught.value), lines[-1:], str(caught.value) * (case in (9, 11, 12, 13, 14)))
             )
         assert found[0] == found[1], case

@@ -9,7 +9,7 @@ import pytest
 
 from rhorule import FastRhoModel, InputError, Parameters, Player, RhoModel, rule, simulate, sweep
 from rhorule.analysis.validation import first_mismatch
-from rhorule.model.compiler import program, storage
+from rhorule.model.compiler import machine_code, players, program, storage, translation
 
 SMALL = {"n": 36, "degree": 4, "S": 0.3, "T": 1.4, "rng": 2}
 ENGINES = ("agents", "fast")
@@ -45,8 +45,6 @@ class Tutor(Player):
 
 class Pooler(Player):
     """Public goods in overlapping groups."""
-
-    rho = 0.9  # a class attribute, which the model's parameter shadows
 
     def __init__(self, model, factor=4.5):
         super().__init__(model)
@@ -220,3 +218,16 @@ def test_players_read_their_models_own_attributes():
         return model.datacollector.get_model_vars_dataframe()
 
     assert seasons(RhoModel).equals(seasons(FastRhoModel))
+
+
+def test_many_classes_share_one_copy_of_play(monkeypatch):
+    monkeypatch.setattr(players, "_MOST_COPIES_OF_PLAY", 0)
+    monkeypatch.setattr(machine_code, "MOST_LINES_OPTIMIZED", 0)
+    kinds = {type("Pooling", (Pooler,), {}): 0.5, Missionary: 0.5}
+    same_runs(player=kinds, update="async", generations=5)
+
+
+def test_code_that_is_too_large_is_refused_with_a_line(monkeypatch):
+    monkeypatch.setattr(translation, "MOST_WORK", 3000)
+    with pytest.raises(InputError, match=r"line \d+.*too large"):
+        simulate(player=type("Large", (Pooler,), {}), **SMALL)

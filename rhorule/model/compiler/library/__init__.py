@@ -8,11 +8,13 @@ from rhorule.model.compiler.library import (
     arrays,
     containers,
     games,
+    indexing,
     iteration,
     numbers,
     objects,
     schedule,
     standard,
+    tables,
     ufuncs,
 )
 
@@ -20,10 +22,12 @@ __all__ = [
     "arrays",
     "containers",
     "games",
+    "indexing",
     "iteration",
     "numbers",
     "objects",
     "schedule",
     "standard",
+    "tables",
     "ufuncs",
 ]

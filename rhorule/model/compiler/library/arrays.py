@@ -1,51 +1,56 @@
-"""Making, indexing and combining numpy arrays of floats, integers and booleans.
+"""Making and combining numpy arrays of floats, integers and booleans.
 
 An array of more than one dimension is an array of its rows, so that a row is a view, as in numpy.
 """
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler import flow, heap, outside, sequences
+from rhorule.model.compiler import flow, heap, sequences
 from rhorule.model.compiler.faults import Refusal
-from rhorule.model.compiler.library.containers import push, span, writable
+from rhorule.model.compiler.library.containers import push
 from rhorule.model.compiler.library.objects import each_kind, insist, refuse
 from rhorule.model.compiler.registry import member, primitive, replaces, routine
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import (
     CONTAINERS,
+    ELEMENTS,
     NUMBER_TYPES,
     NUMBERS,
+    NUMPY,
     Atom,
     Kind,
-    Origin,
     Range,
-    Slice,
     Value,
     array_detail,
+    as_number,
+    is_int_enum,
     known,
     of_kind,
+    static,
 )
 
-BOOLS, INTEGERS, FLOATS = _DTYPES = tuple(outside.ELEMENTS)
+BOOLS, INTEGERS, FLOATS = _DTYPES = tuple(ELEMENTS)
 _DTYPE_OF = {kind: np.dtype(python) for kind, python in NUMBER_TYPES.items()}
+NO_ROWS = "an array without rows has lost its other lengths; test for that first"
 _NOT_NUMBERS = "an array can only be made of numbers, nested evenly; use a list"
 
 
 @primitive
-def _new(c: Translation, dtype: Value, dimensions: Value, room: Value) -> Value:
-    detail = array_detail(outside.ELEMENTS[dtype.constant], dimensions.constant)
+def new_array(c: Translation, dtype: Value, dimensions: Value, room: Value) -> Value:
+    detail = array_detail(ELEMENTS[dtype.constant], dimensions.constant)
     return heap.new(c, Atom(Kind.ARRAY, detail), sequences.whole(c, room).bits, detail)
 
 
 @primitive
 def _as_dtype(c: Translation, given: Value) -> Value:
-    if not (given.is_constant and np.dtype(given.constant) in _DTYPES):
+    if not (given.is_constant and any(dtype == given.constant for dtype in _DTYPES)):
         raise Refusal("this dtype is not supported; use float, int or bool")
     return known(_DTYPES[_DTYPES.index(np.dtype(given.constant))])
 
@@ -59,8 +64,7 @@ def narrowest(c: Translation, data: Value) -> Value:
     )
 
 
-@replaces(np.ndim)
-@member("ndim", Kind.ARRAY, *NUMBERS, is_property=True)
+@member("ndim", Kind.ARRAY, *NUMPY, is_property=True)
 @primitive
 def depth(c: Translation, data: Value) -> Value:
     depths = {level for _, level in _leaves(c, data)} or {1}
@@ -69,8 +73,14 @@ def depth(c: Translation, data: Value) -> Value:
     return known(depths.pop())
 
 
+@replaces(np.ndim, takes="numeric")
+def _ndim(data: Any) -> Any:
+    return each_kind(numeric(data), depth)
+
+
 def _leaves(c: Translation, data: Value, level: int = 0) -> Iterator[tuple[Kind, int]]:
     """The kinds of number within the data, each with how deep it lies."""
+    data = as_number(sequences.plain(c, data))
     if isinstance(data.static, Range):
         yield Kind.INT, level + 1
     for part in data.parts or ():
@@ -78,6 +88,8 @@ def _leaves(c: Translation, data: Value, level: int = 0) -> Iterator[tuple[Kind,
     for atom in () if sequences.is_sequence(data) and data.static is not None else data.atoms:
         if atom.kind in NUMBERS:
             yield atom.kind, level
+        elif atom.kind == Kind.OBJECT and is_int_enum(c.facts.objects[atom.detail]):
+            yield Kind.INT, level
         elif atom.kind in CONTAINERS and level < 8:
             for inner in heap.contents(c, atom):
                 yield from _leaves(c, data.among([inner]), level + 1)
@@ -97,21 +109,34 @@ def _result_dtype(c: Translation, function: Value, *dtypes: Value) -> Value:
 
 @primitive
 def _retagged(c: Translation, number: Value, dtype: Value) -> Value:
-    return of_kind(outside.ELEMENTS[dtype.constant], number.bits)
+    return of_kind(ELEMENTS[dtype.constant], number.bits)
 
 
 @primitive
-def _as_view(c: Translation, array: Value) -> Value:
-    return array.among(atom._replace(origin=Origin.VIEW) for atom in array.atoms)
+def _may_be_empty(c: Translation, data: Value) -> Value:
+    """Whether this may be a list or the like without a number, which numpy takes for floats."""
+    if data.parts:
+        return _may_be_empty.emit(c, data.parts[0])
+    if data.static is not None:
+        return known(sequences.is_sequence(data) and not _is_filled_range(data))
+    return known(any(_lacks_numbers(c, atom, 0) for atom in data.atoms))
+
+
+def _is_filled_range(data: Value) -> bool:
+    length = data.static.length.bits if isinstance(data.static, Range) else 0
+    return type(length) is int and length > 0
+
+
+def _lacks_numbers(c: Translation, atom: Atom, level: int) -> bool:
+    if atom.kind not in CONTAINERS - {Kind.ARRAY} or level > 8:
+        return False
+    if ("begins with items", atom.detail) not in c.facts or ("shrinks", atom.detail) in c.facts:
+        return True
+    return any(_lacks_numbers(c, inner, level + 1) for inner in heap.contents(c, atom))
 
 
 @primitive
-def _is_slice(c: Translation, index: Value) -> Value:
-    return known(isinstance(index.static, Slice))
-
-
-@primitive
-def _replace(c: Translation, array: Value, index: Value, number: Value) -> None:
+def store_number(c: Translation, array: Value, index: Value, number: Value) -> None:
     flow.split(c, array, lambda one: heap.put(c, one, sequences.position_in(c, one, index), number))
 
 
@@ -121,17 +146,17 @@ def cast(number: Any, dtype: Any) -> Any:
     return _retagged(int(number) if dtype is INTEGERS else bool(number), dtype)
 
 
-@replaces(np.float64)
+@replaces(np.float64, takes="number")
 def _float64(number: Any) -> Any:
     return cast(number, FLOATS)
 
 
-@replaces(np.int64)
+@replaces(np.int64, takes="number")
 def _int64(number: Any) -> Any:
-    return cast(number, INTEGERS)
+    return cast(castable(number, INTEGERS), INTEGERS)
 
 
-@replaces(np.bool_)
+@replaces(np.bool_, takes="number")
 def _bool(number: Any) -> Any:
     return cast(number, BOOLS)
 
@@ -150,37 +175,66 @@ def built(function: Any, data: Any, dtype: Any) -> Any:
     """An array of `function` of each number in the data."""
     if depth(data) == 0:
         return cast(function(data), dtype)
-    result = _new(dtype, depth(data), len(data))
+    result = new_array(dtype, depth(data), len(data))
     for item in data:
-        if depth(data) > 1 and len(item) != len(data[0]):
+        if depth(data) > 1 and not _is_like(item, data[0]):
             raise ValueError("setting an array element with a sequence: the shape is inhomogeneous")
         push(result, built(function, item, dtype))
     return result
 
 
-@replaces(np.array)
-@member("astype", Kind.ARRAY)
+def _is_like(a: Any, b: Any) -> bool:
+    return len(a) == len(b) and (depth(a) == 1 or not len(a) or _is_like(a[0], b[0]))
+
+
+def _dtype_of(data: Any, dtype: Any) -> Any:
+    """What numpy makes of the data and of numbers of this dtype, or of None for no numbers."""
+    if isinstance(data, np.ndarray) or depth(data) == 0:
+        return each_kind(data, lambda one: promoted(narrowest(one), dtype))
+    for item in data:
+        dtype = each_kind(item, lambda one: _dtype_of(one, dtype))  # noqa: B023
+    return FLOATS if _may_be_empty(data) and not len(data) else dtype
+
+
+def promoted(a: Any, b: Any) -> Any:
+    return FLOATS if a is FLOATS or b is FLOATS else BOOLS if a is b is BOOLS else INTEGERS
+
+
+@replaces(np.array, takes="numeric dtype:dtype|none")
 def array(data: Any, dtype: Any = None) -> Any:
+    return each_kind(data, lambda one: _array(one, dtype))
+
+
+def _array(data: Any, dtype: Any) -> Any:
     if depth(data) == 0:
         refuse("an array needs at least one dimension; use the number itself")
+    if depth(data) > 1 and _may_be_empty(data):
+        insist(len(data), "an empty list makes an array without rows; test for that first")
     if dtype is not None:
-        return built(lambda x: x, data, _as_dtype(dtype))
-    dtype = narrowest(data)
-    for number in flat(data):
-        if isinstance(number, float):
-            dtype = FLOATS
-        elif dtype is BOOLS and not isinstance(number, (bool, np.bool_)):
-            dtype = INTEGERS
+        return built(lambda x: castable(x, _as_dtype(dtype)), data, _as_dtype(dtype))
+    dtype = _dtype_of(data, narrowest(data))
     return each_kind(dtype, lambda one: built(lambda x: x, data, one))
 
 
-@replaces(np.copy)
+def castable(number: Any, dtype: Any) -> Any:
+    """Python has an error for a NaN as a whole number, but numpy's arrays give any number."""
+    if dtype is INTEGERS and isinstance(number, float):
+        insist(math.isfinite(number), "a NaN or an infinity is no whole number; replace it first")
+    return number
+
+
+@member("astype", Kind.ARRAY, takes="dtype:dtype")
+def _astype(data: Any, dtype: Any) -> Any:
+    return array(data, dtype)
+
+
+@replaces(np.copy, takes="numeric")
 @member("copy", Kind.ARRAY)
 def _copy(data: Any) -> Any:
     return array(data)
 
 
-@replaces(np.asarray)
+@replaces(np.asarray, takes="numeric")
 def _asarray(data: Any) -> Any:
     return each_kind(data, lambda one: one if isinstance(one, np.ndarray) else array(one))
 
@@ -190,50 +244,67 @@ def numeric(data: Any) -> Any:
     return data if depth(data) == 0 else _asarray(data)
 
 
-@replaces(np.full)
+@replaces(np.full, takes="shape:whole|tuple fill_value:number dtype:dtype|none")
 def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
     if dtype is None:
         return each_kind(fill_value, lambda one: _full(shape, one, narrowest(one)))
-    shape = shape if isinstance(shape, tuple) else (shape,)
-    if shape[0] < 0:
-        raise ValueError("negative dimensions are not allowed")
-    dtype = _as_dtype(dtype)
-    result = _new(dtype, len(shape), shape[0])
+    return each_kind(shape, lambda one: _filled(_as_shape(one), fill_value, _as_dtype(dtype)))
+
+
+@primitive
+def _as_shape(c: Translation, shape: Value) -> Value:
+    shape = sequences.plain(c, shape)
+    if shape.kind == Kind.TUPLE or shape.parts == ():
+        raise Refusal("the number of dimensions must be known; write the shape out, as (a, b)")
+    return shape if shape.parts else static((shape,))
+
+
+def _filled(shape: Any, number: Any, dtype: Any) -> Any:
+    for length in shape:
+        if isinstance(length, bool):
+            raise TypeError("an integer is required")
+        if operator.index(length) < 0:
+            raise ValueError("negative dimensions are not allowed")
+    number = cast(castable(number, dtype), dtype)
+    result = new_array(dtype, len(shape), shape[0])
     for _ in range(shape[0]):
-        push(result, _full(shape[1:], fill_value, dtype) if shape[1:] else cast(fill_value, dtype))
+        push(result, _filled(shape[1:], number, dtype) if shape[1:] else number)
     return result
 
 
-@replaces(np.zeros)
+@replaces(np.zeros, takes="shape:whole|tuple dtype:dtype")
 def _zeros(shape: Any, dtype: Any = float) -> Any:
     return _full(shape, 0, dtype)
 
 
-@replaces(np.ones)
+@replaces(np.ones, takes="shape:whole|tuple dtype:dtype")
 def _ones(shape: Any, dtype: Any = float) -> Any:
     return _full(shape, 1, dtype)
 
 
-@replaces(np.zeros_like)
+@replaces(np.zeros_like, takes="numeric")
 def _zeros_like(data: Any) -> Any:
     return each_kind(np.asarray(data), lambda one: built(lambda x: 0, one, one.dtype))
 
 
-@replaces(np.ones_like)
+@replaces(np.ones_like, takes="numeric")
 def _ones_like(data: Any) -> Any:
     return each_kind(np.asarray(data), lambda one: built(lambda x: 1, one, one.dtype))
 
 
-@replaces(np.arange)
+@replaces(np.arange, takes="whole whole whole")
 def _arange(*bounds: Any) -> Any:
-    for bound in bounds:
-        insist(not isinstance(bound, float), "np.arange takes whole numbers here; scale the result")
-    return array(range(*bounds))
+    if len(bounds) == 3 and not bounds[2]:
+        raise ZeroDivisionError("division by zero")
+    return array(range(*bounds), int)
 
 
 @member("shape", Kind.ARRAY, is_property=True)
-def _shape(data: Any) -> Any:
-    return (len(data), *_shape(data[0])) if data.ndim > 1 else (len(data),)
+def shape_of(data: Any) -> Any:
+    if data.ndim == 1:
+        return (len(data),)
+    insist(len(data), NO_ROWS)
+    return (len(data), *shape_of(data[0]))
 
 
 @member("size", Kind.ARRAY, is_property=True)
@@ -243,7 +314,10 @@ def _size(data: Any) -> int:
 
 @member("flatten", Kind.ARRAY)
 def flattened(data: Any) -> Any:
-    return array(list(flat(data)), data.dtype)
+    result = new_array(data.dtype, 1, len(data))
+    for number in flat(data):
+        push(result, number)
+    return result
 
 
 @member("tolist", Kind.ARRAY, Kind.NP_BOOL, Kind.NP_INT, Kind.NP_FLOAT)
@@ -261,8 +335,14 @@ def _item(number: Any) -> Any:
 @routine
 def only_item(data: Any) -> Any:
     if data.size != 1:
+        insist(data.size, "the truth of an empty array depends on numpy's version; use .size")
         raise ValueError("The truth value of an array with more than one element is ambiguous")
     return next(flat(data))
+
+
+@routine
+def array_contains(data: Any, wanted: Any) -> bool:
+    return any(flat(data == wanted))
 
 
 @routine
@@ -274,7 +354,7 @@ def mapped(function: Any, data: Any) -> Any:
 def elementwise(function: Any, a: Any, b: Any) -> Any:
     if function is operator.pow:  # numpy has a power of its own for arrays
         insist(depth(b) == 0 and b == 2, "an array can only be squared; raise its items in a loop")
-        return a * a if isinstance(b, int) else (a * 1.0) * (a * 1.0)
+        return np.square(a * 1.0 if isinstance(b, float) else a)
     return each_kind(
         numeric(a),
         lambda x: each_kind(
@@ -288,12 +368,14 @@ def combined(function: Any, a: Any, b: Any, dtype: Any) -> Any:
     dimensions = max(depth(a), depth(b))
     if dimensions == 0:
         return cast(function(a, b), dtype)
+    if depth(a) and depth(b):
+        insist((depth(a) == 1 or len(a)) and (depth(b) == 1 or len(b)), NO_ROWS)
     # The one with fewer dimensions is repeated, and so is one of length 1.
     a, b = (a if depth(a) == dimensions else (a,)), (b if depth(b) == dimensions else (b,))
     if len(a) != len(b) and len(a) != 1 and len(b) != 1:
         raise ValueError("operands could not be broadcast together")
     length = len(b) if len(a) == 1 else len(a)
-    result = _new(dtype, dimensions, length)
+    result = new_array(dtype, dimensions, length)
     for k in range(length):
         push(
             result,
@@ -307,80 +389,12 @@ def overwritten(target: Any, result: Any) -> Any:
     """The end of an operation in place."""
     if result.dtype is not target.dtype and (result.dtype is FLOATS or target.dtype is BOOLS):
         raise TypeError("Cannot cast ufunc output to the dtype of the array")
+    if result.ndim > target.ndim or result.size != target.size:
+        raise ValueError("non-broadcastable output operand doesn't match the broadcast shape")
     _fill(target, result)
     return target
 
 
-@member("fill", Kind.ARRAY)
+@member("fill", Kind.ARRAY, takes="number")
 def _fill(target: Any, values: Any) -> None:
     target[:] = values
-
-
-@routine
-def select_from_array(data: Any, index: Any) -> Any:
-    if _is_slice(index):
-        return _as_view(array([data[k] for k in span(index, len(data))], data.dtype))
-    if isinstance(index, tuple):
-        if len(index) == 1:
-            return data[index[0]]
-        if _is_slice(index[0]):
-            rows = span(index[0], len(data))
-            return _as_view(array([_kept(data[k][index[1:]]) for k in rows], data.dtype))
-        return data[_position(index[0])][index[1:]]
-    if isinstance(index, (list, np.ndarray)):
-        return array([data[k] for k in _positions(data, index)], data.dtype)
-    return data[_position(index)]
-
-
-def _kept(part: Any) -> Any:
-    return part.copy() if part.ndim else part
-
-
-def _position(index: Any) -> Any:
-    insist(
-        not isinstance(index, (bool, np.bool_)),
-        "numpy takes a boolean index for a mask; convert it with int()",
-    )
-    if not isinstance(index, (int, np.int64)):
-        raise IndexError("only integers, slices and integer or boolean arrays are valid indices")
-    return int(index)
-
-
-def _positions(data: Any, index: Any) -> Any:
-    if _is_slice(index):
-        return list(span(index, len(data)))
-    if depth(index) != 1:
-        refuse("an array can be indexed by a list of one dimension only; use a loop")
-    if narrowest(index) is not BOOLS:
-        return [_position(k) for k in index]
-    insist(np.asarray(index).dtype is BOOLS, "an index mixes booleans and numbers; use one kind")
-    if len(index) != len(data):
-        raise IndexError("boolean index did not match indexed array")
-    return [k for k in range(len(data)) if index[k]]
-
-
-@routine
-def assign_in_array(target: Any, index: Any, value: Any) -> None:
-    writable(target)
-    several = not _is_slice(index) and isinstance(index, tuple)
-    first, rest = (index[0], index[1:]) if several else (index, ())
-    if not (_is_slice(first) or isinstance(first, (list, np.ndarray))):
-        _assign(target, _position(first), rest, value)
-        return
-    positions = _positions(target, first)
-    left = target.ndim - 1 - sum(not _is_slice(part) for part in rest)
-    values = value if depth(value) == 0 else array(value)  # a copy, in case they overlap
-    values = values if depth(values) > left else (values,)
-    if len(values) != 1 and len(values) != len(positions):
-        raise ValueError("could not broadcast input array into the shape of its target")
-    for k, position in enumerate(positions):
-        _assign(target, position, rest, values[0 if len(values) == 1 else k])
-
-
-def _assign(target: Any, position: int, rest: Any, value: Any) -> None:
-    if rest:
-        target[position][rest] = value
-    elif target.ndim > 1:
-        _fill(target[position], value)
-    else:
-        _replace(target, position, cast(value, target.dtype))

@@ -5,27 +5,28 @@ from __future__ import annotations
 import itertools
 import math
 import sys
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
 from rhorule.model.compiler import arithmetic, operators, sequences
-from rhorule.model.compiler.library.containers import insert_at
-from rhorule.model.compiler.library.objects import is_exactly, refuse, unset
+from rhorule.model.compiler.library.containers import insert_at, is_generator, matches
+from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse, unset
 from rhorule.model.compiler.registry import primitive, replaces, routine
 from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import Lazy, Range, Value, integer, known, static
+from rhorule.model.compiler.values import Range, Value, integer, known, static
 
 _COMPENSATES, _COMPENSATES_INTEGERS = sys.version_info >= (3, 12), sys.version_info >= (3, 14)
 _NO_DEFAULT = "no default was given"
 
 
-@replaces(len)
+@replaces(len, takes="sized")
 @primitive
 def _len(c: Translation, items: Value) -> Value:
     return sequences.length(c, items)
 
 
-@replaces(range)
+@replaces(range, takes="whole whole whole")
 @primitive
 def _range(
     c: Translation, first: Value, stop: Value | None = None, step: Value | None = None
@@ -43,19 +44,27 @@ def _range(
 
 
 @primitive
-def _is_generator(c: Translation, items: Value) -> Value:
-    return known(isinstance(items.static, Lazy))
+def _in_order(c: Translation, items: Value) -> Value:
+    return sequences.in_order(c, items)
 
 
-@replaces(iter)
+@primitive
+def _changes(c: Translation, items: Value) -> Value:
+    return sequences.changes(c, items)
+
+
+@primitive
+def _check_unchanged(c: Translation, items: Value, before: Value) -> None:
+    sequences.check_unchanged(c, items, before)
+
+
+@replaces(iter, takes="iterable")
 def _iter(items: Any) -> Iterator[Any]:
     yield from items
 
 
-@replaces(next)
+@replaces(next, takes="iterator any")
 def _next(items: Any, default: Any = _NO_DEFAULT) -> Any:
-    if not _is_generator(items):
-        raise TypeError("the argument of next() is not an iterator")
     for item in items:
         return item
     if default is _NO_DEFAULT:
@@ -63,7 +72,7 @@ def _next(items: Any, default: Any = _NO_DEFAULT) -> Any:
     return default
 
 
-@replaces(enumerate)
+@replaces(enumerate, takes="iterable:iterable start:whole")
 def _enumerate(iterable: Any, start: Any = 0) -> Iterator[Any]:
     number = int(start)
     for item in iterable:
@@ -71,15 +80,18 @@ def _enumerate(iterable: Any, start: Any = 0) -> Iterator[Any]:
         number += 1
 
 
-@replaces(zip)
-def _zip(first: Any, *others: Any, strict: Any = False) -> Iterator[Any]:
-    for other in others:
-        if _is_generator(other):
+@replaces(zip, takes="*iterable strict:any")
+def _zip(first: Any, *rest: Any, strict: Any = False) -> Iterator[Any]:
+    others: Any = ()
+    for other in rest:
+        if is_generator(other):
             refuse("only the first argument of zip can be a generator; make the others lists")
+        others += ((_in_order(other), _changes(other)),)
     position = 0
     for item in first:
         row = (item,)
-        for other in others:
+        for other, before in others:
+            _check_unchanged(other, before)
             if position >= len(other):
                 if strict:
                     raise ValueError("the arguments of zip() differ in length")
@@ -87,37 +99,44 @@ def _zip(first: Any, *others: Any, strict: Any = False) -> Iterator[Any]:
             row += (other[position],)  # type: ignore[assignment]
         yield row
         position += 1
-    for other in others:
+    for other, _ in others:
         if strict and len(other) > position:
             raise ValueError("the arguments of zip() differ in length")
 
 
-@replaces(map)
+@replaces(map, takes="function *iterable")
 def _map(function: Any, *items: Any) -> Iterator[Any]:
     for row in zip(*items, strict=False):
         yield function(*row)
 
 
-@replaces(filter)
+@replaces(filter, takes="function|none iterable")
 def _filter(function: Any, items: Any) -> Iterator[Any]:
     for item in items:
         if item if function is None else function(item):
             yield item
 
 
-@replaces(reversed)
+@replaces(reversed, takes="reversible")
 def _reversed(items: Any) -> Iterator[Any]:
-    for position in range(len(items) - 1, -1, -1):
+    return _backwards(_in_order(items), len(items), _changes(items))
+
+
+def _backwards(items: Any, length: int, before: int) -> Iterator[Any]:
+    for position in range(length - 1, -1, -1):
+        _check_unchanged(items, before)
+        if position >= len(items):
+            return
         yield items[position]
 
 
-@replaces(itertools.chain)
+@replaces(itertools.chain, takes="*iterable")
 def _chain(*parts: Any) -> Iterator[Any]:
     for part in parts:
         yield from part
 
 
-@replaces(itertools.accumulate)
+@replaces(itertools.accumulate, takes="iterable")
 def _accumulate(items: Any) -> Iterator[Any]:
     total, begun = unset(), False
     for item in items:
@@ -125,7 +144,7 @@ def _accumulate(items: Any) -> Iterator[Any]:
         yield total
 
 
-@replaces(any)
+@replaces(any, takes="iterable")
 def _any(items: Any) -> bool:
     for item in items:  # noqa: SIM110
         if item:
@@ -133,19 +152,21 @@ def _any(items: Any) -> bool:
     return False
 
 
-@replaces(all)
+@replaces(all, takes="iterable")
 def _all(items: Any) -> bool:
     return not any(not item for item in items)
 
 
 @routine
 def contains(items: Any, wanted: Any) -> bool:
-    return any(item == wanted for item in items)
+    return any(matches(item, wanted) for item in items)
 
 
-@replaces(sum)
+@replaces(sum, takes="iterable start:any")
 def _sum(items: Any, start: Any = 0) -> Any:
     """From Python 3.12 on, a sum of plain floats keeps its rounding errors apart (Neumaier)."""
+    if isinstance(start, str):
+        raise TypeError("sum() can't sum strings")
     total, error = start, 0.0
     for item in items:
         if _COMPENSATES and is_exactly(total, float) and not is_exactly(start, bool):
@@ -164,17 +185,19 @@ def _corrected(total: Any, error: float) -> Any:
     return float(total) + error if error and math.isfinite(error) else total
 
 
-@replaces(max)
+@replaces(max, takes="*any key:function|none default:any")
 def _max(*items: Any, key: Any = None, default: Any = _NO_DEFAULT) -> Any:
     return _first_best(items, key, default, lambda new, best: new > best)
 
 
-@replaces(min)
+@replaces(min, takes="*any key:function|none default:any")
 def _min(*items: Any, key: Any = None, default: Any = _NO_DEFAULT) -> Any:
     return _first_best(items, key, default, lambda new, best: new < best)
 
 
 def _first_best(arguments: Any, key: Any, default: Any, beats: Any) -> Any:
+    if not arguments or (len(arguments) > 1 and default is not _NO_DEFAULT):
+        raise TypeError("min() and max() take an iterable, or several values without a default")
     best = best_rank = unset()
     found = False
     for item in arguments[0] if len(arguments) == 1 else arguments:
@@ -189,13 +212,15 @@ def _first_best(arguments: Any, key: Any, default: Any, beats: Any) -> Any:
     return default
 
 
-@replaces(sorted)
+@replaces(sorted, takes="iterable key:function|none reverse:whole")
 def _sorted(items: Any, *, key: Any = None, reverse: Any = False) -> list[Any]:
     """Binary insertion. It is stable, and so gives Python's order."""
     result: list[Any] = []
     ranks: list[Any] = []
-    for item in list(items):
+    items = list(items)
+    for item in items:
         rank = item if key is None else key(item)
+        insist(len(items) < 2 or not _has_nan(rank), "a NaN has no place in an order; leave it out")
         low, high = 0, len(ranks)
         while low < high:
             middle = (low + high) >> 1
@@ -206,3 +231,12 @@ def _sorted(items: Any, *, key: Any = None, reverse: Any = False) -> list[Any]:
         insert_at(ranks, low, rank)
         insert_at(result, low, item)
     return result
+
+
+def _has_nan(rank: Any) -> bool:
+    def test(one: Any) -> bool:
+        if isinstance(one, (tuple, list, deque)):
+            return any(_has_nan(part) for part in one)
+        return isinstance(one, float) and one != one
+
+    return each_kind(rank, test)

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
+import operator
 import statistics
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler import arithmetic, flow, sequences
+from rhorule.model.compiler import arithmetic, flow, outside
 from rhorule.model.compiler.arithmetic import as_double, exact, from_libm, real
 from rhorule.model.compiler.borrowed import BY_PYTHON
-from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse
 from rhorule.model.compiler.operators import boolean
 from rhorule.model.compiler.registry import Primitive, primitive, replaces, routine
 from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import NUMBERS, WHOLE, Kind, Value, integer, known
+from rhorule.model.compiler.values import NUMBERS, WHOLE, Value, integer, known
 
 _ZERO, _ZERO_FLOAT = known(0), known(0.0)
 # From the C library, as in Python, or else `BY_PYTHON`. An infinite result of the first is an
@@ -26,39 +26,38 @@ _MAY_OVERFLOW = "exp expm1 exp2 sinh cosh gamma lgamma"
 _OTHERS = "log1p log2 log10 cbrt sin cos tan asin acos atan tanh asinh acosh atanh erf erfc"
 
 
-@replaces(float)
+@replaces(float, takes="number|text")
 @primitive
 def _float(c: Translation, value: Value = _ZERO_FLOAT) -> Value:
-    if value.is_constant and value.kind != Kind.NONE:
-        return _folded(c, float, value)
+    if value.is_constant:
+        return outside.computed(c, float, value)
     if value.kinds <= NUMBERS:
         return real(c, as_double(c, value))
-    return _no_number(c, value, _float)
+    return flow.split(c, value, partial(_float.emit, c))
 
 
-@replaces(int, math.trunc)
+@replaces(int, takes="number|text")
 @primitive
 def _int(c: Translation, value: Value = _ZERO) -> Value:
     if value.kinds <= WHOLE:
         return integer(value.bits)
-    if flow.is_plain(value) and value.kind in NUMBERS:
-        return arithmetic.truncated(c, as_double(c, value))
-    return _no_number(c, value, _int)
-
-
-def _no_number(c: Translation, value: Value, convert: Primitive) -> Value:
     if not flow.is_plain(value):
-        return flow.split(c, value, partial(convert.emit, c))
-    if value.static is not None or value.kind == Kind.ARRAY:
-        raise Refusal(f"a {sequences.describe(value)} is used as a number; take a number from it")
-    c.fail(TypeError, f"must be a real number, not {sequences.describe(value)}")
+        return flow.split(c, value, partial(_int.emit, c))
+    if value.kind in NUMBERS:
+        return arithmetic.truncated(c, as_double(c, value))
+    return outside.computed(c, int, value)
 
 
-def _folded(c: Translation, function: Any, value: Value) -> Value:
-    try:
-        return known(function(value.constant))
-    except (TypeError, ValueError) as error:
-        c.fail(type(error), str(error))
+@replaces(math.trunc, takes="number")
+def _trunc(x: Any) -> int:
+    if isinstance(x, (np.bool_, np.int64)):
+        raise TypeError("numpy's whole numbers do not define __trunc__")
+    return int(x)
+
+
+@replaces(operator.index, takes="whole")
+def _index(x: Any) -> int:
+    return int(x)
 
 
 def _double(c: Translation, value: Value) -> str:
@@ -116,121 +115,124 @@ def _of_two(name: str, overflows: bool) -> Any:
 
 for _names, _overflows in ((_MAY_OVERFLOW, True), (_OTHERS, False)):
     for _name in _names.split():
-        replaces(getattr(math, _name))(_of_one(_name, _overflows))
-replaces(math.hypot)(_of_two("hypot", True))
-replaces(math.degrees)(lambda x: float(x) * (180 / math.pi))
-replaces(math.radians)(lambda x: float(x) * (math.pi / 180))
-replaces(math.atan2)(_of_two("atan2", False))
-replaces(math.fmod)(_of_two("fmod", False))
+        replaces(getattr(math, _name), takes="number")(_of_one(_name, _overflows))
+replaces(math.hypot, takes="number number")(_of_two("hypot", True))
+replaces(math.degrees, takes="number")(lambda x: float(x) * (180 / math.pi))
+replaces(math.radians, takes="number")(lambda x: float(x) * (math.pi / 180))
+replaces(math.atan2, takes="number number")(_of_two("atan2", False))
+replaces(math.fmod, takes="number number")(_of_two("fmod", False))
 _natural_log, _c_pow = _of_one("log", False), _of_two("pow", True)
 
 
-@replaces(math.log)
+@replaces(math.log, takes="number number")
 def _log(x: Any, base: Any = None) -> float:
     return _natural_log(x) if base is None else _natural_log(x) / _natural_log(base)
 
 
-@replaces(math.pow)
+@replaces(math.pow, takes="number number")
 def _pow(x: Any, y: Any) -> float:
     if x == 0 and -math.inf < y < 0:
         raise ValueError("math domain error")
     return _c_pow(x, y)
 
 
-@replaces(math.sqrt)
+@replaces(math.sqrt, takes="number")
 def _sqrt(x: Any) -> float:
     if x < 0:
         raise ValueError("math domain error")
     return ieee("sqrt", x)
 
 
-@replaces(math.fabs)
+@replaces(math.fabs, takes="number")
 def _fabs(x: Any) -> float:
     return ieee("fabs", x)
 
 
-@replaces(math.copysign)
+@replaces(math.copysign, takes="number number")
 def _copysign(x: Any, y: Any) -> float:
     return ieee("copysign", x, y)
 
 
-@replaces(math.floor)
+@replaces(math.floor, takes="number")
 def _floor(x: Any) -> int:
     return int(x) if isinstance(x, int) else int(ieee("floor", x))
 
 
-@replaces(math.ceil)
+@replaces(math.ceil, takes="number")
 def _ceil(x: Any) -> int:
     return int(x) if isinstance(x, int) else int(ieee("ceil", x))
 
 
-@replaces(math.isnan)
+@replaces(math.isnan, takes="number")
 def _isnan(x: Any) -> bool:
     return float(x) != float(x)
 
 
-@replaces(math.isinf)
+@replaces(math.isinf, takes="number")
 def _isinf(x: Any) -> bool:
     return math.fabs(x) == math.inf
 
 
-@replaces(math.isfinite)
+@replaces(math.isfinite, takes="number")
 @primitive
 def _isfinite(c: Translation, x: Value) -> Value:
     return boolean(c, arithmetic.is_finite(c, _double(c, x)))
 
 
-@replaces(math.isclose)
+@replaces(math.isclose, takes="a:number b:number rel_tol:number abs_tol:number")
 def _isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> bool:
+    if rel_tol < 0 or abs_tol < 0:
+        raise ValueError("tolerances must be non-negative")
     a, b, gap = float(a), float(b), math.fabs(float(b) - float(a))
     if a == b or math.isinf(a) or math.isinf(b):
         return a == b
     return gap <= math.fabs(rel_tol * b) or gap <= math.fabs(rel_tol * a) or gap <= float(abs_tol)
 
 
-@replaces(math.prod)
+@replaces(math.prod, takes="iterable start:any")
 def _prod(items: Any, *, start: Any = 1) -> Any:
     for item in items:
         start = start * item
     return start
 
 
-@replaces(math.factorial)
+@replaces(math.factorial, takes="whole")
 def _factorial(n: Any) -> int:
     if n < 0:
         raise ValueError("factorial() not defined for negative values")
     return math.prod(range(2, n + 1))
 
 
-@replaces(math.comb)
+@replaces(math.comb, takes="whole whole")
 def _comb(n: Any, k: Any) -> int:
     if n < 0 or k < 0:
         raise ValueError("n and k must be non-negative integers")
-    ways = int(k <= n)
+    n, k, ways = int(n), int(k), int(k <= n)
     for taken in range(min(k, n - k)):
-        ways = ways * int(n - taken) // (taken + 1)
+        ways = ways * (n - taken) // (taken + 1)
     return ways
 
 
-@replaces(math.isqrt)
+@replaces(math.isqrt, takes="whole")
 def _isqrt(n: Any) -> int:
-    root = int(math.sqrt(len(range(n)) if n >= 0 else n))
-    return root - (root * root > n)
+    root = int(math.sqrt(n))
+    return root - (root * root > int(n))
 
 
-@replaces(math.gcd)
+@replaces(math.gcd, takes="whole whole")
 def _gcd(a: Any, b: Any) -> int:
+    a, b = int(a), int(b)
     while b:
         a, b = b, a % b
     return int(abs(a))
 
 
-@replaces(math.fsum)
+@replaces(math.fsum, takes="iterable")
 def _fsum(items: Any) -> float:
     """The exact sum, rounded once: Shewchuk's partial sums, which do not overlap."""
     partials = [0.0]
     for item in items:
-        carry, count = float(item), 0
+        carry, count = math.copysign(item, item), 0  # unlike float(), that takes no text
         for position in range(len(partials)):
             carry, rest = _two_sum(carry, partials[position])
             if rest:
@@ -254,7 +256,7 @@ def _two_sum(a: float, b: float) -> tuple[float, float]:
     return total, (b - (total - a) if abs(a) >= abs(b) else a - (total - b))
 
 
-@replaces(statistics.fmean)
+@replaces(statistics.fmean, takes="iterable")
 def _fmean(items: Any) -> float:
     values = list(items)
     if not values:
@@ -262,12 +264,12 @@ def _fmean(items: Any) -> float:
     return math.fsum(values) / len(values)
 
 
-@replaces(statistics.mean)
+@replaces(statistics.mean, takes=None)
 def _mean(items: Any) -> None:
     refuse("statistics.mean works in exact fractions; use statistics.fmean")
 
 
-@replaces(statistics.median)
+@replaces(statistics.median, takes="iterable")
 def _median(items: Any) -> Any:
     values = sorted(items)
     if not values:
@@ -276,13 +278,15 @@ def _median(items: Any) -> Any:
     return values[middle] if len(values) % 2 else (values[middle - 1] + values[middle]) / 2
 
 
-@replaces(divmod)
+@replaces(divmod, takes="numeric numeric")
 def _divmod(a: Any, b: Any) -> Any:
     return a // b, a % b
 
 
-@replaces(round)
+@replaces(round, takes="number:number ndigits:whole|none")
 def _round(number: Any, ndigits: Any = None) -> Any:
+    if isinstance(number, np.bool_):
+        raise TypeError("type numpy.bool doesn't define __round__ method")
     if ndigits is None:
         return int(number) if isinstance(number, int) else int(ieee("rint", number))
     insist(0 <= ndigits <= 18, "round takes 0 to 18 digits here; scale the number yourself")

@@ -5,10 +5,21 @@ from __future__ import annotations
 import ast
 import functools
 import operator
+from enum import Enum
 from functools import partial, reduce
+from types import UnionType
 from typing import Any
 
-from rhorule.model.compiler import flow, members, operators, players, scopes, sequences
+from rhorule.model.compiler import (
+    columns,
+    flow,
+    listed,
+    members,
+    operators,
+    players,
+    scopes,
+    sequences,
+)
 from rhorule.model.compiler.expressions import OPERATORS
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.operators import boolean
@@ -26,6 +37,9 @@ from rhorule.model.compiler.values import (
     static,
 )
 
+_CLASSES = (type, UnionType)
+_UNARY = ("neg", "pos", "invert", "abs")
+
 
 @primitive
 def refuse(c: Translation, message: Value) -> None:
@@ -37,6 +51,11 @@ def refuse(c: Translation, message: Value) -> None:
 def insist(c: Translation, condition: Value, message: Value) -> None:
     """Refuse to go on, if this fails at run time."""
     c.require(operators.truth(c, condition), Refusal, message.constant)
+
+
+@primitive
+def fact(c: Translation, name: Value) -> Value:
+    return known(name.constant in c.facts)
 
 
 @primitive
@@ -56,30 +75,44 @@ def is_exactly(c: Translation, value: Value, kind: Value) -> Value:
     return _has_type(c, value, lambda found: found is kind.constant)
 
 
-@replaces(isinstance)
+@replaces(isinstance, takes="any any")
 @primitive
 def _isinstance(c: Translation, value: Value, kinds: Value) -> Value:
     if not flow.is_plain(kinds):
         return flow.split(c, kinds, partial(_isinstance.emit, c, value))
-    if not all(kind.is_constant for kind in kinds.parts or [kinds]):
+    if not all(x.is_constant and isinstance(x.constant, _CLASSES) for x in kinds.parts or [kinds]):
         raise Refusal("isinstance needs classes by name; write them out")
     wanted = tuple(kind.constant for kind in kinds.parts or [kinds])
+    if not issubclass(int, wanted) and any(_may_be_int(kind) for kind in wanted):
+        columns.check_types_kept(c, value)
+    if value.is_constant:
+        return known(isinstance(value.constant, wanted))
     return _has_type(c, value, lambda found: issubclass(found, wanted))
+
+
+def _may_be_int(kind: Any) -> bool:
+    kinds = getattr(kind, "__args__", [kind])
+    return any(isinstance(x, type) and issubclass(x, int | Enum) for x in kinds)
 
 
 def _has_type(c: Translation, value: Value, accepts: Any) -> Value:
     if not value.kinds <= PYTHON_TYPES.keys():
-        return flow.split(c, _type.emit(c, value), lambda kind: known(accepts(kind.constant)))
+        return flow.split(c, _type_of(c, value), lambda kind: known(accepts(kind.constant)))
     kinds = {kind for kind in value.kinds if accepts(PYTHON_TYPES[kind])}
     tests: list[Condition] = [c.ir.test("eq", value.tag, int(kind)) for kind in sorted(kinds)]
     return boolean(c, kinds == value.kinds or reduce(c.ir.either, tests or [False]))
 
 
-@replaces(type)
+@replaces(type, takes="any")
 @primitive
 def _type(c: Translation, value: Value) -> Value:
+    columns.check_types_kept(c, value)
+    return _type_of(c, value)
+
+
+def _type_of(c: Translation, value: Value) -> Value:
     if not flow.is_plain(value):
-        return flow.split(c, value, partial(_type.emit, c))
+        return flow.split(c, value, partial(_type_of, c))
     if value.kind == Kind.PLAYER:
         return members.get(c, value, "__class__")
     if value.static is None:
@@ -88,10 +121,12 @@ def _type(c: Translation, value: Value) -> Value:
         return known(type(value.constant))
     if sequences.is_sequence(value):
         return known(range if isinstance(value.static, Range) else tuple)
-    raise Refusal(f"the type of a {sequences.describe(value)} is not available; test another way")
+    if not c.frame.is_users:  # the library asks only whether it is a number or a container
+        return known(object)
+    raise Refusal(f"the type of a {listed.describe(value)} is not available; test another way")
 
 
-@replaces(super)
+@replaces(super, takes=None)
 @primitive
 def _super(c: Translation, after: Value | None = None, instance: Value | None = None) -> Value:
     if after is None or instance is None:
@@ -104,14 +139,15 @@ def _super(c: Translation, after: Value | None = None, instance: Value | None = 
     return static(members.Super(after.constant, instance))
 
 
-@replaces(getattr)
+@replaces(getattr, takes="any text any")
 @primitive
 def _getattr(c: Translation, thing: Value, name: Value, default: Value | None = None) -> Value:
     missing = (lambda: default) if default else None
-    return flow.split(c, name, lambda text: members.get(c, thing, _text(text), missing))
+    with c.catching(AttributeError if default else c.catches):
+        return flow.split(c, name, lambda text: members.get(c, thing, _text(text), missing))
 
 
-@replaces(hasattr)
+@replaces(hasattr, takes="any text")
 @primitive
 def _hasattr(c: Translation, thing: Value, name: Value) -> Value:
     absent = known(players.ABSENT)
@@ -119,12 +155,13 @@ def _hasattr(c: Translation, thing: Value, name: Value) -> Value:
     def answer(value: Value) -> Value:
         return boolean(c, c.ir.negate(operators.identical(c, value, absent)))
 
-    return flow.split(
-        c, name, lambda text: members.get(c, thing, _text(text), lambda: absent, answer)
-    )
+    with c.catching(AttributeError):
+        return flow.split(
+            c, name, lambda text: members.get(c, thing, _text(text), lambda: absent, answer)
+        )
 
 
-@replaces(setattr)
+@replaces(setattr, takes="any text any")
 @primitive
 def _setattr(c: Translation, thing: Value, name: Value, value: Value) -> None:
     flow.split(c, name, lambda text: members.put(c, thing, _text(text), value))
@@ -136,39 +173,41 @@ def _text(name: Value) -> str:
     return name.constant
 
 
-@replaces(functools.partial)
+@replaces(functools.partial, takes=None)
 @primitive
 def _partial(c: Translation, function: Value, /, *arguments: Value, **keywords: Value) -> Value:
     return static(Bound(function, arguments, tuple(keywords.items())))
 
 
-@replaces(object.__init__)
+@replaces(object.__init__, takes=None)
 def _nothing(thing: Any) -> None:
     pass
 
 
-@replaces(bool, operator.truth)
+@replaces(bool, operator.truth, takes="any")
 def _bool(value: Any = False) -> bool:
     return not not value  # noqa: SIM208
 
 
-@replaces(operator.attrgetter)
+@replaces(operator.attrgetter, takes="text")
 def _attrgetter(name: Any) -> Any:
+    insist("." not in name, "attrgetter takes one plain name here; use a lambda")
     return lambda thing: getattr(thing, name)
 
 
-@replaces(operator.itemgetter)
+@replaces(operator.itemgetter, takes="any")
 def _itemgetter(index: Any) -> Any:
     return lambda thing: thing[index]
 
 
 def _operator(name: str) -> Primitive:
-    if name in ("neg", "pos", "invert", "abs"):
+    if name in _UNARY:
         return Primitive(lambda c, a: operators.unary(c, name, a))
     return Primitive(lambda c, a, b: operators.binary(c, name, a, b))
 
 
 for _name in OPERATORS.values():
-    replaces(getattr(operator, _name))(_operator(_name))
-replaces(abs, operator.abs)(_operator("abs"))
-replaces(pow)(_operator("pow"))
+    _takes = "any" if _name in _UNARY else "any any"
+    replaces(getattr(operator, _name), takes=_takes)(_operator(_name))
+replaces(abs, operator.abs, takes="any")(_operator("abs"))
+replaces(pow, takes="any any")(_operator("pow"))

@@ -6,17 +6,18 @@ from collections.abc import Callable
 from typing import Any
 
 from rhorule.agents import imitation, payoffs
-from rhorule.agents.player import Player
+from rhorule.agents.player import Player, take_own_step
 from rhorule.errors import InputError
 from rhorule.model import draws
 from rhorule.model.compiler import columns, flow, heap, network, outside, players, scopes
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.library.games import code_of, form, weight
-from rhorule.model.compiler.library.standard import fact, is_recorded
+from rhorule.model.compiler.library.objects import fact
+from rhorule.model.compiler.library.standard import is_recorded
 from rhorule.model.compiler.operators import boolean
 from rhorule.model.compiler.registry import primitive, replaces, routine
 from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import CONTAINERS, Kind, Value, integer, known, of_kind
+from rhorule.model.compiler.values import ON_HEAP, Kind, Value, integer, known, of_kind
 from rhorule.model.parameters import own_defaults
 
 ANSWER = "_answer"  # the column that `answer` fills
@@ -31,7 +32,7 @@ def populate() -> None:
     if _plays_after_setup():
         _everyone(_forget_stream)
         replay()
-    elif any(player.strategy != player._played for player in _players()):
+    elif any(player.strategy != player._played_strategy for player in _players()):
         replay()
     _enter("")
 
@@ -40,7 +41,7 @@ def replay() -> None:
     """Work out all payoffs, as after a change of parameters."""
     _everyone(lambda player: player.play())
     for player in _players():
-        player._played = player.strategy
+        player._played_strategy = player.strategy
 
 
 def play_generation() -> None:
@@ -70,7 +71,7 @@ def _everyone(action: Callable[[Any], Any]) -> None:
 
 def _update_together() -> None:
     _enter("together")
-    _everyone(lambda player: _in_own_turn(player, lambda one: one.step()))
+    _everyone(lambda player: _in_own_turn(player, _step))
     _everyone(_note_inheritance)
     _everyone(lambda player: player.advance())
     _everyone(lambda player: player.play())
@@ -106,20 +107,20 @@ def _update_in_turn() -> None:
     if fact(columns.CONVERTS):
         for player in _players():
             _check_played(player)
-            player._played = player.strategy
+            player._played_strategy = player.strategy
 
 
 def _picked(player: Any) -> int:
     """The only player whose strategy this one may take in this turn, or −1 if there are more."""
     if not player.neighbors:
         return player.index
-    follows_secondary = player.model.draws.rule(player.slot) < player.rho
+    follows_secondary = player.model.draws.rule(player._draws_slot) < player.rho
     picks = _picks("secondary") if follows_secondary else _picks("primary")
     return player.random_neighbor().index if picks else -1
 
 
 def _check_played(player: Any) -> None:
-    if player.strategy != player._played and not _is_lazy(player, everyone=True):
+    if player.strategy != player._played_strategy and not _is_lazy(player, everyone=True):
         raise InputError(payoffs.SET_FROM_AFAR)
 
 
@@ -130,14 +131,18 @@ def tell_neighbors(player: Any, before: int, after: int) -> None:
         _store_in("around", other, _around(other) + change)
 
 
+def _step(player: Any) -> None:
+    player.step() if type(player).step is Player.step else take_own_step(player)
+
+
 def _update(player: Any) -> None:
-    player.step()
+    _step(player)
     player.advance()
 
 
 def _follow_switch(player: Any) -> None:
-    if player.strategy != player._played and not _is_lazy(player, everyone=True):
-        player._played = player.strategy
+    if player.strategy != player._played_strategy and not _is_lazy(player, everyone=True):
+        player._played_strategy = player.strategy
         _by_class(player, _play_if_stored)
         for other in player.neighbors:
             _by_class(other, _play_if_stored)
@@ -151,7 +156,7 @@ def _play_if_stored(player: Any) -> None:
         player.play()
 
 
-@replaces(imitation.note_inheritance)
+@replaces(imitation.note_inheritance, takes=None)
 def _note_in_step(player: Any) -> None:
     # Under synchronous update it is noted again, so the first time counts only for an own `step`.
     if _request("update") != "sync" or type(player).step is not Player.step:
@@ -169,7 +174,7 @@ def _note_inheritance(player: Any) -> None:
                 setattr(player, "_inherited " + name, imitation.passed_on(other, name))
 
 
-@replaces(imitation.take_inheritance)
+@replaces(imitation.take_inheritance, takes=None)
 def _take_inheritance(player: Any) -> None:
     _by_class(player, _take)
 
@@ -314,25 +319,16 @@ def _is_predictable(c: Translation) -> Value:
 
     A branch on a pick that is at hand is much cheaper to mispredict.
     """
-    methods = (
-        "step",
-        "choose",
-        "primary_rule",
-        "secondary_rule",
-        "advance",
-        "random_neighbor",
-        "draw",
-        "rho",
-    )
+    methods = ("step", "choose", "primary_rule", "secondary_rule", "advance", "random_neighbor")
     facts = (columns.READS_ROLE_MODEL, columns.STRAY_DRAWS, columns.IMPURE_PLAY, columns.CONVERTS)
     rules = (c.request.primary, c.request.secondary)
     return known(
         all(isinstance(rule, str) for rule in rules)
         and not any(fact in c.facts for fact in facts)
+        and players.are_standard(c, *methods, "draw", "rho", "degree", "payoff")
         and all(
-            players.look_up(c, kind, name) is players.look_up(c, Player, name)
+            players.is_lazy(c, kind) or players.look_up(c, kind, "play") is Player.play
             for kind in c.request.classes
-            for name in (*methods, *(() if players.is_lazy(c, kind) else ("play", "payoff")))
         )
     )
 
@@ -359,7 +355,7 @@ def _are_plain(c: Translation, player: Value) -> Value:
     kinds = {atom.kind for name in names for atom in c.facts.cells[columns.cell(name)]}
     members = [players.look_up(c, kind, name) for kind in c.request.classes for name in names]
     is_stored = "payoff" not in names and not any(hasattr(x, "__get__") for x in members)
-    return known(is_stored and c.always_set.issuperset(names) and not kinds & CONTAINERS)
+    return known(is_stored and c.always_set.issuperset(names) and not kinds & ON_HEAP)
 
 
 @primitive

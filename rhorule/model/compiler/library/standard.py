@@ -9,16 +9,19 @@ import math
 from types import FunctionType
 from typing import Any
 
+import mesa
+
 from rhorule.agents import imitation, rules
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model import draws
-from rhorule.model.compiler import columns, flow, members, network, outside, sequences
+from rhorule.model.compiler import columns, flow, members, network, outside, players, sequences
 from rhorule.model.compiler.arithmetic import real
+from rhorule.model.compiler.library.objects import fact
 from rhorule.model.compiler.operators import boolean
 from rhorule.model.compiler.registry import Primitive, member, primitive, replaces
 from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import Kind, Value, integer, known, of_kind
+from rhorule.model.compiler.values import NUMBERS, Kind, Value, integer, known, of_kind, static
 
 
 @primitive
@@ -27,21 +30,27 @@ def _given(c: Translation, name: Value, player: Value) -> Value:
     if name.constant != "rho":
         return integer(c.ir.load("given", c.ir.fixed(f"given {name.constant}"), player.bits, 8))
     if c.watch("one rho", lambda surroundings: isinstance(surroundings.parameters.rho, float)):
-        rho = members.get(c, outside.MODEL, "rho")
+        rho = members.get(c, static(outside.Part("parameters")), "rho")
         c.sources[rho] = "rho"
         return rho
     return of_kind(Kind.FLOAT, c.ir.load("given", c.ir.fixed("given rho"), player.bits))
 
 
-@replaces(Player.__init__)
+@replaces(Player.__init__, takes=None)
 def initialize(self: Any, model: Any) -> None:
-    self.strategy = self.next_strategy = _given("strategy", self)
+    super(Player, self).__init__(model)
+    self.strategy = self.next_strategy = self._last_decision = _given("strategy", self)
     self.zealot = bool(_given("zealot", self))
     self.rho = _given("rho", self)
     self.payoff = 0.0
 
 
-@replaces(Player.draw)
+@replaces(mesa.Agent.__init__, takes=None)
+def _initialize_agent(self: Any, model: Any) -> None:
+    super(mesa.Agent, self).__init__()  # a base class that follows Mesa's
+
+
+@replaces(Player.draw, takes=None)
 @primitive
 def _draw(c: Translation, player: Value) -> Value:
     ir = c.ir
@@ -104,21 +113,24 @@ def _checked(rule: Any, name: str, player: Any) -> Any:
 
 
 @primitive
-def fact(c: Translation, name: Value) -> Value:
-    return known(name.constant in c.facts)
-
-
-@primitive
 def is_recorded(c: Translation) -> Value:
     return boolean(c, columns.is_recorded(c))
 
 
-@replaces(imitation.needs_role_model)
+@replaces(imitation.needs_role_model, takes=None)
 def _needs_role_model(player: Any) -> bool:
     return not player._role_model_named and (fact(columns.READS_ROLE_MODEL) or is_recorded())
 
 
-# A shortcut reads fewer payoffs than the rule does, which only an impure `play` could tell.
+@primitive
+def _is_unobserved(c: Translation, *methods: Value) -> Value:
+    """Whether the user's code cannot tell how often a rule reads payoffs or calls these methods."""
+    payoffs = c.facts.cells[columns.cell("payoff")]
+    return known(
+        columns.IMPURE_PLAY not in c.facts
+        and all(atom.kind in NUMBERS for atom in payoffs)
+        and players.are_standard(c, "payoff", *(method.constant for method in methods))
+    )
 
 
 def _in_full(rule: Any) -> Any:
@@ -128,10 +140,10 @@ def _in_full(rule: Any) -> Any:
 def _skipping_the_like_minded(rule: Any) -> None:
     in_full = _in_full(rule)
 
-    @replaces(rule)
+    @replaces(rule, takes=None)
     def shortcut(player: Any) -> Any:
         if (
-            fact(columns.IMPURE_PLAY)
+            not _is_unobserved("random_neighbor", "degree")
             or _needs_role_model(player)
             or player.random_neighbor().strategy != player.strategy
         ):
@@ -145,10 +157,10 @@ _skipping_the_like_minded(rules.fermi)
 _imitation_in_full = _in_full(rules.unconditional_imitation)
 
 
-@replaces(rules.unconditional_imitation)
+@replaces(rules.unconditional_imitation, takes=None)
 def _unconditional_imitation(player: Any) -> Any:
     """Without lists, and with conditions that need no branch."""
-    if fact(columns.IMPURE_PLAY):
+    if not _is_unobserved():
         return _imitation_in_full(player)
     own, earned = player.strategy, float(player.payoff)
     alike, unlike = earned, -math.inf
@@ -167,7 +179,7 @@ def _leader(player: Any, chosen: int, top: float) -> Any:
     count = 0
     for other in player.neighbors:
         count += (other.strategy == chosen) & (float(other.payoff) == top)
-    left, position = int(player.model.draws.role_model(player.slot) * count), 0
+    left, position = int(player.model.draws.role_model(player._draws_slot) * count), 0
     for other in player.neighbors:
         left -= (other.strategy == chosen) & (float(other.payoff) == top)
         position += left >= 0

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler import arithmetic, heap
+from rhorule.model.compiler import arithmetic, heap, outside
 from rhorule.model.compiler.borrowed import CALLERS, inner_loop
 from rhorule.model.compiler.library.arrays import (
     BOOLS,
     FLOATS,
     INTEGERS,
+    NO_ROWS,
     array,
     built,
     cast,
@@ -26,15 +27,17 @@ from rhorule.model.compiler.library.arrays import (
     flattened,
     narrowest,
     numeric,
+    promoted,
 )
 from rhorule.model.compiler.library.numbers import ieee
-from rhorule.model.compiler.library.objects import each_kind, insist, refuse
+from rhorule.model.compiler.library.objects import each_kind, fact, insist, refuse
 from rhorule.model.compiler.registry import member, primitive, replaces
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import Kind, Value
 
 _FROM_NUMPY = ("exp", "expm1", "log", "log1p", "log2", "log10", "tanh", "sin", "cos", "arctan")
 _COUNTS_PLAINLY = type(np.count_nonzero([1])) is int
+_BY_COLUMNS = "the sum of a transposed array depends on its layout; use np.ascontiguousarray on it"
 _HALF_PRECISION = "numpy would work this out in half precision; convert the booleans with float()"
 
 
@@ -56,6 +59,7 @@ def _by_numpy(c: Translation, name: Value, number: Value) -> Value:
 
 @primitive
 def _pairwise_sum(c: Translation, floats: Value) -> Value:
+    floats = c.call(flattened, floats) if heap.is_view(floats) else floats
     first = heap.address(c, c.ir.op("add", heap.read(c, floats.bits, "items"), 1))
     arguments = (*_loop(c, "add"), f"i64 {first}", f"i64 {heap.length(c, floats).bits}")
     return arithmetic.real(
@@ -81,58 +85,64 @@ def _from_numpy(name: str) -> Any:
 
 
 for _name in _FROM_NUMPY:
-    replaces(getattr(np, _name))(_from_numpy(_name))
+    replaces(getattr(np, _name), takes="numeric")(_from_numpy(_name))
 
 
-@replaces(np.sqrt)
+@replaces(np.sqrt, takes="numeric")
 def _sqrt(x: Any) -> Any:
     return _in_floats(lambda number: ieee("sqrt", number), x)
 
 
-@replaces(np.abs)
+@replaces(np.abs, takes="numeric")
 def _abs(x: Any) -> Any:
     return _in_kind(abs, x)
 
 
-@replaces(np.square)
+@replaces(np.square, takes="numeric")
 def _square(x: Any) -> Any:
-    return _in_kind(lambda number: number * number, x)
+    return _in_kind(lambda number: number * number, _no_booleans(x))
 
 
-@replaces(np.sign)
+def _no_booleans(x: Any) -> Any:
+    def check(one: Any) -> Any:
+        if narrowest(one) is BOOLS:
+            refuse("numpy has no such operation on booleans; convert them with int() or astype")
+        return one
+
+    return each_kind(numeric(x), check)
+
+
+@replaces(np.sign, takes="numeric")
 def _sign(x: Any) -> Any:
-    return _in_kind(
-        lambda number: number if number != number else int(number > 0) - int(number < 0), x
-    )
+    return _in_kind(lambda y: y if y != y else int(y > 0) - int(y < 0), _no_booleans(x))
 
 
-@replaces(np.isnan)
+@replaces(np.isnan, takes="numeric")
 def _isnan(x: Any) -> Any:
-    return built(math.isnan, x, BOOLS)
+    return each_kind(numeric(x), lambda one: built(math.isnan, one, BOOLS))
 
 
 def _pairs(function: Any, a: Any, b: Any) -> Any:
     def work(x: Any, y: Any) -> Any:
-        dtypes = (narrowest(x), narrowest(y))
-        dtype = FLOATS if FLOATS in dtypes else INTEGERS if INTEGERS in dtypes else BOOLS
-        return combined(function, x, y, dtype)
+        return combined(function, x, y, promoted(narrowest(x), narrowest(y)))
 
     return each_kind(numeric(a), lambda x: each_kind(numeric(b), lambda y: work(x, y)))
 
 
-@replaces(np.maximum)
+@replaces(np.maximum, takes="numeric numeric")
 def _maximum(a: Any, b: Any) -> Any:
     return _pairs(lambda x, y: x if x > y or x != x else y, a, b)
 
 
-@replaces(np.minimum)
+@replaces(np.minimum, takes="numeric numeric")
 def _minimum(a: Any, b: Any) -> Any:
     return _pairs(lambda x, y: x if x < y or x != x else y, a, b)
 
 
-@replaces(np.clip)
-@member("clip", Kind.ARRAY)
+@replaces(np.clip, takes="a:numeric a_min:numeric|none a_max:numeric|none")
+@member("clip", Kind.ARRAY, takes="numeric|none numeric|none")
 def _clip(a: Any, a_min: Any, a_max: Any) -> Any:
+    insist(a_min is not None or a_max is not None, "np.clip needs a bound; give one")
     raised = a if a_min is None else np.maximum(a, a_min)
     return raised if a_max is None else np.minimum(raised, a_max)
 
@@ -143,9 +153,25 @@ def _reduced(function: Any, data: Any, axis: Any) -> Any:
     def work(one: Any) -> Any:
         if axis is None:
             return function(one if one.ndim == 1 else flattened(one))
+        insist(not isinstance(axis, bool), "an axis is no bool; give its number")
         if one.ndim > 2 or (axis != -1 and axis != one.ndim - 1):
             refuse("only the last axis of one or two can be reduced; loop over the rows")
-        return function(one) if one.ndim == 1 else array([function(row) for row in one])
+        if one.ndim == 1:
+            return function(one)
+        insist(len(one), NO_ROWS)
+        first = function(one[0])
+        return array([first, *(function(row) for row in one[1:])])
+
+    return each_kind(np.asarray(data), work)
+
+
+def _added(function: Any, data: Any, axis: Any) -> Any:
+    """`_reduced`, for a function that adds floats, which numpy does in the order of memory."""
+
+    def work(one: Any) -> Any:
+        if one.ndim > 1 and one.dtype is FLOATS and fact(outside.BY_COLUMNS):
+            insist(axis is not None and one.shape[-1] < 8, _BY_COLUMNS)
+        return _reduced(function, one, axis)
 
     return each_kind(np.asarray(data), work)
 
@@ -154,8 +180,15 @@ def _total(data: Any) -> Any:
     return _pairwise_sum(data) if data.dtype is FLOATS else cast(sum(map(int, data)), INTEGERS)
 
 
+def _as_floats(data: Any) -> Any:
+    def convert(one: Any) -> Any:
+        return one if isinstance(one, np.ndarray) and one.dtype is FLOATS else array(one, float)
+
+    return each_kind(data, convert)
+
+
 def _average(data: Any) -> Any:
-    return _pairwise_sum(data if data.dtype is FLOATS else array(data, float)) / len(data)
+    return _pairwise_sum(data) / len(data)
 
 
 def _first_best(data: Any, beats: Any) -> Any:
@@ -170,90 +203,100 @@ def _first_best(data: Any, beats: Any) -> Any:
     return cast(best, INTEGERS)
 
 
-@replaces(np.sum)
-@member("sum", Kind.ARRAY)
+@replaces(np.sum, takes="a:numeric axis:whole|none")
+@member("sum", Kind.ARRAY, takes="axis:whole|none")
 def _sum(a: Any, axis: Any = None) -> Any:
-    return _reduced(_total, a, axis)
+    return _added(_total, a, axis)
 
 
-@replaces(np.mean)
-@member("mean", Kind.ARRAY)
+@replaces(np.mean, takes="a:numeric axis:whole|none")
+@member("mean", Kind.ARRAY, takes="axis:whole|none")
 def _mean(a: Any, axis: Any = None) -> Any:
-    return _reduced(_average, a, axis)
+    return _added(_average, _as_floats(a), axis)
 
 
-@replaces(np.var)
-@member("var", Kind.ARRAY)
+@replaces(np.var, takes="a:numeric axis:whole|none")
+@member("var", Kind.ARRAY, takes="axis:whole|none")
 def _var(a: Any, axis: Any = None) -> Any:
-    return _reduced(lambda data: _average(np.square(data - _average(data))), a, axis)
+    return _added(lambda data: _average(np.square(data - _average(data))), _as_floats(a), axis)
 
 
-@replaces(np.std)
-@member("std", Kind.ARRAY)
+@replaces(np.std, takes="a:numeric axis:whole|none")
+@member("std", Kind.ARRAY, takes="axis:whole|none")
 def _std(a: Any, axis: Any = None) -> Any:
     return np.sqrt(np.var(a, axis))
 
 
-@replaces(np.argmax)
-@member("argmax", Kind.ARRAY)
+@replaces(np.argmax, takes="a:numeric axis:whole|none")
+@member("argmax", Kind.ARRAY, takes="axis:whole|none")
 def _argmax(a: Any, axis: Any = None) -> Any:
     return _reduced(lambda data: _first_best(data, operator.gt), a, axis)
 
 
-@replaces(np.argmin)
-@member("argmin", Kind.ARRAY)
+@replaces(np.argmin, takes="a:numeric axis:whole|none")
+@member("argmin", Kind.ARRAY, takes="axis:whole|none")
 def _argmin(a: Any, axis: Any = None) -> Any:
     return _reduced(lambda data: _first_best(data, operator.lt), a, axis)
 
 
-@replaces(np.max, np.amax)
-@member("max", Kind.ARRAY)
+@replaces(np.max, np.amax, takes="a:numeric axis:whole|none")
+@member("max", Kind.ARRAY, takes="axis:whole|none")
 def _max(a: Any, axis: Any = None) -> Any:
     return _reduced(lambda data: data[_first_best(data, operator.gt)], a, axis)
 
 
-@replaces(np.min, np.amin)
-@member("min", Kind.ARRAY)
+@replaces(np.min, np.amin, takes="a:numeric axis:whole|none")
+@member("min", Kind.ARRAY, takes="axis:whole|none")
 def _min(a: Any, axis: Any = None) -> Any:
     return _reduced(lambda data: data[_first_best(data, operator.lt)], a, axis)
 
 
-@replaces(np.any)
+def _numbers(data: Any) -> Any:
+    """Only rows need to be made an array, which finds those of unequal lengths."""
+    return flat(np.asarray(data) if depth(data) > 1 else data)
+
+
+@replaces(np.any, takes="a:numeric")
 @member("any", Kind.ARRAY)
 def _any(a: Any) -> Any:
-    return cast(any(flat(a)), BOOLS)
+    return cast(any(_numbers(a)), BOOLS)
 
 
-@replaces(np.all)
+@replaces(np.all, takes="a:numeric")
 @member("all", Kind.ARRAY)
 def _all(a: Any) -> Any:
-    return cast(all(flat(a)), BOOLS)
+    return cast(all(_numbers(a)), BOOLS)
 
 
-@replaces(np.flatnonzero)
+@replaces(np.flatnonzero, takes="a:numeric")
 def _flatnonzero(a: Any) -> Any:
-    return array([position for position, number in enumerate(flat(a)) if number], int)
+    return array([position for position, number in enumerate(_numbers(a)) if number], int)
 
 
-@replaces(np.count_nonzero)
+@replaces(np.count_nonzero, takes="a:numeric")
 def _count_nonzero(a: Any) -> Any:
-    count = sum(bool(number) for number in flat(a))
+    count = sum(bool(number) for number in _numbers(a))
     return count if _COUNTS_PLAINLY else cast(count, INTEGERS)
 
 
-@replaces(np.roll)
+@replaces(np.roll, takes="a:numeric shift:whole")
 def _roll(a: Any, shift: Any) -> Any:
     if depth(a) != 1:
         refuse("np.roll takes one dimension here; roll each row")
-    return array([a[(position - shift) % len(a)] for position in range(len(a))])
+    return each_kind(
+        np.asarray(a), lambda one: one[(np.arange(len(one)) - shift) % max(len(one), 1)]
+    )
 
 
-@replaces(np.append)
+@replaces(np.append, takes="arr:numeric values:numeric")
 def _append(arr: Any, values: Any) -> Any:
-    return array([*flat(arr), *flat(values)])
+    def work(x: Any, y: Any) -> Any:
+        return array([*flat(x), *flat(y)], promoted(narrowest(x), narrowest(y)))
+
+    return each_kind(numeric(arr), lambda x: each_kind(numeric(values), lambda y: work(x, y)))
 
 
-@replaces(np.cumsum)
+@replaces(np.cumsum, takes="a:numeric")
 @member("cumsum", Kind.ARRAY)
 def _cumsum(a: Any) -> Any:
     def work(data: Any) -> Any:
@@ -265,19 +308,26 @@ def _cumsum(a: Any) -> Any:
     return _reduced(work, a, None)
 
 
-@replaces(np.where)
+@replaces(np.where, takes="numeric numeric numeric")
 def _where(condition: Any, x: Any = None, y: Any = None) -> Any:
     if x is None:
         insist(depth(condition) == 1, "np.where takes one dimension here; loop over the rows")
         return (np.flatnonzero(condition),)
-    if depth(condition) != 1 or depth(x) > 1 or depth(y) > 1:
+    if y is None or depth(condition) != 1 or depth(x) > 1 or depth(y) > 1:
         refuse("np.where takes arrays of one dimension here; use `a if condition else b`")
-    ones = np.ones(len(condition), bool)
-    yes, no = _pairs(lambda a, b: a, x, y) * ones, _pairs(lambda a, b: b, x, y) * ones
-    return array([yes[k] if holds else no[k] for k, holds in enumerate(condition)])
+    holds = each_kind(np.asarray(condition), lambda one: one.astype(bool))
+    # Each of the three is spread over the others, as numpy broadcasts them.
+    yes, no = _pairs(lambda a, b: a, x, y), _pairs(lambda a, b: b, x, y)
+    yes, no = _pairs(lambda a, b: a, yes, holds), _pairs(lambda a, b: a, no, holds)
+    return each_kind(
+        yes,
+        lambda one: array(
+            [one[k] if holds[k % len(holds)] else no[k] for k in range(len(one))], one.dtype
+        ),
+    )
 
 
-@replaces(np.dot, np.matmul)
-@member("dot", Kind.ARRAY)
+@replaces(np.dot, np.matmul, takes=None)
+@member("dot", Kind.ARRAY, takes="any")
 def _dot(a: Any, b: Any) -> None:
     refuse("np.dot rounds as the machine's BLAS does; use (a * b).sum()")
