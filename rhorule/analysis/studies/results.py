@@ -61,6 +61,11 @@ class Design:
         """The length of a run's series."""
         return self.generations // self.report_every + 1
 
+    @property
+    def series_bytes(self) -> int:
+        """The memory of a run's series, without the shares of a game's strategies."""
+        return 8 * self.samples * (2 + len(self.reporters)) * self.series
+
 
 class Results:
     """A place for every run of a design, in the order of the table's rows."""

@@ -15,7 +15,7 @@ from rhorule.errors import InputError, WrongTypeError
 from rhorule.model.labels import Plain, exact_digest, full_identity, identity, label
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, own_names
-from rhorule.model.reporters import Measurement
+from rhorule.model.reporters import NOTHING, Measurement
 
 Axes = dict[str, dict[Plain, Any]]  # parameter → label → checked value
 Fingerprints = dict[str, dict[str, Plain]]  # parameter → label → what its content was
@@ -120,7 +120,7 @@ def setting_cells(point: Parameters, labels: Cells) -> dict[str, Plain]:
 
 
 def fingerprints_of(
-    axes: Axes, settings: Sequence[Setting], rhos: Iterable[Any], measured: Measurement
+    axes: Axes, settings: Sequence[Setting], rhos: Iterable[Any], measured: Measurement = NOTHING
 ) -> Fingerprints:
     """What the labels of networks, code and its own parameters stand for now."""
     axes = {name: dict(values) for name, values in axes.items()}

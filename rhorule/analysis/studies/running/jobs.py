@@ -64,7 +64,7 @@ class Job:
     def _stream(self, attempt: Attempt | None) -> Generator[list[Any], None, None]:
         study, checkpoints = self.study, self.writer and self.writer.checkpoints
         work = partial(run_task, study, failures=self.failures, attempt=attempt)
-        backlog = series_at_once(study)
+        backlog = series_at_once(study.design, study.settings) if study.design.series else None
         if not self._cluster:
             tasks = plan(study, self.missing, lambda: self._workers)
             work = partial(work, checkpoints=checkpoints)

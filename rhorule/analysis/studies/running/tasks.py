@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import cache, partial
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from rhorule.analysis.studies.design.grid import Grid
 from rhorule.analysis.studies.design.point_list import PointList
 from rhorule.analysis.studies.design.settings import optional_values
 from rhorule.analysis.studies.design.study import Study
+from rhorule.analysis.studies.results import Design
 from rhorule.analysis.studies.running.failures import Failed, Failures
 from rhorule.analysis.studies.running.work import Store
 from rhorule.errors import InputError
@@ -42,7 +43,10 @@ def plan(study: Study, missing: np.ndarray, workers: Callable[[], int]) -> Itera
 
     One realization follows another, so that a study cut short has whole ones to average.
     """
-    design, with_series = study.design, series_at_once(study)
+    design, with_series = (
+        study.design,
+        study.design.series and series_at_once(study.design, study.settings),
+    )
     total = left = int(missing.sum())
     missing = missing.reshape(-1, design.realizations)
     task: list[Batch] = []
@@ -69,13 +73,10 @@ def plan(study: Study, missing: np.ndarray, workers: Callable[[], int]) -> Itera
         yield task
 
 
-def series_at_once(study: Study) -> int | None:
-    """How many runs' series a task may hold, if they are kept."""
-    if not study.design.series:
-        return None
-    shares = max(len(point.strategies) * bool(point.game_function) for point in study.settings)
-    quantities = 2 + shares + len(study.design.reporters)
-    return max(1, _SERIES_BYTES // (8 * study.design.samples * quantities))
+def series_at_once(design: Design, settings: Iterable[Parameters] = ()) -> int:
+    """How many runs' series a task may hold."""
+    shares = max((len(point.strategies) for point in settings if point.game_function), default=0)
+    return max(1, _SERIES_BYTES // (design.series_bytes + 8 * design.samples * shares))
 
 
 def _family(study: Study, batch: Batch) -> tuple[int, int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ _MARK, _BLANK = b"sha256=", b"0" * 64
 class Content(NamedTuple):
     runs: np.ndarray
     schema: pa.Schema  # without the lists
-    lists: list[str]
+    lists: Sequence[str] = ()
 
 
 def find(folder: Path) -> list[Path]:

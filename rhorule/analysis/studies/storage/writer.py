@@ -52,7 +52,7 @@ class Writer:
     the settings that stay unchecked.
     """
 
-    def __init__(self, folder: Path, study: Study, check: Check) -> None:
+    def __init__(self, folder: Path, study: Study, check: Check | None = None) -> None:
         if (folder / manifest.NAME).exists():
             stored, study = manifest.carry_on(folder, manifest.read(folder), study)
         else:
@@ -66,7 +66,7 @@ class Writer:
         done = self._runs_in(self._with_series if stored.design.series else self._contents)
         if not done[results.runs_of(study.design)].all():
             check_writable(parts.next_path(folder))
-            if stored.unchecked:
+            if stored.unchecked and check:
                 self.manifest = replace(stored, unchecked=check(self))
             manifest.write(folder, self.manifest)
         for part in self._damaged:
@@ -119,7 +119,7 @@ class Writer:
             return
         rows = self.results.rows(runs)
         parts.write(part.path, self._id, rows)
-        self._contents[part.path] = parts.Content(runs, rows.schema, [])
+        self._contents[part.path] = parts.Content(runs, rows.schema)
         self._match_columns()
         part.rows, self._due = len(runs), time.monotonic() + SAVE_SECONDS
         if part.rows >= PART_ROWS or time.monotonic() > part.opened + PART_SECONDS:
@@ -162,7 +162,7 @@ def _set_aside(part: Path) -> None:
 
 
 @contextmanager
-def writing(folder: Path, study: Study, check: Check) -> Iterator[Writer]:
+def writing(folder: Path, study: Study, check: Check | None = None) -> Iterator[Writer]:
     """Sole use of the folder. However the block ends, what has finished is saved."""
     _check_usable(folder)
     if study.design.series and study.design.samples > series.MOST_SAMPLES:
