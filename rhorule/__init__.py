@@ -7,6 +7,7 @@ __version__ = "0.3.0"
 
 # Names load on first use: Mesa, numba and pandas each take a second or so to import.
 _HOMES = {
+    "EnginesDifferError": "rhorule.errors",
     "FastRhoModel": "rhorule.model.fast.model",
     "InputError": "rhorule.errors",
     "Parameters": "rhorule.model.parameters",
@@ -27,6 +28,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "EnginesDifferError",
     "FastRhoModel",
     "InputError",
     "Parameters",
@@ -54,7 +56,7 @@ if TYPE_CHECKING:
     from rhorule.analysis.studies.statistics import quadrant_means, summarize
     from rhorule.analysis.studies.storage import load, load_series
     from rhorule.analysis.studies.sweeps import sweep
-    from rhorule.errors import InputError
+    from rhorule.errors import EnginesDifferError, InputError
     from rhorule.model.fast.model import FastRhoModel
     from rhorule.model.games import game
     from rhorule.model.networks.files import read_network

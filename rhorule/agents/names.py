@@ -37,7 +37,7 @@ _METHODS = {
     "draw": "the method that gives a random number",
     "random_neighbor": "the method that picks a neighbour",
 }
-_READ_ONLY = {"degree": "the number of its neighbours"}
+_READ_ONLY = {"degree": "the number of its neighbours", "scenario": "the model's Scenario"}
 
 
 class NameClashError(InputError):
@@ -102,9 +102,10 @@ def check_state(players: Sequence[Any], strategies: int) -> None:
             raise clash(type(player), "model")
         if not hasattr(player.neighbors, "__len__"):
             raise clash(type(player), "neighbors")
-        if not np.isscalar(player.strategy) or player.strategy not in known:
+        strategy = player.strategy
+        if not (type(strategy) is int or np.isscalar(strategy)) or strategy not in known:
             raise NameClashError(
-                f"a {type(player).__name__} has strategy={player.strategy!r}, but a strategy is a"
+                f"a {type(player).__name__} has strategy={strategy!r}, but a strategy is a"
                 f" whole number from 0 to {strategies - 1}; keep all else in another attribute",
                 "player",
             )
@@ -116,7 +117,9 @@ def clashes_named(players: Sequence[Any], strategies: int) -> Iterator[None]:
     try:
         yield
     except (AttributeError, LookupError, TypeError) as error:
-        unset = re.match(r"property '(degree|random|rng)' of '(\w+)' object has no", str(error))
+        unset = re.match(
+            r"property '(degree|random|rng|scenario)' of '(\w+)' object has no", str(error)
+        )
         if unset:
             raise clash(unset[2], unset[1]) from error
         if not isinstance(error, InputError):

@@ -27,6 +27,18 @@ def keeps_time() -> bool:
     return "time" in (*mesas_attributes(), *dir(mesa.Model))
 
 
+def reading(model: Any, name: str) -> tuple[bool, Any]:
+    """`steps` or `time` as players find it: whether it moves with the generation, and the rest.
+
+    A run without a model counts its generations.
+    """
+    ahead = getattr(model, "_steps_ahead", 0)
+    if ahead is None:
+        return False, getattr(model, name)
+    lead = float(getattr(model, "time", 0) - getattr(model, "steps", 0)) if name == "time" else 0
+    return True, ahead + lead
+
+
 def has_events(model: Any) -> bool:
     """Mesa 3.5 always has one: the next step."""
     return len(getattr(model, "_event_list", ())) > 1

@@ -10,7 +10,9 @@ import numbers
 import warnings
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from enum import Enum, IntEnum
+from fractions import Fraction
 from functools import cache, partial
 from types import FunctionType, GeneratorType, MappingProxyType
 from typing import Any, NamedTuple, NoReturn
@@ -118,6 +120,8 @@ def call(
                 before, after = values[:place], values[place + 1 :]
                 return flow.split(c, value, lambda x: admit([*before, x, *after], place))  # noqa: B023
             if not _types(c, value) <= types:
+                if not keywords and all(map(_is_exact_number, values)):
+                    return outside.computed(c, original, *values)
                 cause = f"{name}() does not take a {describe(value)} here; give {_NAMES[sorts[0]]}"
                 # numpy makes an array of anything, and a key may never be called.
                 is_numpys = original in (getattr(np, name, None), getattr(np.ndarray, name, None))
@@ -207,6 +211,10 @@ def _type_of_atom(c: Translation, atom: Atom) -> type:
 def _is_mixed(c: Translation, value: Value, listed: set[type]) -> bool:
     found = _types(c, value)
     return not flow.is_plain(value) and (IntEnum in found or not found <= listed)
+
+
+def _is_exact_number(value: Value) -> bool:
+    return value.is_constant and isinstance(value.constant, Fraction | Decimal)
 
 
 def _with_keywords(function: Any, names: list[str], *values: Any) -> Any:

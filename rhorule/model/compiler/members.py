@@ -12,6 +12,7 @@ from typing import Any
 from rhorule.agents.custom import Rule
 from rhorule.agents.names import Lacking
 from rhorule.agents.rules import RULES
+from rhorule.model import clock
 from rhorule.model.compiler import columns, flow, operators, outside, players, sequences
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.listed import OTHER_DICTS, describe
@@ -41,7 +42,7 @@ _PARTS = {
 }
 _FIXED_MODULES = ("math", "numpy", "rhorule")
 _OF_EVERY_MODEL = (
-    *("start", "topology", "switched", "datacollector", "running", "time", "scenario", "steps"),
+    *("start", "topology", "switched", "datacollector", "running", "scenario", "steps"),
     *("generation", "players", "parameters", "draws", "primary_rule", "secondary_rule", "seed"),
     *("_steps", "_agents", "random", "rng"),
 )
@@ -139,9 +140,9 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
     match name:
         case "generation" | "seed":
             return integer(c.ir.fixed(name))
-        case "steps":
-            offset, moves = (
-                outside.parameter(c, f"steps {k}", partial(_part_of_steps, k), missing)
+        case "steps" | "time" if _is_standard(name):
+            moves, offset = (
+                outside.parameter(c, f"{name} {k}", partial(_part_of_clock, name, k), missing)
                 for k in (0, 1)
             )
             played = operators.binary(c, "mul", moves, integer(c.ir.fixed("generation")))
@@ -155,14 +156,8 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
     return _of_subclass(c, name, missing)
 
 
-def steps_of(model: Any) -> tuple[Any, bool]:
-    """Mesa's `steps` as a number, and whether the generation is to be added to that."""
-    ahead = getattr(model, "_steps_ahead", 0)
-    return (model.steps, False) if ahead is None else (ahead, True)
-
-
-def _part_of_steps(position: int, surroundings: outside.Surroundings) -> Any:
-    return steps_of(surroundings.model)[position]
+def _part_of_clock(name: str, position: int, surroundings: outside.Surroundings) -> Any:
+    return clock.reading(surroundings.model, name)[position]
 
 
 def _rule(c: Translation, rule: str | Rule) -> Value:
@@ -181,6 +176,7 @@ def _is_standard(name: str) -> bool:
     from rhorule.model.rho_model import RhoModel
 
     is_there = name in _OF_EVERY_MODEL or hasattr(RhoModel, name)
+    is_there = is_there or (name == "time" and clock.keeps_time())
     return is_there and name not in ("clusters", "largest_cluster", "shares")
 
 

@@ -121,6 +121,10 @@ def is_outside(c: Translation, value: Value) -> bool:
     return value.is_constant or (value.static is None and value.bits in c.paths)
 
 
+def _is_fixed(value: Value) -> bool:
+    return value.is_constant and isinstance(value.constant, _IMMUTABLE)
+
+
 def computed(c: Translation, function: Callable[..., Any], *values: Value) -> Value:
     """What Python itself makes of values from outside. The function must not change them."""
     keys, getters = zip(*(_source(c, value) for value in values), strict=True)
@@ -128,13 +132,12 @@ def computed(c: Translation, function: Callable[..., Any], *values: Value) -> Va
     def getter(surroundings: Surroundings) -> Any:
         return function(*(each(surroundings) for each in getters))
 
-    is_fixed = all(x.is_constant and isinstance(x.constant, _IMMUTABLE) for x in values)
     try:
         result = getter(c.surroundings)
     except Exception as error:
         c.watch(("fails", function, keys), partial(_error_of, getter))
         c.fail(type(error), str(error))
-    if is_fixed and not is_container(result):
+    if all(map(_is_fixed, values)) and not is_container(result):
         return constant(c, c.facts.results.setdefault((function, keys), result))
     found = c.watch(("value", (function, keys)), partial(_description, getter))
     if not Watch(partial(_description, getter), found).holds(c.surroundings):

@@ -24,7 +24,7 @@ Variable = tuple[int, str]  # a frame's site, and a name
 Getter = Callable[[Any], Any]  # of the `Surroundings`
 ABSENT = object()
 GAP = "rhorule's compiler failed on this ({!r}); please report that, and say it another way"
-MOST_WORK = 1_500_000  # instructions and expressions, over all passes
+MOST_WORK = 600_000  # instructions and expressions, over all passes
 
 
 class Request(NamedTuple):

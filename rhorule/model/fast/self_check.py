@@ -19,8 +19,8 @@ import numpy as np
 
 from rhorule.agents.names import NameClashError
 from rhorule.errors import EnginesDifferError, InputError
+from rhorule.model import clock
 from rhorule.model.compiler.faults import NotCompilable, subject
-from rhorule.model.compiler.members import steps_of
 from rhorule.model.fast.comparison import first_difference
 from rhorule.model.fast.engine import Arena, Engine
 from rhorule.model.fast.general import GeneralEngine
@@ -216,8 +216,9 @@ class _Agents(RhoModel):
         self._copy_attributes()
 
     def play_generation(self) -> None:
-        offset, moves = steps_of(self._original)
-        self._put(steps=offset + moves * (self.generation + 1))
+        for name in ("steps", "time") if clock.keeps_time() else ("steps",):
+            moves, offset = clock.reading(self._original, name)
+            self._put(**{name: offset + moves * (self.generation + 1)})
         self._play(1)
 
     def register_agent(self, agent: Any) -> None:

@@ -3,8 +3,6 @@
 
 import pytest
 
-from rhorule.analysis.validation import validate
-
 TEMPLATE = """
 TABLE = [[1, 2.5], [3, 4]]
 WEIGHTS = np.array([0.25, 0.5, 1.0])
@@ -198,11 +196,14 @@ def test_statements_classes_and_shared_containers(update, network, load, agree):
 
 
 HABITS = """
-import collections, dataclasses
+import collections, dataclasses, fractions
+THIRD = fractions.Fraction(1, 3)
 Act = enum.IntEnum("Act", {"D": 0, "C": 1})
 Mood = enum.Enum("Mood", "CALM CROSS")
 COSTS = collections.defaultdict(float, {0: 0.25, 1: 0.75})
 BY_NODE = {k: (k % 9, str(k % 3)) for k in range(10_000)}
+NAMES = [f'node {k}' for k in range(3000)]
+SCORES = {name: len(name) for name in NAMES}
 @dataclasses.dataclass
 class Rates:
     low: float = 0.5
@@ -221,7 +222,7 @@ class Mine(Player, Trusting):
         self.act = Act.C if self.draw() < self.trust else Act.D
         self.read = [self.act.value, self.act.name, self.act + 1, Mood["CALM"], RATES.high]
         self.found = [COSTS[self.act], BY_NODE[self.index], "tit_for_tat"[:3], self.move]
-        self.pairs = list(zip([1, 2], COSTS))
+        self.pairs = [*zip([1, 2], COSTS), SCORES[NAMES[self.index]], float(THIRD)]
         circle, total, seen, shifted = [], [0.0, 0.0], np.array([]), np.array([1.0, 0.0, 0.0])
         circle.extend(far for one in self.neighbors for far in one.neighbors if far not in circle)
         total += np.ones(2)
@@ -229,14 +230,10 @@ class Mine(Player, Trusting):
             shifted[k + 1] = x / 2
         shifted[1:] *= 0.9
         self.made = [len(circle), total, np.append(seen, 1), shifted, np.sum([1][:0])]
-        self.clock = self.model.steps + self.model.b
+        self.clock = self.model.steps + self.model.b + getattr(self.model, "time", 0)
         return super().choose()
 """
 
 
-def test_habits_that_are_easy_to_get_nearly_right(load):
-    kind = load(HABITS)["Mine"]
-    setting = {"player": kind, "game": "weak-dilemma", "b": 1.2, "n": 25, "rule": "fermi"}
-    assert (
-        next(validate(generations=4, update="sync", degree=4, rho=0.8, **setting)).mismatch is None
-    )
+def test_habits_that_are_easy_to_get_nearly_right(load, agree):
+    agree(player=load(HABITS)["Mine"], game="weak-dilemma", b=1.2, S=None, T=None, rule="fermi")

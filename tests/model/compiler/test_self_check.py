@@ -125,7 +125,7 @@ def test_a_models_array_that_goes_stale(monkeypatch):
 
 
 def test_a_clock_that_stands_still(monkeypatch):
-    monkeypatch.setattr(members, "_part_of_steps", lambda position, surroundings: 0)
+    monkeypatch.setattr(members, "_part_of_clock", lambda *_: 0)
     with pytest.raises(EnginesDifferError, match="in generation 1,"):
         simulate(model=market(FastRhoModel, []), player=Buyer, generations=4, **SMALL)
 

@@ -96,6 +96,10 @@ def _may_be_int(kind: Any) -> bool:
 
 
 def _has_type(c: Translation, value: Value, accepts: Any) -> Value:
+    if value.kinds == {Kind.OBJECT}:  # which may be one of thousands of texts
+        answers = set(map(accepts, set(map(type, operators.objects_in(c, value)))))
+        if len(answers) == 1:
+            return known(answers.pop())
     if not value.kinds <= PYTHON_TYPES.keys():
         return flow.split(c, _type_of(c, value), lambda kind: known(accepts(kind.constant)))
     kinds = {kind for kind in value.kinds if accepts(PYTHON_TYPES[kind])}

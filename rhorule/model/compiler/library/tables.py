@@ -63,6 +63,8 @@ def _by_their_texts(table: Any) -> tuple[Any, ...]:
 @primitive
 def _hash(c: Translation, key: Value) -> Value:
     """As `sharing.py` works it out, or `_NO_HASH`."""
+    if key.kinds == {Kind.OBJECT} and set(map(type, operators.objects_in(c, key))) == {str}:
+        return _scrambled.emit(c, key)
     if not flow.is_plain(key):
         return flow.split(c, key, lambda one: _hash.emit(c, one))
     key = as_number(key)
