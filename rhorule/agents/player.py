@@ -51,7 +51,7 @@ class Player(mesa.Agent):
         self.rho = model.parameters.rho_of(self.index)
         self.neighbors: list[Player] = []
         self.payoff = 0.0
-        self.next_strategy = self._last_decision = self.strategy
+        self.next_strategy = self._strategy_last_decided = self.strategy
         self._switch_cause = Move.NONE
         self._next_cause = Move.NONE
         self._draws_slot = self.index
@@ -173,8 +173,9 @@ class Player(mesa.Agent):
 def take_own_step(player: Player) -> None:
     """Call a `step` that a class has overridden, and that may leave `next_strategy` as it was."""
     before = player.strategy
-    if player.next_strategy == player._last_decision and type(player).advance is Player.advance:
+    is_undecided = player.next_strategy == player._strategy_last_decided
+    if is_undecided and type(player).advance is Player.advance:
         player.next_strategy = before  # the strategy may have been set since, as in `setup`
     player.step()
-    player._last_decision = player.next_strategy
+    player._strategy_last_decided = player.next_strategy
     player._set_in_own_step = player.strategy != before

@@ -20,8 +20,8 @@ MISSING = object()
 BOOKKEEPING = frozenset(
     (
         *("index", "next_strategy", "unique_id", "pos", "model", "neighbors", "play", "setup"),
-        *("step", "_draws_slot", "_stream", "_switch_cause", "_next_cause", "_last_decision"),
-        *("_set_in_own_step", "_played_strategy", "_payoff_turns", "_role_model_now"),
+        *("step", "_draws_slot", "_stream", "_switch_cause", "_next_cause", "_payoff_turns"),
+        *("_strategy_last_decided", "_set_in_own_step", "_played_strategy", "_role_model_now"),
         *("_role_model_named", "_inherits_now", "_inherited_names", "_inherited_values"),
     )
 )

@@ -102,7 +102,7 @@ def _migrate(attributes: dict[str, Any]) -> None:
         attributes[new] = attributes.pop(old)
     is_ours = isinstance(attributes["move"], Move)
     attributes["_switch_cause"] = attributes.pop("move") if is_ours else Move.NONE
-    attributes["_last_decision"] = attributes["next_strategy"]
+    attributes["_strategy_last_decided"] = attributes["next_strategy"]
 
 
 def _portable(value: Any, model: BaseModel) -> Any:

@@ -183,5 +183,6 @@ def draws_unseeded(function: Any) -> bool:
 
 def is_unseeded(value: Any) -> bool:
     """Whether this is a `random` module, a generator or one of its methods."""
+    owner = value.__self__ if hasattr(type(value), "__self__") else value
     is_module = value is random or value is np.random
-    return is_module or isinstance(getattr(value, "__self__", value), _GENERATORS)
+    return is_module or isinstance(owner, _GENERATORS)

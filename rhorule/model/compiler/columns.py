@@ -26,7 +26,7 @@ from rhorule.model.compiler.values import (
 BYTES = {
     "strategy": Kind.INT,
     "next_strategy": Kind.INT,
-    "_last_decision": Kind.INT,
+    "_strategy_last_decided": Kind.INT,
     "_switch_cause": Kind.INT,
     "_next_cause": Kind.INT,
     "zealot": Kind.BOOL,
@@ -49,6 +49,7 @@ NARROWED = "a strategy is set to a bool or an enum, and keeps only its number"
 VARIES = "varies"
 RECORDED, SEEN = 1, 2  # the bits of the word `watched`
 PLAYING = ("together", "in turn")  # the phases of a generation
+INITIALIZED = "by Player.__init__"  # counts among the attributes that have been set
 SET = -3  # the frame of variables that exist on the paths where an attribute has been set
 
 

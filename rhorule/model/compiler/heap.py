@@ -29,7 +29,9 @@ from rhorule.model.compiler.values import (
 )
 
 # `extra` is a deque's maxlen or an array's detail. Sizes and offsets count words. The lowest bit of
-# `flags` says that all players share the container, and the others count the changes to a deque.
+# `flags` says that all players share the container, and the others count the changes to a deque,
+# or say that numpy may keep an array column by column.
+BY_COLUMNS = 2
 FIELDS = ("length", "capacity", "items", "extra", "flags")
 FULL = (
     "the players' containers, or those that one update makes, have outgrown the memory;"

@@ -6,13 +6,12 @@ with a name may be given by it, and `*` stands for any number. The tests go thro
 
 from __future__ import annotations
 
+import math
 import numbers
 import warnings
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
-from decimal import Decimal
 from enum import Enum, IntEnum
-from fractions import Fraction
 from functools import cache, partial
 from types import FunctionType, GeneratorType, MappingProxyType
 from typing import Any, NamedTuple, NoReturn
@@ -62,6 +61,7 @@ SORTS: dict[str, set[type]] = {
     "function": {FunctionType, type},
     "dtype": {type, str, np.dtype},
 }
+_ON_ANY_CONSTANT = (float, int, len, *filter(callable, vars(math).values()))  # such as a Fraction
 ANY = "any"
 _STATICS: dict[type, type] = {tuple: tuple, Range: range, Slice: slice, Lazy: GeneratorType}
 _STATICS |= {DictView: DICT_VIEW, Keywords: Keywords, outside.Part: outside.Part}
@@ -120,7 +120,8 @@ def call(
                 before, after = values[:place], values[place + 1 :]
                 return flow.split(c, value, lambda x: admit([*before, x, *after], place))  # noqa: B023
             if not _types(c, value) <= types:
-                if not keywords and all(map(_is_exact_number, values)):
+                is_fixed = all(map(outside.is_fixed, values)) and not keywords
+                if is_fixed and original in _ON_ANY_CONSTANT:
                     return outside.computed(c, original, *values)
                 cause = f"{name}() does not take a {describe(value)} here; give {_NAMES[sorts[0]]}"
                 # numpy makes an array of anything, and a key may never be called.
@@ -211,10 +212,6 @@ def _type_of_atom(c: Translation, atom: Atom) -> type:
 def _is_mixed(c: Translation, value: Value, listed: set[type]) -> bool:
     found = _types(c, value)
     return not flow.is_plain(value) and (IntEnum in found or not found <= listed)
-
-
-def _is_exact_number(value: Value) -> bool:
-    return value.is_constant and isinstance(value.constant, Fraction | Decimal)
 
 
 def _with_keywords(function: Any, names: list[str], *values: Any) -> Any:

@@ -40,6 +40,7 @@ _PARTS = {
     ("parameters", "game"): "game",
     ("parameters", "own"): "own",
 }
+INDIRECT = "the model's state, by way of another object"  # among the `model_names`
 _FIXED_MODULES = ("math", "numpy", "rhorule")
 _OF_EVERY_MODEL = (
     *("start", "topology", "switched", "datacollector", "running", "scenario", "steps"),
@@ -84,7 +85,9 @@ def get(
     owner = thing.static.name if isinstance(thing.static, Part) else thing.kind
     owner = Kind.TUPLE if thing.parts is not None else owner
     if owner == "model" and _is_redefined(c, name):
-        raise Refusal(f"the model's class has a `{name}` of its own; give that another name")
+        if name not in (*SPECS, "cooperation", "mean_payoff", "switches", "cd_edges"):
+            raise Refusal(f"the model's class has a `{name}` of its own; give that another name")
+        return then(_of_subclass(c, name, missing))
     if (owner, name) in MEMBERS:
         return then(_registered(c, thing, owner, name))
     if isinstance(thing.static, Part):
@@ -120,7 +123,10 @@ def _of_object(c: Translation, thing: Value, name: str, missing: Missing) -> Val
     if isinstance(found, ModuleType) and found.__name__.partition(".")[0] in _FIXED_MODULES:
         return outside.constant(c, getattr(found, name)) if hasattr(found, name) else missing()
     if isinstance(found, BaseModel) and _is_standard(name) and name not in SPECS:
-        raise Refusal(f"{name} changes as the players act; reach the model as self.model")
+        if not c.watch((id(found), "is the model"), lambda s: s.model is found):
+            raise Refusal(f"{name} is another model's, which may change; pass its value instead")
+        c.model_names.add(INDIRECT)
+        return get(c, outside.MODEL, name, missing)
     # A property may read what changes within a generation, so it is compiled like a method.
     member = players.look_up(c, type(found), name)
     if isinstance(member, property) and not is_library_code(member.fget):
@@ -203,7 +209,7 @@ def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
     if name in _NOT_ON_THE_MODEL:
         raise Refusal(_NOT_ON_THE_MODEL[name])
     is_set, in_class = _is_set(c, name), c.watch(("redefines", name), partial(_redefines, name))
-    if _is_standard(name) or (hasattr(RhoModel, name) and not (is_set or in_class)):
+    if not in_class and (_is_standard(name) or (hasattr(RhoModel, name) and not is_set)):
         raise Refusal(f"model.{name} is not available; work it out from model.players")
     c.model_names.add(name)
     if in_class:
@@ -217,8 +223,6 @@ def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
 
 
 def _set_on_model(name: str, surroundings: outside.Surroundings) -> Any:
-    """A parameter comes from the parameters, which may be newer than the model's copy."""
-    model = surroundings.model
-    found = inspect.getattr_static(model, name, ABSENT)
-    is_parameter = found is ABSENT or name in getattr(model, "_linked", ())
-    return surroundings.parameters.own[name] if is_parameter else found
+    """Without a model, a game's or rule's parameter is still found."""
+    found = inspect.getattr_static(surroundings.model, name, ABSENT)
+    return surroundings.parameters.own[name] if found is ABSENT else found

@@ -121,7 +121,7 @@ def is_outside(c: Translation, value: Value) -> bool:
     return value.is_constant or (value.static is None and value.bits in c.paths)
 
 
-def _is_fixed(value: Value) -> bool:
+def is_fixed(value: Value) -> bool:
     return value.is_constant and isinstance(value.constant, _IMMUTABLE)
 
 
@@ -137,7 +137,7 @@ def computed(c: Translation, function: Callable[..., Any], *values: Value) -> Va
     except Exception as error:
         c.watch(("fails", function, keys), partial(_error_of, getter))
         c.fail(type(error), str(error))
-    if all(map(_is_fixed, values)) and not is_container(result):
+    if all(map(is_fixed, values)) and not is_container(result):
         return constant(c, c.facts.results.setdefault((function, keys), result))
     found = c.watch(("value", (function, keys)), partial(_description, getter))
     if not Watch(partial(_description, getter), found).holds(c.surroundings):

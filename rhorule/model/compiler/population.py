@@ -70,7 +70,7 @@ class Population:
             renamed = {"move": "_switch_cause", "_next_move": "_next_cause"}
             renamed["_played"] = "_played_strategy"
             self.bytes = {renamed.get(name, name): x for name, x in self.bytes.items()}
-            self.bytes["_last_decision"] = self.bytes["next_strategy"].copy()
+            self.bytes["_strategy_last_decided"] = self.bytes["next_strategy"].copy()
 
     def collect(self, needed: Iterable[Any] = ()) -> None:
         """Drop from the heap what no player holds, apart from these shared containers."""

@@ -146,7 +146,7 @@ def _while(c: Translation, node: ast.While, done: flow.Join) -> None:
         flow.fork(c, test(c, node.test), lambda: None, ended.leave)
         turns = c.variables[counter] = integer(c.ir.op("add", c.variables[counter].bits, 1))
         endless = f"a loop has gone round {MOST_TURNS:,} times; give it an end"
-        c.require(c.ir.test("slt", turns.bits, MOST_TURNS), Refusal, endless)
+        c.require(c.ir.test("slt", turns.bits, c.ir.fixed("most turns")), Refusal, endless)
         _turn(c, done, partial(execute, c, node.body))
 
     ended.take(lambda: flow.loop(c, turn))

@@ -12,7 +12,7 @@ import numpy as np
 
 from rhorule.model.attributes import MISSING, Someone
 from rhorule.model.compiler.assembly import HEADER
-from rhorule.model.compiler.heap import FIELDS
+from rhorule.model.compiler.heap import BY_COLUMNS, FIELDS
 from rhorule.model.compiler.values import (
     ELEMENTS,
     NUMBER_TYPES,
@@ -84,6 +84,7 @@ class Heap:
                 self._lay_out(rows, length, detail, element if is_last else Kind.ARRAY)
             slots = self.items_of(rows)
             rows = self.words[slots + 1]
+        self.words[place + FLAGS] = 1 | BY_COLUMNS * (not array.flags.c_contiguous)
         numbers = np.ascontiguousarray(array).ravel()
         self.words[slots + 1] = numbers.view(np.int64) if element == Kind.NP_FLOAT else numbers
 

@@ -19,6 +19,7 @@ from rhorule.model.compiler.assembly import Assembly
 from rhorule.model.compiler.faults import Dead, Fault, Place, Refusal, TooLarge, literal
 from rhorule.model.compiler.registry import ROUTINES
 from rhorule.model.compiler.values import Atom, Condition, Operand, Shape, Value, encode, known
+from rhorule.model.origins import is_library_code
 
 Variable = tuple[int, str]  # a frame's site, and a name
 Getter = Callable[[Any], Any]  # of the `Surroundings`
@@ -226,7 +227,9 @@ class Translation:
         Any other error than a refusal is a gap in the compiler, and no fault of the user's.
         """
         refusal = error if isinstance(error, Refusal) else Refusal(GAP.format(error))
-        refusal.fault = refusal.fault or Fault(Refusal, literal(str(refusal)), self.place())
+        if not refusal.fault:
+            place = self.place() or _place_in_classes(self.request.classes, str(refusal))
+            refusal.fault = Fault(Refusal, literal(str(refusal)), place)
         return refusal
 
     def watch(self, key: Hashable, getter: Getter) -> Any:
@@ -234,6 +237,15 @@ class Translation:
         if key not in self.watches:
             self.watches[key] = Watch(getter, look(getter, self.surroundings))
         return self.watches[key].value
+
+
+def _place_in_classes(classes: Iterable[type], message: str) -> Place | None:
+    """For a refusal of a whole class: the method that it names, or else the first."""
+    bases = [base for kind in classes for base in kind.__mro__ if not is_library_code(base)]
+    members = [getattr(x, "fget", x) for base in bases for x in vars(base).values()]
+    codes = [x.__code__ for x in members if isinstance(x, FunctionType)]
+    codes.sort(key=lambda code: (code.co_filename == "<string>", code.co_name not in message))
+    return next((Place(x.co_filename, x.co_firstlineno, x.co_name) for x in codes), None)
 
 
 def look(getter: Getter, surroundings: Any) -> Any:

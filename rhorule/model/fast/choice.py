@@ -72,7 +72,9 @@ def engine_for(
     from rhorule.model.fast.general import GeneralEngine
 
     def compiled(arena: Arena, point: Parameters) -> GeneralEngine:
-        return GeneralEngine(arena.start, point, arena.start.strategies, 0, model)
+        return GeneralEngine(
+            arena.start, point, arena.start.strategies, 0, model, self_check.MOST_TURNS
+        )
 
     def in_numba(arena: Arena, point: Parameters) -> Engine:
         return VisitsEngine(arena, [Contest(arena, point, arena.start.strategies)], 0)

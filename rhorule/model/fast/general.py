@@ -25,6 +25,7 @@ from rhorule.model.compiler.outside import Surroundings
 from rhorule.model.compiler.players import FIXED
 from rhorule.model.compiler.population import Population
 from rhorule.model.compiler.program import Entry, Program, program_for
+from rhorule.model.compiler.statements import MOST_TURNS
 from rhorule.model.compiler.translation import Request
 from rhorule.model.compiler.values import Kind, known
 from rhorule.model.fast import wiring
@@ -47,6 +48,7 @@ class GeneralEngine:
     written down.
     """
 
+    _most_turns = MOST_TURNS
     check: Any = None  # a `SelfCheck` that has yet to see the model's steps
 
     def __init__(
@@ -56,7 +58,9 @@ class GeneralEngine:
         strategies: np.ndarray,
         generation: int,
         model: Any = None,
+        most_turns: int = MOST_TURNS,
     ) -> None:
+        self._most_turns = most_turns
         self.start, self.parameters, self.model = start, parameters, model
         self._watched = SEEN if model is None else SEEN | RECORDED
         self.seed, self.generation, self.last_switch = start.seed, generation, 0
@@ -323,6 +327,8 @@ class GeneralEngine:
         match word:
             case "n":
                 return p.n
+            case "most turns":
+                return self._most_turns
             case "seed":
                 return self.seed
             case "offsets" | "targets":

@@ -63,11 +63,18 @@ class FastRhoModel(BaseModel):
         self._strategies: np.ndarray | None = None
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
-        self._moves = self._last_moves()
+        self._moves, before = self._last_moves(), self.parameters
+        self._put(parameters=parameters)  # first, since the players' helpers may read the model
+        try:
+            self._hand_over(parameters, "rho" in changed)
+        except BaseException:
+            self._put(parameters=before)
+            raise
+
+    def _hand_over(self, parameters: Parameters, new_rho: bool) -> None:
         if parameters.is_general and not isinstance(self._kernel, Engine):
             try:
-                self._kernel.adopt(parameters, new_rho="rho" in changed)
-                self._put(parameters=parameters)
+                self._kernel.adopt(parameters, new_rho)
                 return
             except InputError:
                 if parameters.player or not parameters.is_two_by_two:

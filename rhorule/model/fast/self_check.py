@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 import time
 import warnings
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial, update_wrapper
@@ -21,6 +21,7 @@ from rhorule.agents.names import NameClashError
 from rhorule.errors import EnginesDifferError, InputError
 from rhorule.model import clock
 from rhorule.model.compiler.faults import NotCompilable, subject
+from rhorule.model.compiler.members import INDIRECT
 from rhorule.model.fast.comparison import first_difference
 from rhorule.model.fast.engine import Arena, Engine
 from rhorule.model.fast.general import GeneralEngine
@@ -35,6 +36,7 @@ SWITCH = "RHORULE_SELF_CHECK"
 GENERATIONS = 30
 SECONDS = 1.0  # after which the agents begin no further generation
 _PATIENCE = 5  # times as long, after which they give up within one
+MOST_TURNS = 10**7  # of a loop, which may never end among fewer players
 
 Make = Callable[[Arena, Parameters], Any]
 _findings: dict[Hashable, str | None] = {}  # by program; None if the engines agreed
@@ -108,7 +110,7 @@ class SelfCheck:
         }
         self._on_both(
             lambda: self._engines.extend(self._make(arena, point) for _ in range(2)),
-            partial(self._agents.__init__, rng=self._start.seed, **keywords),
+            partial(self._agents.__init__, self, rng=self._start.seed, **keywords),
         )
 
     @_unless_over
@@ -116,7 +118,7 @@ class SelfCheck:
         (by_steps, in_one_go), agents = self._engines, self._agents
         cooperators = list[int]()
         while len(cooperators) < generations and not (cooperators and self._is_spent()):
-            self._on_both(partial(by_steps.advance, 1), agents.play_generation)
+            self._on_both(partial(by_steps.advance, 1), self._play_agents)
             cooperators.append(int(np.sum(agents.strategies == 1)))
             _findings[self._key] = None
         counts = in_one_go.advance(len(cooperators))[:, -1 if isinstance(in_one_go, Engine) else 1]
@@ -152,6 +154,34 @@ class SelfCheck:
                 " run `rhorule validate` on a small setting"
             )
 
+    def copy_members(self) -> None:
+        """Give the agents' model what the players read on the user's."""
+        model, agents = self._model, self._agents
+        programs = [x.program for x in self._engines if isinstance(x, GeneralEngine)]
+        for name in {name for program in programs for name in program.model_names}:
+            if name == INDIRECT:
+                raise _Ended("it reads the model's state by way of another object")
+            if name in (members := own_members(type(model))):
+                member = members[name]
+                if isinstance(member, classmethod):  # which belongs to the user's class
+                    member = staticmethod(getattr(type(model), name))
+                setattr(type(agents), name, member)
+            if name in getattr(model, "__dict__", ()):
+                vars(agents)[name] = vars(model)[name]
+            elif name in members or name not in agents._linked:
+                vars(agents).pop(name, None)
+
+    def in_time(self, method: Callable[[], None]) -> None:
+        if time.perf_counter() > self._deadline:
+            raise _Ended("they would take too long")
+        method()
+
+    def _play_agents(self) -> None:
+        for name in ("steps", "time") if clock.keeps_time() else ("steps",):
+            moves, offset = clock.reading(self._model, name)
+            self._agents._put(**{name: offset + moves * (self._agents.generation + 1)})
+        self._agents._play(1)
+
     def _is_spent(self) -> bool:
         return self._seconds > SECONDS or self._agents.generation >= GENERATIONS
 
@@ -168,10 +198,8 @@ class SelfCheck:
         if isinstance(compiled_error, NotCompilable):  # on the agents that code may do anything
             raise _Ended(shortfall)
         began = time.perf_counter()
-        if self._model is not None:
-            names = [x.program.model_names for x in self._engines if isinstance(x, GeneralEngine)]
-            self._agents.imitate(self._model, set().union(*names))
-        self._agents._deadline = began + _PATIENCE * SECONDS
+        self.copy_members()
+        self._deadline = began + _PATIENCE * SECONDS
         agents_error = _error_of(agents)
         if isinstance(agents_error, _Ended | NameClashError):
             raise agents_error
@@ -202,48 +230,28 @@ class SelfCheck:
 
 
 class _Agents(RhoModel):
-    """Agents that give up after a time, and find on this model what they would on the user's."""
+    """Agents that give up after a time, and find on this model what they would on the user's.
 
-    _deadline = 0.0
-    _original: Any = None
-    _imitated: Collection[str] = ()
+    It has no names of its own that one of the user's could displace.
+    """
 
-    def imitate(self, model: Any, names: Collection[str]) -> None:
-        self.__dict__.update(_original=model, _imitated=names)
-        for name, member in own_members(type(model)).items():
-            if name in names:
-                setattr(type(self), name, member)
-        self._copy_attributes()
+    __check: SelfCheck
 
-    def play_generation(self) -> None:
-        for name in ("steps", "time") if clock.keeps_time() else ("steps",):
-            moves, offset = clock.reading(self._original, name)
-            self._put(**{name: offset + moves * (self.generation + 1)})
-        self._play(1)
+    def __init__(self, check: SelfCheck, /, **keywords: Any) -> None:
+        self.__check = check
+        super().__init__(**keywords)
 
     def register_agent(self, agent: Any) -> None:
-        self._in_time(partial(super().register_agent, agent))
+        in_time = self.__check.in_time
+        in_time(partial(super().register_agent, agent))
         for name in ("setup", "step"):
             method = getattr(agent, name)
-            vars(agent)[name] = update_wrapper(partial(self._in_time, method), method)
+            vars(agent)[name] = update_wrapper(partial(in_time, method), method)
 
     def _put(self, **values: Any) -> None:
         super()._put(**values)
         if "parameters" in values:  # which are attributes too, unless the user's take their place
-            self._copy_attributes()
-
-    def _copy_attributes(self) -> None:
-        linked = getattr(self._original, "_linked", ())
-        for name in set(self._imitated).difference(linked):
-            if name in vars(self._original):
-                self.__dict__[name] = vars(self._original)[name]
-            elif hasattr(type(self._original), name) or name not in self._linked:
-                self.__dict__.pop(name, None)
-
-    def _in_time(self, method: Callable[[], None]) -> None:
-        if time.perf_counter() > self._deadline:
-            raise _Ended("they would take too long")
-        method()
+            self.__check.copy_members()
 
 
 def _error_of(work: Callable[[], Any]) -> Exception | None:

@@ -197,6 +197,7 @@ def test_statements_classes_and_shared_containers(update, network, load, agree):
 
 HABITS = """
 import collections, dataclasses, fractions
+TURNED = np.arange(4.0).reshape(2, 2).T
 THIRD = fractions.Fraction(1, 3)
 Act = enum.IntEnum("Act", {"D": 0, "C": 1})
 Mood = enum.Enum("Mood", "CALM CROSS")
@@ -230,6 +231,8 @@ class Mine(Player, Trusting):
             shifted[k + 1] = x / 2
         shifted[1:] *= 0.9
         self.made = [len(circle), total, np.append(seen, 1), shifted, np.sum([1][:0])]
+        rows = np.array([[one.payoff, 1.0] for one in self.neighbors if one.strategy])
+        self.sums = [rows.sum(), rows[rows[:, 0] > 9][:, 0].sum() if len(rows) else 0, TURNED.sum()]
         self.clock = self.model.steps + self.model.b + getattr(self.model, "time", 0)
         return super().choose()
 """

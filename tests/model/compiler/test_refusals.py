@@ -78,6 +78,12 @@ def test_a_player_that_skips_its_base_class_is_refused(load):
         simulate(player=kind, **SMALL)
 
 
+def test_a_refusal_of_a_whole_class_names_a_line_too(load):
+    kind = load("class Mine(Player):\n def __lt__(self, other): return True")["Mine"]
+    with pytest.raises(InputError, match=r"line \d+: `def __lt__"):
+        simulate(player=kind, **SMALL)
+
+
 def test_code_without_source_is_refused():
     names = {}
     exec("from rhorule import Player\nclass Mine(Player):\n def choose(self): return 1", names)

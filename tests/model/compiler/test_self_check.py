@@ -144,3 +144,38 @@ def test_a_notice_says_what_could_not_be_checked(caplog):
     with caplog.at_level(logging.WARNING, "rhorule"):
         simulate(player=FarSighted, generations=2, **SMALL | {"n": 1600})
     assert "FarSighted was not checked against the agents, since it fails on a" in caplog.text
+
+
+def test_a_models_own_names_helpers_and_methods_raise_no_false_alarm():
+    class Reader(Player):
+        def play(self):
+            model = self.model
+            self.payoff = (
+                model.helper() * self.strategy + model.cost() + model._deadline + model.noise
+            )
+
+        def choose(self):
+            self.seen = self.model.clock() if self.model.peeks else 0
+            return super().choose()
+
+    def run(base, peeks):
+        class Town(base):
+            COST, _deadline, noise = 3, 5, 0.1
+
+            def __init__(self, **given):
+                self.helper, self.clock, self.peeks = lambda: self.T, lambda: self.generation, peeks
+                super().__init__(**given)
+
+            @classmethod
+            def cost(cls):
+                return cls.COST
+
+            def step(self):
+                super().step()
+                self.T = 0.25
+
+        return simulate(model=Town, player=Reader, generations=1, **SMALL).players
+
+    fast = run(FastRhoModel, None)
+    assert fast.equals(run(RhoModel, None)) and fast["payoff"].max() == 0.25 + 3 + 5 + 0.1
+    assert set(run(FastRhoModel, True)["seen"]) == {1}

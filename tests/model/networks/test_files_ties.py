@@ -114,6 +114,10 @@ def test_ties_chooses_any_attribute(tmp_path, write):
         read_network(path, ties="kith")
 
 
+def test_a_share_of_zero_per_cent_is_no_tie(save):
+    assert read_network(save(table("from,to,weight\n", "10%", "0%"))).edges == 3
+
+
 def test_the_default_weight_of_graphml_counts(save):
     key = '<key id="w" for="edge" attr.name="weight"><default>0</default></key>'
     nodes = "".join(f'<node id="{node}"/>' for node in (11, 12, 14, 13))

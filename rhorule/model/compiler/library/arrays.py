@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler import flow, heap, sequences
+from rhorule.model.compiler import flow, heap, outside, sequences
 from rhorule.model.compiler.faults import Refusal
 from rhorule.model.compiler.library.containers import push
 from rhorule.model.compiler.library.objects import each_kind, insist, refuse
@@ -30,6 +30,7 @@ from rhorule.model.compiler.values import (
     Value,
     array_detail,
     as_number,
+    integer,
     is_int_enum,
     known,
     of_kind,
@@ -64,7 +65,6 @@ def narrowest(c: Translation, data: Value) -> Value:
     )
 
 
-@member("ndim", Kind.ARRAY, *NUMPY, is_property=True)
 @primitive
 def depth(c: Translation, data: Value) -> Value:
     depths = {level for _, level in _leaves(c, data)} or {1}
@@ -75,7 +75,14 @@ def depth(c: Translation, data: Value) -> Value:
 
 @replaces(np.ndim, takes="numeric")
 def _ndim(data: Any) -> Any:
-    return each_kind(numeric(data), depth)
+    return each_kind(numeric(data), lambda one: len(shape_of(one)) if depth(one) else 0)
+
+
+@member("ndim", Kind.ARRAY, *NUMPY, is_property=True)
+@primitive
+def _dimensions(c: Translation, data: Value) -> Value:
+    """An empty list of rows makes an array of one dimension, which the library need not know."""
+    return c.call(_ndim, data) if c.frame.is_users else depth.emit(c, data)
 
 
 def _leaves(c: Translation, data: Value, level: int = 0) -> Iterator[tuple[Kind, int]]:
@@ -103,7 +110,7 @@ def _result_dtype(c: Translation, function: Value, *dtypes: Value) -> Value:
     try:
         found = function.constant(*(np.ones(1, dtype.constant) for dtype in dtypes)).dtype
     except TypeError as error:
-        c.fail(TypeError, str(error))
+        raise Refusal("numpy has no such operation on these arrays; convert them") from error
     return _as_dtype.emit(c, known(found))
 
 
@@ -133,6 +140,22 @@ def _lacks_numbers(c: Translation, atom: Atom, level: int) -> bool:
     if ("begins with items", atom.detail) not in c.facts or ("shrinks", atom.detail) in c.facts:
         return True
     return any(_lacks_numbers(c, inner, level + 1) for inner in heap.contents(c, atom))
+
+
+@primitive
+def by_columns(c: Translation, data: Value) -> Value:
+    """Not 0 if numpy may keep this array column by column."""
+    if outside.BY_COLUMNS not in c.facts or Kind.ARRAY not in data.kinds:
+        return known(0)
+    place = c.ir.select(c.ir.test("eq", data.tag, int(Kind.ARRAY)), data.bits, 0)
+    return integer(c.ir.op("and", heap.read(c, place, "flags"), heap.BY_COLUMNS))
+
+
+@primitive
+def _take_layout(c: Translation, result: Value, *sources: Value) -> None:
+    for source in sources if outside.BY_COLUMNS in c.facts else ():
+        flags = c.ir.op("or", heap.read(c, result.bits, "flags"), by_columns.emit(c, source).bits)
+        heap.write(c, result.bits, "flags", flags)
 
 
 @primitive
@@ -180,6 +203,7 @@ def built(function: Any, data: Any, dtype: Any) -> Any:
         if depth(data) > 1 and not _is_like(item, data[0]):
             raise ValueError("setting an array element with a sequence: the shape is inhomogeneous")
         push(result, built(function, item, dtype))
+    _take_layout(result, data)
     return result
 
 
@@ -208,8 +232,6 @@ def array(data: Any, dtype: Any = None) -> Any:
 def _array(data: Any, dtype: Any) -> Any:
     if depth(data) == 0:
         refuse("an array needs at least one dimension; use the number itself")
-    if depth(data) > 1 and _may_be_empty(data):
-        insist(len(data), "an empty list makes an array without rows; test for that first")
     if dtype is not None:
         return built(lambda x: castable(x, _as_dtype(dtype)), data, _as_dtype(dtype))
     dtype = _dtype_of(data, narrowest(data))
@@ -368,14 +390,14 @@ def combined(function: Any, a: Any, b: Any, dtype: Any) -> Any:
     dimensions = max(depth(a), depth(b))
     if dimensions == 0:
         return cast(function(a, b), dtype)
-    if depth(a) and depth(b):
-        insist((depth(a) == 1 or len(a)) and (depth(b) == 1 or len(b)), NO_ROWS)
     # The one with fewer dimensions is repeated, and so is one of length 1.
+    sources = a, b
     a, b = (a if depth(a) == dimensions else (a,)), (b if depth(b) == dimensions else (b,))
     if len(a) != len(b) and len(a) != 1 and len(b) != 1:
         raise ValueError("operands could not be broadcast together")
     length = len(b) if len(a) == 1 else len(a)
     result = new_array(dtype, dimensions, length)
+    _take_layout(result, *sources)
     for k in range(length):
         push(
             result,
@@ -388,7 +410,7 @@ def combined(function: Any, a: Any, b: Any, dtype: Any) -> Any:
 def overwritten(target: Any, result: Any) -> Any:
     """The end of an operation in place."""
     if result.dtype is not target.dtype and (result.dtype is FLOATS or target.dtype is BOOLS):
-        raise TypeError("Cannot cast ufunc output to the dtype of the array")
+        insist(False, "numpy cannot put such numbers into this array; make it one of floats")
     if result.ndim > target.ndim or result.size != target.size:
         raise ValueError("non-broadcastable output operand doesn't match the broadcast shape")
     _fill(target, result)

@@ -10,7 +10,6 @@ from rhorule.model.compiler import heap, outside, sequences
 from rhorule.model.compiler.library.arrays import (
     BOOLS,
     FLOATS,
-    NO_ROWS,
     array,
     cast,
     castable,
@@ -36,7 +35,7 @@ def _is_slice(c: Translation, index: Value) -> Value:
 
 @primitive
 def _as_view(c: Translation, view: Value, base: Value) -> Value:
-    heap.write(c, view.bits, "flags", heap.is_shared(c, base))
+    heap.write(c, view.bits, "flags", heap.read(c, base.bits, "flags"))
     return view.among(atom._replace(origin=Origin.VIEW) for atom in view.atoms)
 
 
@@ -46,12 +45,28 @@ def _add_to_view(c: Translation, view: Value, base: Value, index: Value | None =
 
 
 @primitive
-def _by_columns(c: Translation) -> None:
+def _by_columns(c: Translation, array: Value) -> None:
     c.facts.note(outside.BY_COLUMNS)
+    heap.write(c, array.bits, "flags", heap.BY_COLUMNS)
 
 
 def _is_list(index: Any) -> bool:
     return isinstance(index, (list, np.ndarray, range))
+
+
+def _numbers_in(index: Any) -> int:
+    """Each takes a dimension away."""
+    count = 0
+    for part in index:
+        count += not (_is_slice(part) or _is_list(part))
+    return count
+
+
+def _has_list(index: Any) -> bool:
+    for part in index:  # noqa: SIM110 - unlike `any`, this loop gives a constant
+        if _is_list(part):
+            return True
+    return False
 
 
 @routine
@@ -81,15 +96,11 @@ def _selected(data: Any, first: Any, rest: Any) -> Any:
         part = data[_position(first)]
         return part[rest] if rest else part
     positions = _positions(data, first)
-    if not rest:
-        dimensions = data.ndim
-    else:
-        insist(len(data), NO_ROWS)
-        dimensions = 1 + depth(data[0][rest])
+    dimensions = data.ndim - _numbers_in(rest)
     result = new_array(data.dtype, dimensions, len(positions))
-    if _is_list(first) or any(_is_list(part) for part in rest):
+    if _is_list(first) or _has_list(rest):
         if _is_slice(first):
-            _by_columns()
+            _by_columns(result)
         for position in positions:
             part = data[position][rest] if rest else data[position]
             push(result, part.copy() if dimensions > 1 else part)
@@ -162,9 +173,7 @@ def _assign_all(target: Any, first: Any, rest: Any, value: Any) -> None:
 
 
 def _spread(target: Any, positions: Any, rest: Any, value: Any) -> None:
-    if target.ndim > 1 and (depth(value) or any(_is_list(part) for part in rest)):
-        insist(len(positions), NO_ROWS)
-    left = target.ndim - 1 - sum(not (_is_slice(part) or _is_list(part)) for part in rest)
+    left = target.ndim - 1 - _numbers_in(rest)
     insist(depth(value) <= left + 1, "the value has more dimensions than its place; reshape it")
     if depth(value) == 0:
         number = cast(castable(value, target.dtype), target.dtype)

@@ -220,7 +220,7 @@ def _sorted(items: Any, *, key: Any = None, reverse: Any = False) -> list[Any]:
     items = list(items)
     for item in items:
         rank = item if key is None else key(item)
-        insist(len(items) < 2 or not _has_nan(rank), "a NaN has no place in an order; leave it out")
+        insist(len(items) < 3 or not _has_nan(rank), "a NaN has no place in an order; leave it out")
         low, high = 0, len(ranks)
         while low < high:
             middle = (low + high) >> 1

@@ -369,7 +369,7 @@ def _prepare(c: Translation, player: Value, action: Value) -> None:
     """`action(player)`, noting the attributes that it never fails to set."""
     _in_own_turn.emit(c, player, action)
     names = [name for frame, name in c.variables if frame == columns.SET]
-    if c.phase == "init" and "rho" not in names:
+    if c.phase == "init" and columns.INITIALIZED not in names:
         raise Refusal("__init__ does not always call super().__init__(model); let it begin so")
     scopes.forget(c, columns.SET, names)
     c.prepared[players.class_of(c, player)].update(names)

@@ -39,10 +39,16 @@ def _given(c: Translation, name: Value, player: Value) -> Value:
 @replaces(Player.__init__, takes=None)
 def initialize(self: Any, model: Any) -> None:
     super(Player, self).__init__(model)
-    self.strategy = self.next_strategy = self._last_decision = _given("strategy", self)
+    self.strategy = self.next_strategy = self._strategy_last_decided = _given("strategy", self)
     self.zealot = bool(_given("zealot", self))
     self.rho = _given("rho", self)
     self.payoff = 0.0
+    _note_initialized()
+
+
+@primitive
+def _note_initialized(c: Translation) -> None:
+    c.variables[columns.SET, columns.INITIALIZED] = known(None)
 
 
 @replaces(mesa.Agent.__init__, takes=None)

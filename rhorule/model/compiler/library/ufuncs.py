@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler import arithmetic, heap, outside
+from rhorule.model.compiler import arithmetic, heap
 from rhorule.model.compiler.borrowed import CALLERS, inner_loop
 from rhorule.model.compiler.library.arrays import (
     BOOLS,
     FLOATS,
     INTEGERS,
-    NO_ROWS,
     array,
     built,
+    by_columns,
     cast,
     combined,
     depth,
@@ -30,14 +30,14 @@ from rhorule.model.compiler.library.arrays import (
     promoted,
 )
 from rhorule.model.compiler.library.numbers import ieee
-from rhorule.model.compiler.library.objects import each_kind, fact, insist, refuse
+from rhorule.model.compiler.library.objects import each_kind, insist, refuse
 from rhorule.model.compiler.registry import member, primitive, replaces
 from rhorule.model.compiler.translation import Translation
 from rhorule.model.compiler.values import Kind, Value
 
 _FROM_NUMPY = ("exp", "expm1", "log", "log1p", "log2", "log10", "tanh", "sin", "cos", "arctan")
 _COUNTS_PLAINLY = type(np.count_nonzero([1])) is int
-_BY_COLUMNS = "the sum of a transposed array depends on its layout; use np.ascontiguousarray on it"
+_BY_COLUMNS = "the sum of a transposed array depends on its layout; give np.ascontiguousarray(it)"
 _HALF_PRECISION = "numpy would work this out in half precision; convert the booleans with float()"
 
 
@@ -158,20 +158,27 @@ def _reduced(function: Any, data: Any, axis: Any) -> Any:
             refuse("only the last axis of one or two can be reduced; loop over the rows")
         if one.ndim == 1:
             return function(one)
-        insist(len(one), NO_ROWS)
-        first = function(one[0])
-        return array([first, *(function(row) for row in one[1:])])
+        results = [function(row) for row in one]
+        return array(results, narrowest(results))
 
     return each_kind(np.asarray(data), work)
 
 
 def _added(function: Any, data: Any, axis: Any) -> Any:
-    """`_reduced`, for a function that adds floats, which numpy does in the order of memory."""
+    """`_reduced`, for a function that adds floats, which numpy does in the order of memory.
+
+    Where that order is in doubt, the result must be the same in both.
+    """
 
     def work(one: Any) -> Any:
-        if one.ndim > 1 and one.dtype is FLOATS and fact(outside.BY_COLUMNS):
-            insist(axis is not None and one.shape[-1] < 8, _BY_COLUMNS)
-        return _reduced(function, one, axis)
+        result = _reduced(function, one, axis)
+        if one.ndim > 1 and one.dtype is FLOATS and by_columns(one) and len(one):
+            insist(one.ndim == 2 and (axis is None or one.shape[-1] < 8), _BY_COLUMNS)
+            if one.ndim == 2 and axis is None:
+                columns = [row[k] for k in range(len(one[0])) for row in one]
+                other = function(array(columns, float))
+                insist(other == result or other != other, _BY_COLUMNS)
+        return result
 
     return each_kind(np.asarray(data), work)
 

@@ -37,7 +37,7 @@ def meaning(cell: str | None) -> str:
     """What a cell says of a tie: "yes", "no", "unsure", "missing", a "number", "text" or ""."""
     if cell is None:
         return ""
-    word = cell.strip().lower()
+    word = cell.strip().lower().removesuffix("%").strip() or cell.strip()
     if NUMBER.fullmatch(word):
         value = float(word.replace(",", ".").replace("−", "-"))
         return "no" if value == 0 else "yes" if value == 1 else "number"
