@@ -17,7 +17,6 @@ from rhorule.model.fast import cycles
 from rhorule.model.fast.choice import choices, engine_for, fits_lanes, packs
 from rhorule.model.fast.engine import Arena, Contest, Engine, Mix
 from rhorule.model.fast.sampling import Sampler
-from rhorule.model.fast.saving import CompiledKeeper
 from rhorule.model.fast.vectors import LANES
 from rhorule.model.fast.world import LAST_SWITCH, SWITCHES
 from rhorule.model.parameters import SPECS, Parameters
@@ -131,6 +130,8 @@ def _play_own_code(arena: Arena, entry: _Entry, watcher: Watcher) -> FinalState:
 
 
 def _play_compiled(engine: GeneralEngine, entry: _Entry, watcher: Watcher) -> None:
+    from rhorule.model.fast.saving import CompiledKeeper  # the compiler brings Mesa with it
+
     account, keeper = entry.account, CompiledKeeper(engine)
     account.begin_with(entry.parameters, engine.strategies())  # which `setup` may have changed
     if entry.saved and keeper.fits(entry.saved["players"]):

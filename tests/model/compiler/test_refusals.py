@@ -56,7 +56,7 @@ SMALL = {"n": 9, "generations": 50, "rng": 1}
         ("x = np.eye(2)", "no compiled form"),
         ("x = np.ones((2, 2)); x[[0, 1], [0, 1]] = 0", "at most one list"),
         ("self.text = getattr(self, 'text', '') + 'CD'[self.strategy]", "text grows"),
-        ("self.idol = (2, 2); x = np.zeros(self.idol)", "write the shape out"),
+        ("self.size = (2, 2); x = np.zeros(self.size)", "write the shape out"),
     ],
 )
 def test_a_refusal_names_the_line_and_the_way_out(line, way_out, load):

@@ -7,14 +7,14 @@ import subprocess
 import sys
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numba
 import pytest
 
 import rhorule
 from rhorule.model import code_cache
-from rhorule.model.compiler import assembly
-from rhorule.model.compiler.machine_code import machine_code
+from rhorule.model.compiler import assembly, machine_code
 from rhorule.model.fast import jit
 from rhorule.model.notices import say_once
 
@@ -39,9 +39,10 @@ def kernel():
 
 
 def program():
-    compiled = machine_code.__wrapped__(PROGRAM)
+    with mock.patch.object(machine_code, "_object_code", wraps=machine_code._object_code) as spy:
+        compiled = machine_code.machine_code.__wrapped__(PROGRAM)
     assert compiled.ctypes(41, 1) == 42
-    return bool(compiled.cache_hits)
+    return not spy.called
 
 
 both = pytest.mark.parametrize("is_loaded", [kernel, program])
