@@ -130,6 +130,8 @@ def binary(c: Translation, name: str, a: Value, b: Value, in_place: bool = False
         return flow.split(c, b, lambda one: binary(c, name, a, one, in_place))
     if a.is_constant and b.is_constant and not in_place:
         return _in_python(c, name, a, b)
+    if in_place and as_number(a) is not a and sequences.is_sequence(b):
+        raise Refusal("an enum cannot be changed in place by a list; assign the result")
     a, b = (as_number(x if _is_other_dict(x) else sequences.plain(c, x)) for x in (a, b))
     if a.kinds | b.kinds <= NUMBERS:
         return arithmetic.binary(c, name, a, b)

@@ -263,6 +263,8 @@ def _asarray(data: Any) -> Any:
 
 def numeric(data: Any) -> Any:
     """A number as it is, and anything else as an array."""
+    if depth(data) > 1 and not isinstance(data, np.ndarray):
+        insist(len(data), "an empty list has fewer dimensions than its rows; test for that first")
     return data if depth(data) == 0 else _asarray(data)
 
 
