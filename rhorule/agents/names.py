@@ -37,6 +37,7 @@ _METHODS = {
     "draw": "the method that gives a random number",
     "random_neighbor": "the method that picks a neighbour",
 }
+_HOME = "rhorule.agents.player"
 _READ_ONLY = {"degree": "the number of its neighbours", "scenario": "the model's Scenario"}
 
 
@@ -81,15 +82,16 @@ def check_class(kind: type) -> None:
 
 def check_new(player: Any) -> None:
     """Refuse what a player's `__init__` has set, and the model is about to replace."""
-    state = vars(player)
+    # `vars(player)` would make every later use of the player's attributes slower.
+    kind = type(player)
+    is_paid = not hasattr(kind, "payoff") and getattr(kind.play, "__module__", "") == _HOME
     is_replaced = {
-        "pos": state.get("pos") is not None,
+        "pos": player.pos is not None,
         "neighbors": not isinstance(player.neighbors, list | tuple | None) or player.neighbors,
-        "payoff": not isinstance(state.get("payoff"), numbers.Real | None)
-        and type(player).play.__module__.startswith("rhorule."),
+        "payoff": is_paid and not isinstance(player.payoff, numbers.Real | None),
     }
     for name in filter(is_replaced.get, is_replaced):
-        raise clash(type(player), name)
+        raise clash(kind, name)
 
 
 def check_state(players: Sequence[Any], strategies: int) -> None:
@@ -109,6 +111,15 @@ def check_state(players: Sequence[Any], strategies: int) -> None:
                 f" whole number from 0 to {strategies - 1}; keep all else in another attribute",
                 "player",
             )
+
+
+def looks_sound(players: Sequence[Any], strategies: int) -> bool:
+    """A quick test, after each generation, for what would not show as an error."""
+    try:
+        in_place = [player.index for player in players] == list(range(len(players)))
+        return in_place and {player.strategy for player in players} <= set(range(strategies))
+    except (TypeError, ValueError):  # a list or an array under one of the names
+        return False
 
 
 @contextmanager

@@ -52,7 +52,7 @@ class RhoModel(BaseModel):
             with self._clashes_named():
                 for _ in range(generations):
                     self._play_generation()
-                    self._check_players()
+                    self._check_players(quickly=True)
         finally:
             self._players_at_work = False
 
@@ -61,9 +61,11 @@ class RhoModel(BaseModel):
             self._player_roster or self.players, len(self.parameters.strategies)
         )
 
-    def _check_players(self) -> None:
-        if self.parameters.has_own_code or self._is_subclass():
-            names.check_state(self._player_roster, len(self.parameters.strategies))
+    def _check_players(self, quickly: bool = False) -> None:
+        state = self._player_roster, len(self.parameters.strategies)
+        has_own_code = self.parameters.has_own_code or self._is_subclass()
+        if has_own_code and not (quickly and names.looks_sound(*state)):
+            names.check_state(*state)
 
     def _play_generation(self) -> None:
         if len(self.players) != self.parameters.n or len(self.agents) < self.parameters.n:
