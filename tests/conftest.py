@@ -1,5 +1,6 @@
 import gc
 import multiprocessing
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -7,6 +8,9 @@ from loky.backend import context
 
 # numba makes millions of objects as it compiles, and collections would take a tenth of the time.
 gc.set_threshold(100_000, 20, 20)
+
+# Most tests compare the engines themselves. The others ask for `self_checks`.
+os.environ["RHORULE_SELF_CHECK"] = "0"
 
 # A new worker process spends seconds on importing libraries. So workers are forked from a process
 # that has those, and nothing of rhorule or the tests, unless a test asks for `fresh_workers`.
@@ -23,6 +27,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("rhorule")
+
+
+@pytest.fixture(scope="module")
+def self_checks():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("RHORULE_SELF_CHECK")
+        yield
 
 
 @pytest.fixture

@@ -35,6 +35,7 @@ def folder(tmp_path, monkeypatch, fresh_workers):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if snippets(page)], ids=name)
+@pytest.mark.usefixtures("self_checks")
 def test_snippets(page, folder):
     names = {}
     for number, (language, code) in enumerate(snippets(page)):

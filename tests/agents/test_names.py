@@ -86,7 +86,7 @@ def test_a_step_that_sets_the_strategy_is_refused_and_one_that_leaves_it_does(en
 
 
 @pytest.mark.parametrize("engine", ["agents", "fast"])
-def test_errors_name_the_way_out(engine):
+def test_errors_name_the_way_out(engine, self_checks):
     class Learner(Player):
         def setup(self):
             self.draw = 0

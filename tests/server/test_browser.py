@@ -276,6 +276,8 @@ def test_compare_take_away_and_reload(page, until, capsys):
     enter(page, "Seed", "7")
     press(page, "Compare")
     choose(page, "Parameter to compare", "T")
+    # The server's proposal must arrive first, or it would land amid the typing.
+    expect(page.get_by_label("At the values", exact=True)).to_have_value("0, current, 2")
     enter(page, "At the values", "1.2, 1.8")
     expect(page).to_have_url(
         re.compile(r"\?seed=7&compare.by=T&compare.at=1.2,\+1.8&page.tab=Compare$")

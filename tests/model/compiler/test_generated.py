@@ -205,7 +205,7 @@ def outcome(load, *case):
 
 @settings(max_examples=5)
 @given(st.integers(0, 10**6))
-def test_generated_players_agree(load, seed):
+def test_generated_players_agree(load, self_checks, seed):
     assert not outcome(load, *generate(random.Random(seed))).startswith("refused")
 
 

@@ -145,7 +145,6 @@ def test_garbage_is_collected_within_a_generation(monkeypatch):
             self.seen = [other.payoff for other in self.model.players][self.index :][:1]
             return self.strategy
 
-    monkeypatch.setenv("RHORULE_SELF_CHECK", "0")
     monkeypatch.setattr(storage, "_LEAST_GARBAGE", 10_000)
     monkeypatch.setattr(storage, "memory_available", lambda: 64 * 100_000)
     model = FastRhoModel(player=Surveyor, n=900, rng=1)

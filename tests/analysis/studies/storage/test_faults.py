@@ -89,7 +89,9 @@ def test_a_stopped_study_leaves_no_worker_and_resumes_to_the_same_table(tmp_path
             process.kill()
         else:
             os.killpg(process.pid, signal.SIGINT if fault == "Ctrl-C" else signal.SIGTERM)
-            last = process.communicate(timeout=60)[1].splitlines()[-1]
+            lines = process.communicate(timeout=60)[1].splitlines()
+            # The pool's resource tracker is another process, and may warn after the sweep's end.
+            last = [line for line in lines if "resource_tracker" not in line][-1]
             assert process.returncode == 130 and "repeat the sweep to carry on" in last
         wait_until(lambda: all(map(has_ended, children)))
 
