@@ -15,10 +15,10 @@ from timing import Contender, race, show, show_machine, stepping, whole_run
 
 from rhorule import FastRhoModel, Parameters, Player, RhoModel, rule, simulate, sweep
 from rhorule.analysis.validation import SECONDARY_RULES
+from rhorule.machine import CORES_A_RUN
 from rhorule.model.fast.engine import Arena, Contest, FrontierEngine, VisitsEngine
-from rhorule.model.fast.lane_engine import LanesEngine
-from rhorule.model.fast.sheets import RipplesEngine, StencilEngine
-from rhorule.model.machine import CORES_A_RUN
+from rhorule.model.fast.lanes.lane_engine import LanesEngine
+from rhorule.model.fast.lattice.stencil_engine import RipplesEngine, StencilEngine
 from rhorule.model.start import make_start
 
 BUSY = {"S": 0.5, "T": 1.5}

@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from rhorule import Parameters
-from rhorule.model.reporters import measurement
+from rhorule.model.measures.reporters import measurement
 from rhorule.model.runs import run_batch
 
 LIMIT, EVERY, GENERATIONS, WINDOW, ROUNDS = 1.3, 10, 2000, 200, 3

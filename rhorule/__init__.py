@@ -3,18 +3,22 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rhorule import moved
+
 __version__ = "0.3.0"
+
+moved.forward_modules()
 
 # Names load on first use: Mesa, numba and pandas each take a second or so to import.
 _HOMES = {
     "EnginesDifferError": "rhorule.errors",
-    "FastRhoModel": "rhorule.model.fast.model",
+    "FastRhoModel": "rhorule.model.fast_model",
     "InputError": "rhorule.errors",
     "Parameters": "rhorule.model.parameters",
     "Player": "rhorule.agents.player",
     "RhoModel": "rhorule.model.rho_model",
     "Run": "rhorule.model.runs",
-    "from_batch_run": "rhorule.analysis.studies.batch",
+    "from_batch_run": "rhorule.analysis.studies.batch_run",
     "game": "rhorule.model.games",
     "load": "rhorule.analysis.studies.storage",
     "load_series": "rhorule.analysis.studies.storage",
@@ -51,13 +55,13 @@ __all__ = [
 if TYPE_CHECKING:
     from rhorule.agents.custom import rule
     from rhorule.agents.player import Player
-    from rhorule.analysis.studies.batch import from_batch_run
+    from rhorule.analysis.studies.batch_run import from_batch_run
     from rhorule.analysis.studies.rows import row_keywords
     from rhorule.analysis.studies.statistics import quadrant_means, summarize
     from rhorule.analysis.studies.storage import load, load_series
     from rhorule.analysis.studies.sweeps import sweep
     from rhorule.errors import EnginesDifferError, InputError
-    from rhorule.model.fast.model import FastRhoModel
+    from rhorule.model.fast_model import FastRhoModel
     from rhorule.model.games import game
     from rhorule.model.networks.files import read_network
     from rhorule.model.parameters import Parameters

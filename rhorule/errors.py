@@ -1,7 +1,9 @@
 """The errors and warnings that bad input raises."""
 
+import logging
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import cache
 
 
 class InputError(ValueError):
@@ -31,3 +33,9 @@ def suggest(word: object, known: Iterable[str]) -> str:
     if nearest:
         return f"did you mean {names[nearest[0]]!r}?"
     return "choose from " + ", ".join(names.values())
+
+
+@cache
+def say_once(message: str) -> None:
+    """Warn of something that would otherwise be repeated for every run of a sweep."""
+    logging.getLogger("rhorule").warning(message)

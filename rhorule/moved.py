@@ -1,78 +1,207 @@
-"""Where released modules and names are now. Their first import paths lead to the same objects."""
+"""Where released modules and names are now. Their old import paths lead to the same objects."""
 
 from __future__ import annotations
 
 import sys
 from importlib import import_module
-from importlib.machinery import ModuleSpec
-from importlib.util import find_spec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
-_STUDIES = "rhorule.analysis.studies"
-# A released module and the package that holds it, or `module:name` and the module that does.
-HOMES = {
-    "rhorule.analysis.atomic": "rhorule.analysis.files",
-    "rhorule.analysis.axes": "rhorule.analysis.studies.design",
-    "rhorule.analysis.batch": "rhorule.analysis.studies",
-    "rhorule.analysis.cluster": "rhorule.analysis.studies.running",
-    "rhorule.analysis.export": "rhorule.analysis.files",
-    "rhorule.analysis.film": "rhorule.analysis.drawing",
-    "rhorule.analysis.grid": "rhorule.analysis.studies.design",
-    "rhorule.analysis.layout": "rhorule.analysis.drawing",
-    "rhorule.analysis.panels": "rhorule.analysis.drawing",
-    "rhorule.analysis.pictures": "rhorule.analysis.drawing",
-    "rhorule.analysis.plots": "rhorule.analysis.drawing",
-    "rhorule.analysis.processes": "rhorule.analysis.studies.running",
-    "rhorule.analysis.progress": "rhorule.analysis.studies.running",
-    "rhorule.analysis.realizations": "rhorule.analysis.studies",
-    "rhorule.analysis.results": "rhorule.analysis.studies",
-    "rhorule.analysis.statistics": "rhorule.analysis.studies",
-    "rhorule.analysis.storage": "rhorule.analysis.studies",
-    "rhorule.analysis.study": "rhorule.analysis.studies.design",
-    "rhorule.analysis.study_file": "rhorule.analysis.studies.design",
-    "rhorule.analysis.style": "rhorule.analysis.drawing",
-    "rhorule.analysis.sweeps": "rhorule.analysis.studies",
-    "rhorule.analysis.tasks": "rhorule.analysis.studies.running",
-    "rhorule.analysis.workers": "rhorule.analysis.studies.running",
-    "rhorule.analysis.drawing.plots:MOST_PANELS": "rhorule.analysis.drawing.figures",
-    f"{_STUDIES}.design.study:own_names": "rhorule.model.parameters",
-    f"{_STUDIES}.design.study:row_keywords": f"{_STUDIES}.rows",
-    f"{_STUDIES}.storage.parts:StudyNotice": f"{_STUDIES}.notices",
-    "rhorule.cli.options:output_file": "rhorule.cli.outputs",
+# Each released module or `module:name`, and what it is called now, both without "rhorule.".
+_MOVES = {
+    "analysis.atomic": "analysis.files.atomic",
+    "analysis.axes": "analysis.studies.design.axes",
+    "analysis.batch": "analysis.studies.batch_run",
+    "analysis.cluster": "analysis.studies.running.cluster",
+    "analysis.export": "analysis.files.export",
+    "analysis.film": "analysis.drawing.film",
+    "analysis.grid": "analysis.studies.design.grid",
+    "analysis.layout": "analysis.drawing.layout",
+    "analysis.panels": "analysis.drawing.panels",
+    "analysis.pictures": "analysis.drawing.pictures",
+    "analysis.plots": "analysis.drawing.plots",
+    "analysis.processes": "analysis.studies.running.processes",
+    "analysis.progress": "analysis.studies.running.progress",
+    "analysis.realizations": "analysis.studies.realizations",
+    "analysis.results": "analysis.studies.results",
+    "analysis.statistics": "analysis.studies.statistics",
+    "analysis.storage": "analysis.studies.storage",
+    "analysis.storage.manifest": "analysis.studies.storage.manifest",
+    "analysis.storage.parts": "analysis.studies.storage.parts",
+    "analysis.storage.writer": "analysis.studies.storage.writer",
+    "analysis.studies.batch": "analysis.studies.batch_run",
+    "analysis.studies.batch_rows": "analysis.studies.batch_run_rows",
+    "analysis.studies.running.courier": "analysis.studies.running.dask_channel",
+    "analysis.studies.running.parcels": "analysis.studies.running.code_pickler",
+    "analysis.studies.running.work": "analysis.studies.running.protocol",
+    "analysis.study": "analysis.studies.design.study",
+    "analysis.study_file": "analysis.studies.design.study_file",
+    "analysis.style": "analysis.drawing.style",
+    "analysis.sweeps": "analysis.studies.sweeps",
+    "analysis.tasks": "analysis.studies.running.tasks",
+    "analysis.workers": "analysis.studies.running.workers",
+    "model.accounts": "model.measures.recorder",
+    "model.attributes": "model.measures.attributes",
+    "model.blame": "model.runs.error_notes",
+    "model.by_node": "model.parameters.by_node",
+    "model.checks": "model.parameters.checks",
+    "model.clusters": "model.measures.clusters",
+    "model.compiler.arithmetic": "model.compiler.frontend.arithmetic",
+    "model.compiler.assembly": "model.compiler.ir.builder",
+    "model.compiler.borrowed": "model.compiler.library.native_calls",
+    "model.compiler.calls": "model.compiler.frontend.calls",
+    "model.compiler.columns": "model.compiler.domain.columns",
+    "model.compiler.context": "model.compiler.runtime.context",
+    "model.compiler.expressions": "model.compiler.frontend.expressions",
+    "model.compiler.faults": "model.compiler.ir.refusals",
+    "model.compiler.flow": "model.compiler.ir.flow",
+    "model.compiler.game_tables": "model.compiler.domain.game_tables",
+    "model.compiler.heap": "model.compiler.ir.heap",
+    "model.compiler.library.games": "model.compiler.domain.earnings",
+    "model.compiler.library.schedule": "model.compiler.domain.generation_loop",
+    "model.compiler.library.standard": "model.compiler.domain.player_intrinsics",
+    "model.compiler.members": "model.compiler.frontend.attribute_access",
+    "model.compiler.network": "model.compiler.domain.topology",
+    "model.compiler.operators": "model.compiler.frontend.operators",
+    "model.compiler.outside": "model.compiler.frontend.constants",
+    "model.compiler.players": "model.compiler.domain.players",
+    "model.compiler.population": "model.compiler.runtime.population",
+    "model.compiler.registry": "model.compiler.ir.registry",
+    "model.compiler.scopes": "model.compiler.frontend.scopes",
+    "model.compiler.sequences": "model.compiler.frontend.sequences",
+    "model.compiler.statements": "model.compiler.frontend.statements",
+    "model.compiler.storage": "model.compiler.runtime.collector",
+    "model.compiler.translation": "model.compiler.ir.translation",
+    "model.compiler.values": "model.compiler.ir.values",
+    "model.copying": "model.mesa_support.pickling",
+    "model.declarations": "model.user_code.declarations",
+    "model.fast.agenda": "model.fast.frontier.queue",
+    "model.fast.boards": "model.fast.lattice.many_strategies",
+    "model.fast.choice": "model.fast.dispatch",
+    "model.fast.custom": "model.fast.numba_rules.compilation",
+    "model.fast.dealing": "model.fast.core.draw_blocks",
+    "model.fast.frontier": "model.fast.frontier.frontier_kernel",
+    "model.fast.general": "model.fast.compiled_engine",
+    "model.fast.growth": "model.networks.barabasi_albert",
+    "model.fast.guards": "model.fast.frontier.certificates",
+    "model.fast.hashing": "model.native.kernel_draws",
+    "model.fast.jit": "model.native.jit",
+    "model.fast.lane_engine": "model.fast.lanes.lane_engine",
+    "model.fast.lanes": "model.fast.lanes.lane_kernel",
+    "model.fast.model": "model.fast_model",
+    "model.fast.ordering": "model.fast.core.async_order",
+    "model.fast.reach": "model.fast.lattice.conflicts",
+    "model.fast.ripples": "model.fast.lattice.async_stencil",
+    "model.fast.roll": "model.fast.frontier.active_list",
+    "model.fast.rules": "model.fast.core.kernel_rules",
+    "model.fast.saving": "model.fast.compiled_state",
+    "model.fast.schedule": "model.fast.core.generation",
+    "model.fast.scores": "model.fast.lanes.fixed_point",
+    "model.fast.scoring": "model.fast.lanes.scaling",
+    "model.fast.screens": "model.fast.lattice.prefilter",
+    "model.fast.sheets": "model.fast.lattice.stencil_engine",
+    "model.fast.snapshot": "model.fast.reporter_view",
+    "model.fast.stencil": "model.fast.lattice.stencil",
+    "model.fast.tables": "model.fast.core.tables",
+    "model.fast.vectors": "model.native.simd",
+    "model.fast.verdicts": "model.fast.lanes.simd_rules",
+    "model.fast.views": "model.fast.numba_rules.player_type",
+    "model.fast.visits": "model.fast.core.sequential",
+    "model.fast.volleys": "model.fast.lattice.lookahead",
+    "model.fast.wiring": "model.fast.core.adjacency",
+    "model.fast.world": "model.fast.core.state",
+    "model.fingerprints": "model.user_code.fingerprints",
+    "model.game": "model.games.two_by_two",
+    "model.grid": "model.mesa_support.grid",
+    "model.inspection": "model.measures.inspection",
+    "model.labels": "model.parameters.identity",
+    "model.limits": "model.parameters.limits",
+    "model.links": "model.mesa_support.rewiring",
+    "model.machine": "machine",
+    "model.mixtures": "model.parameters.mixtures",
+    "model.model_state": "model.checkpoints.model_state",
+    "model.networks.files.adjacency_list": "model.networks.files.tables.adjacency_list",
+    "model.networks.files.columns": "model.networks.files.tables.column_roles",
+    "model.networks.files.edge_list": "model.networks.files.tables.edge_list",
+    "model.networks.files.header": "model.networks.files.tables.header",
+    "model.networks.files.headings": "model.networks.files.tables.header_words",
+    "model.networks.files.lookalikes": "model.networks.files.tables.ambiguity",
+    "model.networks.files.markup": "model.networks.files.graphml",
+    "model.networks.files.matrix": "model.networks.files.tables.matrix",
+    "model.networks.files.names": "model.networks.files.tables.names",
+    "model.networks.files.separators": "model.networks.files.tables.separators",
+    "model.networks.files.table": "model.networks.files.tables.table",
+    "model.networks.source": "model.networks.file_options",
+    "model.notices": "errors",
+    "model.origins": "model.user_code.origins",
+    "model.plain_values": "model.checkpoints.codec",
+    "model.reporters": "model.measures.reporters",
+    "model.scenarios": "model.mesa_support.scenarios",
+    "model.sources": "model.user_code.sources",
+    "model.stepping": "model.runs.mesa_runner",
+    "model.tally": "model.measures.tally",
+    "model.watching": "model.checkpoints.monitor",
+    "model.wider_games": "model.games.pairs_and_groups",
+    "analysis.drawing.plots:MOST_PANELS": "analysis.drawing.figures:MOST_PANELS",
+    "analysis.studies.design.study:own_names": "model.parameters:own_names",
+    "analysis.studies.design.study:row_keywords": "analysis.studies.rows:row_keywords",
+    "analysis.studies.storage.parts:StudyNotice": "analysis.studies.notices:StudyNotice",
+    "cli.options:output_file": "cli.outputs:output_file",
 }
+HOMES = {f"rhorule.{old}": f"rhorule.{new}" for old, new in _MOVES.items()}
+
+
+def _as_attribute(old: str) -> tuple[str, str]:
+    """Today's module that needs an attribute for this entry, and the attribute's name."""
+    module, _, name = old.rpartition(":" if ":" in old else ".")
+    return HOMES.get(module, module), name
+
+
+_ATTRIBUTES = {_as_attribute(old): new for old, new in HOMES.items()}
+_HOSTS = {module for module, _ in _ATTRIBUTES}
 
 
 def forward_modules() -> None:
-    """Let the modules of the table be imported, and found in their package, as released."""
-    sys.meta_path.insert(0, _Forwarder())  # first, or a moved package's modules would load twice
-    forward_names("rhorule.analysis")
+    """Let everything in the table be imported as it was released."""
+    sys.meta_path.insert(0, _Finder())
 
 
 def forward_names(module: str) -> None:
-    """Give a module the names that it has in the table."""
+    """Give a module the names, and a package the modules, that it has lost."""
 
     def __getattr__(name: str) -> Any:
-        if home := HOMES.get(f"{module}:{name}"):
-            return getattr(import_module(home), name)
-        if f"{module}.{name}" in HOMES:
-            return import_module(f"{module}.{name}")
-        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        if (module, name) not in _ATTRIBUTES:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        home, _, new_name = _ATTRIBUTES[module, name].partition(":")
+        return getattr(import_module(home), new_name) if new_name else import_module(home)
 
     vars(sys.modules[module])["__getattr__"] = __getattr__
 
 
-class _Forwarder:
+class _Finder:
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        old = ".".join(name.split(".")[:3])
-        if old not in HOMES:
-            return None
-        new = HOMES[old] + name.removeprefix(old.rpartition(".")[0])
-        return ModuleSpec(name, self, loader_state=new) if find_spec(new) else None  # type: ignore[arg-type]
+        if name in HOMES:
+            return ModuleSpec(name, _Alias())  # type: ignore[arg-type]
+        spec = PathFinder.find_spec(name, path) if name in _HOSTS else None
+        if spec and spec.origin and type(spec.loader) is SourceFileLoader:
+            spec.loader = _Host(name, spec.origin)
+        return spec
+
+
+class _Alias:
+    """Loads an old path by putting today's module under it."""
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        assert module.__spec__
-        sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
+        sys.modules[module.__name__] = import_module(HOMES[module.__name__])
+
+
+class _Host(SourceFileLoader):
+    """Loads a module as usual, and then gives it its old names."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        forward_names(module.__name__)

@@ -157,7 +157,7 @@ class Player(mesa.Agent):
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A player is saved as its place in its model, which saves the attributes of all."""
-        from rhorule.model.copying import member
+        from rhorule.model.mesa_support.pickling import member
 
         roster = getattr(self.model, "_player_roster", ())
         if self.index < len(roster) and roster[self.index] is self:

@@ -1,5 +1,1 @@
 """Studies, drawing and theory; the paper's figures, and the comparison of the engines."""
-
-from rhorule import moved
-
-moved.forward_modules()

@@ -13,11 +13,12 @@ import numpy as np
 from rhorule.agents.player import Player
 from rhorule.analysis.whole_runs import every_kernel, first_difference, kernel_name
 from rhorule.errors import InputError
-from rhorule.model.fast import comparison, self_check
-from rhorule.model.fast.choice import engine_for
+from rhorule.model.fast import self_check
+from rhorule.model.fast.dispatch import engine_for
 from rhorule.model.fast.engine import Arena, Contest, Engine
-from rhorule.model.limits import check_runnable
+from rhorule.model.fast.self_check import comparison
 from rhorule.model.parameters import UPDATES, Parameters
+from rhorule.model.parameters.limits import check_runnable
 from rhorule.model.rho_model import RhoModel
 from rhorule.model.start import make_start
 

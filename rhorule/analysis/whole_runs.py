@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rhorule.model.accounts import Account
-from rhorule.model.attributes import standard_payoffs
+from rhorule.model.checkpoints.monitor import Watcher
 from rhorule.model.fast import batches, cycles
-from rhorule.model.fast.choice import fits_lanes, kernels_for
+from rhorule.model.fast.dispatch import fits_lanes, kernels_for
 from rhorule.model.fast.engine import Arena, Contest, Engine, VisitsEngine
-from rhorule.model.fast.lane_engine import LanesEngine
-from rhorule.model.fast.sheets import RipplesEngine, StencilEngine
-from rhorule.model.fast.vectors import LANES
+from rhorule.model.fast.lanes.lane_engine import LanesEngine
+from rhorule.model.fast.lattice.stencil_engine import RipplesEngine, StencilEngine
+from rhorule.model.measures.attributes import standard_payoffs
+from rhorule.model.measures.recorder import Account
+from rhorule.model.native.simd import LANES
 from rhorule.model.parameters import Parameters
 from rhorule.model.runs import Run, simulate
 from rhorule.model.start import make_start
-from rhorule.model.watching import Watcher
 
 _REPORTERS = ("mean_payoff", "switches", "cd_edges")
 _LONG_ENOUGH_TO_CYCLE = 100  # generations

@@ -20,7 +20,7 @@ from rhorule.analysis.studies.running.signals import sigterm_as_ctrl_c
 from rhorule.cli.console import spell_what_cannot_be_encoded
 from rhorule.cli.options import Parser, take_own_flags
 from rhorule.errors import InputError, suggest
-from rhorule.model.blame import explain, names_a_line, names_a_run
+from rhorule.model.runs.error_notes import explain, names_a_line, names_a_run
 
 COMMANDS = {
     "run": "run one setting and print x* with its standard error",

@@ -6,7 +6,6 @@ import argparse
 import re
 from typing import Any, NoReturn
 
-from rhorule import moved
 from rhorule.analysis.studies.design.axes import (
     MAY_BE_CODE,
     axis_from_text,
@@ -15,9 +14,9 @@ from rhorule.analysis.studies.design.axes import (
     with_file_options,
 )
 from rhorule.errors import InputError, suggest
-from rhorule.model.networks.source import FILE_OPTIONS
+from rhorule.model.measures.reporters import BUILT_IN
+from rhorule.model.networks.file_options import FILE_OPTIONS
 from rhorule.model.parameters import ENGINES, GENERATIONS, OPTIONAL, SPECS, from_text
-from rhorule.model.reporters import BUILT_IN
 
 
 class Parser(argparse.ArgumentParser):
@@ -165,6 +164,3 @@ def take_own_flags(parser: Parser, words: list[str]) -> tuple[list[str], dict[st
         else:
             raise InputError(f"{flag} is not a flag of {parser.prog}; {suggest(flag, flags)}")
     return known, own
-
-
-moved.forward_names(__name__)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rhorule.analysis.files.atomic import check_writable
 from rhorule.errors import InputError
-from rhorule.model.networks.source import split_source
+from rhorule.model.networks.file_options import split_source
 from rhorule.model.parameters import Parameters
 
 

@@ -10,7 +10,7 @@ from rhorule.analysis.files.atomic import write_each
 from rhorule.cli.outputs import beside
 from rhorule.cli.tables import add_export_flags, export_files, exporters
 from rhorule.errors import InputError, suggest
-from rhorule.model import checks
+from rhorule.model.parameters import checks
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 
 from rhorule.analysis.paper.scales import ALL_PARTS, PARTS, SCALES
 from rhorule.cli.options import number
-from rhorule.model import checks
 from rhorule.model.draws import as_seed
-from rhorule.model.parameters import Parameters
+from rhorule.model.parameters import Parameters, checks
 
 if TYPE_CHECKING:
     import pandas as pd

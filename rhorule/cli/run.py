@@ -25,8 +25,8 @@ from rhorule.cli.options import (
 )
 from rhorule.cli.outputs import beside, check_distinct
 from rhorule.cli.shares import game_played, rules_played
-from rhorule.model.labels import label
 from rhorule.model.parameters import GENERATIONS, Parameters, check_length, from_text
+from rhorule.model.parameters.identity import label
 
 if TYPE_CHECKING:
     from rhorule.analysis.studies.realizations import Realizations

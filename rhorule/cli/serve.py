@@ -12,8 +12,7 @@ from rhorule.cli.options import (
     number,
     yielding_texts,
 )
-from rhorule.model import checks
-from rhorule.model.parameters import ENGINES, from_text
+from rhorule.model.parameters import ENGINES, checks, from_text
 
 PORT = 8765
 

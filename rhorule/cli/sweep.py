@@ -18,7 +18,7 @@ from rhorule.cli.options import (
 )
 from rhorule.cli.outputs import check_distinct
 from rhorule.cli.tables import add_export_flags, export, export_files, with_reports
-from rhorule.model.blame import explain, names_a_run
+from rhorule.model.runs.error_notes import explain, names_a_run
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,9 +7,9 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from rhorule.cli.options import add_model_flags, model_values, number
-from rhorule.model import checks
 from rhorule.model.draws import as_seed
-from rhorule.model.labels import label
+from rhorule.model.parameters import checks
+from rhorule.model.parameters.identity import label
 
 if TYPE_CHECKING:
     from rhorule.analysis.validation import Case

@@ -13,19 +13,19 @@ import numpy as np
 from rhorule.agents.names import Derived
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
-from rhorule.model import checks, clock, copying, names, own_steps, parameter_attributes
-from rhorule.model.attributes import count_cooperating
-from rhorule.model.clusters import cluster_sizes
 from rhorule.model.draws import as_seed
-from rhorule.model.game import Game
-from rhorule.model.inspection import PlayerReport, Situation, first_situation, report
-from rhorule.model.limits import check_runnable
+from rhorule.model.games.two_by_two import Game
+from rhorule.model.measures.attributes import count_cooperating
+from rhorule.model.measures.clusters import cluster_sizes
+from rhorule.model.measures.inspection import PlayerReport, Situation, first_situation, report
+from rhorule.model.mesa_support import clock, names, parameter_attributes, pickling, user_steps
+from rhorule.model.mesa_support.scenarios import scenario_in_force, scenario_parameters
+from rhorule.model.mesa_support.subclasses import is_being_made
 from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.networks.network import Graph, Network
-from rhorule.model.parameters import SPECS, Parameters
-from rhorule.model.scenarios import scenario_in_force, scenario_parameters
+from rhorule.model.parameters import SPECS, Parameters, checks
+from rhorule.model.parameters.limits import check_runnable
 from rhorule.model.start import Start, make_start
-from rhorule.model.subclasses import is_being_made
 
 REPORTERS = ("cooperation", "mean_payoff", "switches", "cd_edges")
 FIXED_POPULATION = (
@@ -164,7 +164,7 @@ class BaseModel(mesa.Model):
     def _play_and_count(self, generations: int) -> None:
         if generations > 1:
             self._play(generations - 1)
-        before, step = self.strategies, own_steps.under_way(self)
+        before, step = self.strategies, user_steps.under_way(self)
         self._play(1)
         self._put(switched=self.strategies != before, _set_by_hand=None)
         if step and step.strategies is not None and step.generation == self.generation - 1:
@@ -237,7 +237,7 @@ class BaseModel(mesa.Model):
     def register_agent(self, agent: Any) -> None:
         if self._populated and isinstance(agent, Player):
             raise InputError(f"cannot add a {type(agent).__name__}: {FIXED_POPULATION}")
-        copying.resume_ids(self, agent)
+        pickling.resume_ids(self, agent)
         super().register_agent(agent)
 
     def deregister_agent(self, agent: Any) -> None:
@@ -266,7 +266,7 @@ class BaseModel(mesa.Model):
         parameter_attributes.link(self)  # which a pickle of version 0.2.0 has not done
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return copying.reduce_model(self)
+        return pickling.reduce_model(self)
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
@@ -298,11 +298,11 @@ class BaseModel(mesa.Model):
         """Mesa 3.5 runs events here. An `advance` in one of them must leave the clock alone."""
         if not self._inside_step():
             clock.check_next_step(self)
-        with own_steps.marked(self):
+        with user_steps.marked(self):
             super()._advance_time(until)
 
     def _inside_step(self) -> bool:
-        return own_steps.under_way(self) is not None
+        return user_steps.under_way(self) is not None
 
     @property
     def _is_begun(self) -> bool:
@@ -463,10 +463,10 @@ class BaseModel(mesa.Model):
 def _marked(model: BaseModel, step: Callable[..., None], /, *args: Any, **kwargs: Any) -> None:
     work = clock.work_of(model)
     if work or not model._is_subclass():
-        with own_steps.marked(model):
+        with user_steps.marked(model):
             work() if work else step(*args, **kwargs)
     else:
-        own_steps.run_own(model, partial(step, *args, **kwargs))
+        user_steps.run_own(model, partial(step, *args, **kwargs))
 
 
 def _share(strategy: int, model: BaseModel | None = None) -> float:

@@ -17,16 +17,16 @@ from rhorule.agents.payoffs import SET_FROM_AFAR, Turns, keep_fresh, overrides_p
 from rhorule.agents.player import Player, take_own_step
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError
-from rhorule.model.attributes import MISSING, as_array, numeric_attributes
 from rhorule.model.base import FIXED_POPULATION, BaseModel
 from rhorule.model.draws import Draws
-from rhorule.model.grid import LiveGrid
-from rhorule.model.inspection import Situation
-from rhorule.model.links import Links
+from rhorule.model.games.pairs_and_groups import GroupGame
+from rhorule.model.measures.attributes import MISSING, as_array, numeric_attributes
+from rhorule.model.measures.inspection import Situation
+from rhorule.model.mesa_support.grid import LiveGrid
+from rhorule.model.mesa_support.rewiring import Links
 from rhorule.model.networks.network import Network
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import player_classes
-from rhorule.model.wider_games import GroupGame
 
 
 class RhoModel(BaseModel):

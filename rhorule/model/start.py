@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rhorule.model import draws, mixtures
+from rhorule.model import draws
 from rhorule.model.networks.network import Graph, Network
-from rhorule.model.parameters import Parameters
+from rhorule.model.parameters import Parameters, mixtures
 
 
 class Start(NamedTuple):

@@ -16,8 +16,8 @@ from rhorule.analysis.drawing.simplex import plot_simplex
 from rhorule.analysis.drawing.style import STRATEGIES
 from rhorule.analysis.studies.running import tasks
 from rhorule.cli import main
+from rhorule.model.measures.tally import Outcome
 from rhorule.model.networks.network import Lattice
-from rhorule.model.tally import Outcome
 
 SMALL = ["--n=16", "--engine=agents", "--generations=5", "--seed=1", "--workers=1"]
 RUNS = {"realizations": 2, "generations": 5, "seed": 1, "engine": "agents", "workers": 1}

@@ -8,9 +8,10 @@ from rhorule import Player
 from rhorule.agents import rules
 from rhorule.analysis import validation
 from rhorule.cli import main
-from rhorule.model.fast import batches, boards, cycles
+from rhorule.model.fast import batches, cycles
+from rhorule.model.fast.compiled_engine import GeneralEngine
 from rhorule.model.fast.engine import Engine, FrontierEngine
-from rhorule.model.fast.general import GeneralEngine
+from rhorule.model.fast.lattice import many_strategies
 from rhorule.model.fast.sampling import Sampler
 
 TEACHERS = Path(__file__).parents[2] / "examples" / "teachers.py"
@@ -54,7 +55,7 @@ def differences(capsys, flags):
 
 
 def test_a_fault_in_the_tables_of_a_wider_game(capsys, monkeypatch):
-    plant(monkeypatch, boards, "odds_of", lambda odds, *_: odds // 2)
+    plant(monkeypatch, many_strategies, "odds_of", lambda odds, *_: odds // 2)
     flags = "--game loners --rule fermi --rho 1 --update async --degree 4 --n 36 --generations 5"
     assert "at generation 1 is" in differences(capsys, flags)
 

@@ -13,8 +13,8 @@ from PIL import Image
 
 import rhorule
 from rhorule import FastRhoModel, InputError, Player, RhoModel, simulate
-from rhorule.model import stepping
 from rhorule.model.parameters import SPECS
+from rhorule.model.runs import mesa_runner
 from rhorule.server import session
 from rhorule.server.inputs.presets import PRESETS
 from rhorule.server.inputs.setup import Setup
@@ -338,7 +338,7 @@ def test_a_subclass_steps_itself_reports_and_stores_little(open_tab, caplog, mon
     for text in (tab.type(by="-1")["by"], caplog.text):
         assert "by must not be negative" in text and f"at {__file__}, line" in text
     tab.type(by="5")
-    monkeypatch.setattr(stepping, "ROWS_KEPT", 2)
+    monkeypatch.setattr(mesa_runner, "ROWS_KEPT", 2)
     (chart,) = tab.steps(8)["reporters"]
     assert (chart["title"], chart["keys"][0][2]) == ("count", "40")
     collector = models[-1].datacollector

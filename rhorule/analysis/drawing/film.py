@@ -13,10 +13,9 @@ from rhorule.analysis.drawing.redrawing import redrawn
 from rhorule.analysis.drawing.style import STRATEGIES
 from rhorule.analysis.files.atomic import check_writable, replacing
 from rhorule.analysis.studies.design.settings import stated_keywords
-from rhorule.model import checks
-from rhorule.model.parameters import ENGINES, Parameters
+from rhorule.model.checkpoints.monitor import Progress
+from rhorule.model.parameters import ENGINES, Parameters, checks
 from rhorule.model.runs import simulate
-from rhorule.model.watching import Progress
 
 if TYPE_CHECKING:
     from rhorule.model.base import BaseModel

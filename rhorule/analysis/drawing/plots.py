@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rhorule import moved
 from rhorule.analysis.drawing import style
 from rhorule.analysis.drawing.figures import (
     add_legend,
@@ -32,7 +31,7 @@ from rhorule.analysis.studies.statistics import (
     swept_among,
 )
 from rhorule.errors import InputError, suggest
-from rhorule.model import checks
+from rhorule.model.parameters import checks
 
 KINDS = ("curves", "heatmap", "scatter")
 
@@ -182,6 +181,3 @@ def _plane(
     if len(free) < [x, y].count(None) or (x and x == y):
         raise InputError("a heat map needs two parameters that vary; draw curves instead")
     return x or free.pop(0), y or free.pop(0)
-
-
-moved.forward_names(__name__)

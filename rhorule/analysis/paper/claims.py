@@ -20,7 +20,7 @@ from rhorule.analysis.paper.evidence import (
 )
 from rhorule.analysis.paper.scales import GENERATIONS, NETWORKS, PLAYERS, STEP
 from rhorule.analysis.theory import transition_lines
-from rhorule.model.game import game_name
+from rhorule.model.games.two_by_two import game_name
 
 LATTICE, SCALE_FREE = NETWORKS
 FLAT, KINK, CORNER, NOTCH = transition_lines()

@@ -28,8 +28,8 @@ from rhorule.analysis.studies.statistics import (
 )
 from rhorule.analysis.studies.sweeps import sweep
 from rhorule.errors import InputError
-from rhorule.model import checks
 from rhorule.model.draws import as_seed, realization_seed
+from rhorule.model.parameters import checks
 
 _FIGURES = {
     "fig1": figures.figure1,

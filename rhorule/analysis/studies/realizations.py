@@ -17,17 +17,16 @@ from rhorule.analysis.studies.design.settings import stated_keywords
 from rhorule.analysis.studies.design.study import make_study
 from rhorule.analysis.studies.results import Finished
 from rhorule.analysis.studies.running.jobs import Job, begin
+from rhorule.analysis.studies.running.protocol import TICK, Stopped
 from rhorule.analysis.studies.running.repeats import check_run
-from rhorule.analysis.studies.running.work import TICK, Stopped
-from rhorule.model import checks
-from rhorule.model.blame import names_a_run
 from rhorule.model.draws import realization_seed
-from rhorule.model.limits import check_runnable
+from rhorule.model.measures.reporters import Measurement
+from rhorule.model.measures.tally import Outcome
 from rhorule.model.networks.network import Lattice
-from rhorule.model.parameters import Parameters
-from rhorule.model.reporters import Measurement
+from rhorule.model.parameters import Parameters, checks
+from rhorule.model.parameters.limits import check_runnable
 from rhorule.model.runs import Run, simulate
-from rhorule.model.tally import Outcome
+from rhorule.model.runs.error_notes import names_a_run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

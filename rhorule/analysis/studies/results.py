@@ -13,8 +13,8 @@ import pyarrow as pa
 from rhorule.analysis.studies.design.grid import Grid
 from rhorule.analysis.studies.design.point_list import PointList
 from rhorule.errors import InputError
+from rhorule.machine import memory_available
 from rhorule.model.draws import realization_seed
-from rhorule.model.limits import memory_available
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from rhorule.analysis.studies.design.axes import CODE, is_function, names_of_own_code
 from rhorule.analysis.studies.design.grid import as_text
 from rhorule.errors import InputError
-from rhorule.model.declarations import REQUIRED, model_defaults
-from rhorule.model.labels import Plain, identity, label
 from rhorule.model.networks.functions import SIZES
 from rhorule.model.parameters import OPTIONAL, SPECS, from_text
+from rhorule.model.parameters.identity import Plain, identity, label
+from rhorule.model.user_code.declarations import REQUIRED, model_defaults
 
 if TYPE_CHECKING:
     import pandas as pd

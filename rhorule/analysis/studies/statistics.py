@@ -11,9 +11,8 @@ from scipy.special import stdtrit
 
 from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.errors import InputError, WrongTypeError, suggest
-from rhorule.model import checks
-from rhorule.model.game import game_name
-from rhorule.model.parameters import SPECS
+from rhorule.model.games.two_by_two import game_name
+from rhorule.model.parameters import SPECS, checks
 
 GAMES = ("Harmony", "Snowdrift", "Stag Hunt", "Prisoner's Dilemma")
 _SUMMARY_COLUMNS = ("realizations", "mean", "sem", "ci_low", "ci_high")

@@ -18,7 +18,7 @@ from rhorule.analysis.studies.running.failures import Failures
 from rhorule.analysis.studies.running.jobs import begin
 from rhorule.analysis.studies.running.progress import Progress, reporting
 from rhorule.errors import InputError
-from rhorule.model.blame import explain
+from rhorule.model.runs.error_notes import explain
 
 _WARN_SECONDS = 5.0  # after a failure; a study that ends sooner needs no early word of it
 

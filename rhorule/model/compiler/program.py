@@ -11,12 +11,14 @@ from enum import IntEnum
 from functools import partial
 from typing import Any
 
-from rhorule.model.compiler import assembly, calls, columns, flow, outside
-from rhorule.model.compiler.faults import Dead, Fault, Refusal, TooLarge, subject
-from rhorule.model.compiler.library import schedule
-from rhorule.model.compiler.machine_code import machine_code
-from rhorule.model.compiler.outside import Surroundings
-from rhorule.model.compiler.translation import Facts, Frame, Getter, Request, Translation, Watch
+from rhorule.model.compiler import library  # noqa: F401 - it registers its stand-ins
+from rhorule.model.compiler.domain import columns, generation_loop
+from rhorule.model.compiler.frontend import calls, constants
+from rhorule.model.compiler.frontend.constants import Surroundings
+from rhorule.model.compiler.ir import builder, flow
+from rhorule.model.compiler.ir.machine_code import machine_code
+from rhorule.model.compiler.ir.refusals import Dead, Fault, Refusal, TooLarge, subject
+from rhorule.model.compiler.ir.translation import Facts, Frame, Getter, Request, Translation, Watch
 
 _MOST_PASSES = 60
 _KEPT = 64  # requests whose programs stay in memory
@@ -52,7 +54,7 @@ class Program:
 
     @property
     def asked_words(self) -> list[str]:
-        return self.words[len(assembly.HEADER) :]
+        return self.words[len(builder.HEADER) :]
 
     @property
     def subject(self) -> str:
@@ -109,10 +111,13 @@ def _pass(request: Request, surroundings: Surroundings, facts: Facts) -> Transla
     )
     c.invoke = calls.call
     c.always_set = {*columns.PRESET, *(request.survey.always_set if request.survey else ())}
-    entries: dict[int, Callable[[], None]] = {Entry.ANSWER: schedule.answer}
+    entries: dict[int, Callable[[], None]] = {Entry.ANSWER: generation_loop.answer}
     if request.asked is None:
-        entries = {} if request.survey else {Entry.POPULATE: schedule.populate}
-        entries |= {Entry.REPLAY: schedule.replay, Entry.PLAY: schedule.play_generation}
+        entries = {} if request.survey else {Entry.POPULATE: generation_loop.populate}
+        entries |= {
+            Entry.REPLAY: generation_loop.replay,
+            Entry.PLAY: generation_loop.play_generation,
+        }
 
     def enter(function: Callable[[], None]) -> None:
         c.phase, c.visited = "", None
@@ -147,5 +152,5 @@ def _compile(request: Request, surroundings: Surroundings) -> Program:
         list(c.watches.values()),
         columns.sources(c),
         frozenset(c.model_names),
-        frozenset(filter(c.facts.__contains__, (columns.NARROWED, outside.BY_COLUMNS))),
+        frozenset(filter(c.facts.__contains__, (columns.NARROWED, constants.BY_COLUMNS))),
     )

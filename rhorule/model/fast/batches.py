@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rhorule.model.accounts import Account
-from rhorule.model.attributes import FinalState
 from rhorule.model.checkpoints import State
+from rhorule.model.checkpoints.monitor import Watcher
 from rhorule.model.fast import cycles
-from rhorule.model.fast.choice import choices, engine_for, fits_lanes, packs
+from rhorule.model.fast.core.state import LAST_SWITCH, SWITCHES
+from rhorule.model.fast.dispatch import choices, engine_for, fits_lanes, packs
 from rhorule.model.fast.engine import Arena, Contest, Engine, Mix
 from rhorule.model.fast.sampling import Sampler
-from rhorule.model.fast.vectors import LANES
-from rhorule.model.fast.world import LAST_SWITCH, SWITCHES
+from rhorule.model.measures.attributes import FinalState
+from rhorule.model.measures.recorder import Account
+from rhorule.model.native.simd import LANES
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.start import make_start
-from rhorule.model.watching import Watcher
 
 if TYPE_CHECKING:
-    from rhorule.model.fast.general import GeneralEngine
+    from rhorule.model.fast.compiled_engine import GeneralEngine
 
 _LANE_PARAMETERS = ("R", "S", "T", "P", "rho")
 _MOST_GAMES_AT_ONCE = 512
@@ -51,8 +51,8 @@ class _Entry(Contest):
         if account.measurement.sampled and (
             parameters.is_general or not account.measurement.is_built_in
         ):
-            from rhorule.model.fast.snapshot import Snapshot
-            from rhorule.model.model_state import Keeper
+            from rhorule.model.checkpoints.model_state import Keeper
+            from rhorule.model.fast.reporter_view import Snapshot
 
             self.model = Snapshot(arena, parameters)
             self.keeper = Keeper(self.model) if account.slot else None
@@ -130,7 +130,7 @@ def _play_own_code(arena: Arena, entry: _Entry, watcher: Watcher) -> FinalState:
 
 
 def _play_compiled(engine: GeneralEngine, entry: _Entry, watcher: Watcher) -> None:
-    from rhorule.model.fast.saving import CompiledKeeper  # the compiler brings Mesa with it
+    from rhorule.model.fast.compiled_state import CompiledKeeper  # the compiler brings Mesa with it
 
     account, keeper = entry.account, CompiledKeeper(engine)
     account.begin_with(entry.parameters, engine.strategies())  # which `setup` may have changed

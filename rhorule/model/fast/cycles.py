@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from rhorule.model.accounts import Account
+from rhorule.model.fast.core.kernel_rules import BEST_RESPONSE, UNCONDITIONAL, code_of
 from rhorule.model.fast.engine import Contest
-from rhorule.model.fast.rules import BEST_RESPONSE, UNCONDITIONAL, code_of
+from rhorule.model.measures.recorder import Account
 
 _MOST_AT_ONCE = 2**20  # generations
 

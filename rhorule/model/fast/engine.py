@@ -10,13 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.agents.moves import Move
-from rhorule.model.fast import frontier, schedule, visits, wiring
-from rhorule.model.fast.hashing import words_below
-from rhorule.model.fast.jit import kernel
-from rhorule.model.fast.ordering import NO_ORDERS, orders
-from rhorule.model.fast.rules import MORAN, RULES, UNCONDITIONAL, NoRule, Rules, code_of
-from rhorule.model.fast.tables import Cases, Tables
-from rhorule.model.fast.world import CD_EDGES, COOPERATORS, HAS_ENDED, TALLY, World, in_lane, settle
+from rhorule.model.fast.core import adjacency, sequential
+from rhorule.model.fast.core.async_order import NO_ORDERS, orders
+from rhorule.model.fast.core.generation import anyone_can_switch, play_generations
+from rhorule.model.fast.core.kernel_rules import MORAN, RULES, UNCONDITIONAL, NoRule, Rules, code_of
+from rhorule.model.fast.core.state import (
+    CD_EDGES,
+    COOPERATORS,
+    HAS_ENDED,
+    TALLY,
+    World,
+    in_lane,
+    settle,
+)
+from rhorule.model.fast.core.tables import Cases, Tables
+from rhorule.model.fast.frontier import frontier_kernel
+from rhorule.model.native.jit import kernel
+from rhorule.model.native.kernel_draws import words_below
 from rhorule.model.networks.network import Complete, Lattice
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start
@@ -30,18 +40,22 @@ class Arena:
     def __init__(self, start: Start) -> None:
         self.start = start
         self.network = start.network
-        self.degrees = wiring.distinct_degrees(start.network)
+        self.degrees = adjacency.distinct_degrees(start.network)
         fixed = start.zealots if self.degrees[0] else start.zealots | (start.network.degrees == 0)
         self.fixed = fixed if fixed.any() else fixed[:0]
 
     @cached_property
     def wiring(self) -> Any:
-        return wiring.wire(self.network)
+        return adjacency.wire(self.network)
 
     @cached_property
     def in_fours(self) -> Any:
         """A wiring in which every player's links come in fours, as a lattice's do."""
-        return wiring.in_fours(self.wiring) if type(self.wiring) is wiring.Listed else self.wiring
+        return (
+            adjacency.in_fours(self.wiring)
+            if type(self.wiring) is adjacency.Listed
+            else self.wiring
+        )
 
     @cached_property
     def cases(self) -> Cases:
@@ -109,12 +123,12 @@ class Engine:
         self.rules = Rules(*map(code_of, mix[:2]), *map(self._own_rule, mix[:2]))
         self._prepare()
         if p.has_own_code:
-            from rhorule.model.fast.custom import check_rules
+            from rhorule.model.fast.numba_rules.compilation import check_rules
 
             check_rules(self.rules, in_lane(self.world, 0))
         counts = np.empty((0, 0), dtype=np.int64)
         example = (self.schedule, self.world, self.rules, 0, 0, counts, NO_ORDERS)
-        self._play = kernel(schedule.play, *example, on_disk=not p.has_own_code)
+        self._play = kernel(play_generations, *example, on_disk=not p.has_own_code)
 
     @property
     def stride(self) -> int:
@@ -177,12 +191,12 @@ class Engine:
         if self.mix.only_copies and is_uniform:
             return True
         arguments = (*self._plain_world(lane), *self.rules[:2], not self.mix.only_copies)
-        return not kernel(schedule.anyone_can_switch, *arguments)(*arguments)
+        return not kernel(anyone_can_switch, *arguments)(*arguments)
 
     def _own_rule(self, rule: Any) -> Any:
         if isinstance(rule, str):
             return NoRule()
-        from rhorule.model.fast.custom import compiled_rule
+        from rhorule.model.fast.numba_rules.compilation import compiled_rule
 
         return compiled_rule(rule, self.parameters.own_values(rule))
 
@@ -238,11 +252,11 @@ class Engine:
 
 class VisitsEngine(Engine):
     def _schedule(self) -> Any:
-        return visits.make_schedule(self.parameters.update, self.world, self.rules)
+        return sequential.make_schedule(self.parameters.update, self.world, self.rules)
 
 
 class FrontierEngine(Engine):
     needs_orders = False
 
     def _schedule(self) -> Any:
-        return frontier.make_schedule(self.parameters.update, self.world, self.rules)
+        return frontier_kernel.make_schedule(self.parameters.update, self.world, self.rules)

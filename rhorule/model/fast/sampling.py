@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.clusters import cluster_sizes
+from rhorule.model.fast.core.state import COOPERATORS
 from rhorule.model.fast.engine import Engine
-from rhorule.model.fast.world import COOPERATORS
-from rhorule.model.reporters import Measurement
+from rhorule.model.measures.clusters import cluster_sizes
+from rhorule.model.measures.reporters import Measurement
 
 
 class Sampler:

@@ -57,7 +57,7 @@ def build(family: str, n: int, degree: int, rewiring: float, seed: int) -> Netwo
         return Complete(n)
     key = draws.key(seed, 0, draws.NETWORK)
     if family == "barabasi-albert":
-        from rhorule.model.fast.growth import barabasi_albert
+        from rhorule.model.networks.barabasi_albert import barabasi_albert
 
         return barabasi_albert(n, degree // 2, key)
 

@@ -10,7 +10,7 @@ from rhorule.agents.custom import OwnFunction, unwrapped
 from rhorule.errors import InputError
 from rhorule.model import draws
 from rhorule.model.networks.network import Graph, from_networkx
-from rhorule.model.origins import is_library_code
+from rhorule.model.user_code.origins import is_library_code
 
 SIZES = ("n", "degree", "rewiring")
 

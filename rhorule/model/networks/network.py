@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rhorule.errors import InputError, NetworkNotice
-from rhorule.model.machine import memory_available
+from rhorule.machine import memory_available
 
 if TYPE_CHECKING:
     import networkx as nx

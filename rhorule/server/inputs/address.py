@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 from rhorule.errors import InputError
-from rhorule.model import checks
+from rhorule.model.parameters import checks
 from rhorule.server.inputs.settings import Settings, as_text
 from rhorule.server.inputs.setup import Setup
 from rhorule.server.inputs.state import SPEEDS, TABS, State, first_state

@@ -8,8 +8,8 @@ from typing import Any
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError
-from rhorule.model.checks import STARTS
 from rhorule.model.parameters import SPECS, Parameters, own_defaults
+from rhorule.model.parameters.checks import STARTS
 from rhorule.server.failures import describe
 from rhorule.server.inputs.settings import AT, BY, CLASS, OF_THE_PAGE, REPORTERS, as_text
 from rhorule.server.inputs.setup import Setup

@@ -10,11 +10,11 @@ import numpy as np
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.agents.heirs import Heir
-from rhorule.model.declarations import own_codes
 from rhorule.model.games import GameFunction
-from rhorule.model.mixtures import Mixture
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import own_defaults
+from rhorule.model.parameters.mixtures import Mixture
+from rhorule.model.user_code.declarations import own_codes
 
 Settings = Mapping[str, Any]  # the model's keywords as far as given, and those `OF_THE_PAGE`
 

@@ -9,16 +9,20 @@ from rhorule.agents.heirs import Heir
 from rhorule.analysis.drawing.film import model_class
 from rhorule.analysis.studies.design.axes import names_of_own_code
 from rhorule.errors import InputError, WrongTypeError
-from rhorule.model import checks
 from rhorule.model.base import BaseModel
-from rhorule.model.compiler.faults import NotCompilable
-from rhorule.model.declarations import REQUIRED, engine_of, model_arguments, model_defaults
+from rhorule.model.compiler.ir.refusals import NotCompilable
 from rhorule.model.draws import as_seed
 from rhorule.model.games import GAMES
-from rhorule.model.limits import check_runnable
-from rhorule.model.parameters import ENGINES, SPECS, Parameters, from_text
-from rhorule.model.reporters import measurement
-from rhorule.model.subclasses import standard
+from rhorule.model.measures.reporters import measurement
+from rhorule.model.mesa_support.subclasses import standard
+from rhorule.model.parameters import ENGINES, SPECS, Parameters, checks, from_text
+from rhorule.model.parameters.limits import check_runnable
+from rhorule.model.user_code.declarations import (
+    REQUIRED,
+    engine_of,
+    model_arguments,
+    model_defaults,
+)
 from rhorule.server.inputs.settings import (
     AT,
     BY,

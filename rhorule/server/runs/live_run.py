@@ -11,9 +11,9 @@ import mesa
 import numpy as np
 
 from rhorule.errors import InputError
-from rhorule.model.reporters import Measurement
-from rhorule.model.stepping import ROWS_KEPT, trim
-from rhorule.model.subclasses import standard
+from rhorule.model.measures.reporters import Measurement
+from rhorule.model.mesa_support.subclasses import standard
+from rhorule.model.runs.mesa_runner import ROWS_KEPT, trim
 from rhorule.server.inputs.settings import CLASS, REPORTERS, Settings, keywords_of
 from rhorule.server.inputs.setup import Setup, make_model
 from rhorule.server.runs import measures

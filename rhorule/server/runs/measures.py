@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from rhorule.agents.heirs import mean_rho
-from rhorule.model.attributes import own_names
 from rhorule.model.base import REPORTERS, BaseModel
-from rhorule.model.reporters import BUILT_IN, Reporter
+from rhorule.model.measures.attributes import own_names
+from rhorule.model.measures.reporters import BUILT_IN, Reporter
 from rhorule.model.user_code import reference
 
 Reporters = dict[str, str | Reporter]

@@ -12,10 +12,10 @@ from rhorule.analysis.studies.design.axes import MAY_BE_CODE
 from rhorule.analysis.studies.rows import names_code, row_keywords
 from rhorule.analysis.studies.statistics import parameter_columns, reported_columns, swept_among
 from rhorule.errors import InputError
-from rhorule.model.declarations import is_model
-from rhorule.model.labels import label
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import SPECS, Parameters
+from rhorule.model.parameters.identity import label
+from rhorule.model.user_code.declarations import is_model
 from rhorule.server.inputs.settings import CLASS, Settings, as_text
 
 MOST_CELLS = 201 * 201

@@ -9,8 +9,8 @@ import numpy as np
 
 from rhorule.analysis.drawing.film import generations_at_a_time
 from rhorule.errors import InputError
-from rhorule.model.subclasses import standard
-from rhorule.model.tally import Tally
+from rhorule.model.measures.tally import Tally
+from rhorule.model.mesa_support.subclasses import standard
 from rhorule.server.inputs.settings import BY, REPORTERS, Settings
 from rhorule.server.inputs.setup import Setup
 from rhorule.server.inputs.values import compared

@@ -8,8 +8,8 @@ from typing import Any
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError
-from rhorule.model.declarations import REQUIRED
 from rhorule.model.parameters import Parameters
+from rhorule.model.user_code.declarations import REQUIRED
 from rhorule.server.inputs.settings import (
     AT,
     BY,

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 from rhorule.agents.custom import OwnFunction, Rule
 from rhorule.analysis.studies.sweeps import sweep
 from rhorule.errors import InputError
-from rhorule.model import checks
-from rhorule.model.parameters import GENERATIONS, from_text
+from rhorule.model.parameters import GENERATIONS, checks, from_text
 from rhorule.server.failures import describe
 from rhorule.server.inputs.settings import CLASS, OF_THE_PAGE, Settings, keywords_of
 from rhorule.server.inputs.setup import Setup, check_size

@@ -7,7 +7,7 @@ from typing import Any
 
 import solara
 
-from rhorule.model.game import game_name
+from rhorule.model.games.two_by_two import game_name
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.server.inputs import presets
 from rhorule.server.inputs.form import Form

@@ -14,7 +14,7 @@ from rhorule.agents.moves import Move
 from rhorule.analysis.drawing.pictures import USUAL_NAMES
 from rhorule.analysis.drawing.style import STRATEGIES
 from rhorule.model.base import BaseModel
-from rhorule.model.subclasses import standard
+from rhorule.model.mesa_support.subclasses import standard
 from rhorule.server.inputs.settings import symbol
 from rhorule.server.runs.live_run import LiveRun
 from rhorule.server.views.axes import SHARES, Axis, around

@@ -9,7 +9,7 @@ import numpy as np
 
 from rhorule.analysis.drawing.pictures import USUAL_NAMES, LatticePicture
 from rhorule.analysis.drawing.style import STRATEGIES, ink_on
-from rhorule.model.subclasses import standard
+from rhorule.model.mesa_support.subclasses import standard
 from rhorule.server.runs.live_run import LiveRun
 from rhorule.server.runs.scene import Scene
 from rhorule.server.views.colouring import rule_name

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from rhorule.agents.custom import OwnFunction
-from rhorule.model.labels import label
-from rhorule.model.mixtures import Mixture
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import GENERATIONS, SPECS, from_text
+from rhorule.model.parameters.identity import label
+from rhorule.model.parameters.mixtures import Mixture
 from rhorule.server.inputs.settings import CLASS, as_text, game_of
 from rhorule.server.inputs.setup import seed_keyword
 from rhorule.server.runs.live_run import LiveRun

@@ -24,7 +24,7 @@ from rhorule import (
 from rhorule.analysis.studies.design.study import make_study
 from rhorule.analysis.studies.running import tasks
 from rhorule.analysis.studies.storage import writer
-from rhorule.model.accounts import Measured
+from rhorule.model.measures.recorder import Measured
 
 GRID = {"S": [-0.7, 0.4], "T": [0.6, 1.3], "n": 36}
 RUNS = {"realizations": 2, "generations": 30, "window": 10, "seed": 5}

@@ -21,9 +21,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rhorule import FastRhoModel, RhoModel, simulate
-from rhorule.model.compiler import storage
-from rhorule.model.compiler.faults import NotCompilable
-from rhorule.model.fast.comparison import first_difference
+from rhorule.model.compiler.ir.refusals import NotCompilable
+from rhorule.model.compiler.runtime import collector
+from rhorule.model.fast.self_check.comparison import first_difference
 from rhorule.model.parameters import UPDATES
 
 # A word in capitals stands for any of its forms, of which the first few need no further word.
@@ -187,7 +187,7 @@ def compare(load, source, setting, hand_overs, is_global):
 
 
 def outcome(load, *case):
-    least, storage._LEAST_GARBAGE = storage._LEAST_GARBAGE, 0
+    least, collector._LEAST_GARBAGE = collector._LEAST_GARBAGE, 0
     try:
         with warnings.catch_warnings(action="error", category=RuntimeWarning):
             compare(load, *case)
@@ -199,7 +199,7 @@ def outcome(load, *case):
             raise  # the agents, who go first, had no such error
         return "fails on the agents"
     finally:
-        storage._LEAST_GARBAGE = least
+        collector._LEAST_GARBAGE = least
     return "same"
 
 

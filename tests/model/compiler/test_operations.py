@@ -17,12 +17,13 @@ import numpy as np
 import pytest
 
 from rhorule import Parameters, RhoModel
-from rhorule.model.compiler import flow, heap, listed, machine_code, translation
-from rhorule.model.compiler.faults import NotCompilable, Refusal
-from rhorule.model.compiler.registry import MEMBERS, STAND_INS, primitive, replaces
-from rhorule.model.compiler.values import PYTHON_TYPES, Kind, known
-from rhorule.model.fast.comparison import Comparison
-from rhorule.model.fast.general import GeneralEngine
+from rhorule.model.compiler.frontend import signatures
+from rhorule.model.compiler.ir import flow, heap, machine_code, translation
+from rhorule.model.compiler.ir.refusals import NotCompilable, Refusal
+from rhorule.model.compiler.ir.registry import MEMBERS, STAND_INS, primitive, replaces
+from rhorule.model.compiler.ir.values import PYTHON_TYPES, Kind, known
+from rhorule.model.fast.compiled_engine import GeneralEngine
+from rhorule.model.fast.self_check.comparison import Comparison
 from rhorule.model.start import make_start
 
 SEED = os.environ.get("RHORULE_TABLE", "")
@@ -42,7 +43,7 @@ GROUPS = {
     "int": (int, "[0, 1, -1, 2, 3, -7, 2**53 + 1, True, False, np.int64(2), np.int64(-1), np.int64(0)]"),
     "float": (float, "[0.0, -0.0, 0.5, -2.5, 2.0, 1e308, nan, inf, -inf, np.float64(-1.5), np.float64(0), np.float64(nan)]"),
     "numpy bool": (np.bool_, "[np.True_, np.False_]"),
-    "int enum": (listed.IntEnum, "[Move.D, Move.C]"),
+    "int enum": (signatures.IntEnum, "[Move.D, Move.C]"),
     "none": (type(None), "None"),
     "text": (str, '["", "ab", "1"]'),
     "ints": (list, "[[], [1], [2, 0, -1], [1, 1], [True, 2]]"),
@@ -54,7 +55,7 @@ GROUPS = {
     "tuple": (tuple, "[(), (1,), (1, 0), (2, 0.5, -1)]"),
     "pair": (tuple, "(# - 1, 1)"),
     "named tuple": (tuple, "[Point(1, 0), Point(2, 3)]"),
-    "deque": (listed.deque, "[deque([], 2), deque([1, 2.5], 2), deque([2, 0, 1], 5), deque([], 0)]"),
+    "deque": (signatures.deque, "[deque([], 2), deque([1, 2.5], 2), deque([2, 0, 1], 5), deque([], 0)]"),
     "float array": (np.ndarray, "[np.zeros(0), np.array([0.5]), np.array([1.0, -2.0, 0.0]), np.array([1.0, nan, inf]), GRID[0]]"),
     "int array": (np.ndarray, "[np.zeros(0, int), np.array([1]), np.array([2, 0, -1]), np.array([1, 1])]"),
     "bool array": (np.ndarray, "[np.zeros(0, bool), np.array([True]), np.array([True, False, True])]"),
@@ -65,12 +66,12 @@ GROUPS = {
     "short dict": (dict, "SMALL"),
     "dict": (dict, '[{}, {1: 2, 0.5: 3}, {"ab": 1, (1, 0): [2], None: 0}, {k: -k for k in range(-3, 40)}, {(1, 1): 1, "1": 2}]'),
     "default dict": (dict, "[collections.defaultdict(int, {1: 2}), collections.Counter([0, 0]), collections.OrderedDict(ab=1)]"),
-    "dict view": (listed.DICT_VIEW, "SMALL.values()"),
+    "dict view": (signatures.DICT_VIEW, "SMALL.values()"),
     "set": (set, "[set(), {2, 1}, frozenset([0.5, (1, 0)])]"),
-    "generator": (listed.GeneratorType, "(x - 1 for x in range(#))"),
-    "function": (listed.FunctionType, "(lambda *x: -x[0])"),
+    "generator": (signatures.GeneratorType, "(x - 1 for x in range(#))"),
+    "function": (signatures.FunctionType, "(lambda *x: -x[0])"),
     "type": (type, "[float, int, bool]"),
-    "player": (listed.Player, "self.neighbors[# % 2]"),
+    "player": (signatures.Player, "self.neighbors[# % 2]"),
     "label": (object, "[Mood.CALM, Mood.CROSS]"),
 }  # fmt: skip
 # What has a syntax of its own, with the sorts of a, b and c. The result is `r`.
@@ -137,25 +138,25 @@ def kept(value):
 @primitive
 def _kept(c, value):
     def use(one):
-        kind = listed.python_type(c, one)
-        if kind in (listed.GeneratorType, range, listed.DICT_VIEW):
+        kind = signatures.python_type(c, one)
+        if kind in (signatures.GeneratorType, range, signatures.DICT_VIEW):
             return c.call(list, one)
         if kind is np.ndarray and heap.is_view(one):
             return c.call(np.copy, one)
-        return known(None) if kind is listed.FunctionType else one
+        return known(None) if kind is signatures.FunctionType else one
 
     return flow.split(c, value, use)
 
 
 def operations():
     """Each statement, with the sorts of its values a, b, c and so on."""
-    found = {text: [x.sorts for x in listed.arguments(takes)] for text, takes in SYNTAX.items()}
+    found = {text: [x.sorts for x in signatures.arguments(takes)] for text, takes in SYNTAX.items()}
     calls = [(_name(x.original), None, x) for x in STAND_INS.values() if x.takes is not None]
     for (owner, name), entry in MEMBERS.items():
         if owner in PYTHON_TYPES and owner not in (Kind.NEIGHBORS, Kind.PLAYERS):
             calls.append((f"a.{name}", PYTHON_TYPES[owner], entry))
     for name, owner, entry in calls:
-        arguments = listed.arguments(entry.takes)
+        arguments = signatures.arguments(entry.takes)
         arguments = [y for x in arguments for y in [x] * (2 if x.repeats else 1)]
         for count in range(1, len(arguments) + 1) if not name.endswith(NEEDS_A_NAME) else ():
             given = list(zip("abcd", arguments[:count], strict=False))[bool(owner) :]
@@ -175,9 +176,9 @@ def _name(function):
 
 
 def _groups(sorts):
-    if listed.ANY in sorts:
+    if signatures.ANY in sorts:
         return list(GROUPS)
-    types = {x for sort in sorts for x in listed.SORTS.get(sort, [sort])}
+    types = {x for sort in sorts for x in signatures.SORTS.get(sort, [sort])}
     types |= {int} if np.int64 in types else {float} if np.float64 in types else set()
     return [name for name, (kind, _) in GROUPS.items() if kind in types]
 
@@ -205,7 +206,7 @@ def _source(chosen):
             value = GROUPS[group][1].replace("#", f"i{name}")
             value = f"POOL{list(GROUPS).index(group)}[i{name}]" if value[0] == "[" else value
             is_changed = name == "a" and statement.startswith(CHANGES_ITS_FIRST)
-            if is_changed and GROUPS[group][0] in (list, listed.deque, np.ndarray):
+            if is_changed and GROUPS[group][0] in (list, signatures.deque, np.ndarray):
                 value = f"copy.copy({value})"
             elif is_changed and GROUPS[group][0] in (dict, set):
                 value = f"unchanging({value})"

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from rhorule import FastRhoModel, InputError, Player, RhoModel, simulate, sweep
-from rhorule.model.compiler import program, storage
+from rhorule.model.compiler import program
+from rhorule.model.compiler.runtime import collector
 
 SMALL = {"n": 16, "degree": 4, "S": 0.3, "T": 1.4}
 ENGINES = ("agents", "fast")
@@ -145,8 +146,8 @@ def test_garbage_is_collected_within_a_generation(monkeypatch):
             self.seen = [other.payoff for other in self.model.players][self.index :][:1]
             return self.strategy
 
-    monkeypatch.setattr(storage, "_LEAST_GARBAGE", 10_000)
-    monkeypatch.setattr(storage, "memory_available", lambda: 64 * 100_000)
+    monkeypatch.setattr(collector, "_LEAST_GARBAGE", 10_000)
+    monkeypatch.setattr(collector, "memory_available", lambda: 64 * 100_000)
     model = FastRhoModel(player=Surveyor, n=900, rng=1)
     model.step()  # which allocates some three million words
     assert np.array_equal(model.player_values("seen")[:, 0], model.payoffs)

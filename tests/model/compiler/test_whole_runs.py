@@ -9,7 +9,10 @@ import pytest
 
 from rhorule import FastRhoModel, InputError, Parameters, Player, RhoModel, rule, simulate, sweep
 from rhorule.analysis.validation import first_mismatch
-from rhorule.model.compiler import machine_code, players, program, storage, translation
+from rhorule.model.compiler import program
+from rhorule.model.compiler.domain import players
+from rhorule.model.compiler.ir import machine_code, translation
+from rhorule.model.compiler.runtime import collector
 
 SMALL = {"n": 36, "degree": 4, "S": 0.3, "T": 1.4, "rng": 2}
 ENGINES = ("agents", "fast")
@@ -126,7 +129,7 @@ def test_a_model_changes_and_is_copied_in_mid_run(monkeypatch):
 
 
 def test_garbage_is_collected_without_a_trace(monkeypatch):
-    monkeypatch.setattr(storage, "_LEAST_GARBAGE", 0)
+    monkeypatch.setattr(collector, "_LEAST_GARBAGE", 0)
     model = FastRhoModel(player=Tutor, update="random-site", **SMALL)
     model.advance(100)
     agents = RhoModel(player=Tutor, update="random-site", **SMALL)

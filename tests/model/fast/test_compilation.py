@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from rhorule import Parameters
-from rhorule.model.fast import jit, schedule
-from rhorule.model.fast.choice import engine_for
+from rhorule.model.fast.core import generation
+from rhorule.model.fast.core.async_order import NO_ORDERS
+from rhorule.model.fast.dispatch import engine_for
 from rhorule.model.fast.engine import Arena
-from rhorule.model.fast.ordering import NO_ORDERS
+from rhorule.model.native import jit
 from rhorule.model.start import make_start
 
 
@@ -23,7 +24,7 @@ def test_the_stencil_is_vectorized():
     engine = engine_for(arena, parameters, arena.start.strategies, 0)
     example = engine.schedule, engine.world, engine.rules, 0, 0
     counts = np.empty((0, 0), dtype=np.int64)
-    kernel = jit._compile(schedule.play, (*example, counts, NO_ORDERS), on_disk=False)
+    kernel = jit._compile(generation.play_generations, (*example, counts, NO_ORDERS), on_disk=False)
     assembly = kernel.inspect_asm(kernel.signatures[0])
     for instruction in ("vpmaxsb", "vpminsb", "vpmulld", "vpaddb"):
         assert any(instruction in line and "%xmm" not in line for line in assembly.splitlines())

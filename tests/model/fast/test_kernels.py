@@ -6,14 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rhorule import FastRhoModel, Parameters, simulate, sweep
+from rhorule import FastRhoModel, Parameters, machine, simulate, sweep
 from rhorule.errors import InputError
-from rhorule.model import draws, machine
-from rhorule.model.fast import batches, choice, cycles, sheets
+from rhorule.model import draws
+from rhorule.model.fast import batches, cycles, dispatch
+from rhorule.model.fast.core.async_order import orders
 from rhorule.model.fast.engine import Arena, Contest, FrontierEngine, VisitsEngine
-from rhorule.model.fast.lane_engine import LanesEngine
-from rhorule.model.fast.ordering import orders
-from rhorule.model.fast.sheets import RipplesEngine, StencilEngine
+from rhorule.model.fast.lanes.lane_engine import LanesEngine
+from rhorule.model.fast.lattice import stencil_engine
+from rhorule.model.fast.lattice.stencil_engine import RipplesEngine, StencilEngine
 from rhorule.model.parameters import UPDATES
 from rhorule.model.runs import run_batch
 from rhorule.model.start import make_start
@@ -38,7 +39,7 @@ variations = st.fixed_dictionaries(
 
 
 def kernels_for(point):
-    return choice.kernels_for(Contest(Arena(make_start(point, 1)), point, None))
+    return dispatch.kernels_for(Contest(Arena(make_start(point, 1)), point, None))
 
 
 def assert_agrees(kind, points, seed, generations=60):
@@ -129,8 +130,8 @@ def test_a_sweep_moves_its_games_between_kernels(network, monkeypatch):
         return found
 
     monkeypatch.setattr(batches, "packs", noting)
-    monkeypatch.setattr(choice, "_for_lanes", lambda costs: list(costs)[:-15])
-    monkeypatch.setattr(choice, "_on_frontier", lambda game: 0 if game.switching < 0.1 else 10**9)
+    monkeypatch.setattr(dispatch, "_for_lanes", lambda costs: list(costs)[:-15])
+    monkeypatch.setattr(dispatch, "_on_frontier", lambda game: 0 if game.switching < 0.1 else 10**9)
     assert dict(run_batch(points, 1, 50, 10)) == plain
     dense = RipplesEngine if network == "lattice" else VisitsEngine
     assert kinds == {LanesEngine, FrontierEngine, dense}
@@ -153,9 +154,9 @@ def test_a_cycle_is_not_played_again(reporters, monkeypatch):
 
 @pytest.fixture
 def small_sheets(monkeypatch):
-    monkeypatch.setattr(sheets, "_LEAST_PLAYERS_A_SHEET", 1)
-    monkeypatch.setattr(sheets, "_LEAST_ROWS_A_SHEET", 8)
-    monkeypatch.setattr(sheets, "_ROWS_A_GENERATION_APART", 4)
+    monkeypatch.setattr(stencil_engine, "_LEAST_PLAYERS_A_SHEET", 1)
+    monkeypatch.setattr(stencil_engine, "_LEAST_ROWS_A_SHEET", 8)
+    monkeypatch.setattr(stencil_engine, "_ROWS_A_GENERATION_APART", 4)
     monkeypatch.setattr(machine, "cores_available", lambda: 3)
     monkeypatch.setattr(machine.multiprocessing, "parent_process", lambda: None)
 
@@ -171,14 +172,14 @@ def test_a_lattice_on_several_cores(side, small_sheets):
 
 def test_ctrl_c_while_the_cores_start_leaves_the_model_whole(small_sheets, monkeypatch):
     setting = {"n": 900, "S": 0.4, "T": 1.6, "rng": 1}
-    model, submit = FastRhoModel(**setting), sheets.ThreadPoolExecutor.submit
+    model, submit = FastRhoModel(**setting), stencil_engine.ThreadPoolExecutor.submit
 
     def interrupted(*arguments):
         submit(*arguments)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(sheets.ThreadPoolExecutor, "submit", interrupted)
+        patch.setattr(stencil_engine.ThreadPoolExecutor, "submit", interrupted)
         model.advance(5)
     model.advance(9 - model.generation)
     assert np.array_equal(model.strategies, simulate(**setting, generations=9).strategies)

@@ -11,12 +11,11 @@ from typing import Any
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError
-from rhorule.model import checks
-from rhorule.model.by_node import as_series
-from rhorule.model.game import as_fraction
+from rhorule.model.games.two_by_two import as_fraction
 from rhorule.model.networks.families import FAMILIES
-from rhorule.model.networks.source import join_source, split_list, split_source
-from rhorule.model.parameters import OPTIONAL, SPECS, from_text, own_names
+from rhorule.model.networks.file_options import join_source, split_list, split_source
+from rhorule.model.parameters import OPTIONAL, SPECS, checks, from_text, own_names
+from rhorule.model.parameters.by_node import as_series
 
 # What a study has beside its axes.
 OPTIONS = ("realizations", "generations", "window", "seed", "engine")

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from rhorule.model.labels import Plain
 from rhorule.model.parameters import SPECS
+from rhorule.model.parameters.identity import Plain
 
 # Points that differ only in these share a network and run side by side. The last varies fastest.
 GAME_AXES = ("rho", "R", "P", "S", "T")

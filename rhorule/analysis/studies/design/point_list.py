@@ -10,7 +10,7 @@ import numpy as np
 from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid
 from rhorule.analysis.studies.design.points import MOST_POINTS
 from rhorule.errors import InputError
-from rhorule.model.labels import Plain
+from rhorule.model.parameters.identity import Plain
 
 
 class PointList(Grid):

@@ -12,10 +12,10 @@ from rhorule.agents.custom import OwnFunction
 from rhorule.analysis.studies.design.axes import OPTIONS
 from rhorule.analysis.studies.design.grid import GAME_AXES, Cells
 from rhorule.errors import InputError, WrongTypeError
-from rhorule.model.labels import Plain, exact_digest, full_identity, identity, label
+from rhorule.model.measures.reporters import NOTHING, Measurement
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, own_names
-from rhorule.model.reporters import NOTHING, Measurement
+from rhorule.model.parameters.identity import Plain, exact_digest, full_identity, identity, label
 
 Axes = dict[str, dict[Plain, Any]]  # parameter → label → checked value
 Fingerprints = dict[str, dict[str, Plain]]  # parameter → label → what its content was

@@ -14,8 +14,8 @@ from rhorule.analysis.studies.design.settings import Fingerprints, optional_valu
 from rhorule.analysis.studies.design.study import Study
 from rhorule.analysis.studies.rows import names_code
 from rhorule.errors import InputError
-from rhorule.model.labels import Plain
 from rhorule.model.parameters import OPTIONAL, SPECS, Parameters
+from rhorule.model.parameters.identity import Plain
 
 
 class StoredPoints:

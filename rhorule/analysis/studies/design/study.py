@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from rhorule import moved
 from rhorule.analysis.studies.design.axes import REALIZATIONS, axis, names_of_own_code
 from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid, setting_key
 from rhorule.analysis.studies.design.point_list import PointList
@@ -33,12 +32,11 @@ from rhorule.analysis.studies.design.settings import (
 from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.analysis.studies.results import Design, check_table_fits, reporter_columns
 from rhorule.errors import InputError
-from rhorule.model import checks
 from rhorule.model.draws import as_seed
-from rhorule.model.labels import Plain, label
-from rhorule.model.limits import check_runnable
-from rhorule.model.parameters import GENERATIONS, Parameters, check_length
-from rhorule.model.reporters import Measurement, measurement
+from rhorule.model.measures.reporters import Measurement, measurement
+from rhorule.model.parameters import GENERATIONS, Parameters, check_length, checks
+from rhorule.model.parameters.identity import Plain, label
+from rhorule.model.parameters.limits import check_runnable
 
 MOST_SETTINGS = 100_000
 
@@ -299,6 +297,3 @@ def _check_runnable(
         if per_player and "rho" in stated:
             for k in per_player.intersection(grid.places(grid.points_in(place))[1].tolist()):
                 check_runnable(point.replace(rho=games["rho"][k]), engines[place])
-
-
-moved.forward_names(__name__)

@@ -25,7 +25,7 @@ from rhorule.analysis.studies.design.points import Points, as_points, holds_poin
 from rhorule.analysis.studies.design.study import Study, make_study
 from rhorule.errors import InputError, suggest
 from rhorule.model.networks.families import FAMILIES
-from rhorule.model.networks.source import FILE_OPTIONS
+from rhorule.model.networks.file_options import FILE_OPTIONS
 from rhorule.model.parameters import OPTIONAL, SPECS
 from rhorule.text import read_text
 

@@ -19,11 +19,11 @@ from typing import Any
 
 import rhorule
 from rhorule.analysis.studies.notices import StudyNotice
-from rhorule.analysis.studies.running.courier import Mail, collect, outbox
-from rhorule.analysis.studies.running.parcels import pack
-from rhorule.analysis.studies.running.work import TICK, Result, Stopped, Task, Work, drain
+from rhorule.analysis.studies.running.code_pickler import pack
+from rhorule.analysis.studies.running.dask_channel import Mail, collect, outbox
+from rhorule.analysis.studies.running.protocol import TICK, Result, Stopped, Task, Work, drain
 from rhorule.errors import InputError, WrongTypeError
-from rhorule.model.machine import CORES_A_RUN
+from rhorule.machine import CORES_A_RUN
 
 try:
     import distributed

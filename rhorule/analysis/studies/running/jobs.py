@@ -70,7 +70,7 @@ class Job:
             work = partial(work, checkpoints=checkpoints)
             return run_tasks(work, tasks, study.engine, self._workers, backlog)
 
-        from rhorule.analysis.studies.running.courier import carry, run_carried
+        from rhorule.analysis.studies.running.dask_channel import carry, run_carried
 
         tasks = plan(study, self.missing, self._cluster.count_workers)
         if not checkpoints:

@@ -18,8 +18,8 @@ import psutil
 from loky import ProcessPoolExecutor
 from loky.process_executor import BrokenProcessPool
 
-from rhorule.analysis.studies.running.parcels import pack
-from rhorule.analysis.studies.running.work import TICK, Result, Task, Work
+from rhorule.analysis.studies.running.code_pickler import pack
+from rhorule.analysis.studies.running.protocol import TICK, Result, Task, Work
 
 _MOST_DEATHS = 3  # in a row, with no task finished in between
 

@@ -16,7 +16,7 @@ from rhorule.analysis.studies.design.settings import optional_values
 from rhorule.analysis.studies.design.study import Study
 from rhorule.analysis.studies.results import Design
 from rhorule.analysis.studies.running.failures import Failed, Failures
-from rhorule.analysis.studies.running.work import Store
+from rhorule.analysis.studies.running.protocol import Store
 from rhorule.errors import InputError
 from rhorule.model.draws import realization_seed
 from rhorule.model.parameters import Parameters
@@ -106,7 +106,7 @@ def _most_runs(point: Parameters, engine: str, total: int, left: int, workers: i
     if workers == 1:
         return _MOST_RUNS
     if engine == "fast":
-        from rhorule.model.fast.choice import fits_lanes
+        from rhorule.model.fast.dispatch import fits_lanes
 
         if fits_lanes(point):
             return _even_share(math.ceil(total / workers), _MOST_RUNS)

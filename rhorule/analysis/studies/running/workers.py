@@ -9,11 +9,10 @@ from collections.abc import Generator, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 
-from rhorule.analysis.studies.running.work import TICK, Result, Stopped, Task, Work, drain
-from rhorule.model import checks
-from rhorule.model.limits import memory_needed
-from rhorule.model.machine import CORES_A_RUN, cores_available, memory_available
-from rhorule.model.parameters import Parameters
+from rhorule.analysis.studies.running.protocol import TICK, Result, Stopped, Task, Work, drain
+from rhorule.machine import CORES_A_RUN, cores_available, memory_available
+from rhorule.model.parameters import Parameters, checks
+from rhorule.model.parameters.limits import memory_needed
 
 MOST_WORKERS = 1024
 _PROCESS_BYTES = 250 * 10**6  # Python with Mesa loaded

@@ -27,9 +27,8 @@ from rhorule.analysis.studies.design.study import Study
 from rhorule.analysis.studies.results import Design, Results
 from rhorule.analysis.studies.storage import parts, series
 from rhorule.errors import InputError
-from rhorule.model import checks
-from rhorule.model.labels import Plain, full_identity
-from rhorule.model.parameters import check_length
+from rhorule.model.parameters import check_length, checks
+from rhorule.model.parameters.identity import Plain, full_identity
 
 NAME = "_manifest.json"  # Parquet readers pass over names that begin with _ or .
 FORMAT = 2  # the newest; a folder has the oldest that can hold its study

@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rhorule import moved
 from rhorule.analysis.files.atomic import replacing
 from rhorule.analysis.studies.results import Results
 from rhorule.errors import InputError
@@ -88,6 +87,3 @@ def _sealed(content: bytes, study_id: str) -> bytes:
     head, tail = head + _MARK, tail[len(_BLANK) :]
     digest = hashlib.sha256(study_id.encode() + head + _BLANK + tail).hexdigest()
     return head + digest.encode() + tail
-
-
-moved.forward_names(__name__)

@@ -15,7 +15,7 @@ from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.analysis.studies.results import REPORTED, RUN_COLUMNS, Results
 from rhorule.analysis.studies.storage import manifest, parts, series
 from rhorule.errors import InputError, WrongTypeError, suggest
-from rhorule.model.limits import memory_available
+from rhorule.machine import memory_available
 
 if TYPE_CHECKING:
     import pandas as pd

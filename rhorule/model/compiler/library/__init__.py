@@ -7,13 +7,10 @@ code. Nothing here is called by Python itself, except the `@primitive`s, which e
 from rhorule.model.compiler.library import (
     arrays,
     containers,
-    games,
     indexing,
     iteration,
     numbers,
     objects,
-    schedule,
-    standard,
     tables,
     ufuncs,
 )
@@ -21,13 +18,10 @@ from rhorule.model.compiler.library import (
 __all__ = [
     "arrays",
     "containers",
-    "games",
     "indexing",
     "iteration",
     "numbers",
     "objects",
-    "schedule",
-    "standard",
     "tables",
     "ufuncs",
 ]

@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler import flow, heap, outside, sequences
-from rhorule.model.compiler.faults import Refusal
-from rhorule.model.compiler.library.containers import push
-from rhorule.model.compiler.library.objects import each_kind, insist, refuse
-from rhorule.model.compiler.registry import member, primitive, replaces, routine
-from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import (
+from rhorule.model.compiler.frontend import constants, sequences
+from rhorule.model.compiler.ir import flow, heap
+from rhorule.model.compiler.ir.refusals import Refusal
+from rhorule.model.compiler.ir.registry import member, primitive, replaces, routine
+from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.values import (
     CONTAINERS,
     ELEMENTS,
     NUMBER_TYPES,
@@ -36,6 +35,8 @@ from rhorule.model.compiler.values import (
     of_kind,
     static,
 )
+from rhorule.model.compiler.library.containers import push
+from rhorule.model.compiler.library.objects import each_kind, insist, refuse
 
 BOOLS, INTEGERS, FLOATS = _DTYPES = tuple(ELEMENTS)
 _DTYPE_OF = {kind: np.dtype(python) for kind, python in NUMBER_TYPES.items()}
@@ -145,7 +146,7 @@ def _lacks_numbers(c: Translation, atom: Atom, level: int) -> bool:
 @primitive
 def by_columns(c: Translation, data: Value) -> Value:
     """Not 0 if numpy may keep this array column by column."""
-    if outside.BY_COLUMNS not in c.facts or Kind.ARRAY not in data.kinds:
+    if constants.BY_COLUMNS not in c.facts or Kind.ARRAY not in data.kinds:
         return known(0)
     place = c.ir.select(c.ir.test("eq", data.tag, int(Kind.ARRAY)), data.bits, 0)
     return integer(c.ir.op("and", heap.read(c, place, "flags"), heap.BY_COLUMNS))
@@ -153,7 +154,7 @@ def by_columns(c: Translation, data: Value) -> Value:
 
 @primitive
 def _take_layout(c: Translation, result: Value, *sources: Value) -> None:
-    for source in sources if outside.BY_COLUMNS in c.facts else ():
+    for source in sources if constants.BY_COLUMNS in c.facts else ():
         flags = c.ir.op("or", heap.read(c, result.bits, "flags"), by_columns.emit(c, source).bits)
         heap.write(c, result.bits, "flags", flags)
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from rhorule.agents import imitation
-from rhorule.model.compiler import flow, heap, listed, operators, sequences
-from rhorule.model.compiler.expressions import OPEN_ENDED
-from rhorule.model.compiler.faults import Refusal
-from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse
-from rhorule.model.compiler.registry import member, primitive, replaces, routine
-from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import (
+from rhorule.model.compiler.frontend import operators, sequences, signatures
+from rhorule.model.compiler.frontend.expressions import OPEN_ENDED
+from rhorule.model.compiler.ir import flow, heap
+from rhorule.model.compiler.ir.refusals import Refusal
+from rhorule.model.compiler.ir.registry import member, primitive, replaces, routine
+from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.values import (
     FLOATS,
     HEAP_KINDS,
     NUMBERS,
@@ -30,6 +30,7 @@ from rhorule.model.compiler.values import (
     known,
     static,
 )
+from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse
 
 _LISTS = (Kind.LIST, Kind.NEIGHBORS, Kind.PLAYERS)
 _CHANGEABLE = (*_LISTS, Kind.DEQUE)
@@ -304,7 +305,7 @@ def _copyable(c: Translation, value: Value) -> Value:
     is_own_copy = value.is_constant and copy.copy(value.constant) is value.constant
     if not (is_own_copy or sequences.is_sequence(value) or value.kinds <= NUMBERS | ON_HEAP):
         raise Refusal(
-            f"a {listed.describe(value)} cannot be copied; copy the attributes that you need"
+            f"a {signatures.describe(value)} cannot be copied; copy the attributes that you need"
         )
     return value
 

@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler import heap, outside, sequences
+from rhorule.model.compiler.frontend import constants, sequences
+from rhorule.model.compiler.ir import heap
+from rhorule.model.compiler.ir.registry import primitive, routine
+from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.values import Origin, Slice, Value, known
 from rhorule.model.compiler.library.arrays import (
     BOOLS,
     FLOATS,
@@ -20,9 +24,6 @@ from rhorule.model.compiler.library.arrays import (
 )
 from rhorule.model.compiler.library.containers import push, span, writable
 from rhorule.model.compiler.library.objects import each_kind, insist, refuse
-from rhorule.model.compiler.registry import primitive, routine
-from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import Origin, Slice, Value, known
 
 _MIXED = "an index mixes booleans and numbers; use one kind"
 _FORMS = "this index is not supported; use numbers, slices and at most one list, or a loop"
@@ -46,7 +47,7 @@ def _add_to_view(c: Translation, view: Value, base: Value, index: Value | None =
 
 @primitive
 def _by_columns(c: Translation, array: Value) -> None:
-    c.facts.note(outside.BY_COLUMNS)
+    c.facts.note(constants.BY_COLUMNS)
     heap.write(c, array.bits, "flags", heap.BY_COLUMNS)
 
 

@@ -9,12 +9,12 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from rhorule.model.compiler import arithmetic, operators, sequences
+from rhorule.model.compiler.frontend import arithmetic, operators, sequences
+from rhorule.model.compiler.ir.registry import primitive, replaces, routine
+from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.values import Range, Value, integer, known, static
 from rhorule.model.compiler.library.containers import insert_at, is_generator, matches
 from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse, unset
-from rhorule.model.compiler.registry import primitive, replaces, routine
-from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import Range, Value, integer, known, static
 
 _COMPENSATES, _COMPENSATES_INTEGERS = sys.version_info >= (3, 12), sys.version_info >= (3, 14)
 _NO_DEFAULT = "no default was given"

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler import arithmetic, flow, outside
-from rhorule.model.compiler.arithmetic import as_double, exact, from_libm, real
-from rhorule.model.compiler.borrowed import BY_PYTHON
+from rhorule.model.compiler.frontend import arithmetic, constants
+from rhorule.model.compiler.frontend.arithmetic import as_double, exact, from_libm, real
+from rhorule.model.compiler.frontend.operators import boolean
+from rhorule.model.compiler.ir import flow
+from rhorule.model.compiler.ir.registry import Primitive, primitive, replaces, routine
+from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.values import NUMBERS, WHOLE, Value, integer, known
+from rhorule.model.compiler.library.native_calls import BY_PYTHON
 from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse
-from rhorule.model.compiler.operators import boolean
-from rhorule.model.compiler.registry import Primitive, primitive, replaces, routine
-from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import NUMBERS, WHOLE, Value, integer, known
 
 _ZERO, _ZERO_FLOAT = known(0), known(0.0)
 # From the C library, as in Python, or else `BY_PYTHON`. An infinite result of the first is an
@@ -30,7 +31,7 @@ _OTHERS = "log1p log2 log10 cbrt sin cos tan asin acos atan tanh asinh acosh ata
 @primitive
 def _float(c: Translation, value: Value = _ZERO_FLOAT) -> Value:
     if value.is_constant:
-        return outside.computed(c, float, value)
+        return constants.computed(c, float, value)
     if value.kinds <= NUMBERS:
         return real(c, as_double(c, value))
     return flow.split(c, value, partial(_float.emit, c))
@@ -45,7 +46,7 @@ def _int(c: Translation, value: Value = _ZERO) -> Value:
         return flow.split(c, value, partial(_int.emit, c))
     if value.kind in NUMBERS:
         return arithmetic.truncated(c, as_double(c, value))
-    return outside.computed(c, int, value)
+    return constants.computed(c, int, value)
 
 
 @replaces(math.trunc, takes="number")

@@ -10,22 +10,21 @@ from functools import partial, reduce
 from types import UnionType
 from typing import Any
 
-from rhorule.model.compiler import (
-    columns,
-    flow,
-    listed,
-    members,
+from rhorule.model.compiler.domain import columns, players
+from rhorule.model.compiler.frontend import (
+    attribute_access,
     operators,
-    players,
     scopes,
     sequences,
+    signatures,
 )
-from rhorule.model.compiler.expressions import OPERATORS
-from rhorule.model.compiler.faults import Refusal
-from rhorule.model.compiler.operators import boolean
-from rhorule.model.compiler.registry import Primitive, primitive, replaces
-from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import (
+from rhorule.model.compiler.frontend.expressions import OPERATORS
+from rhorule.model.compiler.frontend.operators import boolean
+from rhorule.model.compiler.ir import flow
+from rhorule.model.compiler.ir.refusals import Refusal
+from rhorule.model.compiler.ir.registry import Primitive, primitive, replaces
+from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.values import (
     PYTHON_TYPES,
     UNBOUND,
     Bound,
@@ -118,7 +117,7 @@ def _type_of(c: Translation, value: Value) -> Value:
     if not flow.is_plain(value):
         return flow.split(c, value, partial(_type_of, c))
     if value.kind == Kind.PLAYER:
-        return members.get(c, value, "__class__")
+        return attribute_access.get(c, value, "__class__")
     if value.static is None:
         return known(PYTHON_TYPES[value.kind])
     if value.is_constant:
@@ -127,7 +126,7 @@ def _type_of(c: Translation, value: Value) -> Value:
         return known(range if isinstance(value.static, Range) else tuple)
     if not c.frame.is_users:  # the library asks only whether it is a number or a container
         return known(object)
-    raise Refusal(f"the type of a {listed.describe(value)} is not available; test another way")
+    raise Refusal(f"the type of a {signatures.describe(value)} is not available; test another way")
 
 
 @replaces(super, takes=None)
@@ -140,7 +139,7 @@ def _super(c: Translation, after: Value | None = None, instance: Value | None = 
         after, instance = scopes.load(c, "__class__"), scopes.load(c, first.args[0].arg)
     if instance.kinds != {Kind.PLAYER}:
         raise Refusal("super() is supported in players only; name the base class")
-    return static(members.Super(after.constant, instance))
+    return static(attribute_access.Super(after.constant, instance))
 
 
 @replaces(getattr, takes="any text any")
@@ -148,7 +147,9 @@ def _super(c: Translation, after: Value | None = None, instance: Value | None = 
 def _getattr(c: Translation, thing: Value, name: Value, default: Value | None = None) -> Value:
     missing = (lambda: default) if default else None
     with c.catching(AttributeError if default else c.catches):
-        return flow.split(c, name, lambda text: members.get(c, thing, _text(text), missing))
+        return flow.split(
+            c, name, lambda text: attribute_access.get(c, thing, _text(text), missing)
+        )
 
 
 @replaces(hasattr, takes="any text")
@@ -161,14 +162,16 @@ def _hasattr(c: Translation, thing: Value, name: Value) -> Value:
 
     with c.catching(AttributeError):
         return flow.split(
-            c, name, lambda text: members.get(c, thing, _text(text), lambda: absent, answer)
+            c,
+            name,
+            lambda text: attribute_access.get(c, thing, _text(text), lambda: absent, answer),
         )
 
 
 @replaces(setattr, takes="any text any")
 @primitive
 def _setattr(c: Translation, thing: Value, name: Value, value: Value) -> None:
-    flow.split(c, name, lambda text: members.put(c, thing, _text(text), value))
+    flow.split(c, name, lambda text: attribute_access.put(c, thing, _text(text), value))
 
 
 def _text(name: Value) -> str:

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler import arithmetic, flow, heap, operators, outside, sharing
-from rhorule.model.compiler.library.containers import matches
-from rhorule.model.compiler.library.objects import each_kind, insist
-from rhorule.model.compiler.registry import member, primitive, routine
-from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import (
+from rhorule.model.compiler.frontend import arithmetic, constants, operators
+from rhorule.model.compiler.ir import flow, heap
+from rhorule.model.compiler.ir.registry import member, primitive, routine
+from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.values import (
     NUMBERS,
     Atom,
     DictView,
@@ -28,13 +27,16 @@ from rhorule.model.compiler.values import (
     known,
     static,
 )
+from rhorule.model.compiler.library.containers import matches
+from rhorule.model.compiler.library.objects import each_kind, insist
+from rhorule.model.compiler.runtime import sharing
 
 _NO_HASH = -1
 
 
 @primitive
 def _is_short(c: Translation, table: Value) -> Value:
-    return known(outside.is_short(c, table))
+    return known(constants.is_short(c, table))
 
 
 @primitive
@@ -53,7 +55,7 @@ def _assembled(c: Translation, like: Value, *parts: Value) -> Value:
 @primitive
 def _sorted_keys(c: Translation, table: Value) -> Value:
     """A set's own order differs from process to process, and so would the assembly."""
-    return outside.computed(c, _by_their_texts, table)
+    return constants.computed(c, _by_their_texts, table)
 
 
 def _by_their_texts(table: Any) -> tuple[Any, ...]:

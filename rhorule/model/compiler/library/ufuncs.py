@@ -11,8 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler import arithmetic, heap
-from rhorule.model.compiler.borrowed import CALLERS, inner_loop
+from rhorule.model.compiler.frontend import arithmetic
+from rhorule.model.compiler.ir import heap
+from rhorule.model.compiler.ir.registry import member, primitive, replaces
+from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.values import Kind, Value
 from rhorule.model.compiler.library.arrays import (
     BOOLS,
     FLOATS,
@@ -29,11 +32,9 @@ from rhorule.model.compiler.library.arrays import (
     numeric,
     promoted,
 )
+from rhorule.model.compiler.library.native_calls import CALLERS, inner_loop
 from rhorule.model.compiler.library.numbers import ieee
 from rhorule.model.compiler.library.objects import each_kind, insist, refuse
-from rhorule.model.compiler.registry import member, primitive, replaces
-from rhorule.model.compiler.translation import Translation
-from rhorule.model.compiler.values import Kind, Value
 
 _FROM_NUMPY = ("exp", "expm1", "log", "log1p", "log2", "log10", "tanh", "sin", "cos", "arctan")
 _COUNTS_PLAINLY = type(np.count_nonzero([1])) is int

@@ -11,28 +11,28 @@ from functools import lru_cache
 from urllib.parse import unquote
 
 from rhorule.errors import InputError
-from rhorule.model.networks.files import gml, markup, matrix_market, node_link, pajek, tables
+from rhorule.model.networks.file_options import Options, join_source, split_source
+from rhorule.model.networks.files import gml, graphml, matrix_market, node_link, pajek, tables
 from rhorule.model.networks.files.listing import Fault, Listing
 from rhorule.model.networks.files.loading import is_workbook, is_zip, load, size_limit, take_member
-from rhorule.model.networks.files.names import missing_names
+from rhorule.model.networks.files.tables.names import missing_names
 from rhorule.model.networks.files.workbook import sheet_text
 from rhorule.model.networks.network import Graph, from_edges
-from rhorule.model.networks.source import Options, join_source, split_source
 from rhorule.text import decode
 
 __all__ = ["read_network"]
 
 _COMMENTS = r"(?:\s*+[#%/].*+)*+\s*+"
 _OPENINGS = (
-    (r"\s*<(\?xml|!|(\w+:)?(graphml|gexf|graph|html)[\s>])", markup.read),
+    (r"\s*<(\?xml|!|(\w+:)?(graphml|gexf|graph|html)[\s>])", graphml.read),
     (r"\s*%+\s*MatrixMarket", matrix_market.read),
     (_COMMENTS + r"(?:.*\n){0,20}?[ \t]*\*(vertices\s+\d|network\b)", pajek.read),
     (_COMMENTS + r"(?:(?:creator|version)\s.*+\s*+)*+graph\s*\[", gml.read),
     (r'\s*(\{\s*"|\[\s*[\[{])', node_link.read),
 )
 _ENDINGS = {
-    "graphml": markup.read,
-    "gexf": markup.read,
+    "graphml": graphml.read,
+    "gexf": graphml.read,
     "gml": gml.read,
     "mtx": matrix_market.read,
 }
@@ -47,7 +47,7 @@ _OTHER_ENDINGS = {"sif": "SIF", "tgf": "TGF", "lgl": "LGL"}
 _OPTIONS_OF: dict[Callable[..., Listing], tuple[str, ...]] = {
     tables.read: ("layout", "skip", "columns", "ties"),
     pajek.read: ("graph", "relation", "ties"),
-    **dict.fromkeys((markup.read, gml.read, node_link.read), ("graph", "ties")),
+    **dict.fromkeys((graphml.read, gml.read, node_link.read), ("graph", "ties")),
 }
 _NEEDS = {
     "member": "a zip archive",

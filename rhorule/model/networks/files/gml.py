@@ -7,6 +7,7 @@ from itertools import compress
 
 import numpy as np
 
+from rhorule.model.networks.file_options import Options
 from rhorule.model.networks.files.listing import (
     NUMBER,
     Fault,
@@ -15,8 +16,7 @@ from rhorule.model.networks.files.listing import (
     is_weight,
     node_names,
 )
-from rhorule.model.networks.files.ties import by_attributes
-from rhorule.model.networks.source import Options
+from rhorule.model.networks.files.tables.ties import by_attributes
 
 # What NetworkX's parser raises on damage that it does not foresee.
 _SLIPS = (AttributeError, LookupError, TypeError, ValueError, RecursionError)

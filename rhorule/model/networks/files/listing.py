@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rhorule.model.networks.source import spelt
+from rhorule.model.networks.file_options import spelt
 
 MAX_NODES = 20_000_000
 

@@ -10,7 +10,7 @@ import re
 import zipfile
 import zlib
 
-from rhorule.model.limits import memory_available
+from rhorule.machine import memory_available
 from rhorule.model.networks.files.listing import Fault, choose, shown
 
 MAX_BYTES = 10**9

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rhorule.model.networks.file_options import Options
 from rhorule.model.networks.files.listing import Fault, Listing, node_count, shown
-from rhorule.model.networks.source import Options
 
 Row = tuple[int, list[str]]
 

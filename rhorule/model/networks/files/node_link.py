@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from rhorule.model.networks.file_options import Options
 from rhorule.model.networks.files.listing import (
     Fault,
     Listing,
@@ -20,8 +21,7 @@ from rhorule.model.networks.files.listing import (
     node_names,
     shown,
 )
-from rhorule.model.networks.files.ties import by_attributes
-from rhorule.model.networks.source import Options
+from rhorule.model.networks.files.tables.ties import by_attributes
 
 
 def read(text: str, options: Options) -> Listing:

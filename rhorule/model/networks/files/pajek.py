@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rhorule.model.networks.file_options import Options
 from rhorule.model.networks.files.listing import (
     NUMBER,
     Fault,
@@ -25,8 +26,7 @@ from rhorule.model.networks.files.listing import (
     whole,
     words,
 )
-from rhorule.model.networks.files.ties import ALL, Values, meaning, without_tie
-from rhorule.model.networks.source import Options
+from rhorule.model.networks.files.tables.ties import ALL, Values, meaning, without_tie
 
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _EXTRAS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")

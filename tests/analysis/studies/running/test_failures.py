@@ -11,9 +11,9 @@ from rhorule import InputError, Parameters, Player, load, simulate, sweep
 from rhorule.analysis.studies import sweeps
 from rhorule.analysis.studies.running.failures import Failures
 from rhorule.analysis.studies.storage import StudyNotice
-from rhorule.model.blame import user_line
 from rhorule.model.fast import batches
 from rhorule.model.runs import run_batch
+from rhorule.model.runs.error_notes import user_line
 
 RUNS = {"realizations": 2, "generations": 3, "seed": 5}
 

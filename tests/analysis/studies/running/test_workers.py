@@ -6,11 +6,10 @@ from itertools import chain, count
 import psutil
 import pytest
 
-from rhorule import Parameters
+from rhorule import Parameters, machine
 from rhorule.analysis.studies.running import workers
 from rhorule.analysis.studies.running.workers import count_workers, run_tasks
-from rhorule.model import machine
-from rhorule.model.limits import memory_needed
+from rhorule.model.parameters.limits import memory_needed
 
 pytestmark = pytest.mark.usefixtures("fresh_workers")
 

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from rhorule import InputError, Player, sweep
-from rhorule.analysis.studies.running.parcels import pack
-from rhorule.model.fingerprints import exact_fingerprint
+from rhorule.analysis.studies.running.code_pickler import pack
 from rhorule.model.user_code import load_object
+from rhorule.model.user_code.fingerprints import exact_fingerprint
 
 RUNS = {"generations": 1, "seed": 5, "engine": "agents", "workers": 1}
 IMPORTS = """

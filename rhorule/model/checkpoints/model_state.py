@@ -1,0 +1,250 @@
+"""A Mesa model's state between generations, for checkpoints.
+
+To resume, the model is made afresh, and then given the saved attributes: its own, its players' and
+its graph's. What cannot be carried over so is refused when saving.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import Enum
+from random import Random
+from types import BuiltinFunctionType, FunctionType, MethodType
+from typing import Any
+
+import mesa
+import numpy as np
+
+from rhorule.agents.custom import OwnFunction
+from rhorule.agents.moves import Move
+from rhorule.agents.payoffs import keep_fresh
+from rhorule.model.checkpoints import CannotSave, State
+from rhorule.model.checkpoints.codec import Reader, Writer, generator_state
+from rhorule.model.draws import Draws
+from rhorule.model.mesa_support import clock
+from rhorule.model.parameters import SPECS
+
+# Attributes of the models that are fixed, that follow from others, or that are saved apart.
+_MACHINERY = frozenset(
+    (
+        *("parameters", "seed", "start", "players", "draws", "primary_rule", "secondary_rule"),
+        *("_live_links", "_live_grid", "_payoff_turns", "_player_roster", "_own_plays"),
+        *("_played_when_read", "_arena", "_kernel", "_strategies", "_moves", "_lane"),
+        "_shadowed",
+    )
+)
+_OF_A_PLAYER = frozenset(("model", "pos", "play", "_payoff_turns"))
+_RECORDS = ("model_vars", "tables", "_agent_records", "_agenttype_records")
+
+
+def keeper_of(model: Any) -> Keeper:
+    return AgentsKeeper(model) if model.engine == "agents" else FastKeeper(model)
+
+
+class Keeper:
+    """Saves and restores a model's attributes and random numbers. It is made at generation 0."""
+
+    def __init__(self, model: Any) -> None:
+        self._model, self._parameters = model, model.parameters
+        self._collectors = [x for x in vars(model).values() if isinstance(x, mesa.DataCollector)]
+        self._known = list(self._landmarks())
+        self._had_events = clock.has_events(model)
+
+    def state(self) -> State:
+        if self._had_events or clock.has_events(self._model):
+            raise CannotSave("it schedules events")
+        try:
+            return {"values": Writer(self._known).write(self._gather()), "network": self._network}
+        except RecursionError:
+            raise CannotSave("its containers are nested too deeply") from None
+
+    def fits(self, state: State) -> bool:
+        """Whether the state is of this network, which a user's code may have read from a file."""
+        return state["network"] == self._network
+
+    @property
+    def _network(self) -> str | None:
+        return getattr(self._model.start.network, "fingerprint", None)
+
+    def restore(self, state: State) -> None:
+        self._scatter(Reader(self._known).read(state["values"]))
+
+    def _landmarks(self) -> Iterator[Any]:
+        """The objects that a fresh model has too, in the same order."""
+        model = self._model
+        yield from (model, model.rng, model.random, model.start, *model.start[1:])
+        yield from (*Move, *self._collectors, *model.parameters.as_keywords().values())
+        yield from filter(_is_constant, _attributes(model).values())
+
+    def _gather(self) -> dict[str, Any]:
+        model = self._model
+        if not (isinstance(model.rng, np.random.Generator) and isinstance(model.random, Random)):
+            raise CannotSave("its `rng` or `random` is not a generator of Mesa's kind")
+        return {
+            "attributes": _attributes(model),
+            "rng": generator_state(model.rng),
+            "random": model.random.getstate(),
+            "records": [[getattr(one, name) for name in _RECORDS] for one in self._collectors],
+        }
+
+    def _scatter(self, saved: dict[str, Any]) -> None:
+        model = self._model
+        _replace(vars(model), _attributes(model), saved["attributes"])
+        model.rng.bit_generator.state = saved["rng"]
+        model.random.setstate(saved["random"])
+        for collector, records in zip(self._collectors, saved["records"], strict=True):
+            vars(collector).update(zip(_RECORDS, records, strict=True))
+
+
+class _PlayingKeeper(Keeper):
+    """For a model that plays, and so has a clock, and may change its parameters and seed."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self._rules = self._assigned_rules()
+
+    def _assigned_rules(self) -> list[Any]:
+        return [getattr(self._model, name) for name in self._model._assigned_rules]
+
+    def _gather(self) -> dict[str, Any]:
+        model = self._model
+        if list(model._all_agents) != list(model._player_roster):
+            raise CannotSave("it has agents beside the players, or has reordered them")
+        if self._assigned_rules() != self._rules:
+            raise CannotSave("it assigns primary_rule or secondary_rule as it runs")
+        now, first = model.parameters.as_keywords(), self._parameters.as_keywords()
+        changed = {
+            name: value
+            for name, value in now.items()
+            if (name not in SPECS or SPECS[name].live) and value is not first.get(name)
+        }
+        return super()._gather() | {"changed": changed, "seed": model.seed, "steps": model.steps}
+
+    def _scatter(self, saved: dict[str, Any]) -> None:
+        model = self._model
+        clock.skip(model, saved["steps"] - model.steps)
+        super()._scatter(saved)
+        if saved["seed"] != model.seed:
+            model._adopt_seed(saved["seed"])
+        self._put_players_back(saved)
+
+    def _put_players_back(self, saved: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+
+class FastKeeper(_PlayingKeeper):
+    def __init__(self, model: Any) -> None:
+        from rhorule.model.fast.compiled_state import CompiledKeeper
+
+        super().__init__(model)
+        self._compiled = CompiledKeeper(model._kernel) if _is_compiled(model) else None
+
+    def state(self) -> State:
+        model, compiled = self._model, self._compiled
+        if (compiled and compiled.engine) is not (model._kernel if _is_compiled(model) else None):
+            raise CannotSave("it changes between your rules and built-in ones")
+        return super().state() | {"players": compiled and compiled.state()}
+
+    def fits(self, state: State) -> bool:
+        return super().fits(state) and (not self._compiled or self._compiled.fits(state["players"]))
+
+    def restore(self, state: State) -> None:
+        self._players = state["players"]
+        super().restore(state)
+
+    def _gather(self) -> dict[str, Any]:
+        strategies, moves = self._model._kernel.strategies(), self._model._last_moves()
+        return super()._gather() | {"strategies": strategies, "moves": moves}
+
+    def _put_players_back(self, saved: dict[str, Any]) -> None:
+        model = self._model
+        if self._compiled:
+            model._put(parameters=model.parameters.replace(**saved["changed"]))
+            self._compiled.restore(self._players, model.parameters)
+        else:
+            model._load(model.parameters.replace(**saved["changed"]), saved["strategies"])
+        model._strategies, model._moves = None, saved["moves"]
+
+
+class AgentsKeeper(_PlayingKeeper):
+    def _landmarks(self) -> Iterator[Any]:
+        model = self._model
+        self._graph = model.grid.G
+        yield from super()._landmarks()
+        yield from (
+            model.agents,
+            model.grid,
+            self._graph,
+            model.players,
+            *model._player_roster,
+            *model.start.network.nodes,
+        )
+        for player in model._player_roster:
+            yield from filter(_is_constant, vars(player).values())
+
+    def _gather(self) -> dict[str, Any]:
+        model = self._model
+        graph, links, players = model.grid.G, model._live_links, model._player_roster
+        if graph is not self._graph:
+            raise CannotSave("it has replaced grid.G")
+        if model.players != players:
+            raise CannotSave("it has reordered model.players")
+        for kind in {type(model), *model._kinds()}:
+            if any(vars(base).get("__slots__") for base in kind.__mro__):
+                raise CannotSave(f"{kind.__name__} has __slots__")
+        return super()._gather() | {
+            "players": [_attributes_of_player(player) for player in players],
+            "fresh": [player.index for player in players if "_payoff_turns" in vars(player)],
+            "under_way": model._payoff_turns.under_way,
+            "graph": [graph.graph, graph._node, graph._adj],
+            "seen": None if links._seen == [x.neighbors for x in players] else links._seen,
+            "edited": links._edited,
+        }
+
+    def _put_players_back(self, saved: dict[str, Any]) -> None:
+        model = self._model
+        graph, links, players = model.grid.G, model._live_links, model._player_roster
+        if saved["changed"]:
+            model._follow(model.parameters.replace(**saved["changed"]), ())
+        for player, attributes in zip(players, saved["players"], strict=True):
+            _replace(vars(player), _attributes_of_player(player), attributes)
+        for index in saved["fresh"]:
+            keep_fresh(players[index], model._payoff_turns)
+        model._payoff_turns.under_way = saved["under_way"]
+        model.draws = Draws(model.seed, model.generation, len(players))
+        # In place, since NetworkX's views hold these dicts.
+        for part, content in zip(
+            (graph.graph, graph._node, graph._adj), saved["graph"], strict=True
+        ):
+            _replace(part, dict(part), content)
+        getattr(graph, "__networkx_cache__", {}).clear()
+        links.resume(saved["seen"] or [list(x.neighbors) for x in players], saved["edited"])
+
+
+def _attributes(model: Any) -> dict[str, Any]:
+    left_out = _MACHINERY | clock.mesas_attributes() - {"running"}
+    return {name: value for name, value in vars(model).items() if name not in left_out}
+
+
+def _attributes_of_player(player: Any) -> dict[str, Any]:
+    return {name: value for name, value in vars(player).items() if name not in _OF_A_PLAYER}
+
+
+def _replace(namespace: dict[Any, Any], old: dict[Any, Any], new: dict[Any, Any]) -> None:
+    for name in old:
+        del namespace[name]
+    namespace.update(new)
+
+
+def _is_constant(value: Any) -> bool:
+    if isinstance(value, FunctionType):
+        return not value.__closure__
+    if isinstance(value, MethodType):
+        return isinstance(value.__self__, mesa.Model | mesa.Agent)
+    if isinstance(value, BuiltinFunctionType):
+        return type(value.__self__).__name__ == "module"
+    return isinstance(value, type | OwnFunction | Enum | frozenset | np.ufunc | bytes)
+
+
+def _is_compiled(model: Any) -> bool:
+    return hasattr(model._kernel, "population")

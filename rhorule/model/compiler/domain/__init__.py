@@ -1,0 +1,1 @@
+"""All that the compiler knows about players, games, networks and generations."""

@@ -1,0 +1,323 @@
+"""A player's attributes and methods, looked up as Python would, for each class that it may have."""
+
+from __future__ import annotations
+
+import inspect
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import partial, reduce
+from types import FunctionType
+from typing import Any
+
+import mesa
+
+from rhorule.agents import payoffs
+from rhorule.agents.imitation import inherited_names
+from rhorule.agents.names import Derived, Lacking
+from rhorule.agents.player import Player
+from rhorule.errors import InputError
+from rhorule.model.compiler.domain import columns, topology
+from rhorule.model.compiler.frontend import constants, sequences
+from rhorule.model.compiler.frontend.constants import Missing
+from rhorule.model.compiler.ir import flow, heap
+from rhorule.model.compiler.ir.refusals import Dead, Refusal
+from rhorule.model.compiler.ir.registry import primitive
+from rhorule.model.compiler.ir.translation import ABSENT, Frame, Translation
+from rhorule.model.compiler.ir.values import (
+    NONE,
+    Atom,
+    Bound,
+    Condition,
+    Kind,
+    Value,
+    integer,
+    known,
+    of_kind,
+    static,
+)
+
+FIXED = (
+    "index",
+    "unique_id",
+    "pos",
+    "model",
+    "neighbors",
+    "_draws_slot",
+    "_inherited_names",
+    "__class__",
+)
+_MOST_COPIES_OF_PLAY = 15_000  # instructions; beyond that `play` becomes a subroutine
+_OUTLINES_PLAY = "play is a subroutine"
+_WRITTEN = "payoff has been set"  # a variable that exists only on paths where it has
+
+
+def class_of(c: Translation, player: Value) -> Any:
+    return c.request.classes[min(player.atoms).detail]
+
+
+def by_class(
+    c: Translation,
+    player: Value,
+    key: Callable[[Any], Hashable],
+    use: Callable[[Value], Value | None],
+) -> Value:
+    """Translate `use` for each group of the player's possible classes that `key` finds alike."""
+    groups: dict[Hashable, list[Atom]] = defaultdict(list)
+    for atom in sorted(player.atoms):
+        groups[key(c.request.classes[atom.detail])].append(atom)
+
+    def test(atoms: list[Atom]) -> Condition:
+        number = c.ir.load("classes", c.ir.fixed("classes"), player.bits, 16)
+        return reduce(c.ir.either, [c.ir.test("eq", number, atom.detail) for atom in atoms])
+
+    def path(atoms: list[Atom]) -> Value | None:
+        with c.copy(atoms[0]):
+            return use(player.among(atoms))
+
+    return flow.switch(
+        c, [(partial(test, atoms), partial(path, atoms)) for atoms in groups.values()]
+    )
+
+
+def look_up(c: Translation, kind: type, name: str, after: type | None = None) -> Any:
+    """A member of the class or its bases, or of those that follow `after`; or `ABSENT`."""
+
+    namespaces = list(map(vars, kind.__mro__[kind.__mro__.index(after) + 1 if after else 0 :]))
+
+    def find(_: object) -> Any:
+        for members in namespaces:
+            if name in members and type(members[name]) not in (payoffs.FreshPayoff, Lacking):
+                return members[name]
+        return ABSENT
+
+    return c.watch((kind, name, after), find)
+
+
+def get(
+    c: Translation,
+    player: Value,
+    name: str,
+    missing: Missing,
+    then: Callable[[Value], Value] = lambda value: value,
+    after: type | None = None,
+) -> Value:
+    """`then(player.name)`. A method can only be called before the classes' paths meet again."""
+
+    def use(one: Value) -> Value:
+        kind = class_of(c, one)
+        found = look_up(c, kind, name, after)
+        if name in FIXED:
+            return then(_fixed(c, one, name))
+        if name in ("random", "rng") and found is inspect.getattr_static(mesa.Agent, name, None):
+            raise Refusal(constants.UNSEEDED)
+        if name == "payoff" and is_lazy(c, kind):
+            _freshen(c, one)
+        if name == "play" and is_lazy(c, kind) and not after:
+            return then(static(Bound(known(_play), (one,))))
+        from_class = partial(bind, c, found, one, kind, missing)
+        if after or isinstance(found, property):
+            return then(from_class())
+        return then(columns.load(c, one.bits, name, from_class))
+
+    return by_class(c, player, partial(_behaviour, c, name, after), use)
+
+
+def put(c: Translation, player: Value, name: str, value: Value) -> None:
+    def use(one: Value) -> None:
+        kind = class_of(c, one)
+        found = look_up(c, kind, name)
+        if name in FIXED:
+            if name == "neighbors":
+                raise Refusal(sequences.NETWORK_EDIT)
+            if not (name == "model" and value == constants.MODEL):
+                raise Refusal(f"a player's {name} cannot be changed; use an attribute of your own")
+        elif isinstance(found, property):
+            if found.fset is None:
+                c.fail(AttributeError, f"property {name!r} of {kind.__name__!r} has no setter")
+            c.call(found.fset, one, value)
+        elif _is_descriptor(found) and hasattr(found, "__set__"):
+            raise Refusal(f"{name} is a {type(found).__name__}; make it an attribute or a property")
+        else:
+            if name == "payoff" and _is_playing(c, one):
+                c.variables[-2, _WRITTEN] = NONE
+            else:
+                if name == "payoff" and c.phase != "init":
+                    c.facts.note(columns.MEDDLES)
+                if name == "payoff" and _plays_when_read(c, kind) and c.phase == "in turn":
+                    c.require(_plays(c, one), InputError, payoffs.SET_OUTSIDE_PLAY)
+                columns.side_effect(c)
+            columns.store(c, one.bits, name, value)
+
+    by_class(c, player, partial(_behaviour, c, name, None), use)
+
+
+def bind(c: Translation, found: Any, instance: Value | None, kind: type, missing: Missing) -> Value:
+    """A class's member, as an instance or the class itself gives it."""
+    if found is ABSENT:
+        return missing()
+    if isinstance(found, staticmethod):
+        return known(found.__func__)
+    if isinstance(found, classmethod):
+        return static(Bound(known(found.__func__), (known(kind),)))
+    if instance is None or not _is_descriptor(found):
+        return constants.constant(c, found)
+    if isinstance(found, property):
+        return c.call(found.fget, instance)
+    if isinstance(found, Derived):
+        return c.call(found.function, instance)
+    if isinstance(found, FunctionType) or found is object.__init__:
+        return static(Bound(known(found), (instance,)))
+    raise Refusal(f"a {type(found).__name__} is not supported; use a plain method or a property")
+
+
+def is_lazy(c: Translation, kind: type) -> bool:
+    """Whether a player of this class plays whenever its payoff is read.
+
+    The agents keep the standard payoffs up to date instead. In a group game or one of three
+    strategies that is more work, and it comes to the same unless the user's code meddles.
+    """
+    if c.request.update == "sync" or _plays_when_read(c, kind):
+        return c.request.update != "sync"
+    form = columns.game_form(c)
+    return (
+        (form.kind == "groups" or (form.kind == "tabled" and len(form.strategies) > 2))
+        and not (columns.MEDDLES in c.facts or columns.CONVERTS in c.facts)
+        and are_standard(c, "play", "step", "advance")
+        and not _is_descriptor(look_up(c, kind, "payoff"))
+    )
+
+
+def are_standard(c: Translation, *names: str) -> bool:
+    """Whether no class and no player has anything in place of `Player`'s members of these names."""
+    return all(
+        look_up(c, kind, name) is look_up(c, Player, name)
+        and not (hasattr(Player, name) and c.facts.cells[columns.cell(name)])
+        for kind in c.request.classes
+        for name in names
+    )
+
+
+def _plays_when_read(c: Translation, kind: type) -> bool:
+    look_up(c, kind, "play")
+    return c.request.update != "sync" and payoffs.plays_when_read(kind)
+
+
+def check_class(c: Translation, kind: type) -> None:
+    """Refuse a class that changes what attributes and operators mean."""
+    hooks = "new getattr getattribute setattr eq ne lt le gt ge bool len iter getitem contains call"
+    operators = "add sub mul truediv radd rsub rmul rtruediv int float index"
+    names = [f"__{name}__" for name in f"{hooks} {operators}".split()]
+    for name in () if kind is Player else (*names, *FIXED, *columns.BYTES):
+        found = look_up(c, kind, name)
+        if (
+            found is not inspect.getattr_static(Player, name, ABSENT)
+            and found is not ABSENT
+            and (name in names or hasattr(found, "__set__"))
+        ):
+            raise Refusal(f"{kind.__name__} redefines {name}; use an ordinary method")
+
+
+def _behaviour(c: Translation, name: str, after: type | None, kind: type) -> Hashable:
+    found = look_up(c, kind, name, after)
+    if name in ("_inherited_names", "__class__") or isinstance(found, classmethod):
+        return kind
+    return id(found), name in ("payoff", "play") and is_lazy(c, kind)
+
+
+def _is_descriptor(found: Any) -> bool:
+    return hasattr(type(found), "__get__")
+
+
+def _fixed(c: Translation, player: Value, name: str) -> Value:
+    match name:
+        case "index":
+            return integer(player.bits)
+        case "unique_id":
+            return integer(c.ir.op("add", player.bits, 1))
+        case "_draws_slot":
+            return columns.slot(c, player.bits)
+        case "model":
+            return constants.MODEL
+        case "__class__":
+            return known(class_of(c, player))
+        case "_inherited_names":
+            kind = class_of(c, player)
+            names = c.watch((kind, "inherits"), lambda _: inherited_names(kind))
+            return constants.constant(c, inherited_names(kind) if names is ABSENT else names)
+        case "neighbors" if c.phase == "init":
+            return heap.filled(c, Kind.LIST, [])
+        case "neighbors":
+            return of_kind(Kind.NEIGHBORS, player.bits)
+    if c.phase == "init":
+        return NONE
+    if not c.request.numbered:
+        raise Refusal("`pos` is a node's name on this network; use `index`")
+    return integer(player.bits)
+
+
+def _is_playing(c: Translation, player: Value) -> bool:
+    return c.playing is not None and c.playing.bits == player.bits
+
+
+def _plays(c: Translation, player: Value) -> Condition:
+    """Whether, at run time, this is the player whose `play` is running."""
+    if c.playing is None or _is_playing(c, player):
+        return c.playing is not None
+    return c.ir.test("eq", c.playing.bits, player.bits)
+
+
+def _freshen(c: Translation, player: Value) -> None:
+    """As `payoffs.FreshPayoff`."""
+    if c.playing is None:
+        if c.phase == "in turn" and _OUTLINES_PLAY in c.facts:
+            _play_in_subroutine(c, player)
+        elif c.phase == "in turn":
+            before = c.ir.size
+            _play.emit(c, player)
+            c.copies_of_play += c.ir.size - before
+            if c.copies_of_play > _MOST_COPIES_OF_PLAY:
+                c.facts.note(_OUTLINES_PLAY)
+        return
+    if c.phase == "in turn":
+        c.require(_plays(c, player), InputError, payoffs.READ_IN_PLAY)
+    if not (_is_playing(c, player) and (-2, _WRITTEN) in c.variables):
+        columns.side_effect(c)  # the result depends on when `play` was last called
+
+
+def _play_in_subroutine(c: Translation, player: Value) -> None:
+    """With many classes, a copy of every `play` wherever a payoff is read would be too much."""
+    ir = c.ir
+    if c.refusals_in_play is None:
+        outer = c.variables, c.visited, c.refusals, c.catches
+        c.variables, c.visited, c.refusals, c.catches = {}, None, [], None
+        frame = Frame(
+            c.facts.site(_OUTLINES_PLAY), c.frame.function, frozenset(), None, None, False
+        )
+        try:
+            with ir.subroutine("play"), c.inside(frame), suppress(Dead):
+                _play.emit(c, topology.player_at(c, "%argument"))
+                ir.block.end = "ret i64 0"
+            c.refusals_in_play = c.refusals
+        finally:
+            c.variables, c.visited, c.refusals, c.catches = outer
+    c.refusals += c.refusals_in_play
+    fault = ir.emit(f"call i64 @play(i64 %context, i64 {player.bits})")
+    ir.block, failed = ir.branch(str(ir.test("eq", fault, 0)), likely=True)
+    failed.end = f"ret i64 {fault}"
+
+
+@primitive
+def _play(c: Translation, player: Value) -> None:
+    def use(one: Value) -> None:
+        columns.side_effect(c)
+        outer, c.playing = c.playing, one
+        try:
+            c.variables.pop((-2, _WRITTEN), None)
+            c.call(look_up(c, class_of(c, one), "play"), one)
+            if not c.variables.pop((-2, _WRITTEN), None):
+                columns.side_effect(c)
+        finally:
+            c.playing = outer
+
+    by_class(c, player, lambda kind: id(look_up(c, kind, "play")), use)

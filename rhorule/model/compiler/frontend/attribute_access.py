@@ -1,0 +1,230 @@
+"""`thing.name`, for whatever the thing is."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+from rhorule.agents.custom import Rule
+from rhorule.agents.names import Lacking
+from rhorule.agents.rules import RULES
+from rhorule.model.compiler.domain import columns, players
+from rhorule.model.compiler.frontend import constants, operators, sequences
+from rhorule.model.compiler.frontend.constants import Missing, Part
+from rhorule.model.compiler.frontend.signatures import OTHER_DICTS, describe
+from rhorule.model.compiler.ir import flow
+from rhorule.model.compiler.ir.refusals import Refusal
+from rhorule.model.compiler.ir.registry import MEMBERS
+from rhorule.model.compiler.ir.translation import ABSENT, Translation
+from rhorule.model.compiler.ir.values import (
+    PYTHON_TYPES,
+    Bound,
+    Kind,
+    Known,
+    Value,
+    integer,
+    known,
+    of_kind,
+    static,
+)
+from rhorule.model.mesa_support import clock
+from rhorule.model.parameters import SPECS
+from rhorule.model.user_code import is_library_code
+
+_PARTS = {
+    ("model", "parameters"): "parameters",
+    ("model", "game"): "game",
+    ("model", "draws"): "draws",
+    ("parameters", "game"): "game",
+    ("parameters", "own"): "own",
+}
+INDIRECT = "the model's state, by way of another object"  # among the `model_names`
+_FIXED_MODULES = ("math", "numpy", "rhorule")
+_OF_EVERY_MODEL = (
+    *("start", "topology", "switched", "datacollector", "running", "scenario", "steps"),
+    *("generation", "players", "parameters", "draws", "primary_rule", "secondary_rule", "seed"),
+    *("_steps", "_agents", "random", "rng"),
+)
+_NOT_ON_THE_MODEL = {
+    "random": constants.UNSEEDED,
+    "rng": constants.UNSEEDED,
+    "grid": "the fast engine has no grid, and cannot have an edit to the network; read `neighbors`",
+    "agents": "the fast engine has no AgentSet; use model.players",
+}
+
+
+@dataclass(frozen=True)
+class Super:
+    after: type
+    instance: Value
+
+
+def get(
+    c: Translation,
+    thing: Value,
+    name: str,
+    missing: Missing | None = None,
+    then: Callable[[Value], Value] = lambda value: value,
+) -> Value:
+    if not flow.is_plain(thing):
+        return flow.split(c, thing, lambda one: get(c, one, name, missing, then))
+    message = f"a value of type {describe(thing)} has no attribute {name!r}"
+    if thing.kind == Kind.PLAYER and isinstance(
+        lacking := getattr(players.Player, name, None), Lacking
+    ):
+        message = lacking.message
+    missing = missing or partial(c.fail, AttributeError, message)
+    if thing.kind == Kind.PLAYER:
+        return players.get(c, thing, name, missing, then)
+    if isinstance(thing.static, Super):
+        return players.get(c, thing.static.instance, name, missing, then, thing.static.after)
+    if isinstance(thing.static, Known):
+        return then(_of_object(c, thing, name, missing))
+    owner = thing.static.name if isinstance(thing.static, Part) else thing.kind
+    owner = Kind.TUPLE if thing.parts is not None else owner
+    if owner == "model" and _is_redefined(c, name):
+        if name not in (*SPECS, "cooperation", "mean_payoff", "switches", "cd_edges"):
+            raise Refusal(f"the model's class has a `{name}` of its own; give that another name")
+        return then(_of_subclass(c, name, missing))
+    if (owner, name) in MEMBERS:
+        return then(_registered(c, thing, owner, name))
+    if isinstance(thing.static, Part):
+        return then(_of_model(c, thing.static.name, name, missing))
+    if thing.static is None and not hasattr(PYTHON_TYPES[thing.kind], name):
+        columns.check_types_kept(c, thing)
+        return then(missing())
+    raise Refusal(f"{describe(thing)}.{name} is not supported; write it as a loop")
+
+
+def put(c: Translation, thing: Value, name: str, value: Value) -> None:
+    if not flow.is_plain(thing):
+        flow.split(c, thing, lambda one: put(c, one, name, value))
+    elif thing.kind == Kind.PLAYER:
+        players.put(c, thing, name, value)
+    elif thing.static is None and not hasattr(PYTHON_TYPES[thing.kind], name):
+        c.fail(AttributeError, f"a value of type {describe(thing)} has no attribute {name!r}")
+    else:
+        raise Refusal("it sets an attribute of something that all players share; set a player's")
+
+
+def _registered(c: Translation, thing: Value, owner: Kind | str, name: str) -> Value:
+    found = MEMBERS[owner, name]
+    return c.call(found, thing) if found.is_property else static(Bound(known(found), (thing,)))
+
+
+def _of_object(c: Translation, thing: Value, name: str, missing: Missing) -> Value:
+    from rhorule.model.base import BaseModel
+
+    found = thing.constant
+    if type(found) in OTHER_DICTS and (Kind.DICT, name) in MEMBERS:
+        return get(c, sequences.plain(c, thing), name)
+    if isinstance(found, ModuleType) and found.__name__.partition(".")[0] in _FIXED_MODULES:
+        return constants.constant(c, getattr(found, name)) if hasattr(found, name) else missing()
+    if isinstance(found, BaseModel) and _is_standard(name) and name not in SPECS:
+        if not c.watch((id(found), "is the model"), lambda s: s.model is found):
+            raise Refusal(f"{name} is another model's, which may change; pass its value instead")
+        c.model_names.add(INDIRECT)
+        return get(c, constants.MODEL, name, missing)
+    # A property may read what changes within a generation, so it is compiled like a method.
+    member = players.look_up(c, type(found), name)
+    if isinstance(member, property) and not is_library_code(member.fget):
+        return c.call(member.fget, thing)
+    return constants.watched(c, (id(found), name), lambda _: getattr(found, name), missing)
+
+
+def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
+    if (part, name) in _PARTS:
+        return static(Part(_PARTS[part, name]))
+    if part in ("model", "parameters") and name in SPECS:
+        return constants.parameter(c, name, constants.path("parameters", name), missing)
+    if (part, name) == ("game", "span"):
+        return constants.parameter(c, "span", constants.path("game", name), missing)
+    if part != "model":
+        raise Refusal(f"{part}.{name} is not available; pass what you need as a parameter")
+    match name:
+        case "generation" | "seed":
+            return integer(c.ir.fixed(name))
+        case "steps" | "time" if _is_standard(name):
+            moves, offset = (
+                constants.parameter(c, f"{name} {k}", partial(_part_of_clock, name, k), missing)
+                for k in (0, 1)
+            )
+            played = operators.binary(c, "mul", moves, integer(c.ir.fixed("generation")))
+            return operators.binary(c, "add", offset, played)
+        case "players" if c.phase == "init":
+            raise Refusal("model.players is not complete in __init__; read it in setup")
+        case "players":
+            return of_kind(Kind.PLAYERS, 0)
+        case "primary_rule" | "secondary_rule":
+            return _rule(c, c.request.primary if name == "primary_rule" else c.request.secondary)
+    return _of_subclass(c, name, missing)
+
+
+def _part_of_clock(name: str, position: int, surroundings: constants.Surroundings) -> Any:
+    return clock.reading(surroundings.model, name)[position]
+
+
+def _rule(c: Translation, rule: str | Rule) -> Value:
+    if isinstance(rule, str):
+        return known(RULES[rule])
+    own = static(
+        Bound(known(rule), (), tuple((x, constants.own_parameter(c, x)) for x in rule.defaults))
+    )
+    if c.request.classes != (players.Player,):
+        return own
+    return static(Bound(known(MEMBERS["rule", "checked"]), (own, known(rule.name))))
+
+
+def _is_standard(name: str) -> bool:
+    """Whether every model has it. A subclass may well have its own of the last three."""
+    from rhorule.model.rho_model import RhoModel
+
+    is_there = name in _OF_EVERY_MODEL or hasattr(RhoModel, name)
+    is_there = is_there or (name == "time" and clock.keeps_time())
+    return is_there and name not in ("clusters", "largest_cluster", "shares")
+
+
+def _is_redefined(c: Translation, name: str) -> bool:
+    if not _is_standard(name):
+        return False
+    is_set = name in ("players", "draws") and _is_set(c, name)
+    return is_set or c.watch(("redefines", name), partial(_redefines, name))
+
+
+def _redefines(name: str, surroundings: constants.Surroundings) -> bool:
+    bases = type(surroundings.model).__mro__
+    return any(name in vars(base) and not is_library_code(base) for base in bases)
+
+
+def _is_set(c: Translation, name: str) -> bool:
+    return c.watch(("has", name), lambda s: name in getattr(s.model, "__dict__", ()))
+
+
+def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
+    """What a user's subclass of the model adds."""
+    from rhorule.model.rho_model import RhoModel
+
+    if name in _NOT_ON_THE_MODEL:
+        raise Refusal(_NOT_ON_THE_MODEL[name])
+    is_set, in_class = _is_set(c, name), c.watch(("redefines", name), partial(_redefines, name))
+    if not in_class and (_is_standard(name) or (hasattr(RhoModel, name) and not is_set)):
+        raise Refusal(f"model.{name} is not available; work it out from model.players")
+    c.model_names.add(name)
+    if in_class:
+        kind = c.watch("class of the model", lambda surroundings: type(surroundings.model))
+        found = players.look_up(c, kind, name)
+        if hasattr(found, "__set__") or (hasattr(type(found), "__get__") and not is_set):
+            return players.bind(c, found, constants.MODEL, kind, missing)
+    elif not is_set and c.watch(("redefines", "__getattr__"), partial(_redefines, "__getattr__")):
+        raise Refusal(f"model.{name} comes from __getattr__; make it an attribute or a property")
+    return constants.parameter(c, f"model {name}", partial(_set_on_model, name), missing)
+
+
+def _set_on_model(name: str, surroundings: constants.Surroundings) -> Any:
+    """Without a model, a game's or rule's parameter is still found."""
+    found = inspect.getattr_static(surroundings.model, name, ABSENT)
+    return surroundings.parameters.own[name] if found is ABSENT else found

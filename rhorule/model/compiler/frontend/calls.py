@@ -1,0 +1,188 @@
+"""Calls. Each is inlined, so that a function gets code for just the values that it is given."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import inspect
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+from rhorule.agents.custom import Rule
+from rhorule.model.compiler.frontend import constants, scopes, sequences, signatures
+from rhorule.model.compiler.frontend.expressions import OPEN_ENDED, Closure, evaluate
+from rhorule.model.compiler.frontend.statements import execute
+from rhorule.model.compiler.ir import flow
+from rhorule.model.compiler.ir.refusals import Refusal
+from rhorule.model.compiler.ir.registry import STAND_INS, Primitive, StandIn
+from rhorule.model.compiler.ir.translation import Frame, Translation
+from rhorule.model.compiler.ir.values import NONE, Bound, Keywords, Known, Value, known, static
+from rhorule.model.user_code import is_library_code, sources
+from rhorule.model.user_code.sources import Definition
+
+_DEEPEST = 4  # calls of one function within each other
+_STAND_INS = ("rhorule.model.compiler.library.", "rhorule.model.compiler.domain.")
+_COMPILED = ("rhorule.agents.", *_STAND_INS)
+
+
+def call(
+    c: Translation, function: Value, arguments: Sequence[Value], keywords: Mapping[str, Value]
+) -> Value:
+    if not flow.is_plain(function):
+        return flow.split(c, function, lambda one: call(c, one, arguments, keywords))
+    match function.static:
+        case Bound(inner, first, named):
+            return call(c, inner, (*first, *arguments), {**dict(named), **keywords})
+        case Closure(node, outer, defaults, named):
+            frame = _frame(c, node, outer.function, outer, outer.is_users)
+            return _inline(
+                c, node, frame, _bind(c, node, frame, arguments, keywords, defaults, named)
+            )
+        case Known(thing):
+            return _call_object(c, STAND_INS.get(id(thing), thing), arguments, keywords)
+    cause = f"a {signatures.describe(function)} cannot be called here; call a function by its name"
+    signatures.reject(c, operator.call, [function], cause)
+
+
+def _call_object(
+    c: Translation, thing: Any, arguments: Sequence[Value], keywords: Mapping[str, Value]
+) -> Value:
+    if isinstance(thing, StandIn):
+        use = partial(_call_object, c, thing.function)
+        if thing.takes is None:
+            return use(arguments, keywords)
+        return signatures.call(c, thing.original, thing.takes, arguments, keywords, use)
+    if isinstance(thing, Primitive):
+        if error := _misfit(thing.emit, len(arguments), tuple(keywords)):
+            raise Refusal(f"this call is not supported: {error}; leave that argument out")
+        return thing.emit(c, *arguments, **keywords) or NONE
+    if isinstance(thing, Rule):
+        return call(c, known(thing.function), arguments, keywords)
+    if isinstance(thing, MethodType):
+        first = constants.constant(c, thing.__self__)
+        return call(c, known(thing.__func__), (first, *arguments), keywords)
+    if type(thing) is functools.partial:
+        given = [constants.constant(c, x) for x in thing.args]
+        named = {name: constants.constant(c, x) for name, x in thing.keywords.items()}
+        return call(c, known(thing.func), (*given, *arguments), named | dict(keywords))
+    name = getattr(thing, "__name__", type(thing).__name__)
+    if isinstance(thing, type) and issubclass(thing, dict | set):
+        raise Refusal(f"a {name} {OPEN_ENDED}")
+    if not callable(thing):
+        c.fail(TypeError, f"{type(thing).__name__!r} object is not callable")
+    # A wrapper takes on the `__module__` of what it wraps, but not the globals.
+    home = str(getattr(thing, "__globals__", {}).get("__name__"))
+    is_ours = home.startswith(_COMPILED)
+    if not isinstance(thing, FunctionType) or (is_library_code(ModuleType(home)) and not is_ours):
+        raise Refusal(
+            f"there is no compiled form of {name}(); write it with numbers, lists and loops"
+        )
+
+    if not is_ours:
+        c.watch(id(thing), lambda _: (thing.__code__, *_defaults(thing)))
+    node = _definition(thing.__code__, thing.__code__.co_filename)
+    frame = _frame(c, node, thing, None, not is_ours)
+    defaults = [constants.constant(c, x) for x in thing.__defaults__ or ()]
+    named = {name: constants.constant(c, x) for name, x in (thing.__kwdefaults__ or {}).items()}
+    return _inline(c, node, frame, _bind(c, node, frame, arguments, keywords, defaults, named))
+
+
+def _defaults(function: FunctionType) -> tuple[Any, ...]:
+    return function.__defaults__, tuple((function.__kwdefaults__ or {}).items())
+
+
+@functools.lru_cache(maxsize=4096)
+def _definition(code: CodeType, file: str) -> Definition:
+    found = sources.definition(code)
+    if not isinstance(found, Definition):
+        raise Refusal(
+            f"the source of {code.co_name}() is not to be had, or has changed since it was loaded;"
+            " define it in a file or a notebook, and load it again"
+        )
+    return found
+
+
+@cache
+def _misfit(emit: Callable[..., Any], arguments: int, keywords: tuple[str, ...]) -> str:
+    try:
+        inspect.signature(emit).bind(*range(1 + arguments), **dict.fromkeys(keywords))
+    except TypeError as error:
+        return str(error)
+    return ""
+
+
+@functools.lru_cache(maxsize=4096)
+def _is_generator(node: Definition) -> bool:
+    return any(isinstance(x, ast.Yield | ast.YieldFrom) for x in scopes.own_nodes(node))
+
+
+def _frame(
+    c: Translation, node: Definition, function: FunctionType, outer: Frame | None, is_users: bool
+) -> Frame:
+    depth, caller = 0, c.frame
+    while caller.caller:
+        depth, caller = depth + (caller.definition is node), caller.caller
+    if depth >= _DEEPEST:
+        raise Refusal("recursion is not supported; write it as a loop")
+    return Frame(
+        c.site(node), function, scopes.variables_of(node), c.frame, outer, is_users, node, node
+    )
+
+
+def _bind(
+    c: Translation,
+    node: Definition,
+    frame: Frame,
+    arguments: Sequence[Value],
+    keywords: Mapping[str, Value],
+    defaults: Sequence[Value],
+    keyword_defaults: Mapping[str, Value],
+) -> dict[str, Value]:
+    declared = node.args
+    positional = [argument.arg for argument in (*declared.posonlyargs, *declared.args)]
+    by_name = [argument.arg for argument in (*declared.args, *declared.kwonlyargs)]
+    given = dict(zip(positional, arguments, strict=False))
+    others = tuple((name, value) for name, value in keywords.items() if name not in by_name)
+    values = dict(zip(reversed(positional), reversed(defaults), strict=False)) | dict(
+        keyword_defaults
+    )
+    values |= given | {name: value for name, value in keywords.items() if name in by_name}
+    if (
+        (len(arguments) > len(positional) and not declared.vararg)
+        or (others and not declared.kwarg)
+        or given.keys() & keywords.keys() & set(by_name)
+        or {*positional, *by_name} - values.keys()
+    ):
+        name = getattr(node, "name", "lambda").strip("_")
+        if frame.function.__module__.startswith(_STAND_INS) and not frame.is_users:
+            raise Refusal(f"{name}() is not supported with these arguments; give fewer")
+        c.fail(TypeError, f"{name}() does not take these arguments")
+    if declared.vararg:
+        values[declared.vararg.arg] = static(tuple(arguments[len(positional) :]))
+    if declared.kwarg:
+        values[declared.kwarg.arg] = static(Keywords(others))
+    return values
+
+
+def _inline(c: Translation, node: Definition, frame: Frame, values: dict[str, Value]) -> Value:
+    def run(consumer: Callable[[Value], None] | None) -> Value:
+        frame.returns, frame.consumer = flow.Join(c), consumer
+        scopes.forget(c, frame.site, frame.names)
+        with c.inside(frame):
+            for name, value in values.items():
+                scopes.store(c, name, value)
+            if isinstance(node, ast.Lambda):
+                frame.returns.take(partial(evaluate, c, node.body))
+            else:
+                frame.returns.take(partial(execute, c, node.body))
+            result = frame.returns.land()
+        if result.static is None:  # or else it may be a closure, which still needs them
+            scopes.forget(c, frame.site, frame.names)
+        return result
+
+    if _is_generator(node):
+        return sequences.lazy(c, lambda consumer: run(consumer) and None)  # type: ignore[arg-type, return-value]
+    return run(None)

@@ -1,0 +1,304 @@
+"""Expressions, and the targets that they are assigned to."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from rhorule.model.compiler.domain import columns
+from rhorule.model.compiler.frontend import (
+    attribute_access,
+    constants,
+    operators,
+    scopes,
+    sequences,
+)
+from rhorule.model.compiler.frontend.operators import boolean, truth
+from rhorule.model.compiler.ir import flow, heap
+from rhorule.model.compiler.ir.refusals import Refusal
+from rhorule.model.compiler.ir.translation import Frame, Translation
+from rhorule.model.compiler.ir.values import (
+    NONE,
+    Atom,
+    Condition,
+    Keywords,
+    Kind,
+    Slice,
+    Value,
+    known,
+    static,
+)
+
+OPERATORS: dict[type, str] = {
+    **{ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"},
+    **{ast.FloorDiv: "floordiv", ast.Mod: "mod", ast.LShift: "lshift", ast.RShift: "rshift"},
+    **{ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor"},
+    **{ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"},
+    **{ast.USub: "neg", ast.UAdd: "pos", ast.Invert: "invert"},
+}
+OPEN_ENDED = (
+    "is an open-ended container; use a list or array of a fixed size, or a deque with maxlen"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """A lambda or an inner function."""
+
+    node: ast.FunctionDef | ast.Lambda
+    frame: Frame
+    defaults: tuple[Value, ...]
+    keyword_defaults: dict[str, Value]
+
+
+def evaluate(c: Translation, node: ast.expr) -> Value:
+    frame, outer = c.frame, c.frame.node
+    frame.node = node
+    try:
+        c.count_work()
+        return _evaluate(c, node)
+    except Refusal as refusal:
+        frame.node = node
+        c.refusal(refusal)
+        raise
+    finally:
+        frame.node = outer
+
+
+def test(c: Translation, node: ast.expr) -> Condition:
+    """The truth of an expression, whose value is not needed."""
+    if not isinstance(node, ast.BoolOp):
+        return truth(c, evaluate(c, node))
+    return truth(c, _short_circuit(c, node.op, node.values, lambda part: boolean(c, test(c, part))))
+
+
+def assign(c: Translation, target: ast.expr, value: Value) -> None:
+    match target:
+        case ast.Name(name):
+            scopes.store(c, name, value)
+        case ast.Attribute(owner, name):
+            attribute_access.put(c, evaluate(c, owner), scopes.mangled(c, name), value)
+        case ast.Subscript(owner, index):
+            sequences.set_item(c, evaluate(c, owner), evaluate(c, index), value)
+        case ast.Tuple(targets) | ast.List(targets) if not _has_star(targets):
+            for inner, part in zip(targets, unpack(c, value, len(targets)), strict=True):
+                assign(c, inner, part)
+        case _:
+            raise Refusal("this kind of assignment is not supported; use indices and slices")
+
+
+def unpack(c: Translation, value: Value, count: int) -> list[Value]:
+    if not sequences.is_sequence(value):
+        value = c.call(list, value)
+    enough = c.ir.test("eq", sequences.length(c, value).bits, count)
+    c.require(enough, ValueError, f"wrong number of values to unpack (expected {count})")
+    return [sequences.item(c, value, position) for position in range(count)]
+
+
+def closure(c: Translation, node: ast.FunctionDef | ast.Lambda) -> Value:
+    pairs = zip(node.args.kwonlyargs, node.args.kw_defaults, strict=True)
+    defaults = tuple(evaluate(c, default) for default in node.args.defaults)
+    named = {argument.arg: evaluate(c, default) for argument, default in pairs if default}
+    return static(Closure(node, c.frame, defaults, named))
+
+
+def _evaluate(c: Translation, node: ast.expr) -> Value:
+    match node:
+        case ast.Name(name):
+            return scopes.load(c, name)
+        case ast.Call():
+            return _call(c, node)
+        case ast.Constant(thing):
+            return constants.constant(c, thing)
+        case ast.Attribute(owner, name):
+            return attribute_access.get(c, evaluate(c, owner), scopes.mangled(c, name))
+        case ast.Subscript(owner, index):
+            return sequences.get_item(c, evaluate(c, owner), evaluate(c, index))
+        case ast.Slice(lower, upper, step):
+            first, last, stride = (evaluate(c, x) if x else NONE for x in (lower, upper, step))
+            return static(Slice((first, last, stride)))
+        case ast.BinOp(left, op, right) if type(op) in OPERATORS:
+            return operators.binary(c, OPERATORS[type(op)], evaluate(c, left), evaluate(c, right))
+        case ast.UnaryOp(ast.Not(), operand):
+            return boolean(c, c.ir.negate(test(c, operand)))
+        case ast.UnaryOp(op, operand):
+            return operators.unary(c, OPERATORS[type(op)], evaluate(c, operand))
+        case ast.BoolOp(op, parts):
+            return _short_circuit(c, op, parts, partial(evaluate, c))
+        case ast.Compare(left, ops, rights):
+            return _compare(c, evaluate(c, left), ops, rights)
+        case ast.IfExp(condition, yes, no):
+            return flow.fork(
+                c, test(c, condition), partial(evaluate, c, yes), partial(evaluate, c, no)
+            )
+        case ast.NamedExpr(target, source):
+            assign(c, target, value := evaluate(c, source))
+            return value
+        case ast.Tuple(parts):
+            return static(tuple(_spread(c, parts)))
+        case ast.List(parts):
+            return _list(c, parts)
+        case ast.ListComp() | ast.GeneratorExp():
+            first = evaluate(c, node.generators[0].iter)
+            return _comprehension(c, node, first, isinstance(node, ast.GeneratorExp))
+        case ast.Lambda():
+            return closure(c, node)
+        case ast.Yield(source) if c.frame.consumer:
+            c.frame.consumer(evaluate(c, source) if source else NONE)
+            return NONE
+        case ast.YieldFrom(source) if c.frame.consumer:
+            sequences.iterate(c, evaluate(c, source), c.frame.consumer)
+            return NONE
+        case ast.Dict() | ast.DictComp() | ast.Set() | ast.SetComp():
+            raise Refusal(f"a {type(node).__name__.removesuffix('Comp').lower()} {OPEN_ENDED}")
+    raise Refusal(f"`{ast.unparse(node)}` is not supported; say it with numbers, lists and loops")
+
+
+def _short_circuit(
+    c: Translation, op: ast.boolop, parts: Sequence[ast.expr], value_of: Callable[[ast.expr], Value]
+) -> Value:
+    first = value_of(parts[0])
+    if len(parts) == 1:
+        return first
+    paths = (partial(_short_circuit, c, op, parts[1:], value_of), lambda: first)
+    return flow.fork(c, truth(c, first), *paths[:: 1 if isinstance(op, ast.And) else -1])
+
+
+def _compare(c: Translation, left: Value, ops: list[ast.cmpop], rights: list[ast.expr]) -> Value:
+    op, node = ops[0], rights[0]
+    is_search = isinstance(op, ast.In | ast.NotIn)
+    if (
+        is_search
+        and len(ops) == 1
+        and isinstance(node, ast.Set | ast.List)
+        and not _has_star(node.elts)
+    ):
+        right = static(tuple(_spread(c, node.elts)))
+        if isinstance(node, ast.Set):
+            c.call("check_hashable", static((left, right)))
+    else:
+        right = evaluate(c, node)
+    if type(op) in OPERATORS:
+        result = operators.binary(c, OPERATORS[type(op)], left, right)
+    else:
+        holds = (
+            truth(c, operators.contains(c, right, left))
+            if is_search
+            else operators.identical(c, left, right)
+        )
+        result = boolean(c, c.ir.negate(holds) if isinstance(op, ast.NotIn | ast.IsNot) else holds)
+    if len(ops) == 1:
+        return result
+    return flow.fork(
+        c, truth(c, result), partial(_compare, c, right, ops[1:], rights[1:]), lambda: result
+    )
+
+
+def _has_star(nodes: Sequence[ast.expr]) -> bool:
+    return any(isinstance(node, ast.Starred) for node in nodes)
+
+
+def _spread(c: Translation, nodes: Sequence[ast.expr]) -> list[Value]:
+    values: list[Value] = []
+    for node in nodes:
+        if not isinstance(node, ast.Starred):
+            values.append(evaluate(c, node))
+        elif (parts := evaluate(c, node.value).parts) is not None:
+            values += parts
+        else:
+            raise Refusal("* spreads something of unknown length; put it in a list, as in [a, *b]")
+    return values
+
+
+def _list(c: Translation, nodes: Sequence[ast.expr]) -> Value:
+    if not _has_star(nodes):
+        return heap.filled(c, Kind.LIST, _spread(c, nodes))
+    result = heap.new(c, Atom(Kind.LIST, c.site("list")), 16)
+    for node in nodes:
+        if isinstance(node, ast.Starred):
+            sequences.iterate(c, evaluate(c, node.value), partial(heap.push, c, result))
+        else:
+            heap.push(c, result, evaluate(c, node))
+    return result
+
+
+def _comprehension(
+    c: Translation, node: ast.ListComp | ast.GeneratorExp, first: Value, lazily: bool
+) -> Value:
+    targets = [name for part in node.generators for name in ast.walk(part.target)]
+    names = frozenset(name.id for name in targets if isinstance(name, ast.Name))
+    outer = c.frame
+    frame = Frame(c.site("comprehension"), outer.function, names, outer, outer, outer.is_users)
+
+    def level(depth: int, use: Callable[[Value], None]) -> None:
+        if depth == len(node.generators):
+            use(evaluate(c, node.elt))
+            return
+        clause = node.generators[depth]
+
+        def turn(value: Value) -> None:
+            assign(c, clause.target, value)
+            passed(clause.ifs)
+
+        def passed(conditions: list[ast.expr]) -> None:
+            if conditions:
+                flow.fork(c, test(c, conditions[0]), partial(passed, conditions[1:]))
+            else:
+                level(depth + 1, use)
+
+        items = evaluate(c, clause.iter) if depth else first
+        frame.node = clause.iter
+        sequences.iterate(c, items, turn)
+
+    def run(use: Callable[[Value], None]) -> None:
+        with c.inside(frame):
+            level(0, use)
+        scopes.forget(c, frame.site, names)
+
+    if lazily:
+        return sequences.lazy(c, run)
+    room = sequences.length(c, first).bits if sequences.is_sequence(first) else 8
+    result = heap.new(c, Atom(Kind.LIST, frame.site), room)
+    run(partial(heap.push, c, result))
+    return result
+
+
+def _is_strategies(node: ast.ListComp | ast.GeneratorExp) -> bool:
+    """Whether this is `x.strategy for x in ...`."""
+    match node.elt, node.generators:
+        case ast.Attribute(ast.Name(one), "strategy"), [ast.comprehension(ast.Name(other), _, [])]:
+            return one == other
+    return False
+
+
+def _call(c: Translation, node: ast.Call) -> Value:
+    head = evaluate(c, node.func.value if isinstance(node.func, ast.Attribute) else node.func)
+    is_sum = head == known(builtins.sum) and not isinstance(node.func, ast.Attribute)
+    match node.args:
+        case [ast.ListComp() | ast.GeneratorExp() as items] if is_sum and not node.keywords:
+            first = evaluate(c, items.generators[0].iter)
+            is_kept = c.phase in columns.PLAYING and len(columns.game_form(c).strategies) == 2
+            if is_kept and first.kinds == {Kind.NEIGHBORS} and _is_strategies(items):
+                return columns.around(c, first.bits)
+            arguments = [_comprehension(c, items, first, lazily=True)]  # no need of a list
+        case _:
+            arguments = _spread(c, node.args)
+    keywords: dict[str, Value] = {}
+    for keyword in node.keywords:
+        value = evaluate(c, keyword.value)
+        if not (keyword.arg or isinstance(value.static, Keywords)):
+            raise Refusal("** can only pass on a function's own **kwargs; name the arguments")
+        for name, given in [(keyword.arg, value)] if keyword.arg else value.static.items:
+            if name in keywords:
+                c.fail(TypeError, f"multiple values for keyword argument {name!r}")
+            keywords[name] = given
+
+    def invoke(function: Value) -> Value:
+        return c.invoke(c, function, tuple(arguments), keywords)
+
+    if isinstance(node.func, ast.Attribute):
+        return attribute_access.get(c, head, scopes.mangled(c, node.func.attr), then=invoke)
+    return invoke(head)

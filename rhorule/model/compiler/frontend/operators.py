@@ -1,0 +1,237 @@
+"""Truth, comparisons and operators, for values of any kind."""
+
+from __future__ import annotations
+
+import operator
+from functools import partial
+from typing import Any
+
+from rhorule.model.compiler.domain import columns
+from rhorule.model.compiler.frontend import arithmetic, constants, sequences, signatures
+from rhorule.model.compiler.frontend.signatures import describe
+from rhorule.model.compiler.ir import flow, heap
+from rhorule.model.compiler.ir.refusals import Refusal
+from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.values import (
+    FLOATS,
+    NUMBERS,
+    NUMPY,
+    TABLES,
+    UNSETTLED,
+    WHOLE,
+    Bound,
+    Condition,
+    DictView,
+    Keywords,
+    Kind,
+    Known,
+    Range,
+    Value,
+    as_number,
+    is_int_enum,
+    known,
+    of_kind,
+    static,
+)
+
+_BY_VALUE = FLOATS | {Kind.INT, Kind.NP_INT, Kind.TUPLE}
+_CHANGED_IN_PLACE = (Kind.LIST, Kind.DEQUE, Kind.NEIGHBORS, Kind.PLAYERS)
+_MOST_TEXTS_MADE, _LONGEST_TEXT = 500, 200
+_ENDLESS_TEXT = "a text grows without bound, or takes too many forms; use a list of numbers"
+
+
+def boolean(c: Translation, condition: Condition) -> Value:
+    return of_kind(Kind.BOOL, c.ir.widen(condition))
+
+
+def truth(c: Translation, value: Value) -> Condition:
+    if value.kinds <= NUMBERS:
+        return arithmetic.is_nonzero(c, value)
+    if not flow.is_plain(value):
+        return truth(c, flow.split(c, value, lambda one: boolean(c, truth(c, one))))
+    if value.kind == Kind.ARRAY:
+        return truth(c, c.call("only_item", value))
+    if sequences.is_sequence(value) or value.kind in TABLES or isinstance(value.static, DictView):
+        return c.ir.test("ne", sequences.length(c, value).bits, 0)
+    if isinstance(value.static, Keywords):
+        return bool(value.static.items)
+    if value.static in (constants.Part("own"), UNSETTLED.static):
+        raise Refusal("the truth of this value is not known here; test for a name or a number")
+    return constants.computed(c, bool, value).constant if value.is_constant else True
+
+
+def identical(c: Translation, a: Value, b: Value) -> Condition:
+    for one, other in ((a, b), (b, a)):
+        if Kind.BOOL in other.kinds or any(map(is_int_enum, objects_in(c, other))):
+            columns.check_types_kept(c, one)
+    if a.static is not None and b.static is not None and a.parts is None:
+        if type(a.static) is type(b.static) and isinstance(a.static, Bound | Range | DictView):
+            raise Refusal("`is` between methods or ranges depends on the interpreter; use ==")
+        return a.static == b.static
+    for one, other in ((a, b), (b, a)):
+        runs_as = Kind.OBJECT if isinstance(one.static, Known) else Kind.TUPLE
+        if one.static is not None and other.static is None and runs_as not in other.kinds:
+            return False
+    a, b = heap.solid(c, a) or UNSETTLED, heap.solid(c, b) or UNSETTLED
+    shared = a.kinds & b.kinds
+    if not shared or (shared == {Kind.OBJECT} and not a.atoms & b.atoms):
+        return False
+    if shared & (_BY_VALUE | {Kind.STATIC}):
+        raise Refusal("`is` between numbers or tuples depends on the interpreter; use ==")
+    is_none = Kind.NONE in shared and c.ir.test("eq", a.tag, int(Kind.NONE))  # it has no bits
+    same_bits = shared == {Kind.NONE} or c.ir.either(is_none, c.ir.test("eq", a.bits, b.bits))
+    return c.ir.both(c.ir.test("eq", a.tag, b.tag), same_bits)
+
+
+def objects_in(c: Translation, value: Value) -> list[Any]:
+    """The texts, functions and other objects that a value may be."""
+    if isinstance(value.static, Known):
+        return [value.constant]
+    return [c.facts.objects[atom.detail] for atom in value.atoms if atom.kind == Kind.OBJECT]
+
+
+def contains(c: Translation, items: Value, wanted: Value) -> Value:
+    if not flow.is_plain(items) and items.kinds - {Kind.LIST, Kind.TUPLE, Kind.NEIGHBORS}:
+        return flow.split(c, items, lambda one: contains(c, one, wanted))
+    if isinstance(items.static, Range) and items.static.step == known(1) and wanted.kinds <= WHOLE:
+        position = c.ir.op("sub", wanted.bits, items.static.start.bits)
+        return boolean(c, c.ir.test("ult", position, items.static.length.bits))
+    if isinstance(items.static, DictView) and items.static.part == "keys":
+        items = items.static.table
+    items = sequences.plain(c, items)
+    if items.kinds <= TABLES:
+        return c.call("has_key", items, wanted)
+    if items.kinds == {Kind.ARRAY}:
+        return c.call("array_contains", items, wanted)
+    if isinstance(items.static, Known):
+        return flow.split(c, wanted, partial(_in_python, c, "contains", items))
+    return c.call("contains", items, wanted)
+
+
+def unary(c: Translation, name: str, value: Value) -> Value:
+    if not flow.is_plain(value):
+        return flow.split(c, value, partial(unary, c, name))
+    value = as_number(value)
+    if value.kind in NUMBERS:
+        return arithmetic.unary(c, name, value)
+    if value.kind == Kind.ARRAY:
+        return c.call("mapped", known(getattr(operator, name)), value)
+    return _in_python(c, name, value)
+
+
+def binary(c: Translation, name: str, a: Value, b: Value, in_place: bool = False) -> Value:
+    """`operator.<name>(a, b)`, comparisons included."""
+    if a.kinds | b.kinds <= NUMBERS:
+        return arithmetic.binary(c, name, a, b)
+    is_equality = name in ("eq", "ne")
+    if is_equality and _are_labels(c, a, b) and not (a.is_constant and b.is_constant):
+        return _equality(c, name, identical(c, a, b))
+    if not flow.is_plain(a):
+        return flow.split(c, a, lambda one: binary(c, name, one, b, in_place))
+    if not flow.is_plain(b):
+        return flow.split(c, b, lambda one: binary(c, name, a, one, in_place))
+    if a.is_constant and b.is_constant and not in_place:
+        return _in_python(c, name, a, b)
+    if in_place and as_number(a) is not a and sequences.is_sequence(b):
+        raise Refusal("an enum cannot be changed in place by a list; assign the result")
+    a, b = (as_number(x if _is_other_dict(x) else sequences.plain(c, x)) for x in (a, b))
+    if a.kinds | b.kinds <= NUMBERS:
+        return arithmetic.binary(c, name, a, b)
+    if result := _on_sequences(c, name, a, b, in_place):
+        return result
+    if is_equality and not (a.is_constant and b.is_constant):
+        if isinstance(a.static, Bound) and isinstance(b.static, Bound):
+            return _bound_equality(c, name, a.static, b.static)
+        types = {_compared_as(c, a), _compared_as(c, b)}
+        if None not in types and (len(types) > 1 or types == {object}):
+            return _equality(c, name, types == {object} and identical(c, a, b))
+    if in_place and any(
+        hasattr(signatures.python_type(c, a), f"__i{x}__") for x in (name, name[:-1])
+    ):
+        raise Refusal(f"this operator changes a {describe(a)} that all players share; use numbers")
+    return _in_python(c, name, a, b)
+
+
+def _on_sequences(c: Translation, name: str, a: Value, b: Value, in_place: bool) -> Value | None:
+    function, kinds = known(getattr(operator, name)), {a.kind, b.kind}
+    is_sequence = list(map(sequences.is_sequence, (a, b)))
+    # numpy's operators come before a list's own `+=`, but a numpy number may count repetitions.
+    if Kind.ARRAY in kinds or (kinds & NUMPY and name != "mul" and any(is_sequence)):
+        result = c.call("elementwise", function, a, b)
+        return c.call("overwritten", a, result) if in_place and a.kind == Kind.ARRAY else result
+    if in_place and a.kind in _CHANGED_IN_PLACE and name in ("add", "mul"):
+        if name != "add":
+            raise Refusal("only += is supported in place on a list; assign a new list")
+        return c.call("extended", a, b)
+    if isinstance(a.static, Range) or isinstance(b.static, Range):
+        return None
+    if all(is_sequence) and describe(a) == describe(b):
+        if name in arithmetic.COMPARISONS:
+            return c.call("compare_sequences", function, a, b)
+        if name == "add" and a.parts is not None and b.parts is not None:
+            return static(a.parts + b.parts)
+        if name == "add":
+            return c.call("concatenated", a, b)
+    items, times = (a, b) if is_sequence[0] else (b, a)
+    if name == "mul" and any(is_sequence) and times.kind in (Kind.BOOL, Kind.INT, Kind.NP_INT):
+        return c.call("repeated", items, times)
+    return None
+
+
+def _equality(c: Translation, name: str, same: Condition) -> Value:
+    return boolean(c, same if name == "eq" else c.ir.negate(same))
+
+
+def _bound_equality(c: Translation, name: str, a: Bound, b: Bound) -> Value:
+    if a.keywords or b.keywords or {len(a.arguments), len(b.arguments)} != {1}:
+        raise Refusal("these functions cannot be compared; compare a name or a number")
+    return _equality(c, name, a.function == b.function and identical(c, *a.arguments, *b.arguments))
+
+
+def _is_other_dict(value: Value) -> bool:
+    return isinstance(value.static, Known) and type(value.constant) in signatures.OTHER_DICTS
+
+
+def _is_label(thing: Any) -> bool:
+    """Whether it equals only itself, or another text of the same letters."""
+    return type(thing) is str or all(
+        getattr(type(thing), name) is getattr(object, name) for name in ("__eq__", "__ne__")
+    )
+
+
+def _are_labels(c: Translation, *values: Value) -> bool:
+    return all(
+        (isinstance(value.static, Known) or value.kinds <= {Kind.OBJECT, Kind.NONE})
+        and all(map(_is_label, objects_in(c, value)))
+        for value in values
+    )
+
+
+def _compared_as(c: Translation, value: Value) -> type | None:
+    """Values for which this differs are never equal, and None says that nothing is known."""
+    if isinstance(value.static, Known):
+        equals = type(value.constant).__eq__
+        return object if _is_label(value.constant) else str if equals is str.__eq__ else None
+    found = signatures.python_type(c, value)
+    if isinstance(value.static, DictView | Keywords) or value.static == constants.Part("own"):
+        return None
+    if value.kind in NUMBERS or found in (set, frozenset):
+        return float if value.kind in NUMBERS else set
+    return found if sequences.is_sequence(value) or found is dict else object
+
+
+def _in_python(c: Translation, name: str, *values: Value) -> Value:
+    """Python itself works with values from outside. Anything else is not listed."""
+    function = getattr(operator, name)
+    if not all(constants.is_outside(c, value) for value in values):
+        types = " and ".join(f"a {describe(value)}" for value in values)
+        cause = f"this operator is not supported on {types}; use numbers, lists or arrays"
+        signatures.reject(c, function, values, cause)
+    result = constants.computed(c, function, *values)
+    if isinstance(result.static, Known) and type(result.constant) is str:
+        c.facts.cells["texts made"].add(result.constant)
+        if len(result.constant) > _LONGEST_TEXT:
+            raise Refusal(_ENDLESS_TEXT)
+        if len(c.facts.cells["texts made"]) > _MOST_TEXTS_MADE:
+            c.give_up(_ENDLESS_TEXT)
+    return result

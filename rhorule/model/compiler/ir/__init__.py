@@ -1,0 +1,1 @@
+"""The intermediate representation: values, LLVM instructions, control flow and the heap."""

@@ -1,0 +1,267 @@
+"""The state of one pass over the code, and the facts that passes hand on.
+
+The code is translated on the facts known so far, such as the kinds that each attribute holds. A
+pass that learns no new fact was right, and its assembly is the program.
+"""
+
+from __future__ import annotations
+
+import ast
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from types import BuiltinMethodType, FunctionType, MethodType
+from typing import Any, NamedTuple, NoReturn
+
+from rhorule.agents.custom import Rule
+from rhorule.model.compiler.ir.builder import Assembly
+from rhorule.model.compiler.ir.refusals import Dead, Fault, Place, Refusal, TooLarge, literal
+from rhorule.model.compiler.ir.registry import ROUTINES
+from rhorule.model.compiler.ir.values import Atom, Condition, Operand, Shape, Value, encode, known
+from rhorule.model.user_code.origins import is_library_code
+
+Variable = tuple[int, str]  # a frame's site, and a name
+Getter = Callable[[Any], Any]  # of the `Surroundings`
+ABSENT = object()
+GAP = "rhorule's compiler failed on this ({!r}); please report that, and say it another way"
+MOST_WORK = 600_000  # instructions and expressions, over all passes
+
+
+class Request(NamedTuple):
+    """All that a program is made for, apart from what its `watches` guard."""
+
+    classes: tuple[type, ...]
+    primary: str | Rule
+    secondary: str | Rule
+    update: str
+    lattice_degree: int  # 0 on other networks
+    numbered: bool  # whether a player's node is its index
+    survey: Any = None  # what a population holds already; None for one yet to be made
+    asked: str | None = None  # an attribute to work out, in place of playing
+
+
+class Objects(list[Any]):
+    """The texts, functions and other objects of a run. Each is known by its place here."""
+
+    def __init__(self, things: Iterable[Any] = ()) -> None:
+        super().__init__(things)
+        self._numbers = {self._key(thing): number for number, thing in enumerate(self)}
+
+    def __reduce__(self) -> tuple[type, tuple[list[Any]]]:
+        return Objects, (list(self),)
+
+    def number(self, thing: Any) -> int:
+        number = self._numbers.setdefault(self._key(thing), len(self))
+        if number == len(self):
+            self.append(thing)
+        return number
+
+    @staticmethod
+    def _key(thing: Any) -> Hashable:
+        return thing if type(thing) is str else id(thing)
+
+
+class Facts:
+    def __init__(self) -> None:
+        self.changed = False
+        self.work = 0  # of the earlier passes, and the expressions of this one
+        self.cells: dict[Hashable, set[Any]] = defaultdict(set)  # atoms, by attribute or site
+        self.carried: dict[int, dict[Variable, frozenset[Atom]]] = defaultdict(dict)  # by loop
+        self.objects = Objects()
+        self.results: dict[Hashable, Any] = {}  # of operations on constants, each made once
+        self._notes: set[Hashable] = set()
+        self._sites: dict[Hashable, int] = {}
+
+    def widen(self, cell: Hashable, atoms: Iterable[Hashable]) -> None:
+        before = len(self.cells[cell])
+        self.cells[cell].update(atoms)
+        self.changed |= len(self.cells[cell]) > before
+
+    def note(self, fact: Hashable) -> None:
+        self.changed |= fact not in self._notes
+        self._notes.add(fact)
+
+    def __contains__(self, fact: Hashable) -> bool:
+        return fact in self._notes
+
+    def site(self, key: Hashable) -> int:
+        return self._sites.setdefault(key, len(self._sites))
+
+
+@dataclass(eq=False)
+class Frame:
+    """One call, or one comprehension. Every call is inlined, so each has a frame of its own."""
+
+    site: int
+    function: FunctionType  # whose globals and closure it sees
+    names: frozenset[str]  # its own variables
+    caller: Frame | None
+    outer: Frame | None  # where it was defined, if that is being compiled too
+    is_users: bool
+    definition: Any = None
+    node: Any = None  # what is being translated
+    turn: tuple[Hashable, ...] = ()  # which copy this is, of code that is translated many times
+    returns: Any = None
+    loops: list[tuple[Any, Any]] = field(default_factory=list)  # for `continue` and `break`
+    consumer: Callable[[Value], None] | None = None  # of what it yields
+
+
+class Watch(NamedTuple):
+    """Something outside that the program was built on. What can change counts by its identity."""
+
+    getter: Getter
+    value: Any
+
+    def holds(self, surroundings: Any) -> bool:
+        return _same(look(self.getter, surroundings), self.value)
+
+
+class Translation:
+    """`variables` are those of all frames, at the end of `ir.block`."""
+
+    invoke: Callable[..., Value]  # `calls.call`, which needs all the modules that need it
+
+    def __init__(self, request: Request, surroundings: Any, facts: Facts, frame: Frame) -> None:
+        self.request, self.surroundings, self.facts = request, surroundings, facts
+        self.frame = frame
+        self.ir = Assembly()
+        self.variables: dict[Variable, Value] = {}
+        self.faults: dict[Fault, int] = {}
+        self.refusals: list[Fault] = []
+        self.watches: dict[Hashable, Watch] = {}
+        self.inputs: dict[str, Getter] = {}
+        self.shared: dict[Hashable, Getter] = {}  # the containers that each run puts on its heap
+        self.paths: dict[Operand, Hashable] = {}  # their keys, by the registers that hold them
+        self.model_names: set[str] = set()  # that it looks for among a user's additions
+        self.copies_of_play = 0  # in instructions
+        self.refusals_in_play: list[Fault] | None = None  # once that is a subroutine
+        self.catches: type | None = None  # what `hasattr` would catch, while a property runs
+        self.learnt_at: Place | None = None  # the line at which this pass first learnt a fact
+        self.phase = ""  # "init", "setup", "together" or "in turn"
+        self.playing: Value | None = None  # whose overridden `play` is running
+        self.visited: Value | None = None  # whose turn it is
+        self.slot: Operand = 0  # of that turn
+        self.always_set: set[str] = set()  # attributes that every player is known to have
+        self.prepared: dict[type, set[str]] = defaultdict(set)  # those that each class sets up
+        self.sources: dict[Value, str] = {}  # the names of the players' own parameters
+
+    def call(self, function: Any, *arguments: Value) -> Value:
+        """Call a function, or the library's routine of this name."""
+        function = ROUTINES[function] if isinstance(function, str) else function
+        return self.invoke(self, known(function), arguments, {})
+
+    def site(self, *more: Hashable) -> int:
+        """A number for this place in the code, by way of these calls, the same in every pass."""
+        return self.facts.site((self.frame.site, self.frame.turn, self.frame.node, *more))
+
+    @contextmanager
+    def inside(self, frame: Frame) -> Iterator[None]:
+        before, node, self.frame = self.frame, frame.node, frame
+        try:
+            yield
+        finally:
+            self.frame, frame.node = before, node
+
+    @contextmanager
+    def copy(self, which: Hashable) -> Iterator[None]:
+        """One of several translations of the same code, with facts of its own."""
+        frame, before = self.frame, self.frame.turn
+        frame.turn += (which,)
+        try:
+            yield
+        finally:
+            frame.turn = before
+
+    @contextmanager
+    def catching(self, kind: type | None) -> Iterator[None]:
+        before, self.catches = self.catches, kind
+        try:
+            yield
+        finally:
+            self.catches = before
+
+    def place(self) -> Place | None:
+        frame: Frame | None = self.frame
+        while frame and not (frame.is_users and isinstance(frame.node, ast.AST)):
+            frame = frame.caller
+        if frame is None:
+            return None
+        code = frame.function.__code__
+        return Place(code.co_filename, frame.node.lineno, code.co_name)
+
+    def stop(self, fault: Fault) -> NoReturn:
+        if self.catches and issubclass(fault.kind, self.catches):
+            cause = "hasattr or getattr would catch this error; test for the attribute itself"
+            fault = Fault(Refusal, cause, fault.place)
+        self.ir.block.end = f"ret i64 {self.faults.setdefault(fault, len(self.faults) + 1)}"
+        raise Dead
+
+    def fail(self, kind: type[BaseException], message: str) -> NoReturn:
+        """Raise this at run time, if control gets here."""
+        self.stop(Fault(kind, literal(message), self.place()))
+
+    def count_work(self) -> None:
+        self.facts.work += 1
+        if self.facts.changed and not self.learnt_at:
+            self.learnt_at = self.place()
+        if self.facts.work + self.ir.size > MOST_WORK:
+            self.give_up("the code is too large once every call is written out; call less, or loop")
+
+    def give_up(self, message: str) -> NoReturn:
+        raise TooLarge(Fault(Refusal, literal(message), self.place() or self.learnt_at))
+
+    def require(self, condition: Condition, kind: type[BaseException], message: str) -> None:
+        if condition is False:
+            self.fail(kind, message)
+        if isinstance(condition, str):
+            holds, self.ir.block = self.ir.branch(condition, likely=True)
+            try:
+                self.fail(kind, message)
+            except Dead:
+                self.ir.block = holds
+
+    def refusal(self, error: Exception) -> Refusal:
+        """The error with its place, which is noted where it is first caught.
+
+        Any other error than a refusal is a gap in the compiler, and no fault of the user's.
+        """
+        refusal = error if isinstance(error, Refusal) else Refusal(GAP.format(error))
+        if not refusal.fault:
+            place = self.place() or _place_in_classes(self.request.classes, str(refusal))
+            refusal.fault = Fault(Refusal, literal(str(refusal)), place)
+        return refusal
+
+    def watch(self, key: Hashable, getter: Getter) -> Any:
+        """Read something outside the code, or `ABSENT`. If it changes, the program is remade."""
+        if key not in self.watches:
+            self.watches[key] = Watch(getter, look(getter, self.surroundings))
+        return self.watches[key].value
+
+
+def _place_in_classes(classes: Iterable[type], message: str) -> Place | None:
+    """For a refusal of a whole class: the method that it names, or else the first."""
+    bases = [base for kind in classes for base in kind.__mro__ if not is_library_code(base)]
+    members = [getattr(x, "fget", x) for base in bases for x in vars(base).values()]
+    codes = [x.__code__ for x in members if isinstance(x, FunctionType)]
+    codes.sort(key=lambda code: (code.co_filename == "<string>", code.co_name not in message))
+    return next((Place(x.co_filename, x.co_firstlineno, x.co_name) for x in codes), None)
+
+
+def look(getter: Getter, surroundings: Any) -> Any:
+    try:
+        return getter(surroundings)
+    except (AttributeError, LookupError, ValueError):  # the last is an empty cell's
+        return ABSENT
+
+
+def _same(now: Any, then: Any) -> bool:
+    if now is then:
+        return True
+    if type(now) is not type(then):
+        return False
+    if type(now) is tuple:
+        return len(now) == len(then) and all(map(_same, now, then))
+    if type(now) in (str, range, Shape, MethodType, BuiltinMethodType):
+        return bool(now == then)
+    return encode(now) is not None and encode(now) == encode(then)

@@ -1,0 +1,1 @@
+"""The memory of a compiled population, and the calls of its program."""

@@ -1,0 +1,152 @@
+"""The players of a compiled run: a column for each attribute, and a heap for their containers.
+
+The layout does not depend on the program, so another can take over in mid-run.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rhorule.model.compiler.domain import columns
+from rhorule.model.compiler.ir.translation import Facts, Objects
+from rhorule.model.compiler.ir.values import FLOATS, NUMBERS, ON_HEAP, Atom, Kind, Known, Origin
+from rhorule.model.compiler.runtime.collector import EXTRA, FLAGS, Heap, Slots
+from rhorule.model.compiler.runtime.sharing import Shared
+from rhorule.model.networks.network import Network
+
+_DEEPEST = 8  # containers that lie deeper are told apart by their kind alone
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the attributes hold, as facts for a program that takes over.
+
+    An entry is a cell, and an atom in it. A cell is an attribute's, or the number of a site.
+    """
+
+    entries: tuple[tuple[Hashable, Atom], ...]
+    sites: int
+    objects: tuple[Any, ...]
+    always_set: frozenset[str]
+    notes: frozenset[Hashable]
+
+    def teach(self, facts: Facts) -> None:
+        facts.objects = Objects(x if type(x) is str else x.object for x in self.objects)
+        sites = [facts.site(("surveyed", number)) for number in range(self.sites)]
+        for cell, atom in self.entries:
+            if atom.kind in ON_HEAP - {Kind.ARRAY}:
+                atom = atom._replace(detail=sites[atom.detail])
+            facts.widen(sites[cell] if isinstance(cell, int) else cell, [atom])
+            if isinstance(cell, tuple):
+                facts.widen(("source", cell[1]), [columns.VARIES])
+        for note in self.notes:
+            facts.note(note)
+
+
+class Population:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.n = n = network.n
+        self.bytes = {name: np.zeros(n, dtype=np.int8) for name in columns.BYTES}
+        self.columns: dict[str, Slots] = {}
+        self.streams = np.zeros(n, dtype=np.int64)
+        self.visits: np.ndarray | None = None  # under random-site update, each player's slot
+        self.heap = Heap()
+        self.objects = Objects()
+        self.shared = Shared(self.heap, self.objects)
+        self.notes: frozenset[Hashable] = frozenset()  # facts that its values do not show
+        for name, kind in columns.PRESET.items():
+            self.column(name)[0][:] = kind
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "shared" not in state:  # as version 0.2.0 pickled it
+            self.objects, self.notes = Objects(self.objects), frozenset()
+            self.shared = Shared(self.heap, self.objects)
+            renamed = {"move": "_switch_cause", "_next_move": "_next_cause"}
+            renamed["_played"] = "_played_strategy"
+            self.bytes = {renamed.get(name, name): x for name, x in self.bytes.items()}
+            self.bytes["_strategy_last_decided"] = self.bytes["next_strategy"].copy()
+
+    def collect(self, needed: Iterable[Any] = ()) -> None:
+        """Drop from the heap what no player holds, apart from these shared containers."""
+        places = np.array([self.shared.place(thing) for thing in needed], dtype=np.int64)
+        roots = [*self.columns.values(), (np.full(len(places), Kind.LIST), places)]
+        self.shared.move(self.heap.collect(roots, self.shared.places()))
+
+    def column(self, name: str) -> Slots:
+        if name not in self.columns:
+            self.columns[name] = np.zeros(self.n, dtype=np.int8), np.zeros(self.n, dtype=np.int64)
+        return self.columns[name]
+
+    def slots(self) -> np.ndarray:
+        if self.visits is None:
+            self.visits = np.arange(self.n, dtype=np.int32)
+        return self.visits
+
+    def names(self) -> list[str]:
+        """The attributes that any player has been given."""
+        return [*self.bytes, *(name for name, (tags, _) in self.columns.items() if tags.any())]
+
+    def numbers(self, name: str) -> np.ndarray | None:
+        """An attribute's values, if they are all numbers. It may be the column itself."""
+        if name in self.bytes:
+            return self.bytes[name].astype(bool if columns.BYTES[name] == Kind.BOOL else np.int64)
+        if name not in self.columns:
+            return None
+        tags, bits = self.columns[name]
+        kinds = set(map(Kind, _distinct(tags)))
+        if not kinds <= NUMBERS:
+            return None
+        if kinds <= FLOATS:
+            return bits.view(np.float64)
+        if kinds & FLOATS:
+            is_float = (tags == Kind.FLOAT) | (tags == Kind.NP_FLOAT)
+            floats = bits.astype(np.float64)
+            np.copyto(floats, bits.view(np.float64), where=is_float)
+            return floats
+        return bits.astype(bool) if kinds <= {Kind.BOOL, Kind.NP_BOOL} else bits
+
+    def survey(self, classes: int) -> Survey:
+        """Each container gets one site, however many attributes and containers hold it."""
+        words, sites = self.heap.words, dict[Hashable, int]()
+        site_of = np.full(len(words), -1, dtype=np.int32)
+        entries: dict[tuple[Hashable, Atom], None] = {}
+        waiting: list[tuple[Hashable, int, Slots]] = [
+            (columns.cell(name), 0, slots) for name, slots in sorted(self.columns.items())
+        ]
+        for cell, depth, (tags, bits) in waiting:
+            for kind in map(Kind, _distinct(tags)):
+                found = bits[tags == kind]
+                if kind in ON_HEAP - {Kind.ARRAY} and len(new := found[site_of[found] < 0]):
+                    site = sites.setdefault((cell if depth < _DEEPEST else None, kind), len(sites))
+                    site_of[new] = site
+                    slots = self.heap.items_of(np.unique(new))
+                    waiting.append((site, depth + 1, (words[slots], words[slots + 1])))
+                atoms = _atoms(kind, found, words, site_of, classes)
+                entries.update(dict.fromkeys((cell, atom) for atom in atoms))
+        objects = tuple(x if type(x) is str else Known(x) for x in self.objects)
+        complete = frozenset(name for name, (tags, _) in self.columns.items() if tags.all())
+        return Survey(tuple(entries), len(sites), objects, complete, self.notes)
+
+
+def _atoms(
+    kind: Kind, bits: np.ndarray, words: np.ndarray, site_of: np.ndarray, classes: int
+) -> Iterator[Atom]:
+    if kind in ON_HEAP:
+        details = words[bits + EXTRA] if kind == Kind.ARRAY else site_of[bits]
+        for code in np.unique(2 * details + (words[bits + FLAGS] & 1)).tolist():
+            yield Atom(kind, code // 2, Origin.SHARED if code % 2 else Origin.FRESH)
+    elif kind == Kind.OBJECT:
+        yield from (Atom(kind, number) for number in np.unique(bits).tolist())
+    elif kind != Kind.UNBOUND:
+        yield from (Atom(kind, k) for k in range(classes if kind == Kind.PLAYER else 1))
+
+
+def _distinct(small: np.ndarray) -> list[int]:
+    low, high = (int(small.min()), int(small.max())) if len(small) else (0, -1)
+    return [low] if low == high else [x for x in range(low, high + 1) if (small == x).any()]

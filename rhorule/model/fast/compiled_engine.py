@@ -1,0 +1,430 @@
+"""The general engine: users' players and rules, compiled by `rhorule.model.compiler`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from rhorule.agents.names import Derived, Lacking
+from rhorule.agents.player import Player
+from rhorule.errors import InputError
+from rhorule.model.compiler.domain import game_tables
+from rhorule.model.compiler.domain.columns import RECORDED, SEEN
+from rhorule.model.compiler.domain.generation_loop import ANSWER
+from rhorule.model.compiler.domain.players import FIXED
+from rhorule.model.compiler.frontend.constants import Surroundings
+from rhorule.model.compiler.frontend.statements import MOST_TURNS
+from rhorule.model.compiler.ir.builder import HEADER
+from rhorule.model.compiler.ir.translation import Request
+from rhorule.model.compiler.ir.values import Kind, known
+from rhorule.model.compiler.program import Entry, Program, program_for
+from rhorule.model.compiler.runtime.context import Context
+from rhorule.model.compiler.runtime.population import Population
+from rhorule.model.fast.core import adjacency
+from rhorule.model.fast.core.async_order import NO_ORDERS, orders
+from rhorule.model.fast.lattice.many_strategies import on_a_board
+from rhorule.model.measures.attributes import (
+    MISSING,
+    as_array,
+    count_cooperating,
+    numeric_attributes,
+)
+from rhorule.model.native.jit import kernel, piece
+from rhorule.model.networks.network import Lattice
+from rhorule.model.parameters import Parameters
+from rhorule.model.start import Start, player_classes
+
+_GENERATION, _WATCHED, _RESUMED = map(HEADER.index, ("generation", "watched", "resumed"))
+_PLAY = int(Entry.PLAY)
+_SECONDS_A_CALL = 0.2  # compiled code cannot be interrupted
+
+
+class GeneralEngine:
+    """One run, from the end of `generation` on. `model` is the user's, if there is one.
+
+    Without a model nobody can change the run or look at more than its numbers, so much is never
+    written down.
+    """
+
+    _most_turns = MOST_TURNS
+    check: Any = None  # a `SelfCheck` that has yet to see the model's steps
+
+    def __init__(
+        self,
+        start: Start,
+        parameters: Parameters,
+        strategies: np.ndarray,
+        generation: int,
+        model: Any = None,
+        most_turns: int = MOST_TURNS,
+    ) -> None:
+        self._most_turns = most_turns
+        self.start, self.parameters, self.model = start, parameters, model
+        self._watched = SEEN if model is None else SEEN | RECORDED
+        self.seed, self.generation, self.last_switch = start.seed, generation, 0
+        self.stride = max(1, 10**5 // parameters.n)
+        self.classes = tuple(parameters.player_classes or [Player])
+        self._degrees = adjacency.distinct_degrees(start.network)
+        self._tabled: tuple[Parameters, dict[str, np.ndarray | int]] | None = None
+        self.population = Population(start.network)
+        nodes = start.network.nodes
+        self._numbered = nodes == range(len(nodes)) or all(
+            type(x) is int and x == k for k, x in enumerate(nodes)
+        )
+        self._first_strategies = np.ascontiguousarray(strategies, dtype=np.int8)
+        self._context: Context | None = self._bind(self._request())
+        self._call(self._context, Entry.POPULATE)
+        self._board = on_a_board(parameters, start) if model is None else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_context": None, "check": None}
+
+    @property
+    def program(self) -> Program:
+        return (self._context or self._current()).program
+
+    @property
+    def follows_its_model(self) -> bool:
+        """Whether the run depends on what the user's Python does between generations."""
+        reads_it = self.program.model_names - self.parameters.own.keys()
+        return self.model is not None and (self.model._is_subclass() or bool(reads_it))
+
+    def adopt(self, parameters: Parameters, new_rho: bool) -> None:
+        """Take on new parameters, or raise and keep the old."""
+        if self.check:
+            self.check.adopt(parameters, new_rho)
+        if new_rho and self._is_worked_out("rho"):
+            raise InputError("rho is a property of the players, so it cannot change; use RhoModel")
+        before, self.parameters = self.parameters, parameters
+        try:
+            self._context = self._current(rebind=True)
+        except BaseException:
+            self.parameters = before
+            raise
+        if self.population.visits is not None:
+            self.population.visits[:] = np.arange(parameters.n)
+        if new_rho:
+            tags, bits = self.population.column("rho")
+            tags[:], bits.view(np.float64)[:] = Kind.FLOAT, parameters.rho
+        self._call(self._context, Entry.REPLAY)
+
+    def reseed(self, seed: int) -> None:
+        self.seed, self._context = seed, None
+        if self.check:
+            self.check.reseed(seed)
+
+    def advance(self, generations: int, stops: bool = False) -> np.ndarray:
+        """Return the counts by generation and strategy. With `stops`, fixation may end it."""
+        if self.check:
+            self.check.advance(generations)
+        # Only between a model's steps can the user's program change what the players read.
+        context = self._context if self._context and self.model is None else self._current()
+        counts = np.empty((generations, len(self.parameters.strategies)), dtype=np.int64)
+        began = time.perf_counter()
+        # Generations played, the last with a switch, and whether the run has ended.
+        account = np.array([0, self.last_switch, 0])
+        strategies, first = self.population.bytes["strategy"], self.generation
+        if self._board and generations > 1:
+            account[0], switched = self._board.play(strategies, first, counts[:-1])
+            account[1] = first + switched if switched else self.last_switch
+            self._call(context, Entry.REPLAY)
+        arrays = (self._order, strategies, strategies.copy(), counts, account)
+
+        # Under random-site update, what a model shows of a player may stem from any generation.
+        watched = (
+            self._watched,
+            self._watched & RECORDED * (self.parameters.update == "random-site"),
+        )
+
+        def run(words: np.ndarray) -> int:
+            done, n = int(account[0]), len(self._order)
+            turns = orders(self.seed, first + done, generations - done, n) if n else NO_ORDERS
+            limits = (first, stops and self.parameters.ends_at_fixation)
+            arguments = (context.program.function.address, words, *limits, *watched, turns, *arrays)
+            return kernel(_drive, *arguments)(*arguments)
+
+        while account[0] < generations and not account[2]:
+            try:
+                self._call(context, run)
+            finally:
+                self.generation, self.last_switch = first + int(account[0]), int(account[1])
+        pace = (time.perf_counter() - began) / max(int(account[0]), 1)
+        self.stride = max(1, min(int(_SECONDS_A_CALL / pace), 10**5))
+        return counts[: account[0]]
+
+    def strategies(self) -> np.ndarray:
+        return self.population.bytes["strategy"].copy()
+
+    def payoffs(self) -> np.ndarray:
+        return self.values("payoff").astype(np.float64)
+
+    def cd_edges(self) -> int:
+        strategies, network = self.strategies(), self.start.network
+        cooperating = count_cooperating(network, strategies)
+        unlike = np.where(strategies, network.degrees - cooperating, cooperating)
+        return int(unlike.sum(dtype=np.int64)) // 2
+
+    def moves(self) -> np.ndarray:
+        return self.population.bytes["_switch_cause"].copy()
+
+    def frozen(self) -> bool:
+        return self.parameters.ends_at_fixation and not np.ptp(self.population.bytes["strategy"])
+
+    def values(self, name: str) -> np.ndarray:
+        """An attribute by player. It may be the column itself, which the run goes on changing."""
+        self._fill_in([name])
+        numbers = None if self._is_worked_out(name) else self.population.numbers(name)
+        return (
+            as_array(name, self.objects(name), self.population.names)
+            if numbers is None
+            else numbers
+        )
+
+    def attributes(self) -> dict[str, np.ndarray]:
+        """The numeric ones. Containers, of which there may be millions, are not looked into."""
+        population, shared = self.population, self._unwritten()
+
+        def values(name: str) -> Any:
+            if name in shared and population.columns[name][0].all():
+                return np.broadcast_to(shared[name], population.n)
+            self._fill_in([name])
+            if self._is_worked_out(name):
+                return self.objects(name)
+            tags = population.columns[name][0] if name in population.columns else np.zeros(1)
+            may_be_numbers = any(isinstance(thing, Real) for thing in population.objects)
+            if tags.max() >= Kind.PLAYER and not (tags.max() == Kind.OBJECT and may_be_numbers):
+                return []
+            numbers = population.numbers(name)
+            return self.objects(name) if numbers is None else numbers
+
+        return numeric_attributes(population.names(), values)
+
+    def objects(self, name: str) -> list[Any]:
+        """An attribute by player, as Python objects."""
+        population = self.population
+        self._fill_in(self._unwritten())
+        if self._is_worked_out(name):
+            self._refresh()
+            context = self._bind(self._takeover()._replace(asked=name))
+            try:
+                self._call(context, Entry.ANSWER)
+                return context.read(*population.column(ANSWER))
+            finally:
+                del population.columns[ANSWER]
+        values = self.stored(name)
+        of_class = [getattr(kind, name, MISSING) for kind in self.classes]
+        of_class = [MISSING if isinstance(x, Lacking) else x for x in of_class]
+        pairs = zip(values, self._class_numbers().tolist(), strict=True)
+        return [of_class[number] if value is MISSING else value for value, number in pairs]
+
+    def stored(self, name: str) -> list[Any]:
+        """What each player itself holds under this name, or `MISSING`."""
+        population = self.population
+        self._fill_in([name])
+        self._refresh()
+        if name in population.bytes:
+            return population.bytes[name].astype(bool if name == "zealot" else int).tolist()
+        if name not in population.columns:
+            return [MISSING] * population.n
+        return population.heap.read(
+            *population.columns[name], population.objects, population.network
+        )
+
+    def finish(self) -> None:
+        """Free all that only further play would need."""
+        if self._context and self.model is None:
+            self._context.release()
+            del self._order
+            columns = self.population.columns
+            if not any(map(self._is_worked_out, columns)):  # which might read the private ones
+                self.population.columns = {x: columns[x] for x in columns if x[0] != "_"}
+
+    def _refresh(self) -> None:
+        """Let the players' shared containers be as Python has them now."""
+        if self.model is not None and self.population.shared.refresh():
+            self._context = None
+
+    def _unwritten(self) -> dict[str, Any]:
+        """The attributes that all players take from one parameter, with its value."""
+        if self.model is not None or self._context is None:
+            return {}
+        program, surroundings = self._context.program, self.surroundings()
+        return {name: program.inputs[x](surroundings) for name, x in program.sources.items()}
+
+    def _fill_in(self, names: Iterable[str]) -> None:
+        for name, value in self._unwritten().items():
+            if name in names:
+                self.population.column(name)[1][:] = known(value).bits
+
+    def _is_worked_out(self, name: str) -> bool:
+        return name in FIXED or any(
+            isinstance(getattr(kind, name, None), property | Derived) for kind in self.classes
+        )
+
+    def _request(self) -> Request:
+        p, network = self.parameters, self.start.network
+        degree = network.degree if isinstance(network, Lattice) else 0
+        return Request(self.classes, p.primary, p.rule, p.update, degree, self._numbered)
+
+    def _takeover(self) -> Request:
+        return self._request()._replace(survey=self.population.survey(len(self.classes)))
+
+    def _current(self, rebind: bool = False) -> Context:
+        """The context of a program that is true to the user's code and data just now."""
+        context, surroundings = self._context, self.surroundings()
+        self._context = None  # a refusal must not leave a program that the data have outgrown
+        if self.population.shared.refresh() or not (
+            context
+            and context.program.request._replace(survey=None) == self._request()
+            and context.program.is_current(surroundings)
+        ):
+            context = self._bind(self._takeover())
+        elif rebind:
+            context = self._bound_to(context.program)
+        else:
+            context.share(surroundings)
+        self._context = context
+        return context
+
+    def surroundings(self) -> Surroundings:
+        return Surroundings(self.parameters, self.seed, self._game(), self.model)
+
+    def _bind(self, request: Request) -> Context:
+        return self._bound_to(program_for(request, self.surroundings()))
+
+    def _bound_to(self, program: Program) -> Context:
+        population = self.population
+        for thing in program.objects:
+            population.objects.number(thing)
+        population.notes |= program.notes
+        if program.request.asked is None:
+            n = self.parameters.n * (program.request.update == "async")
+            self._order = np.empty(n, dtype=np.int32)
+        context = Context(program, population, self._supply)
+        context.share(self.surroundings())
+        return context
+
+    def _call(self, context: Context, entry: Any) -> None:
+        context["generation"], context["watched"] = self.generation, self._watched
+        context["cooperators"] = int(np.count_nonzero(self.population.bytes["strategy"] == 1))
+        function = context.program.function.ctypes
+        context.call(
+            self.surroundings(),
+            entry if callable(entry) else lambda words: function(words.ctypes.data, entry),
+        )
+
+    def _class_numbers(self) -> np.ndarray:
+        if len(self.classes) == 1:
+            return np.zeros(self.parameters.n, dtype=np.int16)
+        numbers = {kind: number for number, kind in enumerate(self.classes)}
+        kinds = player_classes(self.parameters, self.start.seed, Player)
+        return np.array([numbers[kind] for kind in kinds], dtype=np.int16)
+
+    def _supply(self, word: str) -> np.ndarray | int:
+        p, network = self.parameters, self.start.network
+        match word:
+            case "n":
+                return p.n
+            case "most turns":
+                return self._most_turns
+            case "seed":
+                return self.seed
+            case "offsets" | "targets":
+                return np.ascontiguousarray(getattr(network, word), dtype=np.int32)
+            case "borders" | "steps":
+                return getattr(adjacency.wire(network), word)
+            case "classes":
+                return self._class_numbers()
+            case "slots":
+                return self.population.slots()
+            case "order":
+                return self._order
+            case "around" | "picked" | "sites":
+                return np.zeros(p.n, dtype=np.int32)
+            case "given strategy":
+                return self._first_strategies
+            case "given zealot":
+                return self.start.zealots
+            case "given rho":
+                return np.array(p.rho)
+        return self._tables()[word]
+
+    def _tables(self) -> dict[str, np.ndarray | int]:
+        if self._tabled is None or self._tabled[0] is not self.parameters:
+            self._tabled = (
+                self.parameters,
+                game_tables.tables(self._game(), self._degrees, self._request().lattice_degree),
+            )
+        return self._tabled[1]
+
+    def _game(self) -> Any:
+        return self.parameters.game_on(self.start.network)
+
+
+@intrinsic
+def _enter(typing: Any, address: Any, context: Any, entry: Any) -> Any:
+    def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 2)
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+
+    return types.int64(types.int64, types.int64, types.int64), emit
+
+
+@piece
+def _count(strategies: Any, counts: Any) -> bool:
+    """Count each strategy's players, and say whether one has them all."""
+    counts[0] = len(strategies)
+    for strategy in range(1, len(counts)):
+        count = np.int32(0)
+        for player in range(len(strategies)):
+            count = np.int32(count + (strategies[player] == np.int8(strategy)))
+        counts[strategy] = count
+        counts[0] -= count
+    return counts[strategies[0]] == len(strategies)
+
+
+def _drive(
+    address: int,
+    words: Any,
+    first: int,
+    stops: bool,
+    at_the_end: int,
+    otherwise: int,
+    turns: Any,
+    order: Any,
+    strategies: Any,
+    before: Any,
+    counts: Any,
+    account: Any,
+) -> int:
+    """Play until `counts` is full, `turns` run out, a fault strikes or all ends."""
+    words[_RESUMED] = 1
+    is_fixed = _count(strategies, counts[account[0]])
+    for row in range(len(turns) or len(counts) - account[0]):
+        generation = words[_GENERATION] = first + account[0] + 1
+        may_end = stops and is_fixed
+        words[_WATCHED] = at_the_end if may_end or account[0] == len(counts) - 1 else otherwise
+        for slot in range(len(order)):
+            order[slot] = turns[row, slot]
+        account[0] += 1
+        fault = _enter(address, words.ctypes.data, _PLAY)
+        if fault:
+            return fault
+        is_fixed, words[_RESUMED] = _count(strategies, counts[account[0] - 1]), 0
+        switched = np.int8(0)
+        for player in range(len(strategies)):
+            switched = np.int8(switched | strategies[player] ^ before[player])
+            before[player] = strategies[player]
+        if switched:
+            account[1] = generation
+        account[2] = may_end and not switched
+        if account[2]:
+            break
+    return 0

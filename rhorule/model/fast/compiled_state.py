@@ -1,0 +1,70 @@
+"""The state of compiled players, for checkpoints."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from rhorule.model.checkpoints import CannotSave, State
+from rhorule.model.compiler.ir.translation import look
+from rhorule.model.compiler.ir.values import Kind
+from rhorule.model.parameters import Parameters
+from rhorule.model.user_code.fingerprints import exact_fingerprint
+
+if TYPE_CHECKING:
+    from rhorule.model.fast.compiled_engine import GeneralEngine
+
+
+class CompiledKeeper:
+    """Made while the engine is fresh. Columns name objects by their place in its first program."""
+
+    def __init__(self, engine: GeneralEngine) -> None:
+        self.engine, self._objects = engine, list(engine.population.objects)
+        self._shared = engine.program.shared
+
+    def state(self) -> State:
+        engine, population = self.engine, self.engine.population
+        atoms = [atom for _, atom in population.survey(len(engine.classes)).entries]
+        if any(x.kind == Kind.OBJECT and x.detail >= len(self._objects) for x in atoms):
+            raise CannotSave("the texts and objects that its players use have changed in mid-run")
+        population.collect()  # which leaves only the shared containers that players hold
+        places = population.shared.places_within(self._containers())
+        if engine.model is not None and set(population.shared.places().tolist()) - set(places):
+            raise CannotSave("its players hold a container that the model has since replaced")
+        return {
+            "generation": engine.generation,
+            "last_switch": engine.last_switch,
+            "bytes": population.bytes,
+            "columns": list(population.columns.items()),
+            "streams": population.streams,
+            "visits": population.visits,
+            "heap": population.heap.words,
+            "shared": places,
+            "objects": exact_fingerprint(self._objects),
+        }
+
+    def _containers(self) -> list[Any]:
+        return [look(getter, self.engine.surroundings()) for getter in self._shared]
+
+    def fits(self, state: State) -> bool:
+        return state["objects"] == exact_fingerprint(self._objects)
+
+    def restore(self, state: State, parameters: Parameters) -> None:
+        """Arrays are filled in place, since the program holds their addresses."""
+        engine, population = self.engine, self.engine.population
+        if parameters is not engine.parameters:  # which a model's step may have changed
+            engine.parameters, engine._context = parameters, None
+        engine.generation, engine.last_switch = state["generation"], state["last_switch"]
+        for name, values in state["bytes"].items():
+            population.bytes[name][:] = values
+        for tags, _ in population.columns.values():
+            tags[:] = 0
+        for name, parts in state["columns"]:
+            for target, values in zip(population.column(name), parts, strict=True):
+                target[:] = values
+        population.streams[:] = state["streams"]
+        if state["visits"] is not None:
+            population.slots()[:] = state["visits"]
+        population.heap.replace(state["heap"])
+        population.shared.resume(self._containers(), state["shared"])
+        if engine.model is not None:  # whose restored containers may hold other kinds
+            engine._context = None

@@ -1,0 +1,1 @@
+"""What all kernels share, and the plain kernel that visits one player after another."""

@@ -1,0 +1,191 @@
+"""Networks as kernels walk them. A player's *links* are numbered on from its first."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from rhorule.model.native.jit import generic, int64, piece
+from rhorule.model.native.simd import WIDTH
+from rhorule.model.networks.network import Complete, Graph, Lattice, Network
+
+HALO = 2  # a player's decision depends on strategies this far away
+_DOWN, _RIGHT = np.array(Lattice(3, 4).directions + Lattice(3, 8).directions).T.copy()
+
+
+@generic
+def degree(wiring: Any, i: int) -> Any:
+    """Player i's number of neighbours."""
+
+
+@generic
+def first_link(wiring: Any, i: int) -> Any:
+    """A loop that stores anything takes this once, or it would be read again at every link."""
+
+
+@generic
+def across(wiring: Any, i: int, link: int) -> Any:
+    """The player at the other end of one of player i's links."""
+
+
+@generic
+def family(wiring: Any) -> Any:
+    """A constant, so that the compiler drops the code for the others."""
+
+
+ANY, LATTICE, COMPLETE = range(3)
+
+
+@piece
+def neighbor(wiring: Any, i: int, position: int) -> Any:
+    return across(wiring, i, first_link(wiring, i) + position)
+
+
+@piece
+def span(wiring: Any, i: int) -> int:
+    """Player i's first link, above its degree."""
+    return int64(first_link(wiring, i)) << 32 | degree(wiring, i)
+
+
+class Listed(NamedTuple):
+    """Any network, as a `Graph` holds it."""
+
+    offsets: np.ndarray
+    targets: np.ndarray
+
+    def degree(self, i: int) -> Any:
+        return self.offsets[uint64(i + 1)] - first_link(self, i)
+
+    def first_link(self, i: int) -> Any:
+        return int64(self.offsets[uint64(i)])
+
+    def across(self, i: int, link: int) -> Any:
+        return int64(self.targets[uint64(link)])
+
+    def family(self) -> int:
+        return ANY
+
+
+class InFours(NamedTuple):
+    """Any network. A player's links are filled up to a multiple of four with links to itself."""
+
+    spans: np.ndarray  # by player: its `span`
+    targets: np.ndarray
+
+    across, family = Listed.across, Listed.family  # type: ignore[misc]
+
+    def degree(self, i: int) -> Any:
+        return self.spans[uint64(i)] & 2**32 - 1
+
+    def first_link(self, i: int) -> Any:
+        return self.spans[uint64(i)] >> 32
+
+
+class Wrapped(NamedTuple):
+    """A lattice, in a byte a player: which of nine rows of `steps` (inside, edges, corners)."""
+
+    steps: np.ndarray
+    borders: np.ndarray
+    directions: tuple  # only its length is used: the degree, known to the compiler
+
+    def degree(self, i: int) -> int:
+        return len(self.directions)
+
+    def first_link(self, i: int) -> Any:
+        return self.borders[uint64(i)] * len(self.directions)
+
+    def across(self, i: int, link: int) -> Any:
+        return i + self.steps[uint64(link)]
+
+    def family(self) -> int:
+        return LATTICE
+
+
+class Padded(NamedTuple):
+    """A lattice inside a halo that repeats the opposite edges, so that all steps are the same."""
+
+    width: int
+    directions: tuple
+
+    def degree(self, i: int) -> int:
+        return len(self.directions)
+
+    def first_link(self, i: int) -> int:
+        return len(self.directions) - 4
+
+    def across(self, i: int, link: int) -> Any:
+        return i + _DOWN[uint64(link)] * self.width + _RIGHT[uint64(link)]
+
+    def family(self) -> int:
+        return LATTICE
+
+
+class Stacked(NamedTuple):
+    """Players from all over a lattice: a vector for each place in the 3 × 3 cells around them."""
+
+    directions: tuple
+
+    degree, first_link, family = Padded.degree, Padded.first_link, Padded.family  # type: ignore[misc]
+
+    def across(self, i: int, link: int) -> Any:
+        return i + (3 * _DOWN[uint64(link)] + _RIGHT[uint64(link)]) * WIDTH
+
+
+class WellMixed(NamedTuple):
+    others: int
+
+    def degree(self, i: int) -> int:
+        return self.others
+
+    def first_link(self, i: int) -> int:
+        return 0
+
+    def across(self, i: int, link: int) -> int:
+        return link + (link >= i)
+
+    def family(self) -> int:
+        return COMPLETE
+
+
+def distinct_degrees(network: Network) -> np.ndarray:
+    if isinstance(network, Lattice | Complete):
+        return np.array([network.degree])
+    return np.flatnonzero(np.bincount(network.degrees))
+
+
+def wire(network: Network) -> Listed | Wrapped | WellMixed:
+    if isinstance(network, Lattice):
+        return _wrap(network)
+    if isinstance(network, Complete):
+        return WellMixed(network.degree)
+    assert isinstance(network, Graph)
+    # One kind of array, so that there is one kernel.
+    arrays = (np.require(x, np.int32, ["C", "W"]) for x in (network.offsets, network.targets))
+    return Listed(*arrays)
+
+
+def in_fours(graph: Listed) -> InFours:
+    """Players are stored by degree, as synchronous visits go, and in as few bytes as will do."""
+    degrees = np.diff(graph.offsets)
+    order = np.argsort(degrees, kind="stable")
+    lengths, firsts = (degrees[order] + 3) // 4 * 4, np.empty_like(degrees)
+    firsts[order] = lengths.cumsum() - lengths
+    targets = order.astype(np.uint16 if len(order) <= 2**16 else np.uint32).repeat(lengths)
+    places = np.arange(len(graph.targets)) + (firsts - graph.offsets[:-1]).repeat(degrees)
+    targets[places] = graph.targets
+    return InFours(firsts.astype(np.int64) << 32 | degrees, targets)
+
+
+def _wrap(lattice: Lattice) -> Wrapped:
+    side = lattice.side
+    along = np.ones(side, dtype=np.int8)
+    along[0], along[-1] = 0, 2
+    examples = [row * side + column for row in (0, 1, side - 1) for column in (0, 1, side - 1)]
+    steps = np.array([j - i for i in examples for j in lattice.neighbors(i)], dtype=np.int32)
+    return Wrapped(steps, np.add.outer(3 * along, along).ravel(), (0,) * lattice.degree)
+
+
+def pad(lattice: Lattice) -> Padded:
+    return Padded(lattice.side + 2 * HALO, (0,) * lattice.degree)

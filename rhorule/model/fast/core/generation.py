@@ -1,0 +1,74 @@
+"""The compiled entry points. A *schedule* is a kernel's way of playing one generation."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from rhorule.model import draws
+from rhorule.model.fast.core.kernel_rules import Rules, can_switch
+from rhorule.model.fast.core.state import (
+    COOPERATORS,
+    LAST_SWITCH,
+    SWITCHES,
+    World,
+    in_lane,
+    is_fixed,
+    unlike,
+)
+from rhorule.model.native.jit import generic, piece
+from rhorule.model.native.kernel_draws import key_for
+
+
+class Keys(NamedTuple):
+    """Of one generation's draws."""
+
+    rule: Any
+    stream: Any
+    mutation: Any
+    order: Any
+    site: Any
+    turns: Any  # the players in order, for a kernel that asks for `orders`
+
+
+@generic
+def play_generation(schedule: Any, lanes: World, rules: Rules, keys: Keys) -> None:
+    """Update the games that have not ended, and their tallies."""
+
+
+def play_generations(
+    schedule: Any, lanes: World, rules: Rules, seed: int, done: int, counts: Any, orders: Any
+) -> None:
+    """Play the generations after `done`, filling a row of `counts` with each one's cooperators."""
+    tally = lanes.tally
+    for row in range(len(counts)):
+        for lane in range(len(tally)):
+            counts[row, lane] = tally[lane, SWITCHES]
+        play_generation(schedule, lanes, rules, keys_of(seed, done + row + 1, orders[row]))
+        for lane in range(len(tally)):
+            if tally[lane, SWITCHES] != counts[row, lane]:
+                tally[lane, LAST_SWITCH] = done + row + 1
+            counts[row, lane] = tally[lane, COOPERATORS]
+
+
+def anyone_can_switch(lanes: World, lane: int, primary: int, secondary: int, everyone: bool) -> Any:
+    """`everyone` says that even a player without an unlike neighbour might."""
+    world = in_lane(lanes, lane)
+    for i in range(world.n):
+        if (everyone or unlike(world, i)) and not is_fixed(world, i):
+            rho = world.rho[min(i, len(world.rho) - 1)]
+            for rule, chance in ((primary, 1 - rho), (secondary, rho)):
+                if chance > 0 and can_switch(rule, world, i):
+                    return True
+    return False
+
+
+@piece
+def keys_of(seed: int, generation: int, turns: Any) -> Keys:
+    return Keys(
+        key_for(seed, generation, draws.RULE),
+        key_for(seed, generation, draws.STREAM),
+        key_for(seed, generation, draws.MUTATION),
+        key_for(seed, generation, draws.ORDER),
+        key_for(seed, generation, draws.SITE),
+        turns,
+    )

@@ -1,0 +1,92 @@
+"""What the kernels need to know of a game, by case.
+
+A player's *case* is its degree, its number of cooperating neighbours and its strategy, which fix
+its payoff. Those of one degree are numbered 2 · cooperating + strategy from that degree's first.
+A case's *standing* is the rank of its payoff among all, from 1 up: positive for a cooperator,
+negative for a defector. Comparing standings is exact, and on a lattice they fit in a byte.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rhorule.model.games.two_by_two import Game
+
+ODDS_SIDE = 32  # a lattice has 18 cases at most
+_CERTAIN = 2**52
+
+
+class Tables(NamedTuple):
+    standings: np.ndarray
+    payoffs: np.ndarray
+    gaps: np.ndarray  # by degree: `Game.widest_gap`
+    floors: np.ndarray  # by degree: `Game.floor`
+    # On a lattice, by rule (primary, secondary), own case and neighbour's: the player copies if
+    # its draw's `numerator` is below this.
+    odds: np.ndarray
+    fitness: np.ndarray  # on a lattice, by case: Moran's, as (a defector's, a cooperator's)
+    screens: np.ndarray  # on a lattice, the standings and the odds in rows of 16 bytes
+
+
+class Cases:
+    """All that a network with these distinct degrees, in ascending order, can have."""
+
+    def __init__(self, degrees: np.ndarray, lattice: bool) -> None:
+        counts = 2 * (degrees + 1)
+        self._distinct, self._lattice = degrees, lattice
+        self._degrees = np.repeat(degrees, counts)
+        self.firsts = np.zeros(degrees[-1] + 1, dtype=np.int32)  # by degree
+        self.firsts[degrees] = counts.cumsum() - counts
+        within = np.arange(len(self._degrees)) - self.firsts[self._degrees]
+        self._cooperating, self._strategies = within >> 1, within & 1
+        unlike = np.where(self._strategies, self._degrees - self._cooperating, self._cooperating)
+        self.dtype: Any = np.int8 if lattice else np.int16 if len(within) < 2**15 else np.int32
+        self.unlike = unlike.astype(self.dtype)  # neighbours of the other strategy
+
+    def tabulate(self, game: Game, rules: tuple[Any, Any], noise: float) -> Tables:
+        payoffs = game.payoffs(self._strategies, self._cooperating, self._degrees)
+        ranks = np.unique(payoffs, return_inverse=True)[1] + 1
+        gaps, floors = np.zeros((2, len(self.firsts)))
+        for degree in self._distinct.tolist():
+            gaps[degree], floors[degree] = game.widest_gap(degree), game.floor(degree)
+        odds = np.zeros((2, ODDS_SIDE * self._lattice, ODDS_SIDE), dtype=np.int64)
+        for table, rule in zip(odds, rules if self._lattice else (), strict=False):
+            if rule in ("replicator", "multiple_replicator", "random", "fermi"):
+                found = odds_of(rule, payoffs, self._strategies, gaps[-1], noise)
+                table[: len(payoffs), : len(payoffs)] = found
+        standings = (ranks * (2 * self._strategies - 1)).astype(self.dtype)
+        few = slice(ODDS_SIDE * self._lattice)
+        fitness = (payoffs[few] - floors[-1])[:, None] * (self._strategies[few, None] == (0, 1))
+        screens = _screens(standings, odds[1]) if self._lattice else np.zeros((0, 16), np.int8)
+        return Tables(standings, payoffs, gaps, floors, odds.ravel(), fitness.ravel(), screens)
+
+
+def _screens(standings: np.ndarray, odds: np.ndarray) -> np.ndarray:
+    """Standings by strategy and cooperating neighbours, and then the secondary rule's odds.
+
+    Two players who differ both have an unlike neighbour, which leaves 16 cases at most. So the
+    odds go by (the rival's case − 1) // 2 and the player's case − 1.
+    """
+    ours = np.arange(1, 17)
+    theirs = 2 * np.arange(8)[:, None] + 1 + ours % 2
+    by_strategy = standings.take(np.arange(32).reshape(16, 2).T, mode="clip")
+    in_128ths = -(-odds[ours, theirs] // (_CERTAIN // 128))  # rounded up, so that 0 means never
+    return np.ascontiguousarray(np.vstack([by_strategy, in_128ths - 128]), dtype=np.int8)
+
+
+def odds_of(
+    rule: str, payoffs: np.ndarray, strategies: np.ndarray, gap: float, noise: float
+) -> Any:
+    """`Tables.odds` of a rule that tries neighbours. A pairwise one has 0 between the like."""
+    gains, differ = payoffs - payoffs[:, None], strategies != strategies[:, None]
+    if rule == "fermi":  # math.exp, as the agents use: numpy's may differ in the last digit
+        distinct, places = np.unique(gains, return_inverse=True)
+        exponents = [min(-gain / noise, 700.0) for gain in distinct.tolist()]
+        chances = np.array([1 / (1 + math.exp(x)) for x in exponents])[places].reshape(gains.shape)
+    else:
+        chances = np.ones(1) if rule == "random" else np.clip(gains / (gap or 1.0), 0, 1)
+    counted = differ | (rule == "multiple_replicator")
+    return np.ceil(chances * counted * _CERTAIN - 0.5).astype(np.int64)

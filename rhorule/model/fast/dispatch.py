@@ -1,0 +1,177 @@
+"""Which kernel plays which games. That is a matter of speed, and never of the result."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from rhorule.errors import InputError
+from rhorule.model.fast.core.kernel_rules import RANDOM, UNCONDITIONAL, code_of
+from rhorule.model.fast.engine import Arena, Contest, Engine, FrontierEngine, VisitsEngine
+from rhorule.model.fast.lanes.lane_engine import LanesEngine, in_packs
+from rhorule.model.fast.lanes.scaling import has_scores
+from rhorule.model.fast.lattice.stencil_engine import RipplesEngine, StencilEngine
+from rhorule.model.native.simd import LANES
+from rhorule.model.parameters import Parameters
+
+if TYPE_CHECKING:
+    from rhorule.model.fast.compiled_engine import GeneralEngine
+
+Game = TypeVar("Game", bound=Contest)
+
+_MOST_PLAYERS_IN_LANES = 100_000  # beyond it the games no longer fit the caches
+_PACKS_TO_AN_ORDER = 5  # sorting takes a tenth of a pack's time, but a spell should not be long
+_WORTH_COMPILING = 10**6  # updates; a smaller job would wait longer for more kernels than it runs
+
+
+def kernels_for(game: Contest) -> list[type[Engine]]:
+    """All that can play a 2 × 2 game. The first is for one of which nothing is known."""
+    p, mix = game.parameters, game.mix
+    if not mix.only_copies or p.is_well_mixed:
+        return [VisitsEngine]
+    is_usual, secondary = code_of(mix.primary) == UNCONDITIONAL, code_of(mix.secondary)
+    is_screened = is_usual and (secondary != UNCONDITIONAL or not np.any(mix.rho))
+    if p.network == "lattice" and p.update == "sync" and is_screened:
+        return [StencilEngine]
+    has_ripples = p.network == "lattice" and p.update == "async" and secondary <= RANDOM
+    has_lanes = secondary != UNCONDITIONAL and fits_lanes(p) and has_scores(game)
+    can_play = {
+        RipplesEngine: is_usual and has_ripples,
+        FrontierEngine: p.update != "random-site",
+        VisitsEngine: True,
+        LanesEngine: is_usual and has_lanes,
+    }
+    return [kind for kind, can in can_play.items() if can]
+
+
+def choices(game: Contest, updates: int) -> list[type[Engine]]:
+    kinds = kernels_for(game)
+    return [VisitsEngine] if VisitsEngine in kinds and updates < _WORTH_COMPILING else kinds
+
+
+def fits_lanes(parameters: Parameters) -> bool:
+    """Whether games that differ from this in payoffs and ρ alone gain by being played with it."""
+    is_plain = isinstance(parameters.rho, float) and not parameters.is_general
+    return is_plain and parameters.n <= _MOST_PLAYERS_IN_LANES
+
+
+def engine_for(
+    arena: Arena, parameters: Parameters, strategies: np.ndarray, generation: int, model: Any = None
+) -> Engine | GeneralEngine:
+    """The engine for one run, with or without users' code."""
+    if not parameters.is_general:
+        contest = Contest(arena, parameters, strategies)
+        return kernels_for(contest)[0](arena, [contest], generation)
+    from rhorule.model.compiler.ir.refusals import NotCompilable
+    from rhorule.model.fast import self_check
+    from rhorule.model.fast.compiled_engine import GeneralEngine
+
+    def compiled(arena: Arena, point: Parameters) -> GeneralEngine:
+        return GeneralEngine(
+            arena.start, point, arena.start.strategies, 0, model, self_check.MOST_TURNS
+        )
+
+    def in_numba(arena: Arena, point: Parameters) -> Engine:
+        return VisitsEngine(arena, [Contest(arena, point, arena.start.strategies)], 0)
+
+    try:
+        general = GeneralEngine(arena.start, parameters, strategies, generation, model)
+    except NotCompilable as refusal:
+        if parameters.player or not parameters.is_two_by_two:
+            raise
+        try:
+            engine = VisitsEngine(arena, [Contest(arena, parameters, strategies)], generation)
+        except InputError:
+            raise refusal from None
+        warnings.warn(
+            f"{str(refusal).partition(', or use engine')[0]}. So it runs as plain numba, whose"
+            " rounding and overflow may differ from Python's: check it with `rhorule validate`",
+            stacklevel=2,
+        )
+        rules = (*engine.rules[:2], *map(type, engine.rules[2:]))
+        self_check.begin(engine, arena.start, in_numba, (rules, parameters.update))
+        return engine
+    program = general.program
+    self_check.begin(general, arena.start, compiled, (program.request, program.function.digest))
+    return general
+
+
+def packs(games: Sequence[Game], updates: int) -> list[tuple[type[Engine], list[Game]]]:
+    """Games that differ in payoffs and ρ alone, dealt out to kernels by how busy they have been.
+
+    `updates` is the size of the whole job.
+    """
+    by_kernels = defaultdict(list)
+    for game in sorted(games, key=_by_rho):
+        by_kernels[tuple(choices(game, updates))].append(game)
+    found: list[tuple[type[Engine], list[Game]]] = []
+    for kinds, left in by_kernels.items():
+        dense = next(x for x in (StencilEngine, RipplesEngine, VisitsEngine) if x in kinds)
+        densely = {game: _densely(game, dense) for game in left}
+        alone = {x: _on_frontier(x) if FrontierEngine in kinds else math.inf for x in left}
+        if LanesEngine in kinds:
+            chosen = _for_lanes({game: min(densely[game], alone[game]) for game in left})
+            size = LANES * (_PACKS_TO_AN_ORDER if left[0].parameters.update == "async" else 1)
+            found += [(LanesEngine, chosen[k : k + size]) for k in range(0, len(chosen), size)]
+            left = [game for game in left if game not in chosen]
+        busy = [game for game in left if alone[game] > densely[game]]
+        if sum(alone[game] - densely[game] for game in busy) < _DEALING:
+            busy = []
+        found += [(dense, busy[pack]) for pack in in_packs(len(busy))]
+        found += [(FrontierEngine, [game]) for game in left if game not in busy]
+    return found
+
+
+def _by_rho(game: Contest) -> float:
+    """Games with like ρ mostly follow the same rule at a visit, so that only one is worked out."""
+    return game.mean_rho
+
+
+def _for_lanes(costs: dict[Game, float]) -> list[Game]:
+    """The games that cost most elsewhere, as many as saves most."""
+    games = sorted(costs, key=lambda game: -costs[game])
+
+    def saving(chosen: list[Game]) -> float:
+        in_lanes = sum(_in_lanes(chosen[pack]) for pack in in_packs(len(chosen)))
+        return sum(costs[game] for game in chosen) - in_lanes
+
+    counts = range(0, len(games) + LANES, LANES)
+    return max((sorted(games[:count], key=_by_rho) for count in counts), key=saving)
+
+
+# Costs in nanoseconds a player and generation, fitted to timings of the paper's games.
+_DEALING = 4  # of the draws, which a pack's games share
+
+
+def _effort(game: Contest) -> int:
+    """Of the secondary rule, beside one that looks at one neighbour."""
+    return 1 if code_of(game.mix.secondary) <= RANDOM else 4
+
+
+def _on_frontier(game: Contest) -> float:
+    p, rho = game.parameters, game.mean_rho
+    picking = game.exposed * rho * (20 if p.update == "sync" else 28) * _effort(game)
+    each = 250 if p.update == "sync" else 700 if p.network == "lattice" else 550
+    return 0.13 + game.exposed * 1.5 + picking + game.switching * (100 if rho == 1 else each)
+
+
+def _densely(game: Contest, kind: type[Engine]) -> float:
+    if kind is RipplesEngine:
+        return 3.5 + game.switching * 55
+    copying = game.exposed * game.mean_rho * 15 * _effort(game)
+    if game.parameters.network == "lattice" and game.parameters.update != "sync":
+        return 8 + game.switching * 100 + copying * (1 - 1 / _effort(game))
+    return 8 + game.exposed * 55 * (1 - game.mean_rho) + copying + game.switching * 60
+
+
+def _in_lanes(pack: list[Game]) -> float:
+    """Of a pack in order of ρ."""
+    p, imitating, copying = pack[0].parameters, 1 - pack[0].mean_rho, pack[-1].mean_rho
+    in_turn = 0 if p.update == "sync" else 12 if p.network == "lattice" else 20
+    switching = min(1, sum(game.switching for game in pack))
+    return 3 + in_turn + 24 * imitating + 20 * copying * _effort(pack[0]) + 20 * switching

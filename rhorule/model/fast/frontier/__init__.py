@@ -1,0 +1,1 @@
+"""The kernel that visits only those players who might switch."""

@@ -1,0 +1,62 @@
+"""The players who are yet to go in an asynchronous generation, who may be added as it goes.
+
+Words are uniform, so a player's word says nearly where it belongs in a half-empty table. It takes
+that place or the next that keeps the table in order. Two levels of bits find the filled places.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.kernel_draws import word_for
+from rhorule.model.native.simd import lowest_bit, without_lowest_bit
+
+
+class Agenda(NamedTuple):
+    players: np.ndarray
+    filled: np.ndarray  # a bit a place
+    summary: np.ndarray  # a bit for each word of `filled` that is not 0
+    homes: int
+
+
+def make_agenda(n: int) -> Agenda:
+    places = 3 * n + 1  # the last n are for those who are pushed on
+    filled, summary = (np.zeros(places // span + 1, dtype=np.int64) for span in (64, 64**2))
+    return Agenda(np.empty(places, dtype=np.int32), filled, summary, 2 * n)
+
+
+@piece
+def enter(agenda: Agenda, key: Any, player: int, word: int, after: int) -> None:
+    """Add a player, unless it is there. `after` is the place that was taken last."""
+    place = max(int64(uint64(word) * uint64(agenda.homes) >> uint64(32)), after + 1)
+    while agenda.filled[uint64(place >> 6)] >> (place & 63) & 1:
+        other = agenda.players[uint64(place)]
+        if other == player:
+            return
+        theirs = word_for(key, other)
+        if theirs > word:
+            agenda.players[uint64(place)], player, word = player, other, theirs
+        place += 1
+    agenda.players[uint64(place)] = player
+    agenda.filled[uint64(place >> 6)] |= 1 << (place & 63)
+    agenda.summary[uint64(place >> 12)] |= 1 << (place >> 6 & 63)
+
+
+@piece
+def take(agenda: Agenda, after: int) -> int:
+    """Free the first filled place and return it, or −1 if there is none."""
+    group = (after + 1) >> 12
+    while not agenda.summary[uint64(group)]:
+        group += 1
+        if group == len(agenda.summary):
+            return -1
+    summary = agenda.summary[uint64(group)]
+    index = uint64(group << 6 | lowest_bit(summary))
+    filled = agenda.filled[index]
+    agenda.filled[index] = rest = without_lowest_bit(filled)
+    agenda.summary[uint64(group)] = without_lowest_bit(summary) | summary * (rest != 0)
+    return (group << 6 | lowest_bit(summary)) << 6 | lowest_bit(filled)

@@ -1,0 +1,1 @@
+"""The kernel that plays several runs on one network at once, each in a SIMD lane."""

@@ -1,0 +1,124 @@
+"""The lanes' state: each player's *score* in a vector of games.
+
+A score is a payoff in fixed point, raised to be positive, and negated for a defector. A neighbour's
+switch then adds a constant to it, so that all games switch at once. Its whole part settles nearly
+every decision. The fraction is kept apart, where it does not crowd the cache.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import int16, int32, uint64
+
+from rhorule.model.fast.core.adjacency import across, degree, first_link
+from rhorule.model.fast.core.state import CD_EDGES, COOPERATORS, SWITCHES, World
+from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.simd import converted, flags, load, seldom, store, where
+
+POINT = 14  # binary places; a sum of two fractions must fit 16 bits
+_FRACTION = 2**POINT - 1
+# Rows of `terms`. By strategy, a score is SLOPE · cooperating neighbours + BASE · degree + OFFSET.
+SLOPE, BASE, OFFSET = 0, 2, 4
+_SLOPE_FRACTIONS = 6
+LARGEST_DEGREE = 4096  # so that rounding a game moves no score by half a unit
+
+
+class Scores(NamedTuple):
+    """The arrays have a column a lane."""
+
+    wholes: np.ndarray  # by player
+    fractions: np.ndarray  # likewise, or none if no game has any
+    terms: np.ndarray
+    parts: np.ndarray  # the terms' whole parts, and then their fractions
+    sums: np.ndarray  # the latest changes to the tallies
+    bound: np.ndarray  # one number, which no sum exceeds
+
+
+@piece
+def begin_as_defector(scores: Scores, wiring: Any, i: int) -> None:
+    _put(scores, i, load(scores.terms, BASE) * degree(wiring, i) + load(scores.terms, OFFSET), -1)
+
+
+@piece
+def switch(scores: Scores, world: World, i: int, moving: int) -> None:
+    """Give player i the other strategy in the lanes whose bits `moving` has."""
+    (wholes, fractions, terms, parts, sums, bound), wiring = scores, world.wiring
+    own, first, k = load(wholes, i), first_link(wiring, i), degree(wiring, i)
+    cooperating = own * 0
+    gain = where(flags(moving, own), where(own > 0, cooperating - 1, 1), 0)
+    whole = _changes(parts, SLOPE, gain)
+    if len(fractions):
+        fraction = _changes(parts, _SLOPE_FRACTIONS, gain)
+        for position in range(k):
+            j = across(wiring, i, first + position)
+            theirs = load(wholes, j)
+            added = _changed(load(fractions, j), fraction, theirs)
+            store(fractions, j, added & _FRACTION)
+            store(wholes, j, _changed(theirs, whole, theirs) + (added >> POINT))
+            cooperating = where(theirs > 0, cooperating + 1, cooperating)
+        _put(scores, i, _score(terms, gain, converted(cooperating, int32), k), moving)
+    else:
+        for position in range(k):
+            j = across(wiring, i, first + position)
+            theirs = load(wholes, j)
+            store(wholes, j, _changed(theirs, whole, theirs))
+            cooperating = where(theirs > 0, cooperating + 1, cooperating)
+        store(wholes, i, where(gain != 0, _score(parts, gain, cooperating, k), own))
+    store(sums, COOPERATORS, load(sums, COOPERATORS) + gain)
+    store(sums, CD_EDGES, load(sums, CD_EDGES) - gain * (cooperating + cooperating - k))
+    store(sums, SWITCHES, load(sums, SWITCHES) + (gain & 1))
+    bound[0] += k + 1
+    if seldom(bound[0] >= 2**15 - 1 - LARGEST_DEGREE):
+        pass_on(scores, world)
+
+
+@piece
+def pass_on(scores: Scores, world: World) -> None:
+    """Bring the tallies up to date."""
+    for column in range(SWITCHES + 1):
+        for lane in range(len(world.tally)):
+            world.tally[lane, column] += scores.sums[column, lane]
+        store(scores.sums, column, load(scores.sums, column) * 0)
+    scores.bound[0] = 0
+
+
+@piece
+def case_in(scores: Scores, wiring: Any, i: int, lane: int) -> int:
+    """Player i's case, from its degree's first. If its neighbours do not matter, any will do."""
+    row, column, terms = uint64(i), uint64(lane), scores.terms
+    score = int64(scores.wholes[row, column]) << POINT
+    if len(scores.fractions):
+        score += scores.fractions[row, column]
+    own = int64(score > 0)
+    score -= terms[BASE + own, column] * degree(wiring, i) + terms[OFFSET + own, column]
+    return 2 * int64(score / (terms[SLOPE + own, column] or 1)) + own
+
+
+@piece
+def _put(scores: Scores, i: int, score: Any, lanes: int) -> None:
+    whole = converted(score >> POINT, int16)
+    store(scores.wholes, i, where(flags(lanes, whole), whole, load(scores.wholes, i)))
+    if len(scores.fractions):
+        fraction = converted(score, int16) & _FRACTION
+        store(scores.fractions, i, where(flags(lanes, whole), fraction, load(scores.fractions, i)))
+
+
+@piece
+def _changes(parts: Any, row: int, gain: Any) -> Any:
+    """What a neighbour's switch adds to a defector's score, and what more to a cooperator's."""
+    return gain * load(parts, row), gain * (load(parts, row + 1) - load(parts, row))
+
+
+@piece
+def _changed(values: Any, changes: Any, wholes: Any) -> Any:
+    return values + changes[0] + where(wholes > 0, changes[1], 0)
+
+
+@piece
+def _score(terms: Any, gain: Any, cooperating: Any, k: int) -> Any:
+    slope = where(gain < 0, load(terms, SLOPE), load(terms, SLOPE + 1))
+    base = where(gain < 0, load(terms, BASE), load(terms, BASE + 1))
+    offset = where(gain < 0, load(terms, OFFSET), load(terms, OFFSET + 1))
+    return slope * cooperating + base * k + offset

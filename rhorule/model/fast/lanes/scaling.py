@@ -1,0 +1,99 @@
+"""Turning games into the lanes' `scores`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rhorule.model.fast.core.state import SWITCHES
+from rhorule.model.fast.engine import Arena, Contest
+from rhorule.model.fast.lanes.fixed_point import LARGEST_DEGREE, POINT, Scores
+from rhorule.model.fast.lanes.simd_rules import Scales
+from rhorule.model.games.two_by_two import Game
+from rhorule.model.native.simd import LANES, aligned_zeros
+
+_ONE = 2**POINT
+_LOWEST = 3  # of the scores' sizes: above any doubt
+_REACH = 32_000  # from the lowest score's whole part to the highest's
+_ROUNDED_DOWN = 2  # what the replicator asks is less than 3 above its estimate
+_ROUNDING = 0.1  # above the error of single precision in a lead
+
+
+class _Scoring(NamedTuple):
+    terms: list[int]  # see `scores`
+    unit: float  # for this and the next two, see `Scales`
+    gap: float
+    lifts: tuple[float, float]
+    # 0 if scores have no fractions, 1 if they are exact, and 2 if the game is rounded. Whole parts
+    # are out by less than this in a lead.
+    doubt: int
+
+
+def has_scores(game: Contest) -> bool:
+    """Whether payoffs are sums, or one multiple of them, that single precision and scores hold."""
+    p = game.parameters
+    is_sum = p.network == "lattice" or not p.average_payoffs
+    has_room = int(game.arena.degrees[-1]) <= LARGEST_DEGREE
+    return is_sum and has_room and 1e-9 < (p.game.span or 1) < 1e9
+
+
+def _scoring(game: Game, degree: int) -> _Scoring:
+    """A game's scores on a network whose largest degree this is."""
+    matrix, scale = game.in_whole_numbers()
+    entries, games = [0, *matrix[0], *matrix[1]], max(degree + game.self_play, 1)
+    reach = games * (max(entries) - min(entries) or 1)
+    factors: list[Any] = [_REACH // reach * _ONE, _REACH * _ONE // reach]
+    factors.append(Fraction(_REACH * _ONE, reach))
+    doubt, factor = next((k, x) for k, x in enumerate(factors) if x)
+    # A slope is never rounded to 0, so that a score still tells its case.
+    (p, t), (s, r) = (
+        (low := round(a * factor), low + (round((b - a) * factor) or (b > a) - (b < a)))
+        for a, b in matrix
+    )
+    loss = -min(0, p, t, s, r)
+    raised = _LOWEST * _ONE + games * loss
+    # A defector's is rounded up, so that its whole part is that of a cooperator's negated.
+    offsets = (_ONE - 1) * (doubt > 0) - raised - p * game.self_play, raised + r * game.self_play
+    unit = float(Fraction(scale * factor, _ONE))
+    return _Scoring(
+        terms=[p - t, r - s, -p, s, *offsets],
+        unit=unit * (games if game.average_payoffs else 1),
+        gap=unit * (game.span or 1),
+        lifts=((loss * game.self_play - raised) / _ONE, loss / _ONE),
+        doubt=doubt,
+    )
+
+
+def _by_lane(rows: Any, dtype: Any) -> np.ndarray:
+    table = aligned_zeros((len(rows), LANES), dtype)
+    table[:, : len(rows[0])] = rows
+    return table
+
+
+def make_scores(games: Sequence[Game], arena: Arena) -> tuple[Scores, Scales]:
+    """The scores are yet to be filled in."""
+    n, degree = arena.network.n, int(arena.degrees[-1])
+    terms, units, gaps, lifts, doubts = (
+        np.array(column).T for column in zip(*(_scoring(x, degree) for x in games), strict=True)
+    )
+    scores = Scores(
+        wholes=aligned_zeros((n, LANES), np.int16),
+        fractions=aligned_zeros((n if doubts.any() else 0, LANES), np.int16),
+        terms=_by_lane(terms, np.int32),
+        parts=_by_lane(np.vstack(np.divmod(terms, _ONE)), np.int16),
+        sums=aligned_zeros((SWITCHES + 1, LANES), np.int16),
+        bound=np.zeros(1, dtype=np.int64),
+    )
+    return scores, Scales(
+        margins=_by_lane([doubts // 2, -doubts], np.int16),
+        gap=int(gaps.max() * (1 - 1e-9) * 2**17),
+        self_play=int(games[0].self_play),
+        shares=_by_lane([gaps / gaps.max() * 2**15], np.uint16),
+        trial_margins=_by_lane([doubts + _ROUNDED_DOWN, -doubts], np.int16),
+        units=_by_lane([units], np.float32),
+        lifts=_by_lane(lifts, np.float32),
+        errors=_by_lane([doubts + _ROUNDING], np.float32),
+    )

@@ -1,0 +1,146 @@
+"""The rules for one player in a vector of games, from the whole parts of the `scores` alone.
+
+Each gives two sets of lanes as bits: those in which the player surely switches, and those in which
+it possibly does. A *visit* is the player, its first link and its degree.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import float32, int32, uint64
+
+from rhorule.model.fast.core.adjacency import across, degree
+from rhorule.model.native.jit import piece
+from rhorule.model.native.kernel_draws import following, uniform
+from rhorule.model.native.simd import (
+    bits,
+    converted,
+    high_product,
+    load,
+    maximum,
+    minimum,
+    negative,
+    where,
+)
+
+Visit = tuple[int, int, int]
+_SURE, _POSSIBLE = range(2)  # rows of the margins
+_SINGLE = 1e-6  # well above the relative error of single precision
+
+
+class Scales(NamedTuple):
+    """What scores mean in each lane. A lead above a *margin* is surely enough, or possibly."""
+
+    margins: np.ndarray  # for unconditional imitation
+    # The replicator works in 16-bit integers.
+    gap: int  # the widest in one game, of the lane where that is largest, times 2**17
+    self_play: int
+    shares: np.ndarray  # one row: each lane's gap, in 2**15ths of that
+    trial_margins: np.ndarray
+    # The other rules work in single precision.
+    units: np.ndarray  # one row: a payoff of 1
+    lifts: np.ndarray  # what turns a score into Moran's fitness, and what more for each degree
+    errors: np.ndarray  # one row: above that of a lead, and of a fitness
+
+
+@piece
+def by_best(scales: Scales, wholes: Any, wiring: Any, visit: Visit) -> tuple[int, int]:
+    """Unconditional imitation, on a wiring whose links come in fours."""
+    i, link, count = visit
+    own = load(wholes, i)
+    highest, lowest, end = maximum(own, 0), minimum(own, 0), link + count
+    while True:
+        a, b = load(wholes, across(wiring, i, link)), load(wholes, across(wiring, i, link + 1))
+        c, d = load(wholes, across(wiring, i, link + 2)), load(wholes, across(wiring, i, link + 3))
+        highest = maximum(highest, maximum(maximum(a, b), maximum(c, d)))
+        lowest = minimum(lowest, minimum(minimum(a, b), minimum(c, d)))
+        link += 4
+        if link >= end:
+            break
+    lead, margins = _for_rival(own, highest + lowest), scales.margins
+    return bits(lead > load(margins, _SURE)), bits(lead > load(margins, _POSSIBLE))
+
+
+@piece
+def asked_in_trial(scales: Scales, ours: int, theirs: int, stream: Any) -> Any:
+    """Twice the lead that the replicator's draw asks, between players of these degrees."""
+    more = theirs - ours  # `max` would be made a branch
+    games = ours + (more & ~(more >> 63)) + scales.self_play
+    return (stream >> uint64(32)) * uint64(games * scales.gap) >> uint64(48)
+
+
+@piece
+def by_trial(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, int]:
+    """The replicator."""
+    sure, possible = _succeeds(scales, _for_rival(own, own + theirs), asked)
+    rivals = bits((own ^ theirs) < 0)
+    return bits(sure) & rivals, bits(possible) & rivals
+
+
+@piece
+def by_lead(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, int]:
+    """A rule that copies a rival who earns more than `asked` above the player. NaN leaves doubt."""
+    lead, error = converted(_for_rival(own, own + theirs), float32), load(scales.errors, 0)
+    surplus, rivals = lead - load(scales.units, 0) * asked, bits((own ^ theirs) < 0)
+    return bits(surplus > error) & rivals, ~bits(surplus <= negative(error)) & rivals
+
+
+@piece
+def by_trials(scales: Scales, wholes: Any, wiring: Any, visit: Visit, stream: Any) -> Any:
+    """The multiple replicator."""
+    i, first, count = visit
+    own = load(wholes, i)
+    certain = successes = cooperators = own * 0
+    for link in range(first, first + count):
+        j = across(wiring, i, link)
+        theirs, asked = load(wholes, j), asked_in_trial(scales, count, degree(wiring, j), stream)
+        sure, possible = _succeeds(scales, _size(theirs) - _size(own), asked)
+        certain = where(sure, certain + 1, certain)
+        successes = where(possible, successes + 1, successes)
+        cooperators = where(possible & (theirs > 0), cooperators + 1, cooperators)
+        stream = following(stream)
+    trials = converted(successes, float32)
+    surplus = _for_rival(own, converted(cooperators, float32) - trials * uniform(stream))
+    rivals = bits(where(own > 0, successes, 0) != cooperators)
+    doubt, error = bits(certain != successes), trials * _SINGLE
+    possible = bits(surplus > negative(error)) | doubt
+    return bits(surplus > error) & ~doubt & rivals, possible & rivals
+
+
+@piece
+def by_fitness(scales: Scales, wholes: Any, wiring: Any, visit: Visit, stream: Any) -> Any:
+    """The Moran rule."""
+    i, first, count = visit
+    own, largest = load(wholes, i), count
+    total, held = converted(_size(own), int32), converted(maximum(own, 0), int32)
+    cooperators = where(own > 0, 1, own * 0)
+    for link in range(first, first + count):
+        j = across(wiring, i, link)
+        theirs, largest = load(wholes, j), max(largest, degree(wiring, j))
+        total = total + converted(_size(theirs), int32)
+        held = held + converted(maximum(theirs, 0), int32)
+        cooperators = where(theirs > 0, cooperators + 1, cooperators)
+    lift = load(scales.lifts, 0) + load(scales.lifts, 1) * largest
+    drawn = (converted(total, float32) + lift * (count + 1)) * uniform(stream)
+    surplus = converted(held, float32) + lift * converted(cooperators, float32) - drawn
+    surplus, error = _for_rival(own, surplus), load(scales.errors, 0) * (count + 1)
+    rivals = bits(where(own > 0, count + 1, own * 0) != cooperators)
+    return bits(surplus > error) & rivals, bits(surplus > negative(error)) & rivals
+
+
+@piece
+def _succeeds(scales: Scales, lead: Any, asked: Any) -> Any:
+    least, margins = high_product(load(scales.shares, 0), asked), scales.trial_margins
+    return lead > least + load(margins, _SURE), lead > least + load(margins, _POSSIBLE)
+
+
+@piece
+def _for_rival(own: Any, for_cooperator: Any) -> Any:
+    return where(own > 0, negative(for_cooperator), for_cooperator)
+
+
+@piece
+def _size(score: Any) -> Any:
+    return maximum(score, negative(score))

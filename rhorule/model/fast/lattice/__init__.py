@@ -1,0 +1,1 @@
+"""Kernels for lattices, which update many neighbouring players at once (SIMD)."""

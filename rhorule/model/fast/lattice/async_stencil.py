@@ -1,0 +1,253 @@
+"""The kernel for asynchronous games on a lattice, which never puts the players in order.
+
+A player decides on what it sees of the 5 × 5 cells around it: the new strategies of those who go
+before it, and the old ones of the others. The `stencil` works that out for a vector of players
+from a guess at the new strategies, at first the old ones, and again wherever a guess turns out
+wrong. Nobody depends on a later player, so that settles on just what the turns would have given.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from rhorule.model.fast.core.adjacency import HALO, Stacked, degree, neighbor
+from rhorule.model.fast.core.generation import Keys
+from rhorule.model.fast.core.kernel_rules import (
+    Rules,
+    copies_picked,
+    imitates_best,
+    is_secondary,
+    mutates,
+    picked_neighbor,
+)
+from rhorule.model.fast.core.state import COOPERATORS, HAS_ENDED, SWITCHES, World, in_lane
+from rhorule.model.fast.lattice.prefilter import Planes, put_cases
+from rhorule.model.fast.lattice.stencil import Stencil, deal_once, sort_out, wrap
+from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.kernel_draws import stream_for, word_for
+from rhorule.model.native.simd import (
+    WIDTH,
+    aligned_zeros,
+    bits,
+    count_bits,
+    flags,
+    highest_bit,
+    load,
+    lowest_bit,
+    seldom,
+    store,
+    where,
+    without_lowest_bit,
+)
+
+_CENTRE = 4 * WIDTH
+
+
+class Ripples(NamedTuple):
+    stencil: Stencil
+    orders: np.ndarray  # by cell: the word that decides its turn, less 2**31
+    earlier: np.ndarray  # three bytes a player: a `_bit` for each cell around that goes before it
+    guesses: np.ndarray  # by cell
+    edges: np.ndarray  # by vector: a bit for each player that the halo repeats
+    is_due: np.ndarray  # by vector, after `margin` spare places
+    margin: int
+    # What a vector of players see:
+    stacked: Stacked
+    cases: np.ndarray
+    standings: np.ndarray
+
+    def play_generation(self, lanes: World, rules: Rules, keys: Keys) -> None:
+        stencil, vectors = self.stencil, len(self.edges)
+        for cell in range(stencil.first, stencil.first + vectors * WIDTH, WIDTH):
+            store(self.orders, cell, word_for(keys.order, load(stencil.slots, cell)) ^ 2**31)
+        wrap(self.orders, stencil, lanes.wiring.width)
+        stencil.deal.is_made[:] = False
+        for lane in range(len(lanes.tally)):
+            if not lanes.tally[lane, HAS_ENDED]:
+                world, has_changed = in_lane(lanes, lane), True
+                _begin(self, world, stencil.strategies[lane])
+                while has_changed:
+                    has_changed = False
+                    for vector in range(vectors):
+                        if self.is_due[uint64(self.margin + vector)]:
+                            self.is_due[uint64(self.margin + vector)] = False
+                            has_changed |= _guess_again(self, world, rules, keys, lane, vector)
+                _end(self, world, stencil.strategies[lane])
+
+
+def make_ripples(stencil: Stencil, wiring: Any, edges: np.ndarray) -> Ripples:
+    cells, margin = len(stencil.slots), 2 * HALO * wiring.width // WIDTH + 3
+    return Ripples(
+        stencil,
+        aligned_zeros((cells,), np.int32),
+        aligned_zeros((3 * len(edges) * WIDTH,), np.int8),
+        aligned_zeros((cells,), np.int8),
+        edges,
+        np.zeros(len(edges) + 2 * margin, dtype=bool),
+        margin,
+        Stacked(wiring.directions),
+        *aligned_zeros((2, 9 * WIDTH), np.int8),
+    )
+
+
+@piece
+def _begin(ripples: Ripples, world: World, strategies: Any) -> None:
+    """Guess that nobody switches, and doubt it wherever someone has an unlike neighbour."""
+    wrap(strategies, ripples.stencil, world.wiring.width)
+    for cell in range(0, len(strategies), WIDTH):
+        store(ripples.guesses, cell, load(strategies, cell))
+    for vector in range(len(ripples.edges)):
+        cell = ripples.stencil.first + vector * WIDTH
+        own = load(strategies, cell)
+        unlike = own * 0
+        for position in range(degree(world.wiring, cell)):
+            unlike = unlike | own ^ load(strategies, neighbor(world.wiring, cell, position))
+        is_due = bits(unlike != 0) != 0 or world.mutation > 0
+        ripples.is_due[uint64(ripples.margin + vector)] = is_due
+
+
+@piece
+def _guess_again(
+    ripples: Ripples, world: World, rules: Rules, keys: Keys, lane: int, vector: int
+) -> bool:
+    """Decide for a vector of players, and return whether that changes any guess."""
+    stencil, width = ripples.stencil, world.wiring.width
+    cell, strategies = stencil.first + vector * WIDTH, stencil.strategies[lane]
+    if deal_once(stencil, world, keys, cell, vector):
+        _compare_turns(ripples, world, cell, vector)
+    planes = Planes(ripples.stacked, ripples.cases, ripples.standings, world.tables.screens)
+    _look_around(ripples, planes, strategies, width, cell, vector)
+    moving, picking, unsure = sort_out(stencil, rules, lane, planes, _CENTRE, cell, vector)
+    unsure |= picking
+    while seldom(unsure):
+        place, unsure = lowest_bit(unsure), without_lowest_bit(unsure)
+        i = int64(stencil.slots[uint64(cell + place)])
+        moving |= _switches(ripples, world, rules, keys, i, _CENTRE + place) << place
+    guesses = load(ripples.guesses, cell)
+    changed = (moving ^ bits(guesses != load(strategies, cell))) & stencil.counted[uint64(vector)]
+    if not changed:
+        return False
+    store(ripples.guesses, cell, where(flags(changed, guesses), guesses ^ 1, guesses))
+    _doubt_around(ripples, width, cell + lowest_bit(changed), cell + highest_bit(changed))
+    changed &= ripples.edges[uint64(vector)]
+    while seldom(changed):
+        _repeat_in_halo(ripples, width, cell + lowest_bit(changed))
+        changed = without_lowest_bit(changed)
+    return True
+
+
+@piece
+def _bit(down: int, right: int) -> int:
+    """A number below 24 for each cell around a player."""
+    place = 5 * down + right
+    return place + 12 - (place > 0)
+
+
+@piece
+def _compare_turns(ripples: Ripples, world: World, cell: int, vector: int) -> None:
+    own = load(ripples.orders, cell)
+    earlier = own * 0
+    for down in range(-HALO, HALO + 1):
+        for right in range(-HALO, HALO + 1):
+            is_seen = degree(world.wiring, cell) == 8 or abs(down) + abs(right) <= HALO
+            if is_seen and (down or right):
+                theirs = load(ripples.orders, cell + down * world.wiring.width + right)
+                earlier = where(theirs < own, earlier | 1 << _bit(down, right), earlier)
+    for byte in range(3):
+        store(ripples.earlier, (3 * vector + byte) * WIDTH, earlier >> 8 * byte)
+
+
+@piece
+def _look_around(
+    ripples: Ripples, planes: Planes, strategies: Any, width: int, cell: int, vector: int
+) -> None:
+    """Fill the planes with the cases that a vector of players see. It is all in registers."""
+    earlier = ripples.earlier[3 * vector * WIDTH :]
+    sight = load(earlier, 0), load(earlier, WIDTH), load(earlier, 2 * WIDTH)
+    view = sight, ripples.guesses, strategies, width, cell
+    a, b, c, d, e = _row(view, -2), _row(view, -1), _row(view, 0), _row(view, 1), _row(view, 2)
+    _put_row(planes, 0, a, b, c)
+    _put_row(planes, 1, b, c, d)
+    _put_row(planes, 2, c, d, e)
+
+
+@piece
+def _row(view: Any, down: int) -> Any:
+    """For each of a row's three middle cells: its strategy, and that plus those beside it."""
+    a, b, c = _seen(view, down, -2), _seen(view, down, -1), _seen(view, down, 0)
+    d, e = _seen(view, down, 1), _seen(view, down, 2)
+    return (b, a + (b + c)), (c, b + c + d), (d, c + d + e)
+
+
+@piece
+def _seen(view: Any, down: int, right: int) -> Any:
+    earlier, guesses, strategies, width, cell = view
+    cell, bit = cell + down * width + right, _bit(down, right)
+    if not (down or right):
+        return load(strategies, cell)
+    is_earlier = earlier[bit >> 3] & 1 << (bit & 7) != 0
+    return where(is_earlier, load(guesses, cell), load(strategies, cell))
+
+
+@piece
+def _put_row(planes: Planes, row: int, above: Any, middle: Any, below: Any) -> None:
+    has_corners = degree(planes.wiring, 0) == 8
+    for column in range(3):
+        if has_corners or row == 1 or column == 1:
+            own, beside = middle[column]
+            around = above[column][int(has_corners)] + below[column][int(has_corners)]
+            put_cases(planes, (3 * row + column) * WIDTH, own, around + (beside - own))
+
+
+@piece
+def _switches(ripples: Ripples, world: World, rules: Rules, keys: Keys, i: int, at: int) -> Any:
+    """Whether player i does, who is in the stack `at` this place."""
+    _, n, noise, mutation, fixed, unlike, tables, rho, _, moves, tally = world
+    seen = World(
+        ripples.stacked, n, noise, mutation, fixed, unlike, tables, rho, ripples.cases, moves, tally
+    )
+    word = word_for(keys.rule, i)
+    if is_secondary(world, i, word):
+        j = picked_neighbor(seen, at, word)
+        moving = copies_picked(rules.secondary, True, seen, at, j, stream_for(keys.stream, i))
+    else:
+        moving = imitates_best(seen, at)
+    return moving != mutates(world, keys.mutation, i)
+
+
+@piece
+def _doubt_around(ripples: Ripples, width: int, first: int, last: int) -> None:
+    """Around the cells from `first` to `last`, which are in one vector."""
+    for row in range(-HALO, HALO + 1):
+        shift = row * width + ripples.margin * WIDTH - ripples.stencil.first
+        left, right = uint64(first + shift - HALO), uint64(last + shift + HALO)
+        for cell in (left, left + right >> uint64(1), right):
+            ripples.is_due[cell // uint64(WIDTH)] = True
+
+
+@piece
+def _repeat_in_halo(ripples: Ripples, width: int, cell: int) -> None:
+    side = width - 2 * HALO
+    row, column = divmod(cell - ripples.stencil.first, width)
+    for down in (-side, 0, side):
+        for right in (-side, 0, side):
+            if -HALO <= row + down < side + HALO and -HALO <= column + right < side + HALO:
+                image = cell + down * width + right
+                ripples.guesses[uint64(image)] = ripples.guesses[uint64(cell)]
+                _doubt_around(ripples, width, image, image)
+
+
+@piece
+def _end(ripples: Ripples, world: World, strategies: Any) -> None:
+    cooperators = switches = 0
+    for vector in range(len(ripples.edges)):
+        cell, counted = ripples.stencil.first + vector * WIDTH, ripples.stencil.counted[vector]
+        new = load(ripples.guesses, cell)
+        cooperators += count_bits(bits(new != 0) & counted)
+        switches += count_bits(bits(new != load(strategies, cell)) & counted)
+        store(strategies, cell, new)
+    world.tally[COOPERATORS] = cooperators
+    world.tally[SWITCHES] += switches

@@ -1,0 +1,50 @@
+"""Which of a vector of visits to a lattice a switch at one of them may matter to.
+
+Rows and columns are spread over the 256 values of a byte, so that they wrap as the lattice does.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint32, uint64
+
+from rhorule.model.fast.core.adjacency import HALO
+from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.simd import WIDTH, aligned_zeros, bits, converted, load, store
+
+
+class Reach(NamedTuple):
+    side: int
+    per_side: int  # 2**48 / side, rounded up
+    radius: int  # no less than `HALO` rows
+    places: np.ndarray  # a vector of rows, and one of columns
+
+
+def make_reach(side: int) -> Reach:
+    radius = int(HALO * 256 / max(side, 1) + 1.01)
+    return Reach(side, 2**48 // max(side, 1) + 1, radius, aligned_zeros((2 * WIDTH,), np.uint8))
+
+
+@piece
+def locate(reach: Reach, players: Any) -> Any:
+    """Take note of these visits. Return, for `where`, those to players who are not at an edge."""
+    side = reach.side
+    rows = converted(converted(players, uint64) * reach.per_side >> 48, uint32)
+    columns = players - rows * side
+    store(reach.places, 0, rows * (reach.per_side >> 16) >> 24)
+    store(reach.places, WIDTH, columns * (reach.per_side >> 16) >> 24)
+    return (rows - 1 < side - 2) & (columns - 1 < side - 2)
+
+
+@piece
+def within_reach(reach: Reach, visit: int) -> Any:
+    """The visits to players whose decision a switch at this one may change, and a few more."""
+    return bits(_are_near(reach, 0, visit) & _are_near(reach, WIDTH, visit))
+
+
+@piece
+def _are_near(reach: Reach, axis: int, visit: int) -> Any:
+    first = int64(reach.places[uint64(axis + visit)]) - reach.radius
+    return load(reach.places, axis) - first <= min(2 * reach.radius, 255)

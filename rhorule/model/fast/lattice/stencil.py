@@ -1,0 +1,236 @@
+"""The kernel for synchronous games on a lattice: a vector of adjacent players at a time.
+
+Each draw is cut to a byte, once for all the games. The `screens` then settle nearly every
+player, and the few that they leave unsure are decided one by one.
+
+The lattice lies flat inside a halo, and vectors run straight through the halo's cells; whatever
+they write there is overwritten by `wrap`. A game's state is its strategies alone.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from rhorule.model.fast.core.adjacency import HALO, degree, neighbor
+from rhorule.model.fast.core.generation import Keys
+from rhorule.model.fast.core.kernel_rules import (
+    MORAN,
+    RANDOM,
+    Rules,
+    copies_picked,
+    is_secondary,
+    loses_place,
+    mutates,
+    switches,
+    wins_trials,
+)
+from rhorule.model.fast.core.state import CD_EDGES, COOPERATORS, HAS_ENDED, SWITCHES, World, in_lane
+from rhorule.model.fast.lattice.prefilter import Planes, positions, put_cases, screen, top_bits
+from rhorule.model.native.jit import piece
+from rhorule.model.native.kernel_draws import stream_for, streams_for, wide_words, word_for
+from rhorule.model.native.simd import (
+    WIDTH,
+    append_bits,
+    bits,
+    count_bits,
+    flags,
+    load,
+    seldom,
+    store,
+    where,
+)
+
+BAND = 256  # vectors whose draws are dealt at once, and used while still in the cache
+FIXED, _MUTANT = 16, 8  # marks on a pick
+
+
+class Deal(NamedTuple):
+    """A band's draws, a byte a cell."""
+
+    words: np.ndarray
+    picks: np.ndarray
+    streams: np.ndarray
+    is_made: np.ndarray  # by vector: they are made when a game first needs them
+
+
+class Stencil(NamedTuple):
+    rows: int
+    first: int  # the first player's cell
+    steps: np.ndarray  # to the neighbours
+    slots: np.ndarray  # by cell: the player
+    marks: np.ndarray  # by cell: `FIXED` for a zealot and in the halo
+    counted: np.ndarray  # by vector: a bit for each cell that the tally counts
+    deal: Deal
+    needs_words: bool
+    needs_streams: bool
+    standings: np.ndarray  # by cell, of the game in hand
+    lists: np.ndarray  # two, of cells
+    picking_slots: np.ndarray  # for the first list
+    picking_streams: np.ndarray
+    # The rest are by lane.
+    strategies: np.ndarray  # by cell
+    bounds: np.ndarray  # ρ's top byte, for one vector or by cell
+    asked: np.ndarray  # by rule: whether anyone can follow it
+
+    def play_generation(self, lanes: World, rules: Rules, keys: Keys) -> None:
+        vectors, size = len(self.counted), len(self.deal.is_made)  # several games have one band
+        self.deal.is_made[:] = False
+        for lane in range(len(lanes.tally)):
+            if not lanes.tally[lane, HAS_ENDED]:
+                world = in_lane(lanes, lane)
+                _rank(self, world, lane)
+                for band in range(0, vectors, size):
+                    if band:
+                        self.deal.is_made[:] = False
+                    _play_band(self, world, rules, keys, lane, band, min(band + size, vectors))
+                _count(self, world, self.strategies[lane])
+
+
+def survey(stencil: Stencil, lanes: World, ranked: int) -> None:
+    """Work out the cases of the game in lane `ranked`, or if that is −1 all games' `CD_EDGES`."""
+    if ranked >= 0:
+        _rank(stencil, in_lane(lanes, ranked), ranked)
+        return
+    for lane in range(len(lanes.tally)):
+        strategies, edges = stencil.strategies[lane], 0
+        wrap(strategies, stencil, lanes.wiring.width)
+        for vector in range(len(stencil.counted)):
+            cell = stencil.first + vector * WIDTH
+            for position in range(degree(lanes.wiring, cell) // 2):
+                theirs = load(strategies, neighbor(lanes.wiring, cell, position))
+                unlike = bits(load(strategies, cell) != theirs)
+                edges += count_bits(unlike & stencil.counted[vector])
+        lanes.tally[lane, CD_EDGES] = edges
+
+
+@piece
+def deal_once(stencil: Stencil, world: World, keys: Keys, cell: int, vector: int) -> bool:
+    """Make the draws of the band's vector that begins at `cell`. Return whether none had."""
+    (words, picks, streams, is_made), place = stencil.deal, vector * WIDTH
+    if is_made[uint64(vector)]:
+        return False
+    is_made[uint64(vector)] = True
+    slots, marks = load(stencil.slots, cell), load(stencil.marks, cell)
+    if stencil.needs_words:
+        word = word_for(keys.rule, slots)
+        store(words, place, word >> 24 ^ 128)
+        store(picks, place, positions(world.wiring, word))
+        marks = marks | load(picks, place)
+    if stencil.needs_streams:
+        store(streams, place, top_bits(wide_words(keys.stream, slots)))
+    if seldom(world.mutation):
+        is_mutant = word_for(keys.mutation, slots) <= world.mutation - 1
+        marks = where(is_mutant, marks | _MUTANT, marks)
+    store(picks, place, marks)
+    return True
+
+
+@piece
+def _rank(stencil: Stencil, world: World, lane: int) -> None:
+    """Work out the cases and standings of the players, and of the ring of cells around them."""
+    strategies, width = stencil.strategies[lane], world.wiring.width
+    wrap(strategies, stencil, width)
+    planes = Planes(world.wiring, world.cases, stencil.standings, world.tables.screens)
+    begin = stencil.first - (width + WIDTH) // WIDTH * WIDTH
+    for cell in range(begin, stencil.first + (stencil.rows + 1) * width, WIDTH):
+        around = load(strategies, neighbor(world.wiring, cell, 0))
+        for position in range(1, degree(world.wiring, cell)):
+            around = around + load(strategies, neighbor(world.wiring, cell, position))
+        put_cases(planes, cell, load(strategies, cell), around)
+
+
+@piece
+def sort_out(
+    stencil: Stencil,
+    rules: Rules,
+    lane: int,
+    planes: Planes,
+    at: int,
+    cell: int,
+    vector: int,
+) -> tuple[int, int, int]:
+    """As bits: who switches, who may by the secondary rule, and whose very rule is in doubt.
+
+    They are the band's `vector`, which begins at `cell`, and `at` this place in the planes.
+    """
+    deal, bounds, place = stencil.deal, stencil.bounds[lane], vector * WIDTH
+    picks, streams = load(deal.picks, place), load(deal.streams, place)
+    asked = stencil.asked[lane, 0], stencil.asked[lane, 1], stencil.needs_streams
+    imitates, copies, may_copy = screen(planes, at, rules.secondary, asked, picks, streams)
+    words, bound = load(deal.words, place), load(bounds, cell * (len(bounds) > WIDTH))
+    plain = bits(picks < _MUTANT)
+    first, second = bits(words > bound) & plain, bits(words < bound) & plain
+    moving = imitates & first | copies & second
+    rest = (imitates | may_copy) & (plain ^ first ^ second) | bits(picks < FIXED) ^ plain
+    return moving, may_copy & second & ~moving, rest
+
+
+@piece
+def _play_band(
+    stencil: Stencil, world: World, rules: Rules, keys: Keys, lane: int, band: int, end: int
+) -> None:
+    strategies, deal = stencil.strategies[lane], stencil.deal
+    planes = Planes(world.wiring, world.cases, stencil.standings, world.tables.screens)
+    begin = stencil.first + band * WIDTH
+    pickers, others, picking, unsure = stencil.lists[0], stencil.lists[1], 0, 0
+    for vector in range(end - band):
+        cell = begin + vector * WIDTH
+        own = load(world.cases, cell)
+        if not (world.mutation or bits((own > 0) & (own <= 2 * degree(world.wiring, 0)))):
+            continue  # nobody has an unlike neighbour
+        deal_once(stencil, world, keys, cell, vector)
+        moving, may_copy, rest = sort_out(stencil, rules, lane, planes, cell, cell, vector)
+        store(strategies, cell, where(flags(moving, own), own ^ 1, own) & 1)
+        picking = append_bits(may_copy, cell, pickers, picking)
+        if seldom(rest):
+            unsure = append_bits(rest, cell, others, unsure)
+    for k in range(picking):
+        stencil.picking_slots[k] = stencil.slots[uint64(pickers[k])]
+    for k in range(0, picking, WIDTH):
+        store(stencil.picking_streams, k, streams_for(keys.stream, load(stencil.picking_slots, k)))
+    for k in range(picking):
+        cell, stream = pickers[k], stencil.picking_streams[k]
+        if not seldom(rules.secondary > RANDOM):
+            j = cell + stencil.steps[uint64(deal.picks[uint64(cell - begin)])]
+            strategies[uint64(cell)] ^= copies_picked(rules.secondary, True, world, cell, j, stream)
+        elif rules.secondary == MORAN:
+            strategies[uint64(cell)] ^= loses_place(world, cell, stream)
+        else:
+            strategies[uint64(cell)] ^= wins_trials(True, world, cell, stream)
+    for k in range(unsure):
+        cell = others[k]
+        i = stencil.slots[uint64(cell)]
+        j = cell + stencil.steps[uint64(deal.picks[uint64(cell - begin)] & _MUTANT - 1)]
+        secondary = is_secondary(world, i, word_for(keys.rule, i))
+        moving = switches(rules, secondary, world, cell, j, stream_for(keys.stream, i))
+        strategies[uint64(cell)] ^= moving != mutates(world, keys.mutation, i)
+
+
+@piece
+def _count(stencil: Stencil, world: World, strategies: Any) -> None:
+    cooperators = switched = 0
+    for vector in range(len(stencil.counted)):
+        cell, counted = stencil.first + vector * WIDTH, stencil.counted[vector]
+        now = bits(load(strategies, cell) != 0)
+        cooperators += count_bits(now & counted)
+        switched |= (now ^ bits(load(stencil.standings, cell) > 0)) & counted
+    world.tally[COOPERATORS] = cooperators
+    world.tally[SWITCHES] += switched != 0
+
+
+@piece
+def wrap(array: Any, stencil: Stencil, width: int) -> None:
+    """Copy the lattice's edges into the opposite sides of the halo."""
+    side, size = width - 2 * HALO, stencil.rows * width
+    for left in range(stencil.first, stencil.first + size, width):
+        for k in range(HALO):
+            array[uint64(left + k - HALO)] = array[uint64(left + k - HALO + side)]
+            array[uint64(left + k + side)] = array[uint64(left + k)]
+    corner = stencil.first - HALO
+    for k in range(HALO * width):
+        array[uint64(corner - HALO * width + k)] = array[uint64(corner + size - HALO * width + k)]
+    for k in range(HALO * width):
+        array[uint64(corner + size + k)] = array[uint64(corner + k)]

@@ -1,0 +1,1 @@
+"""Plain numba, for a user's rule that the compiler refuses."""

@@ -1,0 +1,262 @@
+"""Before compiled code of the user's gives a result, the agents play the start of the same run.
+
+The check has engines and agents of its own, so it leaves no trace in the run. Where the players
+depend on a model of the user's, the check follows that model's steps, and never makes one itself.
+"""
+
+from __future__ import annotations
+
+import os
+import time
+import warnings
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial, update_wrapper
+from typing import Any
+
+import numpy as np
+
+from rhorule.agents.names import NameClashError
+from rhorule.errors import EnginesDifferError, InputError, say_once
+from rhorule.model.compiler.frontend.attribute_access import INDIRECT
+from rhorule.model.compiler.ir.refusals import NotCompilable, subject
+from rhorule.model.fast.compiled_engine import GeneralEngine
+from rhorule.model.fast.engine import Arena, Engine
+from rhorule.model.fast.self_check.comparison import first_difference
+from rhorule.model.fast.self_check.smaller import is_small, smaller
+from rhorule.model.mesa_support import clock
+from rhorule.model.mesa_support.subclasses import own_members
+from rhorule.model.parameters import Parameters
+from rhorule.model.rho_model import RhoModel
+from rhorule.model.start import Start, make_start
+
+SWITCH = "RHORULE_SELF_CHECK"
+GENERATIONS = 30
+SECONDS = 1.0  # after which the agents begin no further generation
+_PATIENCE = 5  # times as long, after which they give up within one
+MOST_TURNS = 10**7  # of a loop, which may never end among fewer players
+
+Make = Callable[[Arena, Parameters], Any]
+_findings: dict[Hashable, str | None] = {}  # by program; None if the engines agreed
+_suspended = ContextVar("self-check suspended", default=False)
+
+
+@contextmanager
+def suspended() -> Iterator[None]:
+    """For a caller that compares the engines itself."""
+    token = _suspended.set(True)
+    try:
+        yield
+    finally:
+        _suspended.reset(token)
+
+
+def begin(engine: Engine | GeneralEngine, start: Start, make: Make, key: Hashable) -> None:
+    """Check a new engine's program, unless that has been done. `make` gives another such engine."""
+    is_off = os.environ.get(SWITCH, "").strip().lower() in ("0", "off", "no", "false")
+    if is_off or _suspended.get() or not engine.parameters.has_own_code:
+        return
+    if key in _findings:
+        if finding := _findings[key]:
+            raise EnginesDifferError(finding)
+        return
+    check = SelfCheck(start, make, key, getattr(engine, "model", None))
+    check.begin(engine.parameters)
+    if isinstance(engine, GeneralEngine) and engine.follows_its_model:
+        engine.check = check
+    else:
+        check.advance(GENERATIONS)
+
+
+class _Ended(Exception):
+    """There is nothing more to compare. An argument says why the check has fallen short."""
+
+
+def _unless_over(method: Callable[..., None]) -> Callable[..., None]:
+    def guarded(check: SelfCheck, *arguments: Any) -> None:
+        try:
+            if not check.is_over:
+                method(check, *arguments)
+        except _Ended as reason:
+            check.end(*reason.args)
+        except BaseException:
+            check.end()
+            raise
+
+    return guarded
+
+
+class SelfCheck:
+    """One engine is looked at in each generation. The other is called as the run's own is."""
+
+    def __init__(self, start: Start, make: Make, key: Hashable, model: Any) -> None:
+        self._start, self._make, self._key, self._model = start, make, key, model
+        self._is_smaller, self._seconds = not is_small(start.network), 0.0
+        self._engines: list[Any] = []
+        self._agents: Any = None
+        self.is_over = False
+
+    @_unless_over
+    def begin(self, parameters: Parameters) -> None:
+        self._subject = subject(parameters.player_classes, parameters.primary, parameters.rule)
+        point = self._point(parameters)
+        arena = Arena(make_start(point, self._start.seed) if self._is_smaller else self._start)
+        # The class is made anew, since it takes on members of the user's.
+        self._agents = object.__new__(type("Agents", (_Agents,), {"__module__": __name__}))
+        keywords = {
+            name: x for name, x in point.as_keywords().items() if name != "model" or not point.model
+        }
+        self._on_both(
+            lambda: self._engines.extend(self._make(arena, point) for _ in range(2)),
+            partial(self._agents.__init__, self, rng=self._start.seed, **keywords),
+        )
+
+    @_unless_over
+    def advance(self, generations: int) -> None:
+        (by_steps, in_one_go), agents = self._engines, self._agents
+        cooperators = list[int]()
+        while len(cooperators) < generations and not (cooperators and self._is_spent()):
+            self._on_both(partial(by_steps.advance, 1), self._play_agents)
+            cooperators.append(int(np.sum(agents.strategies == 1)))
+            _findings[self._key] = None
+        counts = in_one_go.advance(len(cooperators))[:, -1 if isinstance(in_one_go, Engine) else 1]
+        self._compare(in_one_go)
+        for row in np.flatnonzero(counts != cooperators).tolist():
+            what = f"{cooperators[row]} agents cooperate, but {counts[row]} compiled players"
+            self._stop(what, agents.generation - len(counts) + row + 1)
+        if self._is_spent():
+            raise _Ended
+
+    @_unless_over
+    def adopt(self, parameters: Parameters, new_rho: bool) -> None:
+        point = self._point(parameters)
+        self._on_both(
+            lambda: [engine.adopt(point, new_rho) for engine in self._engines],
+            partial(self._agents._adopt, point, ["rho"] * new_rho),
+        )
+
+    @_unless_over
+    def reseed(self, seed: int) -> None:
+        self._agents._adopt_seed(seed)
+        for engine in self._engines:
+            engine.reseed(seed)
+
+    def end(self, shortfall: str = "") -> None:
+        if self._agents is not None:
+            self._agents.release()
+        self.is_over, self._agents, self._engines, self._model = True, None, [], None
+        if shortfall and self._key not in _findings:
+            _findings[self._key] = None
+            say_once(
+                f"{self._subject} was not checked against the agents, since {shortfall};"
+                " run `rhorule validate` on a small setting"
+            )
+
+    def copy_members(self) -> None:
+        """Give the agents' model what the players read on the user's."""
+        model, agents = self._model, self._agents
+        programs = [x.program for x in self._engines if isinstance(x, GeneralEngine)]
+        for name in {name for program in programs for name in program.model_names}:
+            if name == INDIRECT:
+                raise _Ended("it reads the model's state by way of another object")
+            if name in (members := own_members(type(model))):
+                member = members[name]
+                if isinstance(member, classmethod):  # which belongs to the user's class
+                    member = staticmethod(getattr(type(model), name))
+                setattr(type(agents), name, member)
+            if name in getattr(model, "__dict__", ()):
+                vars(agents)[name] = vars(model)[name]
+            elif name in members or name not in agents._linked:
+                vars(agents).pop(name, None)
+
+    def in_time(self, method: Callable[[], None]) -> None:
+        if time.perf_counter() > self._deadline:
+            raise _Ended("they would take too long")
+        method()
+
+    def _play_agents(self) -> None:
+        for name in ("steps", "time") if clock.keeps_time() else ("steps",):
+            moves, offset = clock.reading(self._model, name)
+            self._agents._put(**{name: offset + moves * (self._agents.generation + 1)})
+        self._agents._play(1)
+
+    def _is_spent(self) -> bool:
+        return self._seconds > SECONDS or self._agents.generation >= GENERATIONS
+
+    def _point(self, parameters: Parameters) -> Parameters:
+        try:
+            return smaller(parameters, self._start.network) if self._is_smaller else parameters
+        except InputError:
+            raise _Ended("no smaller population of its kind could be made") from None
+
+    def _on_both(self, compiled: Callable[[], Any], agents: Callable[[], Any]) -> None:
+        """An error that both have is the user's. The run will meet it for itself, if at all."""
+        shortfall = "it fails on a smaller population" * self._is_smaller
+        compiled_error = _error_of(compiled)
+        if isinstance(compiled_error, NotCompilable):  # on the agents that code may do anything
+            raise _Ended(shortfall)
+        began = time.perf_counter()
+        self.copy_members()
+        self._deadline = began + _PATIENCE * SECONDS
+        agents_error = _error_of(agents)
+        if isinstance(agents_error, _Ended | NameClashError):
+            raise agents_error
+        if compiled_error and agents_error:
+            raise _Ended(shortfall)
+        if error := compiled_error or agents_error:
+            which = "the agents alone raise" if agents_error else "compiled code alone raises"
+            self._stop(f"{which} {error!r}")
+        self._compare(self._engines[0])
+        self._seconds += time.perf_counter() - began
+
+    def _compare(self, engine: Any) -> None:
+        try:
+            difference = first_difference(self._agents, engine)
+        except RecursionError:
+            raise _Ended("its containers are nested too deeply") from None
+        if difference:
+            self._stop(f"for player {difference.player}, {difference}")
+
+    def _stop(self, what: str, generation: int | None = None) -> None:
+        generation = getattr(self._agents, "generation", 0) if generation is None else generation
+        finding = _findings[self._key] = (
+            f"{self._subject} does not give the agents' run when compiled: in generation"
+            f" {generation}{' of a smaller population' * self._is_smaller}, {what}. The fault is"
+            " rhorule's, not yours: please report it, and use engine='agents' or RhoModel"
+        )
+        raise EnginesDifferError(finding)
+
+
+class _Agents(RhoModel):
+    """Agents that give up after a time, and find on this model what they would on the user's.
+
+    It has no names of its own that one of the user's could displace.
+    """
+
+    __check: SelfCheck
+
+    def __init__(self, check: SelfCheck, /, **keywords: Any) -> None:
+        self.__check = check
+        super().__init__(**keywords)
+
+    def register_agent(self, agent: Any) -> None:
+        in_time = self.__check.in_time
+        in_time(partial(super().register_agent, agent))
+        for name in ("setup", "step"):
+            method = getattr(agent, name)
+            vars(agent)[name] = update_wrapper(partial(in_time, method), method)
+
+    def _put(self, **values: Any) -> None:
+        super()._put(**values)
+        if "parameters" in values:  # which are attributes too, unless the user's take their place
+            self.__check.copy_members()
+
+
+def _error_of(work: Callable[[], Any]) -> Exception | None:
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            work()
+    except Exception as error:
+        return error
+    return None

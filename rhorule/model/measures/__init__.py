@@ -1,0 +1,1 @@
+"""What is measured in a run: x*, reporters, clusters and the players' attributes."""

@@ -1,0 +1,89 @@
+"""One player's situation, worked out from arrays by the agents' own rules."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rhorule.agents import odds
+from rhorule.model.games.pairs_and_groups import GroupGame
+from rhorule.model.parameters import Parameters
+from rhorule.model.start import Start
+
+
+class Situation(NamedTuple):
+    """What an engine knows of one player just now. `degrees` are those of its neighbours."""
+
+    neighbors: list[int]
+    degrees: list[int]
+    rho: float
+    zealot: bool
+
+
+@dataclass(frozen=True)
+class PlayerReport:
+    """A player, its neighbours' indices, and its chances of switching at its next update.
+
+    `primary` and `secondary` are the chances under each rule alone, `switch` that of the whole
+    update. A chance is None where it depends on a user's code.
+    """
+
+    player: int
+    node: Hashable
+    strategy: int
+    payoff: float
+    zealot: bool
+    neighbors: list[int]
+    primary: float | None
+    secondary: float | None
+    switch: float | None
+
+
+def first_situation(parameters: Parameters, start: Start, player: int) -> Situation:
+    neighbors = start.network.neighbors(player)
+    degrees = start.network.degrees[neighbors].tolist()
+    return Situation(neighbors, degrees, parameters.rho_of(player), bool(start.zealots[player]))
+
+
+def report(
+    parameters: Parameters,
+    start: Start,
+    strategies: np.ndarray,
+    payoffs: np.ndarray,
+    player: int,
+    situation: Situation | None = None,
+) -> PlayerReport:
+    neighbors, degrees, rho, zealot = situation or first_situation(parameters, start, player)
+
+    def view(i: int, degree: int) -> Any:
+        return SimpleNamespace(strategy=int(strategies[i]), payoff=float(payoffs[i]), degree=degree)
+
+    game, me = parameters.game_on(start.network), view(player, len(neighbors))
+    me.neighbors = list(map(view, neighbors, degrees))
+    me.model = SimpleNamespace(game=game, parameters=parameters)
+    me.rho, me.zealot = rho, zealot
+
+    unknown = ["best_response"] * (type(game) is GroupGame)  # it looks beyond the neighbours
+    primary, secondary = (
+        rule if isinstance(rule, str) and not parameters.player and rule not in unknown else None
+        for rule in (parameters.primary, parameters.rule)
+    )
+    return PlayerReport(
+        player=player,
+        node=start.network.nodes[player],
+        strategy=me.strategy,
+        payoff=me.payoff,
+        zealot=me.zealot,
+        neighbors=neighbors,
+        primary=odds.switch_probability(me, primary) if primary else None,
+        secondary=odds.switch_probability(me, secondary) if secondary else None,
+        switch=(
+            odds.update_probability(me, primary, secondary, parameters.mutation)
+            if primary and secondary
+            else None
+        ),
+    )

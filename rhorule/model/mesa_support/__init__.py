@@ -1,0 +1,1 @@
+"""What makes the models behave as Mesa's do: the grid, the clock, subclasses and pickling."""

@@ -1,0 +1,1 @@
+"""Machine code from numba: how a kernel is compiled and cached, and its building blocks."""

@@ -1,0 +1,144 @@
+"""Machine code on disk. No state of the cache can end a run or change its result.
+
+numba's own cache raises on a damaged file or a full disk, would run damaged code that it can still
+unpickle, and grows without end. Here an entry is one file that begins with its own checksum.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import os
+import pickle
+import re
+import secrets
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+from numba.misc.appdirs import user_cache_dir
+
+from rhorule import __version__
+from rhorule.errors import say_once
+
+MOST_BYTES = 256 * 10**6  # in one folder
+
+# An entry, or the draft of one that a killed process left behind.
+_OURS = re.compile(r"rhorule-[0-9a-f]{32}\.(nbc|[0-9a-f]{16}\.tmp)")
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
+    """Give the cache to a numba dispatcher of `function` that has yet to compile.
+
+    The function's `__qualname__` must change with its signature, and with all that it takes from
+    other files than its own.
+    """
+    compiled._cache = _Cache(function)
+
+
+def folders() -> list[Path]:
+    """Where entries are looked for. A new one goes to the first folder that takes it."""
+    if numba.config.CACHE_DIR:
+        return [Path(numba.config.CACHE_DIR, "rhorule")]
+    return [
+        Path(__file__).with_name("__pycache__"),
+        Path(user_cache_dir("numba", False), "rhorule"),
+    ]
+
+
+def entry_name(key: Any, codegen: Any) -> str:
+    versions = __version__, numba.__version__, llvmlite.__version__, sys.version
+    text = repr((key, versions, codegen.magic_tuple()))  # the last has the processor's features
+    return f"rhorule-{hashlib.sha256(text.encode()).hexdigest()[:32]}.nbc"
+
+
+def load(name: str) -> bytes | None:
+    for folder in folders():
+        with suppress(OSError, ValueError):
+            return _read(folder / name)
+    return None
+
+
+def save(name: str, content: bytes) -> None:
+    failures = []
+    for folder in folders():
+        try:
+            _write(folder / name, content)
+            return
+        except OSError as error:
+            failures.append(f"{folder} ({error.strerror})")
+    say_once(
+        f"cannot keep compiled code in {' or '.join(failures)}, so the next run will compile"
+        " it again; set NUMBA_CACHE_DIR to a folder that can be written"
+    )
+
+
+class _Cache(NullCache):
+    """The two methods that numba calls before and after it compiles."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        source = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
+        self._key = function.__qualname__, source
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        # Whatever is wrong with the entry, numba then compiles and the entry is replaced.
+        with suppress(Exception):
+            if content := load(entry_name(self._key, context.codegen())):
+                return CompileResult._rebuild(context, *pickle.loads(content))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:  # Such code holds addresses of this process.
+            save(entry_name(self._key, result.codegen), dumps(result._reduce()))
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+def _read(path: Path) -> bytes:
+    stored = path.read_bytes()
+    content = stored[_CHECKSUM_BYTES:]
+    if stored[:_CHECKSUM_BYTES] != _checksum(path, content):
+        raise ValueError(f"{path} is damaged")
+    with suppress(OSError):
+        os.utime(path)  # The time of the last change serves as that of the last use.
+    return content
+
+
+def _write(path: Path, content: bytes) -> None:
+    """Other processes see the old entry or the whole of the new one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    stored = _checksum(path, content) + content
+    _shrink(path.parent, MOST_BYTES - len(stored))
+    draft = path.with_suffix(f".{secrets.token_hex(8)}.tmp")
+    try:
+        draft.write_bytes(stored)
+        draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _shrink(folder: Path, room: int) -> None:
+    """Keep the most recently used entries that fit into `room` bytes."""
+    entries = []
+    for path in folder.iterdir():
+        if _OURS.fullmatch(path.name):
+            with suppress(OSError):  # Another process may have dropped it.
+                status = path.stat()
+                entries.append((status.st_mtime_ns, status.st_size, path))
+    for _, size, path in sorted(entries, reverse=True):
+        room -= size
+        if room < 0:
+            with suppress(OSError):
+                path.unlink()

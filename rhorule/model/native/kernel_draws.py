@@ -1,0 +1,121 @@
+"""The draws of `rhorule.model.draws`, as kernels compute them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from numpy import uint32, uint64
+
+from rhorule.model.draws import GOLDEN32, GOLDEN64, MIX32, MIX64, STRIDE
+from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.simd import bits, converted
+
+# numba turns a mix of signed and unsigned 64-bit integers into floats, hence all the casts.
+_GOLDEN64, _STRIDE = uint64(GOLDEN64), uint64(STRIDE)
+_MIX_A, _MIX_B = uint64(MIX64[0]), uint64(MIX64[1])
+_LOW = 2**32 - 1
+# The factors' inverses, between ±2**31 so that no product overflows.
+_UNDO = tuple((pow(factor, -1, 2**32) ^ 2**31) - 2**31 for factor in (GOLDEN32, *MIX32))
+
+
+@piece
+def mix(x: Any) -> Any:
+    x = (x ^ x >> uint64(30)) * _MIX_A
+    x = (x ^ x >> uint64(27)) * _MIX_B
+    return x ^ x >> uint64(31)
+
+
+@piece
+def wide_word(key: Any, slot: Any) -> Any:
+    return mix(uint64(key) + uint64(slot) * _GOLDEN64)
+
+
+@piece
+def key_for(seed: Any, generation: int, purpose: int) -> Any:
+    return wide_word(wide_word(seed, 1), 16 * generation + purpose + 1)
+
+
+@piece
+def word_for(key: Any, slot: Any) -> Any:
+    """The 32-bit word of a slot, or of a vector of slots."""
+    x = (slot * GOLDEN32 + int64(uint32(key))) & _LOW
+    x = ((x ^ x >> 16) * MIX32[0] + int64(key >> uint64(32))) & _LOW
+    return (x ^ x >> 15) * MIX32[1] & _LOW
+
+
+@piece
+def slot_of(key: Any, word: Any) -> Any:
+    """The reverse of `word_for`."""
+    x = word * _UNDO[2] & _LOW
+    x = ((x ^ x >> 15 ^ x >> 30) - int64(key >> uint64(32))) * _UNDO[1] & _LOW
+    return ((x ^ x >> 16) - int64(uint32(key))) * _UNDO[0] & _LOW
+
+
+@piece
+def wide_words(key: Any, slots: Any) -> Any:
+    """`wide_word` for a vector of slots."""
+    return mix(converted(slots, uint64) * _GOLDEN64 + key)
+
+
+@piece
+def words_below(probability: float) -> int:
+    """A word stands for a number below `probability` exactly when it is below this."""
+    return math.ceil(probability * 2.0**32 - 0.5)
+
+
+@piece
+def words_under(words: Any, bound: int) -> Any:
+    """The bits of a vector's words that are below a bound, which itself may need 33 bits."""
+    return bits(words <= bound - 1) * (bound > 0)
+
+
+@piece
+def pick_word(word: Any) -> Any:
+    return word * GOLDEN32 & _LOW
+
+
+@piece
+def pick(word: int, degree: int) -> int:
+    return pick_word(word) * degree >> 32
+
+
+@piece
+def below(wide: Any, n: int) -> int:
+    """wide · n // 2**64, for n below 2**32."""
+    high, low, count = wide >> uint64(32), uint64(uint32(wide)), uint64(uint32(n))
+    return int64(high * count + (low * count >> uint64(32)) >> uint64(32))
+
+
+@piece
+def all_below(wide: Any, n: int) -> Any:
+    """`below` for a vector."""
+    return (wide >> 32) * uint32(n) + ((wide & _LOW) * uint32(n) >> 32) >> 32
+
+
+@piece
+def stream_for(key: Any, slot: int) -> Any:
+    return wide_word(key, slot) | uint64(1)
+
+
+@piece
+def streams_for(key: Any, slots: Any) -> Any:
+    """`stream_for` for a vector of slots."""
+    return wide_words(key, slots) | 1
+
+
+@piece
+def numerator(stream: Any) -> Any:
+    """The 52 bits of a stream's state that make its number."""
+    return int64(stream >> uint64(12))
+
+
+@piece
+def uniform(stream: Any) -> Any:
+    """The number that a stream's state stands for."""
+    return (numerator(stream) + 0.5) / 2.0**52
+
+
+@piece
+def following(stream: Any) -> Any:
+    return stream * _STRIDE

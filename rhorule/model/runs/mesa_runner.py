@@ -1,0 +1,174 @@
+"""Whole runs of a Mesa model: the agents, or a user's subclass of either model."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import mesa
+import numpy as np
+
+from rhorule.errors import InputError, say_once
+from rhorule.model.base import BaseModel
+from rhorule.model.checkpoints import State
+from rhorule.model.checkpoints.model_state import keeper_of
+from rhorule.model.checkpoints.monitor import Watcher
+from rhorule.model.measures.attributes import FinalState
+from rhorule.model.measures.recorder import Account
+from rhorule.model.mesa_support.subclasses import own_members, standard
+from rhorule.model.mesa_support.user_steps import no_generation
+from rhorule.model.networks.functions import NetworkFunction
+from rhorule.model.parameters import SPECS, Parameters, own_defaults, own_names
+from rhorule.model.parameters.identity import identity
+from rhorule.model.user_code.declarations import model_arguments
+
+ROWS_KEPT = 1000  # of a subclass's DataCollector, which its `step` may consult
+
+
+def play(point: Parameters, account: Account, seed: int, watcher: Watcher) -> FinalState:
+    """Fill the account."""
+    saved = watcher.resume(account)
+    model = _make(point, seed)
+    try:
+        started = _as_started(point, model)
+        account.n = model.parameters.n
+        account.begin_with(model.parameters, model.strategies)
+        keeper = keeper_of(model) if account.slot else None
+        if saved and keeper and keeper.fits(saved["model"]):
+            keeper.restore(saved["model"])
+            account.restore(saved["account"])
+        else:
+            account.observe_start(model)
+
+        def state() -> State:
+            assert keeper
+            return {"model": keeper.state(), "account": account.state()}
+
+        with watcher.keeping(lambda: [(account, state)]):
+            _play_to_the_end(model, account, watcher, by_step=point.has_own_model)
+    finally:
+        standard(model, "release")()
+    return FinalState(model.topology, model.strategies, model._numeric_attributes, started)
+
+
+def _play_to_the_end(model: BaseModel, account: Account, watcher: Watcher, by_step: bool) -> None:
+    while model.running and not account.complete:
+        before = model.generation
+        if by_step:
+            model.step()
+            for collector in vars(model).values():
+                if isinstance(collector, mesa.DataCollector):
+                    trim(collector)
+        else:
+            model.advance()
+        if model.generation > before + 1:
+            raise InputError(
+                f"{type(model).__name__}.step played {model.generation - before} generations, so"
+                " some would go uncounted; let it play one",
+                "model",
+            )
+        if model.running or model.generation > before:
+            last_switch = (account.generation + 1) * bool(model.switched.any())
+            account.record(_census(model), last_switch)
+        if model.running and account.next_sample == account.generation:
+            account.observe(model, has_ended=False)
+        watcher(account.generation)
+    if account.generation and not model.generation:
+        raise no_generation(model)
+    account.observe(model, has_ended=True)
+    if model._is_frozen():
+        account.freeze()
+    elif not model.running:
+        account.stop()
+
+
+def _census(model: BaseModel) -> np.ndarray:
+    return np.bincount(model.strategies, minlength=len(model.parameters.strategies))[None]
+
+
+def _make(point: Parameters, seed: int) -> BaseModel:
+    if not point.has_own_model:
+        from rhorule.model.rho_model import RhoModel
+
+        keywords = point.as_keywords()
+        if point.model:
+            del keywords["model"]
+        return RhoModel(rng=seed, **keywords)
+    kind: Any = point.model
+    named, passes_on = model_arguments(kind)
+    # Only what was asked for is passed, so that the class may fix or derive the rest.
+    keywords = {
+        name: value
+        for name, value in point.as_keywords().items()
+        if name in point.stated - {"model"}
+        and (passes_on or name in named or name not in SPECS or not _is_default(name, value))
+    }
+    seed_name = "seed" if "seed" in named and "rng" not in named else "rng"
+    if not (passes_on or seed_name in named):
+        raise InputError(
+            f"{kind.__name__} takes no seed; give its __init__ **kwargs, and pass them on", "model"
+        )
+    model = kind(**{seed_name: seed}, **keywords)
+    if "cooperation" in own_members(kind):
+        say_once(
+            f"{kind.__name__} has its own `cooperation`, but x* is the share of strategy 1;"
+            " for yours, give model_reporters={'mine': 'cooperation'}"
+        )
+    if model.start.seed != seed:
+        standard(model, "release")()
+        raise InputError(
+            f"{kind.__name__} does not pass {seed_name} on to super().__init__, so no seed would"
+            " repeat its runs",
+            "model",
+        )
+    return model
+
+
+def _is_default(name: str, value: Any) -> bool:
+    return identity(value) == SPECS[name].default
+
+
+def _as_started(point: Parameters, model: BaseModel) -> Parameters:
+    """The point, with the values that a subclass has put in place of those that it was given."""
+    started = copy.copy(model.parameters)
+    if point.model:
+        others = own_names(point.as_keywords() | {"model": None})
+        for name in others & own_defaults(point.model).keys():
+            if identity(started.own.get(name)) != identity(point.own[name]):
+                raise InputError(
+                    f"{point.model.__name__} keeps {name} to itself, though your other code takes"
+                    " it too; pass it on to super().__init__, or rename one",
+                    name,
+                )
+        vars(started).update(model=point.model, own={**point.own, **started.own})
+    return started
+
+
+def note_differences(point: Parameters, started: Parameters) -> None:
+    """A table has the point's values, which would mislead where the model has used others."""
+    made = ("network", "n", "degree") if isinstance(point.network, NetworkFunction) else ()
+    names = [
+        name
+        for name in SPECS
+        if name not in made
+        and not (name in ("R", "S", "T", "P") and point.game_function)
+        and (given := getattr(point, name)) is not (used := getattr(started, name))
+        and not isinstance(given, dict)
+        and identity(given) != identity(used)
+    ]
+    names += [x for x in point.own if identity(point.own[x]) != identity(started.own[x])]
+    if names and point.model:
+        say_once(
+            f"{point.model.__name__} sets {', '.join(names)} itself; the table's columns hold the"
+            " values that it was given, not those that it used"
+        )
+
+
+def trim(collector: Any) -> None:
+    tables = [collector.model_vars, *collector.tables.values()]
+    for rows in (column for table in tables for column in table.values()):
+        if len(rows) >= 2 * ROWS_KEPT:
+            del rows[:-ROWS_KEPT]
+    for records in (collector._agent_records, collector._agenttype_records):
+        for step in list(records)[:-2]:
+            del records[step]
