@@ -16,9 +16,9 @@ from timing import Contender, race, show, show_machine, stepping, whole_run
 from rhorule import FastRhoModel, Parameters, Player, RhoModel, rule, simulate, sweep
 from rhorule.analysis.validation import SECONDARY_RULES
 from rhorule.machine import CORES_A_RUN
-from rhorule.model.fast.engine import Arena, Contest, FrontierEngine, VisitsEngine
+from rhorule.model.fast.engine import FrontierEngine, KernelRun, Realization, SequentialEngine
 from rhorule.model.fast.lanes.lane_engine import LanesEngine
-from rhorule.model.fast.lattice.stencil_engine import RipplesEngine, StencilEngine
+from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.start import make_start
 
 BUSY = {"S": 0.5, "T": 1.5}
@@ -58,8 +58,8 @@ def kernels() -> None:
     for title, kind, setting, games in (
         ("Stencil, one busy game", StencilEngine, BUSY, 1),
         ("Stencil, 32 busy games", StencilEngine, BUSY, 32),
-        ("Ripples, one busy game", RipplesEngine, BUSY | asynchronous, 1),
-        ("Ripples, Fig. 1's game", RipplesEngine, asynchronous, 1),
+        ("Ripples, one busy game", AsyncStencilEngine, BUSY | asynchronous, 1),
+        ("Ripples, Fig. 1's game", AsyncStencilEngine, asynchronous, 1),
         ("Frontier, Barabási-Albert", FrontierEngine, SCALE_FREE, 1),
         ("Frontier, Fig. 1's game, asynchronous", FrontierEngine, asynchronous, 1),
         ("Lanes, 32 busy games, asynchronous lattice", LanesEngine, BUSY | asynchronous, 32),
@@ -67,17 +67,17 @@ def kernels() -> None:
         ("Lanes, the same, Moran rule", LanesEngine, SCALE_FREE | {"rho": 1, "rule": "moran"}, 32),
     ):
         point = Parameters(**setting)
-        arena = Arena(make_start(point, 1))
+        arena = Realization(make_start(point, 1))
         settled = simulate(**setting, generations=300, rng=1).strategies.astype(np.int8)
         points = [point.replace(S=point.S + k / 1000) for k in range(games)]
-        contests = [Contest(arena, point, settled) for point in points]
+        contests = [KernelRun(arena, point, settled) for point in points]
         contenders = {
             engine.__name__: stepping(
                 partial(engine(arena, contests, 300).advance, length), 1, length * games * point.n
             )
             for engine, length in (
                 (kind, max(20, 300 // games)),
-                (VisitsEngine, max(3, 50 // games)),
+                (SequentialEngine, max(3, 50 // games)),
             )
         }
         show(title, race(contenders, 3))

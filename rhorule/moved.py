@@ -148,6 +148,15 @@ _MOVES = {
     "analysis.studies.design.study:row_keywords": "analysis.studies.rows:row_keywords",
     "analysis.studies.storage.parts:StudyNotice": "analysis.studies.notices:StudyNotice",
     "cli.options:output_file": "cli.outputs:output_file",
+    "model.accounts:Account": "model.measures.recorder:Recorder",
+    "model.checkpoints:Shelf": "model.checkpoints:CheckpointStore",
+    "model.checkpoints:Slot": "model.checkpoints:RunCheckpoint",
+    "model.model_state:Keeper": "model.checkpoints.model_state:StateSaver",
+    "model.model_state:FastKeeper": "model.checkpoints.model_state:FastSaver",
+    "model.model_state:AgentsKeeper": "model.checkpoints.model_state:AgentsSaver",
+    "model.model_state:keeper_of": "model.checkpoints.model_state:saver_of",
+    "model.watching:Watcher": "model.checkpoints.monitor:Monitor",
+    "model.networks.files.listing:Fault": "model.networks.files.listing:FileError",
 }
 HOMES = {f"rhorule.{old}": f"rhorule.{new}" for old, new in _MOVES.items()}
 

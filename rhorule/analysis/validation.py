@@ -15,7 +15,7 @@ from rhorule.analysis.whole_runs import every_kernel, first_difference, kernel_n
 from rhorule.errors import InputError
 from rhorule.model.fast import self_check
 from rhorule.model.fast.dispatch import engine_for
-from rhorule.model.fast.engine import Arena, Contest, Engine
+from rhorule.model.fast.engine import Engine, KernelRun, Realization
 from rhorule.model.fast.self_check import comparison
 from rhorule.model.parameters import UPDATES, Parameters
 from rhorule.model.parameters.limits import check_runnable
@@ -164,12 +164,12 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
     """
     check_runnable(points[0], "agents")
     check_runnable(points[0], "fast")
-    arena = Arena(make_start(points[0], seed))
+    arena = Realization(make_start(points[0], seed))
     if points[0].is_general:
         found = (_compare_own_code(arena, point, generations) for point in points)
         broken = (_broken_promise(point, seed, generations) for point in points)
         return next(filter(None, chain(found, broken)), None)
-    contests = [Contest(arena, point, arena.start.strategies) for point in points]
+    contests = [KernelRun(arena, point, arena.start.strategies) for point in points]
     models = [RhoModel(rng=seed, **point.as_keywords()) for point in points]
     watched = [
         (kind(arena, pack, 0), [models[contests.index(contest)] for contest in pack])
@@ -195,7 +195,7 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
     return None
 
 
-def _compare_own_code(arena: Arena, point: Parameters, generations: int) -> Mismatch | None:
+def _compare_own_code(arena: Realization, point: Parameters, generations: int) -> Mismatch | None:
     with self_check.suspended():
         engine = engine_for(arena, point, arena.start.strategies, 0, SimpleNamespace())
     model = RhoModel(rng=arena.start.seed, **point.as_keywords())

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rhorule.model.checkpoints.monitor import Watcher
+from rhorule.model.checkpoints.monitor import Monitor
 from rhorule.model.fast import batches, cycles
 from rhorule.model.fast.dispatch import fits_lanes, kernels_for
-from rhorule.model.fast.engine import Arena, Contest, Engine, VisitsEngine
+from rhorule.model.fast.engine import Engine, KernelRun, Realization, SequentialEngine
 from rhorule.model.fast.lanes.lane_engine import LanesEngine
-from rhorule.model.fast.lattice.stencil_engine import RipplesEngine, StencilEngine
+from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.measures.attributes import standard_payoffs
-from rhorule.model.measures.recorder import Account
+from rhorule.model.measures.recorder import Recorder
 from rhorule.model.native.simd import LANES
 from rhorule.model.parameters import Parameters
 from rhorule.model.runs import Run, simulate
@@ -45,8 +45,8 @@ def first_difference(
     `simulate` gives a small job to the plain kernel, so every kernel plays the whole runs too.
     The points may differ only in the payoffs and ρ.
     """
-    arena = Arena(make_start(points[0], seed))
-    contests = [Contest(arena, x, arena.start.strategies) for x in points if not x.is_general]
+    arena = Realization(make_start(points[0], seed))
+    contests = [KernelRun(arena, x, arena.start.strategies) for x in points if not x.is_general]
     cycling = [x.parameters for x in contests if cycles.is_deterministic(x)]
     expected = []
     for point in points:
@@ -66,14 +66,14 @@ def first_difference(
     return None
 
 
-def every_kernel(contests: list[Contest]) -> Iterator[tuple[type[Engine], list[Contest]]]:
+def every_kernel(contests: list[KernelRun]) -> Iterator[tuple[type[Engine], list[KernelRun]]]:
     """Each kernel that can play these games, with each alone and with all that it takes at once."""
     for contest in contests:
         for kind in kernels_for(contest):
             yield kind, [contest]
     for rules in dict.fromkeys(contest.mix[:2] for contest in contests):
         lanes = [x for x in contests if x.mix[:2] == rules and fits_lanes(x.parameters)]
-        for kind in (StencilEngine, RipplesEngine, VisitsEngine, LanesEngine):
+        for kind in (StencilEngine, AsyncStencilEngine, SequentialEngine, LanesEngine):
             if len(pack := [x for x in lanes if kind in kernels_for(x)]) > 1:
                 yield kind, pack[:LANES]
 
@@ -82,24 +82,26 @@ def kernel_name(kind: type[Engine]) -> str:
     return kind.__name__.removesuffix("Engine").lower()
 
 
-def _replay(kind: type[Engine], arena: Arena, runs: list[Run]) -> Iterator[Run]:
+def _replay(kind: type[Engine], arena: Realization, runs: list[Run]) -> Iterator[Run]:
     """The runs as a sweep plays them in this kernel, which hands them to a new engine midway."""
-    watcher, entries = Watcher(None, saves=False), []
+    monitor, entries = Monitor(None, saves=False), []
     for run in runs:
-        account = Account(run.parameters.n, len(run.cooperation) - 1, run.window, keep_series=True)
-        entries.append(batches._Entry(arena, run.parameters, 0, account, watcher))
-    lengths = [entry.account.generations for entry in entries]
-    while left := [entry for entry in entries if not entry.account.complete]:
-        generation = min(entry.account.generation for entry in left)
-        due = [entry for entry in left if entry.account.generation == generation]
+        recorder = Recorder(
+            run.parameters.n, len(run.cooperation) - 1, run.window, keep_series=True
+        )
+        entries.append(batches._Entry(arena, run.parameters, 0, recorder, monitor))
+    lengths = [entry.recorder.generations for entry in entries]
+    while left := [entry for entry in entries if not entry.recorder.complete]:
+        generation = min(entry.recorder.generation for entry in left)
+        due = [entry for entry in left if entry.recorder.generation == generation]
         until = min(x for x in (min(lengths) // 2, *lengths) if x > generation)
-        batches._play_spell(kind(arena, due, generation), due, until, watcher)
+        batches._play_spell(kind(arena, due, generation), due, until, monitor)
     for run, entry in zip(runs, entries, strict=True):
-        account, final = entry.account, batches._final_state(arena, entry)
+        recorder, final = entry.recorder, batches._final_state(arena, entry)
         yield Run(
-            *account.outcome(), run.rng, run.window, final.parameters, final.network,
-            account.series(), final.strategies.astype(np.int64), final.attributes(),
-            samples=account.samples(), shares=account.shares(),
+            *recorder.outcome(), run.rng, run.window, final.parameters, final.network,
+            recorder.series(), final.strategies.astype(np.int64), final.attributes(),
+            samples=recorder.samples(), shares=recorder.shares(),
         )  # fmt: skip
 
 

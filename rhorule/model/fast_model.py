@@ -12,7 +12,7 @@ from rhorule.agents.names import Derived
 from rhorule.errors import InputError
 from rhorule.model.base import BaseModel
 from rhorule.model.fast.dispatch import engine_for
-from rhorule.model.fast.engine import Arena, Engine
+from rhorule.model.fast.engine import Engine, Realization
 from rhorule.model.measures.attributes import standard_values
 from rhorule.model.measures.inspection import Situation
 from rhorule.model.mesa_support.names import NotAvailable
@@ -53,7 +53,7 @@ class FastRhoModel(BaseModel):
     players = Derived(lambda model: _no_players(model, "players"))
 
     def _populate(self) -> None:
-        self._arena = Arena(self.start)
+        self._arena = Realization(self.start)
         self._load(self.parameters, self.start.strategies)
         self._moves: np.ndarray | None = None
 
@@ -83,7 +83,7 @@ class FastRhoModel(BaseModel):
 
     def _adopt_seed(self, seed: int) -> None:
         self._put(seed=seed)
-        self._arena = Arena(self.start._replace(seed=seed))
+        self._arena = Realization(self.start._replace(seed=seed))
         if isinstance(self._kernel, Engine):
             self._adopt(self.parameters, ())
         else:

@@ -9,7 +9,7 @@ from rhorule.agents import rules
 from rhorule.analysis import validation
 from rhorule.cli import main
 from rhorule.model.fast import batches, cycles
-from rhorule.model.fast.compiled_engine import GeneralEngine
+from rhorule.model.fast.compiled_engine import CompiledEngine
 from rhorule.model.fast.engine import Engine, FrontierEngine
 from rhorule.model.fast.lattice import many_strategies
 from rhorule.model.fast.sampling import Sampler
@@ -111,7 +111,7 @@ def test_a_fault_in_what_a_run_tells(owner, name, spoil, told, capsys, monkeypat
 )
 def test_a_fault_in_the_totals(count, told, capsys, monkeypatch):
     def miscount(result, engine, pack, *_):
-        vars(pack[0].account)[count] += 1
+        vars(pack[0].recorder)[count] += 1
 
     plant(monkeypatch, batches, "_play_spell", miscount)
     assert told in differences(capsys, f"--rule replicator --rho 1 --S -1 --T 2 {SYNC}")
@@ -121,7 +121,7 @@ def test_a_fault_in_compiled_players_that_nobody_watches(capsys, monkeypatch):
     def spoil(attributes, engine):
         return attributes | {"is_teacher": ~attributes["is_teacher"]}
 
-    plant(monkeypatch, GeneralEngine, "attributes", spoil)
+    plant(monkeypatch, CompiledEngine, "attributes", spoil)
     flags = f"--player {TEACHERS}:Pupil --update random-site --degree 4 --n 36 --generations 2"
     assert "is_teacher at player 0" in differences(capsys, flags)
 

@@ -40,7 +40,7 @@ class CannotResume(Exception):
     """A checkpoint is not to be used. The message says why."""
 
 
-class Shelf:
+class CheckpointStore:
     """A batch's checkpoints. `setting` is what its runs share: their seed and length."""
 
     def __init__(self, store: Checkpoints, measurement: Measurement, setting: tuple) -> None:
@@ -53,10 +53,12 @@ class Shelf:
         return exact_fingerprint([codes, self._reporters])
 
 
-class Slot:
+class RunCheckpoint:
     """One run's checkpoint. `manner` is the engine, and whatever else shapes the state."""
 
-    def __init__(self, shelf: Shelf, position: int, point: Parameters, manner: tuple) -> None:
+    def __init__(
+        self, shelf: CheckpointStore, position: int, point: Parameters, manner: tuple
+    ) -> None:
         self._shelf, self._position, self._point, self._manner = shelf, position, point, manner
         self._codes = tuple(own_codes(point.as_keywords()))
         self._first = shelf.first_fingerprint(self._codes), exact_fingerprint(point.own)

@@ -37,11 +37,11 @@ _OF_A_PLAYER = frozenset(("model", "pos", "play", "_payoff_turns"))
 _RECORDS = ("model_vars", "tables", "_agent_records", "_agenttype_records")
 
 
-def keeper_of(model: Any) -> Keeper:
-    return AgentsKeeper(model) if model.engine == "agents" else FastKeeper(model)
+def saver_of(model: Any) -> StateSaver:
+    return AgentsSaver(model) if model.engine == "agents" else FastSaver(model)
 
 
-class Keeper:
+class StateSaver:
     """Saves and restores a model's attributes and random numbers. It is made at generation 0."""
 
     def __init__(self, model: Any) -> None:
@@ -96,7 +96,7 @@ class Keeper:
             vars(collector).update(zip(_RECORDS, records, strict=True))
 
 
-class _PlayingKeeper(Keeper):
+class _PlayingSaver(StateSaver):
     """For a model that plays, and so has a clock, and may change its parameters and seed."""
 
     def __init__(self, model: Any) -> None:
@@ -132,12 +132,12 @@ class _PlayingKeeper(Keeper):
         raise NotImplementedError
 
 
-class FastKeeper(_PlayingKeeper):
+class FastSaver(_PlayingSaver):
     def __init__(self, model: Any) -> None:
-        from rhorule.model.fast.compiled_state import CompiledKeeper
+        from rhorule.model.fast.compiled_state import CompiledSaver
 
         super().__init__(model)
-        self._compiled = CompiledKeeper(model._kernel) if _is_compiled(model) else None
+        self._compiled = CompiledSaver(model._kernel) if _is_compiled(model) else None
 
     def state(self) -> State:
         model, compiled = self._model, self._compiled
@@ -166,7 +166,7 @@ class FastKeeper(_PlayingKeeper):
         model._strategies, model._moves = None, saved["moves"]
 
 
-class AgentsKeeper(_PlayingKeeper):
+class AgentsSaver(_PlayingSaver):
     def _landmarks(self) -> Iterator[Any]:
         model = self._model
         self._graph = model.grid.G

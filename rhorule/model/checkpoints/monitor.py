@@ -13,15 +13,15 @@ from typing import Any
 
 from rhorule.model import checkpoints
 from rhorule.model.checkpoints import CannotResume, CannotSave, State
-from rhorule.model.measures.recorder import Account
+from rhorule.model.measures.recorder import Recorder
 
 Progress = Callable[[int], object]
-Unfinished = Callable[[], Iterable[tuple[Account, Callable[[], State]]]]
+Unfinished = Callable[[], Iterable[tuple[Recorder, Callable[[], State]]]]
 
 logger = logging.getLogger("rhorule")
 
 
-class Watcher:
+class Monitor:
     """Calls `progress` and saves checkpoints. An exception from either is no run's failure."""
 
     def __init__(self, progress: Progress | None, saves: bool = False) -> None:
@@ -46,13 +46,13 @@ class Watcher:
             self._save()
         self.is_callers_fault = False
 
-    def resume(self, account: Account) -> State | None:
+    def resume(self, recorder: Recorder) -> State | None:
         """The saved state of a run that is about to start, if it has one."""
-        if account.slot is None:
+        if recorder.slot is None:
             return None
         self.is_callers_fault = True
         try:
-            state = account.slot.load()
+            state = recorder.slot.load()
         except CannotResume as cause:
             state = None
             self._say_once(f"a checkpoint {cause}, so its run starts again")
@@ -91,10 +91,10 @@ class Watcher:
             interrupt()
 
     def _save(self) -> None:
-        for account, state in self._unfinished():
-            assert account.slot
+        for recorder, state in self._unfinished():
+            assert recorder.slot
             try:
-                account.slot.save(account.generation, state)
+                recorder.slot.save(recorder.generation, state)
             except CannotSave as cause:
                 self._say_once(
                     f"no checkpoint can hold this run, since {cause}; if it is interrupted, it"

@@ -14,10 +14,10 @@ from typing import Any
 from rhorule.model.compiler import library  # noqa: F401 - it registers its stand-ins
 from rhorule.model.compiler.domain import columns, generation_loop
 from rhorule.model.compiler.frontend import calls, constants
-from rhorule.model.compiler.frontend.constants import Surroundings
+from rhorule.model.compiler.frontend.constants import Environment
 from rhorule.model.compiler.ir import builder, flow
 from rhorule.model.compiler.ir.machine_code import machine_code
-from rhorule.model.compiler.ir.refusals import Dead, Fault, Refusal, TooLarge, subject
+from rhorule.model.compiler.ir.refusals import Dead, Refusal, TooLarge, Trap, subject
 from rhorule.model.compiler.ir.translation import Facts, Frame, Getter, Request, Translation, Watch
 
 _MOST_PASSES = 60
@@ -40,13 +40,13 @@ class Program:
     """Machine code and what its caller must put in the context, or else the reason for none."""
 
     request: Request
-    refusal: Fault | None
+    refusal: Trap | None
     function: Any
     words: list[str]
     inputs: dict[str, Getter]
     shared: list[Getter]  # of the containers that it reads
     objects: list[Any]
-    faults: list[Fault]
+    traps: list[Trap]
     watches: list[Watch]
     sources: dict[str, str]  # the attributes that all players take from one of the `inputs`
     model_names: frozenset[str]  # what it reads of a user's additions to the model
@@ -60,60 +60,60 @@ class Program:
     def subject(self) -> str:
         return subject(self.request.classes, self.request.primary, self.request.secondary)
 
-    def is_current(self, surroundings: Surroundings) -> bool:
-        return all(watch.holds(surroundings) for watch in self.watches)
+    def is_current(self, environment: Environment) -> bool:
+        return all(watch.holds(environment) for watch in self.watches)
 
 
-def program_for(request: Request, surroundings: Surroundings) -> Program:
+def program_for(request: Request, environment: Environment) -> Program:
     with _lock:
         made = _programs.setdefault(request, [])
         _programs.move_to_end(request)
         if len(_programs) > _KEPT:
             _programs.popitem(last=False)
-        program = next((old for old in made if old.is_current(surroundings)), None)
+        program = next((old for old in made if old.is_current(environment)), None)
         if program is None:
-            program = _compile(request, surroundings)
+            program = _compile(request, environment)
             made[:] = [program, *made[:3]]
     if program.refusal:
         raise program.refusal.explain(program.subject)
     return program
 
 
-def translate(request: Request, surroundings: Surroundings) -> Translation:
+def translate(request: Request, environment: Environment) -> Translation:
     """The last pass: the one that learnt nothing new."""
     facts = Facts()
-    if request.survey:
-        request.survey.teach(facts)
+    if request.live_types:
+        request.live_types.teach(facts)
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, _RECURSION))
     try:
         for _ in range(_MOST_PASSES):
             facts.changed = False
-            c = _pass(request, surroundings, facts)
+            c = _pass(request, environment, facts)
             facts.work += c.ir.size
             if not facts.changed:
                 break
         else:
             endless = "its values nest ever more deeply; keep each attribute to one shape"
-            c.refusals.append(Fault(Refusal, endless, c.learnt_at))
+            c.refusals.append(Trap(Refusal, endless, c.learnt_at))
     finally:
         sys.setrecursionlimit(limit)
     return c
 
 
-def _pass(request: Request, surroundings: Surroundings, facts: Facts) -> Translation:
+def _pass(request: Request, environment: Environment, facts: Facts) -> Translation:
     outermost: Any = translate
     c = Translation(
         request,
-        surroundings,
+        environment,
         facts,
         Frame(facts.site(None), outermost, frozenset(), None, None, False),
     )
     c.invoke = calls.call
-    c.always_set = {*columns.PRESET, *(request.survey.always_set if request.survey else ())}
+    c.always_set = {*columns.PRESET, *(request.live_types.always_set if request.live_types else ())}
     entries: dict[int, Callable[[], None]] = {Entry.ANSWER: generation_loop.answer}
     if request.asked is None:
-        entries = {} if request.survey else {Entry.POPULATE: generation_loop.populate}
+        entries = {} if request.live_types else {Entry.POPULATE: generation_loop.populate}
         entries |= {
             Entry.REPLAY: generation_loop.replay,
             Entry.PLAY: generation_loop.play_generation,
@@ -124,7 +124,7 @@ def _pass(request: Request, surroundings: Surroundings, facts: Facts) -> Transla
         try:
             c.call(function)
         except Refusal as refusal:
-            c.refusals.append(c.refusal(refusal).fault)
+            c.refusals.append(c.refusal(refusal).trap)
             raise Dead from None
 
     try:
@@ -138,8 +138,8 @@ def _pass(request: Request, surroundings: Surroundings, facts: Facts) -> Transla
     return c
 
 
-def _compile(request: Request, surroundings: Surroundings) -> Program:
-    c = translate(request, surroundings)
+def _compile(request: Request, environment: Environment) -> Program:
+    c = translate(request, environment)
     return Program(
         request,
         c.refusals[0] if c.refusals else None,
@@ -148,7 +148,7 @@ def _compile(request: Request, surroundings: Surroundings) -> Program:
         c.inputs,
         list(c.shared.values()),
         c.facts.objects,
-        list(c.faults),
+        list(c.traps),
         list(c.watches.values()),
         columns.sources(c),
         frozenset(c.model_names),

@@ -19,7 +19,7 @@ from rhorule.model.compiler.domain import game_tables
 from rhorule.model.compiler.domain.columns import RECORDED, SEEN
 from rhorule.model.compiler.domain.generation_loop import ANSWER
 from rhorule.model.compiler.domain.players import FIXED
-from rhorule.model.compiler.frontend.constants import Surroundings
+from rhorule.model.compiler.frontend.constants import Environment
 from rhorule.model.compiler.frontend.statements import MOST_TURNS
 from rhorule.model.compiler.ir.builder import HEADER
 from rhorule.model.compiler.ir.translation import Request
@@ -36,7 +36,7 @@ from rhorule.model.measures.attributes import (
     count_cooperating,
     numeric_attributes,
 )
-from rhorule.model.native.jit import kernel, piece
+from rhorule.model.native.jit import inline, kernel
 from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start, player_classes
@@ -46,7 +46,7 @@ _PLAY = int(Entry.PLAY)
 _SECONDS_A_CALL = 0.2  # compiled code cannot be interrupted
 
 
-class GeneralEngine:
+class CompiledEngine:
     """One run, from the end of `generation` on. `model` is the user's, if there is one.
 
     Without a model nobody can change the run or look at more than its numbers, so much is never
@@ -129,13 +129,13 @@ class GeneralEngine:
         counts = np.empty((generations, len(self.parameters.strategies)), dtype=np.int64)
         began = time.perf_counter()
         # Generations played, the last with a switch, and whether the run has ended.
-        account = np.array([0, self.last_switch, 0])
+        progress = np.array([0, self.last_switch, 0])
         strategies, first = self.population.bytes["strategy"], self.generation
         if self._board and generations > 1:
-            account[0], switched = self._board.play(strategies, first, counts[:-1])
-            account[1] = first + switched if switched else self.last_switch
+            progress[0], switched = self._board.play(strategies, first, counts[:-1])
+            progress[1] = first + switched if switched else self.last_switch
             self._call(context, Entry.REPLAY)
-        arrays = (self._order, strategies, strategies.copy(), counts, account)
+        arrays = (self._order, strategies, strategies.copy(), counts, progress)
 
         # Under random-site update, what a model shows of a player may stem from any generation.
         watched = (
@@ -144,20 +144,20 @@ class GeneralEngine:
         )
 
         def run(words: np.ndarray) -> int:
-            done, n = int(account[0]), len(self._order)
+            done, n = int(progress[0]), len(self._order)
             turns = orders(self.seed, first + done, generations - done, n) if n else NO_ORDERS
             limits = (first, stops and self.parameters.ends_at_fixation)
             arguments = (context.program.function.address, words, *limits, *watched, turns, *arrays)
             return kernel(_drive, *arguments)(*arguments)
 
-        while account[0] < generations and not account[2]:
+        while progress[0] < generations and not progress[2]:
             try:
                 self._call(context, run)
             finally:
-                self.generation, self.last_switch = first + int(account[0]), int(account[1])
-        pace = (time.perf_counter() - began) / max(int(account[0]), 1)
+                self.generation, self.last_switch = first + int(progress[0]), int(progress[1])
+        pace = (time.perf_counter() - began) / max(int(progress[0]), 1)
         self.stride = max(1, min(int(_SECONDS_A_CALL / pace), 10**5))
-        return counts[: account[0]]
+        return counts[: progress[0]]
 
     def strategies(self) -> np.ndarray:
         return self.population.bytes["strategy"].copy()
@@ -255,8 +255,8 @@ class GeneralEngine:
         """The attributes that all players take from one parameter, with its value."""
         if self.model is not None or self._context is None:
             return {}
-        program, surroundings = self._context.program, self.surroundings()
-        return {name: program.inputs[x](surroundings) for name, x in program.sources.items()}
+        program, environment = self._context.program, self.environment()
+        return {name: program.inputs[x](environment) for name, x in program.sources.items()}
 
     def _fill_in(self, names: Iterable[str]) -> None:
         for name, value in self._unwritten().items():
@@ -274,30 +274,30 @@ class GeneralEngine:
         return Request(self.classes, p.primary, p.rule, p.update, degree, self._numbered)
 
     def _takeover(self) -> Request:
-        return self._request()._replace(survey=self.population.survey(len(self.classes)))
+        return self._request()._replace(live_types=self.population.live_types(len(self.classes)))
 
     def _current(self, rebind: bool = False) -> Context:
         """The context of a program that is true to the user's code and data just now."""
-        context, surroundings = self._context, self.surroundings()
+        context, environment = self._context, self.environment()
         self._context = None  # a refusal must not leave a program that the data have outgrown
         if self.population.shared.refresh() or not (
             context
-            and context.program.request._replace(survey=None) == self._request()
-            and context.program.is_current(surroundings)
+            and context.program.request._replace(live_types=None) == self._request()
+            and context.program.is_current(environment)
         ):
             context = self._bind(self._takeover())
         elif rebind:
             context = self._bound_to(context.program)
         else:
-            context.share(surroundings)
+            context.share(environment)
         self._context = context
         return context
 
-    def surroundings(self) -> Surroundings:
-        return Surroundings(self.parameters, self.seed, self._game(), self.model)
+    def environment(self) -> Environment:
+        return Environment(self.parameters, self.seed, self._game(), self.model)
 
     def _bind(self, request: Request) -> Context:
-        return self._bound_to(program_for(request, self.surroundings()))
+        return self._bound_to(program_for(request, self.environment()))
 
     def _bound_to(self, program: Program) -> Context:
         population = self.population
@@ -308,7 +308,7 @@ class GeneralEngine:
             n = self.parameters.n * (program.request.update == "async")
             self._order = np.empty(n, dtype=np.int32)
         context = Context(program, population, self._supply)
-        context.share(self.surroundings())
+        context.share(self.environment())
         return context
 
     def _call(self, context: Context, entry: Any) -> None:
@@ -316,7 +316,7 @@ class GeneralEngine:
         context["cooperators"] = int(np.count_nonzero(self.population.bytes["strategy"] == 1))
         function = context.program.function.ctypes
         context.call(
-            self.surroundings(),
+            self.environment(),
             entry if callable(entry) else lambda words: function(words.ctypes.data, entry),
         )
 
@@ -377,7 +377,7 @@ def _enter(typing: Any, address: Any, context: Any, entry: Any) -> Any:
     return types.int64(types.int64, types.int64, types.int64), emit
 
 
-@piece
+@inline
 def _count(strategies: Any, counts: Any) -> bool:
     """Count each strategy's players, and say whether one has them all."""
     counts[0] = len(strategies)
@@ -402,29 +402,29 @@ def _drive(
     strategies: Any,
     before: Any,
     counts: Any,
-    account: Any,
+    progress: Any,
 ) -> int:
     """Play until `counts` is full, `turns` run out, a fault strikes or all ends."""
     words[_RESUMED] = 1
-    is_fixed = _count(strategies, counts[account[0]])
-    for row in range(len(turns) or len(counts) - account[0]):
-        generation = words[_GENERATION] = first + account[0] + 1
+    is_fixed = _count(strategies, counts[progress[0]])
+    for row in range(len(turns) or len(counts) - progress[0]):
+        generation = words[_GENERATION] = first + progress[0] + 1
         may_end = stops and is_fixed
-        words[_WATCHED] = at_the_end if may_end or account[0] == len(counts) - 1 else otherwise
+        words[_WATCHED] = at_the_end if may_end or progress[0] == len(counts) - 1 else otherwise
         for slot in range(len(order)):
             order[slot] = turns[row, slot]
-        account[0] += 1
-        fault = _enter(address, words.ctypes.data, _PLAY)
-        if fault:
-            return fault
-        is_fixed, words[_RESUMED] = _count(strategies, counts[account[0] - 1]), 0
+        progress[0] += 1
+        trap = _enter(address, words.ctypes.data, _PLAY)
+        if trap:
+            return trap
+        is_fixed, words[_RESUMED] = _count(strategies, counts[progress[0] - 1]), 0
         switched = np.int8(0)
         for player in range(len(strategies)):
             switched = np.int8(switched | strategies[player] ^ before[player])
             before[player] = strategies[player]
         if switched:
-            account[1] = generation
-        account[2] = may_end and not switched
-        if account[2]:
+            progress[1] = generation
+        progress[2] = may_end and not switched
+        if progress[2]:
             break
     return 0

@@ -11,19 +11,19 @@ from rhorule.model.parameters import Parameters
 from rhorule.model.user_code.fingerprints import exact_fingerprint
 
 if TYPE_CHECKING:
-    from rhorule.model.fast.compiled_engine import GeneralEngine
+    from rhorule.model.fast.compiled_engine import CompiledEngine
 
 
-class CompiledKeeper:
+class CompiledSaver:
     """Made while the engine is fresh. Columns name objects by their place in its first program."""
 
-    def __init__(self, engine: GeneralEngine) -> None:
+    def __init__(self, engine: CompiledEngine) -> None:
         self.engine, self._objects = engine, list(engine.population.objects)
         self._shared = engine.program.shared
 
     def state(self) -> State:
         engine, population = self.engine, self.engine.population
-        atoms = [atom for _, atom in population.survey(len(engine.classes)).entries]
+        atoms = [atom for _, atom in population.live_types(len(engine.classes)).entries]
         if any(x.kind == Kind.OBJECT and x.detail >= len(self._objects) for x in atoms):
             raise CannotSave("the texts and objects that its players use have changed in mid-run")
         population.collect()  # which leaves only the shared containers that players hold
@@ -43,7 +43,7 @@ class CompiledKeeper:
         }
 
     def _containers(self) -> list[Any]:
-        return [look(getter, self.engine.surroundings()) for getter in self._shared]
+        return [look(getter, self.engine.environment()) for getter in self._shared]
 
     def fits(self, state: State) -> bool:
         return state["objects"] == exact_fingerprint(self._objects)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from rhorule.model.fast.core.kernel_rules import BEST_RESPONSE, UNCONDITIONAL, code_of
-from rhorule.model.fast.engine import Contest
-from rhorule.model.measures.recorder import Account
+from rhorule.model.fast.engine import KernelRun
+from rhorule.model.measures.recorder import Recorder
 
 _MOST_AT_ONCE = 2**20  # generations
 
 
-def is_deterministic(game: Contest) -> bool:
+def is_deterministic(game: KernelRun) -> bool:
     p, mix = game.parameters, game.mix
     if p.update != "sync" or p.mutation or not isinstance(mix.rho, float) or 0 < mix.rho < 1:
         return False
@@ -23,11 +23,11 @@ def likely_period(generations: int) -> int:
     return max((x for x in (12, 60, 120, 840, 2520) if x <= generations), default=generations)
 
 
-def repeat(account: Account, counts: np.ndarray) -> None:
+def repeat(recorder: Recorder, counts: np.ndarray) -> None:
     """Record a cycle as often as it fits before the run's last generation and its next sample."""
     period = len(counts)
-    left = (min(account.generations, account.next_sample) - 1 - account.generation) // period
+    left = (min(recorder.generations, recorder.next_sample) - 1 - recorder.generation) // period
     while left > 0:
         times = min(left, max(1, _MOST_AT_ONCE // period))
-        account.record(np.tile(counts, times), account.generation + times * period)
+        recorder.record(np.tile(counts, times), recorder.generation + times * period)
         left -= times

@@ -12,28 +12,34 @@ import numpy as np
 
 from rhorule.errors import InputError
 from rhorule.model.fast.core.kernel_rules import RANDOM, UNCONDITIONAL, code_of
-from rhorule.model.fast.engine import Arena, Contest, Engine, FrontierEngine, VisitsEngine
+from rhorule.model.fast.engine import (
+    Engine,
+    FrontierEngine,
+    KernelRun,
+    Realization,
+    SequentialEngine,
+)
 from rhorule.model.fast.lanes.lane_engine import LanesEngine, in_packs
 from rhorule.model.fast.lanes.scaling import has_scores
-from rhorule.model.fast.lattice.stencil_engine import RipplesEngine, StencilEngine
+from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.native.simd import LANES
 from rhorule.model.parameters import Parameters
 
 if TYPE_CHECKING:
-    from rhorule.model.fast.compiled_engine import GeneralEngine
+    from rhorule.model.fast.compiled_engine import CompiledEngine
 
-Game = TypeVar("Game", bound=Contest)
+Game = TypeVar("Game", bound=KernelRun)
 
 _MOST_PLAYERS_IN_LANES = 100_000  # beyond it the games no longer fit the caches
 _PACKS_TO_AN_ORDER = 5  # sorting takes a tenth of a pack's time, but a spell should not be long
 _WORTH_COMPILING = 10**6  # updates; a smaller job would wait longer for more kernels than it runs
 
 
-def kernels_for(game: Contest) -> list[type[Engine]]:
+def kernels_for(game: KernelRun) -> list[type[Engine]]:
     """All that can play a 2 × 2 game. The first is for one of which nothing is known."""
     p, mix = game.parameters, game.mix
     if not mix.only_copies or p.is_well_mixed:
-        return [VisitsEngine]
+        return [SequentialEngine]
     is_usual, secondary = code_of(mix.primary) == UNCONDITIONAL, code_of(mix.secondary)
     is_screened = is_usual and (secondary != UNCONDITIONAL or not np.any(mix.rho))
     if p.network == "lattice" and p.update == "sync" and is_screened:
@@ -41,17 +47,17 @@ def kernels_for(game: Contest) -> list[type[Engine]]:
     has_ripples = p.network == "lattice" and p.update == "async" and secondary <= RANDOM
     has_lanes = secondary != UNCONDITIONAL and fits_lanes(p) and has_scores(game)
     can_play = {
-        RipplesEngine: is_usual and has_ripples,
+        AsyncStencilEngine: is_usual and has_ripples,
         FrontierEngine: p.update != "random-site",
-        VisitsEngine: True,
+        SequentialEngine: True,
         LanesEngine: is_usual and has_lanes,
     }
     return [kind for kind, can in can_play.items() if can]
 
 
-def choices(game: Contest, updates: int) -> list[type[Engine]]:
+def choices(game: KernelRun, updates: int) -> list[type[Engine]]:
     kinds = kernels_for(game)
-    return [VisitsEngine] if VisitsEngine in kinds and updates < _WORTH_COMPILING else kinds
+    return [SequentialEngine] if SequentialEngine in kinds and updates < _WORTH_COMPILING else kinds
 
 
 def fits_lanes(parameters: Parameters) -> bool:
@@ -61,31 +67,35 @@ def fits_lanes(parameters: Parameters) -> bool:
 
 
 def engine_for(
-    arena: Arena, parameters: Parameters, strategies: np.ndarray, generation: int, model: Any = None
-) -> Engine | GeneralEngine:
+    arena: Realization,
+    parameters: Parameters,
+    strategies: np.ndarray,
+    generation: int,
+    model: Any = None,
+) -> Engine | CompiledEngine:
     """The engine for one run, with or without users' code."""
     if not parameters.is_general:
-        contest = Contest(arena, parameters, strategies)
+        contest = KernelRun(arena, parameters, strategies)
         return kernels_for(contest)[0](arena, [contest], generation)
     from rhorule.model.compiler.ir.refusals import NotCompilable
     from rhorule.model.fast import self_check
-    from rhorule.model.fast.compiled_engine import GeneralEngine
+    from rhorule.model.fast.compiled_engine import CompiledEngine
 
-    def compiled(arena: Arena, point: Parameters) -> GeneralEngine:
-        return GeneralEngine(
+    def compiled(arena: Realization, point: Parameters) -> CompiledEngine:
+        return CompiledEngine(
             arena.start, point, arena.start.strategies, 0, model, self_check.MOST_TURNS
         )
 
-    def in_numba(arena: Arena, point: Parameters) -> Engine:
-        return VisitsEngine(arena, [Contest(arena, point, arena.start.strategies)], 0)
+    def in_numba(arena: Realization, point: Parameters) -> Engine:
+        return SequentialEngine(arena, [KernelRun(arena, point, arena.start.strategies)], 0)
 
     try:
-        general = GeneralEngine(arena.start, parameters, strategies, generation, model)
+        general = CompiledEngine(arena.start, parameters, strategies, generation, model)
     except NotCompilable as refusal:
         if parameters.player or not parameters.is_two_by_two:
             raise
         try:
-            engine = VisitsEngine(arena, [Contest(arena, parameters, strategies)], generation)
+            engine = SequentialEngine(arena, [KernelRun(arena, parameters, strategies)], generation)
         except InputError:
             raise refusal from None
         warnings.warn(
@@ -111,7 +121,7 @@ def packs(games: Sequence[Game], updates: int) -> list[tuple[type[Engine], list[
         by_kernels[tuple(choices(game, updates))].append(game)
     found: list[tuple[type[Engine], list[Game]]] = []
     for kinds, left in by_kernels.items():
-        dense = next(x for x in (StencilEngine, RipplesEngine, VisitsEngine) if x in kinds)
+        dense = next(x for x in (StencilEngine, AsyncStencilEngine, SequentialEngine) if x in kinds)
         densely = {game: _densely(game, dense) for game in left}
         alone = {x: _on_frontier(x) if FrontierEngine in kinds else math.inf for x in left}
         if LanesEngine in kinds:
@@ -127,7 +137,7 @@ def packs(games: Sequence[Game], updates: int) -> list[tuple[type[Engine], list[
     return found
 
 
-def _by_rho(game: Contest) -> float:
+def _by_rho(game: KernelRun) -> float:
     """Games with like ρ mostly follow the same rule at a visit, so that only one is worked out."""
     return game.mean_rho
 
@@ -148,20 +158,20 @@ def _for_lanes(costs: dict[Game, float]) -> list[Game]:
 _DEALING = 4  # of the draws, which a pack's games share
 
 
-def _effort(game: Contest) -> int:
+def _effort(game: KernelRun) -> int:
     """Of the secondary rule, beside one that looks at one neighbour."""
     return 1 if code_of(game.mix.secondary) <= RANDOM else 4
 
 
-def _on_frontier(game: Contest) -> float:
+def _on_frontier(game: KernelRun) -> float:
     p, rho = game.parameters, game.mean_rho
     picking = game.exposed * rho * (20 if p.update == "sync" else 28) * _effort(game)
     each = 250 if p.update == "sync" else 700 if p.network == "lattice" else 550
     return 0.13 + game.exposed * 1.5 + picking + game.switching * (100 if rho == 1 else each)
 
 
-def _densely(game: Contest, kind: type[Engine]) -> float:
-    if kind is RipplesEngine:
+def _densely(game: KernelRun, kind: type[Engine]) -> float:
+    if kind is AsyncStencilEngine:
         return 3.5 + game.switching * 55
     copying = game.exposed * game.mean_rho * 15 * _effort(game)
     if game.parameters.network == "lattice" and game.parameters.update != "sync":

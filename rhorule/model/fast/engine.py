@@ -34,7 +34,7 @@ from rhorule.model.start import Start
 _LINKS_A_CALL = 10**8  # about a second of the slowest kernel, and 25 ms of the stencil
 
 
-class Arena:
+class Realization:
     """One realization's network and start, with what all of its games share."""
 
     def __init__(self, start: Start) -> None:
@@ -52,9 +52,7 @@ class Arena:
     def in_fours(self) -> Any:
         """A wiring in which every player's links come in fours, as a lattice's do."""
         return (
-            adjacency.in_fours(self.wiring)
-            if type(self.wiring) is adjacency.Listed
-            else self.wiring
+            adjacency.in_fours(self.wiring) if type(self.wiring) is adjacency.CSR else self.wiring
         )
 
     @cached_property
@@ -91,10 +89,10 @@ class Mix(NamedTuple):
         return max(code_of(self.primary), code_of(self.secondary)) <= MORAN
 
 
-class Contest:
+class KernelRun:
     """One game in an arena, between spells in kernels."""
 
-    def __init__(self, arena: Arena, parameters: Parameters, strategies: np.ndarray) -> None:
+    def __init__(self, arena: Realization, parameters: Parameters, strategies: np.ndarray) -> None:
         self.arena, self.parameters, self.mix = arena, parameters, Mix.of(parameters)
         self.strategies, self.mean_rho = strategies, float(np.mean(self.mix.rho))
         # Roughly, the shares of players who lately had an unlike neighbour, and who switched.
@@ -114,7 +112,7 @@ class Engine:
 
     needs_orders = True  # whether its kernel is to be told an asynchronous generation's turns
 
-    def __init__(self, arena: Arena, contests: Sequence[Contest], generation: int) -> None:
+    def __init__(self, arena: Realization, contests: Sequence[KernelRun], generation: int) -> None:
         self.arena, self.contests, self.generation = arena, contests, generation
         self.parameters = p = contests[0].parameters
         self.mix = mix = contests[0].mix
@@ -250,7 +248,7 @@ class Engine:
         return self.world, lane
 
 
-class VisitsEngine(Engine):
+class SequentialEngine(Engine):
     def _schedule(self) -> Any:
         return sequential.make_schedule(self.parameters.update, self.world, self.rules)
 

@@ -8,18 +8,18 @@ import mesa
 import numpy as np
 
 from rhorule.errors import InputError
-from rhorule.model.fast.engine import Arena, Engine
+from rhorule.model.fast.engine import Engine, Realization
 from rhorule.model.fast_model import FastRhoModel
 from rhorule.model.mesa_support import clock
 from rhorule.model.parameters import Parameters
 
 
-class Snapshot(FastRhoModel):
+class ReporterView(FastRhoModel):
     """A `FastRhoModel` that shows one lane of an engine. It can be read, but not played."""
 
     _steps_ahead = 0
 
-    def __init__(self, arena: Arena, parameters: Parameters) -> None:
+    def __init__(self, arena: Realization, parameters: Parameters) -> None:
         self._put(parameters=parameters, start=arena.start, seed=arena.start.seed, generation=0)
         mesa.Model.__init__(self, rng=self.seed)
         self._arena, self._populated = arena, True

@@ -14,7 +14,7 @@ from rhorule.model.measures.tally import Outcome, Tally
 
 if TYPE_CHECKING:
     from rhorule.model.base import BaseModel
-    from rhorule.model.checkpoints import Slot
+    from rhorule.model.checkpoints import RunCheckpoint
     from rhorule.model.parameters import Parameters
 
 _SCALE = 1074  # every float is a whole multiple of 2**-1074
@@ -27,7 +27,7 @@ class Measured(Outcome):
     series: dict[str, np.ndarray] | None
 
 
-class Account(Tally):
+class Recorder(Tally):
     """`next_sample` is the generation in which the reporters are due; it may lie beyond the run.
 
     Without a series, samples before the window are left out, unless `from_the_start` is true.
@@ -40,7 +40,7 @@ class Account(Tally):
         window: int,
         measurement: Measurement | None = None,
         keep_series: bool = False,
-        slot: Slot | None = None,
+        slot: RunCheckpoint | None = None,
         from_the_start: bool = False,
     ) -> None:
         super().__init__(n, generations, window, keep_series)

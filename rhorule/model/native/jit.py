@@ -40,12 +40,12 @@ _kernels: dict[Hashable, Callable[..., Any]] = {}
 _compiling = threading.Lock()
 
 
-def piece(function: Function) -> Function:
+def inline(function: Function) -> Function:
     """A part of a kernel, inlined wherever it is used."""
     return register_jitable(**INLINED)(function)
 
 
-def generic(stub: Function) -> Function:
+def by_type(stub: Function) -> Function:
     """A piece that is the method of the same name of its first argument, a NamedTuple.
 
     The choice is made at compile time, so each schedule and network gets code of its own.

@@ -8,7 +8,7 @@ from typing import Any
 from numpy import uint32, uint64
 
 from rhorule.model.draws import GOLDEN32, GOLDEN64, MIX32, MIX64, STRIDE
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.simd import bits, converted
 
 # numba turns a mix of signed and unsigned 64-bit integers into floats, hence all the casts.
@@ -19,24 +19,24 @@ _LOW = 2**32 - 1
 _UNDO = tuple((pow(factor, -1, 2**32) ^ 2**31) - 2**31 for factor in (GOLDEN32, *MIX32))
 
 
-@piece
+@inline
 def mix(x: Any) -> Any:
     x = (x ^ x >> uint64(30)) * _MIX_A
     x = (x ^ x >> uint64(27)) * _MIX_B
     return x ^ x >> uint64(31)
 
 
-@piece
+@inline
 def wide_word(key: Any, slot: Any) -> Any:
     return mix(uint64(key) + uint64(slot) * _GOLDEN64)
 
 
-@piece
+@inline
 def key_for(seed: Any, generation: int, purpose: int) -> Any:
     return wide_word(wide_word(seed, 1), 16 * generation + purpose + 1)
 
 
-@piece
+@inline
 def word_for(key: Any, slot: Any) -> Any:
     """The 32-bit word of a slot, or of a vector of slots."""
     x = (slot * GOLDEN32 + int64(uint32(key))) & _LOW
@@ -44,7 +44,7 @@ def word_for(key: Any, slot: Any) -> Any:
     return (x ^ x >> 15) * MIX32[1] & _LOW
 
 
-@piece
+@inline
 def slot_of(key: Any, word: Any) -> Any:
     """The reverse of `word_for`."""
     x = word * _UNDO[2] & _LOW
@@ -52,70 +52,70 @@ def slot_of(key: Any, word: Any) -> Any:
     return ((x ^ x >> 16) - int64(uint32(key))) * _UNDO[0] & _LOW
 
 
-@piece
+@inline
 def wide_words(key: Any, slots: Any) -> Any:
     """`wide_word` for a vector of slots."""
     return mix(converted(slots, uint64) * _GOLDEN64 + key)
 
 
-@piece
+@inline
 def words_below(probability: float) -> int:
     """A word stands for a number below `probability` exactly when it is below this."""
     return math.ceil(probability * 2.0**32 - 0.5)
 
 
-@piece
+@inline
 def words_under(words: Any, bound: int) -> Any:
     """The bits of a vector's words that are below a bound, which itself may need 33 bits."""
     return bits(words <= bound - 1) * (bound > 0)
 
 
-@piece
+@inline
 def pick_word(word: Any) -> Any:
     return word * GOLDEN32 & _LOW
 
 
-@piece
+@inline
 def pick(word: int, degree: int) -> int:
     return pick_word(word) * degree >> 32
 
 
-@piece
+@inline
 def below(wide: Any, n: int) -> int:
     """wide · n // 2**64, for n below 2**32."""
     high, low, count = wide >> uint64(32), uint64(uint32(wide)), uint64(uint32(n))
     return int64(high * count + (low * count >> uint64(32)) >> uint64(32))
 
 
-@piece
+@inline
 def all_below(wide: Any, n: int) -> Any:
     """`below` for a vector."""
     return (wide >> 32) * uint32(n) + ((wide & _LOW) * uint32(n) >> 32) >> 32
 
 
-@piece
+@inline
 def stream_for(key: Any, slot: int) -> Any:
     return wide_word(key, slot) | uint64(1)
 
 
-@piece
+@inline
 def streams_for(key: Any, slots: Any) -> Any:
     """`stream_for` for a vector of slots."""
     return wide_words(key, slots) | 1
 
 
-@piece
+@inline
 def numerator(stream: Any) -> Any:
     """The 52 bits of a stream's state that make its number."""
     return int64(stream >> uint64(12))
 
 
-@piece
+@inline
 def uniform(stream: Any) -> Any:
     """The number that a stream's state stands for."""
     return (numerator(stream) + 0.5) / 2.0**52
 
 
-@piece
+@inline
 def following(stream: Any) -> Any:
     return stream * _STRIDE

@@ -19,7 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from rhorule.model.native.jit import piece
+from rhorule.model.native.jit import inline
 
 WIDTH = 64  # of a vector of players
 LANES = 32  # of a vector of games
@@ -310,22 +310,22 @@ def count_bits(typing: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda c, b, s, args: b.ctpop(args[0])
 
 
-@piece
+@inline
 def maximum(a: Any, b: Any) -> Any:
     return where(a > b, a, b)
 
 
-@piece
+@inline
 def minimum(a: Any, b: Any) -> Any:
     return where(a < b, a, b)
 
 
-@piece
+@inline
 def negative(a: Any) -> Any:
     return a * -1
 
 
-@piece
+@inline
 def append_bits(word: int, offset: int, queue: Any, length: int) -> int:
     """Append `offset` + the position of each set bit to `queue`, and return its new length.
 

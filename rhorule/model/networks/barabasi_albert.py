@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.native.jit import kernel, piece
+from rhorule.model.native.jit import inline, kernel
 from rhorule.model.native.kernel_draws import below, wide_word
 from rhorule.model.networks.network import Graph
 
@@ -47,7 +47,7 @@ def _grow(m: int, key: Any, ends: Any, marks: Any, offsets: Any, targets: Any) -
         marks[ends[end]] += 1
 
 
-@piece
+@inline
 def _sort_older(ends: Any, first: int, length: int) -> None:
     """Sort one newcomer's edges, which leaves every node's neighbours ascending."""
     for end in range(first + 3, length, 2):

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rhorule.errors import InputError, WrongTypeError, say_once
-from rhorule.model.checkpoints import Checkpoints, Shelf, Slot
-from rhorule.model.checkpoints.monitor import Progress, Watcher
+from rhorule.model.checkpoints import Checkpoints, CheckpointStore, RunCheckpoint
+from rhorule.model.checkpoints.monitor import Monitor, Progress
 from rhorule.model.draws import as_seed
 from rhorule.model.measures import reporters
 from rhorule.model.measures.attributes import FinalState, standard_payoffs
-from rhorule.model.measures.recorder import Account
+from rhorule.model.measures.recorder import Recorder
 from rhorule.model.measures.reporters import Measurement
 from rhorule.model.measures.tally import Outcome, Tally
 from rhorule.model.networks.functions import NetworkFunction
@@ -132,32 +132,32 @@ def simulate(
     seed = as_seed(rng)
     batch = _Batch(seed, generations, window, engine, progress, asked, options.get("checkpoints"))
     batch.check(point, kept=generations)
-    account = None
+    recorder = None
     try:
         realized = batch.realize(point)
-        account = batch.account(0, realized, keep_series=True)
-        ((_, final),) = batch.play([realized], [account])
+        recorder = batch.recorder(0, realized, keep_series=True)
+        ((_, final),) = batch.play([realized], [recorder])
     except BaseException as error:
         if isinstance(error, Exception) and batch.blames([point]):
             note_run(error, point, seed)
-        elif isinstance(error, KeyboardInterrupt) or batch.watcher.is_callers_fault:
-            begun = account if account and account.has_begun else None
+        elif isinstance(error, KeyboardInterrupt) or batch.monitor.is_callers_fault:
+            begun = recorder if recorder and recorder.has_begun else None
             vars(error)["partial_cooperation"] = begun.series_so_far() if begun else np.empty(0)
             vars(error)["partial_series"] = begun and begun.sampled_series()
         raise
     return Run(
-        *Tally.outcome(account),
+        *Tally.outcome(recorder),
         seed,
         window,
         final.parameters,
         final.network,
-        account.series(),
+        recorder.series(),
         final.strategies.astype(np.int64),
         final.attributes(),
-        account.reports(),
+        recorder.reports(),
         asked.every,
-        account.samples(),
-        account.shares(),
+        recorder.samples(),
+        recorder.shares(),
     )
 
 
@@ -225,7 +225,7 @@ def attempt_batch(
                     raise
                 note_run(error, point, seed)
                 yield position, error
-                batch.watcher(0)  # runs that all fail at once must still be stoppable
+                batch.monitor(0)  # runs that all fail at once must still be stoppable
             else:
                 yield finished
 
@@ -263,9 +263,9 @@ class _Batch:
         self._shelf = (
             None
             if checkpoints is None
-            else Shelf(checkpoints, self._asked, (seed, generations, window))
+            else CheckpointStore(checkpoints, self._asked, (seed, generations, window))
         )
-        self.watcher = Watcher(progress, saves=checkpoints is not None)
+        self.monitor = Monitor(progress, saves=checkpoints is not None)
         self._keeps_values = False
         self._is_spoiled = False  # by a reporter's memory, which the later runs would start from
         self._latest: tuple[Hashable, Network | None] = None, None
@@ -287,7 +287,7 @@ class _Batch:
 
     def blames(self, points: Iterable[Parameters]) -> bool:
         """Whether the exception at hand is to be put down to these points' own code."""
-        return not (self.watcher.is_callers_fault or self._is_spoiled) and any(
+        return not (self.monitor.is_callers_fault or self._is_spoiled) and any(
             point.runs_users_code or not self._asked.is_built_in for point in points
         )
 
@@ -302,42 +302,44 @@ class _Batch:
         self.check(realized)
         return realized
 
-    def account(self, position: int, point: Parameters, keep_series: bool = False) -> Account:
+    def recorder(self, position: int, point: Parameters, keep_series: bool = False) -> Recorder:
         slot = None
         if self._shelf:
-            slot = Slot(self._shelf, position, point, (point.engine(self._engine), keep_series))
+            slot = RunCheckpoint(
+                self._shelf, position, point, (point.engine(self._engine), keep_series)
+            )
         # A subclass's attributes and methods may remember too.
         whole = self._asked.may_remember or (point.has_own_model and not self._asked.is_built_in)
-        return Account(point.n, *self._length, self._measurement, keep_series, slot, whole)
+        return Recorder(point.n, *self._length, self._measurement, keep_series, slot, whole)
 
     def outcomes(self, points: Mapping[int, Parameters]) -> Iterator[tuple[int, Outcome]]:
         positions, realized = list(points), [self.realize(point) for point in points.values()]
-        accounts = list(map(self.account, positions, realized))
+        recorders = list(map(self.recorder, positions, realized))
         before = self._asked.may_remember and (self._keeps_values or self._reporters_state())
-        for k, final in self.play(realized, accounts):
+        for k, final in self.play(realized, recorders):
             if before and (self._keeps_values or before != self._reporters_state()):
                 self._keeps_values = True
-                self._check_forgotten(realized[k], accounts[k])
+                self._check_forgotten(realized[k], recorders[k])
             if realized[k].has_own_model:
                 from rhorule.model.runs.mesa_runner import note_differences
 
                 note_differences(realized[k], final.parameters)
-            yield positions[k], accounts[k].outcome()
-            accounts[k].drop_series()
+            yield positions[k], recorders[k].outcome()
+            recorders[k].drop_series()
 
     def _reporters_state(self) -> str:
         """A digest of the globals, closures and objects in which reporters may keep values."""
         return full_fingerprint(list(self._asked.reporters.values()))
 
-    def _check_forgotten(self, point: Parameters, account: Account) -> None:
+    def _check_forgotten(self, point: Parameters, recorder: Recorder) -> None:
         """Start the run again, and refuse reporters that now give something else."""
-        if account.first_sample is None:
+        if recorder.first_sample is None:
             return
         asked = Measurement(self._asked.reporters)
-        again = Account(point.n, 1, 1, asked, from_the_start=True)
+        again = Recorder(point.n, 1, 1, asked, from_the_start=True)
         list(_Batch(self._seed, 1, 1, self._engine, None, asked, None).play([point], [again]))
         assert again.first_sample
-        rows = zip(asked.sampled, account.first_sample, again.first_sample, strict=True)
+        rows = zip(asked.sampled, recorder.first_sample, again.first_sample, strict=True)
         for name, first, second in rows:
             if not np.array_equal(first, second, equal_nan=True):
                 self._is_spoiled = True
@@ -349,13 +351,13 @@ class _Batch:
                 )
 
     def play(
-        self, points: Sequence[Parameters], accounts: Sequence[Account]
+        self, points: Sequence[Parameters], recorders: Sequence[Recorder]
     ) -> Iterable[tuple[int, FinalState]]:
         if self.is_in_kernels(points[0]):
             from rhorule.model.fast import batches
 
-            return batches.play(points, accounts, self._seed, self.watcher)
+            return batches.play(points, recorders, self._seed, self.monitor)
         from rhorule.model.runs import mesa_runner
 
-        (point,), (account,) = points, accounts
-        return [(0, mesa_runner.play(point, account, self._seed, self.watcher))]
+        (point,), (recorder,) = points, recorders
+        return [(0, mesa_runner.play(point, recorder, self._seed, self.monitor))]

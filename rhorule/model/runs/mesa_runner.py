@@ -11,10 +11,10 @@ import numpy as np
 from rhorule.errors import InputError, say_once
 from rhorule.model.base import BaseModel
 from rhorule.model.checkpoints import State
-from rhorule.model.checkpoints.model_state import keeper_of
-from rhorule.model.checkpoints.monitor import Watcher
+from rhorule.model.checkpoints.model_state import saver_of
+from rhorule.model.checkpoints.monitor import Monitor
 from rhorule.model.measures.attributes import FinalState
-from rhorule.model.measures.recorder import Account
+from rhorule.model.measures.recorder import Recorder
 from rhorule.model.mesa_support.subclasses import own_members, standard
 from rhorule.model.mesa_support.user_steps import no_generation
 from rhorule.model.networks.functions import NetworkFunction
@@ -25,34 +25,34 @@ from rhorule.model.user_code.declarations import model_arguments
 ROWS_KEPT = 1000  # of a subclass's DataCollector, which its `step` may consult
 
 
-def play(point: Parameters, account: Account, seed: int, watcher: Watcher) -> FinalState:
+def play(point: Parameters, recorder: Recorder, seed: int, monitor: Monitor) -> FinalState:
     """Fill the account."""
-    saved = watcher.resume(account)
+    saved = monitor.resume(recorder)
     model = _make(point, seed)
     try:
         started = _as_started(point, model)
-        account.n = model.parameters.n
-        account.begin_with(model.parameters, model.strategies)
-        keeper = keeper_of(model) if account.slot else None
-        if saved and keeper and keeper.fits(saved["model"]):
-            keeper.restore(saved["model"])
-            account.restore(saved["account"])
+        recorder.n = model.parameters.n
+        recorder.begin_with(model.parameters, model.strategies)
+        saver = saver_of(model) if recorder.slot else None
+        if saved and saver and saver.fits(saved["model"]):
+            saver.restore(saved["model"])
+            recorder.restore(saved["account"])
         else:
-            account.observe_start(model)
+            recorder.observe_start(model)
 
         def state() -> State:
-            assert keeper
-            return {"model": keeper.state(), "account": account.state()}
+            assert saver
+            return {"model": saver.state(), "account": recorder.state()}
 
-        with watcher.keeping(lambda: [(account, state)]):
-            _play_to_the_end(model, account, watcher, by_step=point.has_own_model)
+        with monitor.keeping(lambda: [(recorder, state)]):
+            _play_to_the_end(model, recorder, monitor, by_step=point.has_own_model)
     finally:
         standard(model, "release")()
     return FinalState(model.topology, model.strategies, model._numeric_attributes, started)
 
 
-def _play_to_the_end(model: BaseModel, account: Account, watcher: Watcher, by_step: bool) -> None:
-    while model.running and not account.complete:
+def _play_to_the_end(model: BaseModel, recorder: Recorder, monitor: Monitor, by_step: bool) -> None:
+    while model.running and not recorder.complete:
         before = model.generation
         if by_step:
             model.step()
@@ -68,18 +68,18 @@ def _play_to_the_end(model: BaseModel, account: Account, watcher: Watcher, by_st
                 "model",
             )
         if model.running or model.generation > before:
-            last_switch = (account.generation + 1) * bool(model.switched.any())
-            account.record(_census(model), last_switch)
-        if model.running and account.next_sample == account.generation:
-            account.observe(model, has_ended=False)
-        watcher(account.generation)
-    if account.generation and not model.generation:
+            last_switch = (recorder.generation + 1) * bool(model.switched.any())
+            recorder.record(_census(model), last_switch)
+        if model.running and recorder.next_sample == recorder.generation:
+            recorder.observe(model, has_ended=False)
+        monitor(recorder.generation)
+    if recorder.generation and not model.generation:
         raise no_generation(model)
-    account.observe(model, has_ended=True)
+    recorder.observe(model, has_ended=True)
     if model._is_frozen():
-        account.freeze()
+        recorder.freeze()
     elif not model.running:
-        account.stop()
+        recorder.stop()
 
 
 def _census(model: BaseModel) -> np.ndarray:

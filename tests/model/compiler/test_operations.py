@@ -22,7 +22,7 @@ from rhorule.model.compiler.ir import flow, heap, machine_code, translation
 from rhorule.model.compiler.ir.refusals import NotCompilable, Refusal
 from rhorule.model.compiler.ir.registry import MEMBERS, STAND_INS, primitive, replaces
 from rhorule.model.compiler.ir.values import PYTHON_TYPES, Kind, known
-from rhorule.model.fast.compiled_engine import GeneralEngine
+from rhorule.model.fast.compiled_engine import CompiledEngine
 from rhorule.model.fast.self_check.comparison import Comparison
 from rhorule.model.start import make_start
 
@@ -247,7 +247,7 @@ def outcomes(chosen, load):
     point = Parameters(player=names["Mine"], n=9, degree=4, x0=0)
     agent, start = RhoModel(rng=1, **point.as_keywords()).players[0], make_start(point, 1)
     model = SimpleNamespace(case=-1, a=0, b=0, c=0, d=0)
-    engine = GeneralEngine(start, point, start.strategies, 0, model)
+    engine = CompiledEngine(start, point, start.strategies, 0, model)
     engine._current = lambda: engine._context  # nothing changes, and checking takes time
 
     def compiled():

@@ -10,7 +10,7 @@ from rhorule import Parameters
 from rhorule.model.fast.core import generation
 from rhorule.model.fast.core.async_order import NO_ORDERS
 from rhorule.model.fast.dispatch import engine_for
-from rhorule.model.fast.engine import Arena
+from rhorule.model.fast.engine import Realization
 from rhorule.model.native import jit
 from rhorule.model.start import make_start
 
@@ -20,7 +20,7 @@ def test_the_stencil_is_vectorized():
     if platform.machine() != "x86_64" or not llvmlite.binding.get_host_cpu_features()["avx2"]:
         pytest.skip("reads AVX2 assembly")
     parameters = Parameters()
-    arena = Arena(make_start(parameters, 1))
+    arena = Realization(make_start(parameters, 1))
     engine = engine_for(arena, parameters, arena.start.strategies, 0)
     example = engine.schedule, engine.world, engine.rules, 0, 0
     counts = np.empty((0, 0), dtype=np.int64)

@@ -11,10 +11,10 @@ from rhorule.errors import InputError
 from rhorule.model import draws
 from rhorule.model.fast import batches, cycles, dispatch
 from rhorule.model.fast.core.async_order import orders
-from rhorule.model.fast.engine import Arena, Contest, FrontierEngine, VisitsEngine
+from rhorule.model.fast.engine import FrontierEngine, KernelRun, Realization, SequentialEngine
 from rhorule.model.fast.lanes.lane_engine import LanesEngine
 from rhorule.model.fast.lattice import stencil_engine
-from rhorule.model.fast.lattice.stencil_engine import RipplesEngine, StencilEngine
+from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.parameters import UPDATES
 from rhorule.model.runs import run_batch
 from rhorule.model.start import make_start
@@ -39,13 +39,13 @@ variations = st.fixed_dictionaries(
 
 
 def kernels_for(point):
-    return dispatch.kernels_for(Contest(Arena(make_start(point, 1)), point, None))
+    return dispatch.kernels_for(KernelRun(Realization(make_start(point, 1)), point, None))
 
 
 def assert_agrees(kind, points, seed, generations=60):
-    arena = Arena(make_start(points[0], seed))
-    contests = [Contest(arena, point, arena.start.strategies) for point in points]
-    quick, plain = kind(arena, contests, 0), VisitsEngine(arena, contests, 0)
+    arena = Realization(make_start(points[0], seed))
+    contests = [KernelRun(arena, point, arena.start.strategies) for point in points]
+    quick, plain = kind(arena, contests, 0), SequentialEngine(arena, contests, 0)
     assert np.array_equal(quick.advance(generations), plain.advance(generations))
     before = [plain.strategies(lane) for lane in range(len(points))]
     assert np.array_equal(quick.advance(1), plain.advance(1))
@@ -63,7 +63,7 @@ def assert_agrees(kind, points, seed, generations=60):
 def test_long_runs(network, update, games, variations, seed):
     base = Parameters(network=network, n=625, update=update, **variations)
     points = [base.replace(**game) for game in games]
-    for kind in set(kernels_for(base)) - {VisitsEngine}:
+    for kind in set(kernels_for(base)) - {SequentialEngine}:
         for pack in [[point] for point in points] if kind is FrontierEngine else [points]:
             assert_agrees(kind, pack, seed)
 
@@ -75,7 +75,7 @@ def test_a_rho_for_each_player(update, game, rule, seed):
     rho = np.random.default_rng(seed).choice([0, 0.1, 0.6, 1], 625)
     for network in ("lattice", "barabasi-albert"):
         point = Parameters(network=network, n=625, update=update, rule=rule, **game | {"rho": rho})
-        for kind in set(kernels_for(point)) - {VisitsEngine}:
+        for kind in set(kernels_for(point)) - {SequentialEngine}:
             assert_agrees(kind, [point], seed)
 
 
@@ -108,7 +108,7 @@ def test_more_games_than_a_vector_holds():
 @given(st.integers(3, 70), st.sampled_from([4, 8]), games, variations, seeds)
 def test_switches_reach_around_a_lattice_of_any_size(side, degree, game, variations, seed):
     point = Parameters(n=side * side, degree=degree, update="async", **game, **variations)
-    for kind in set(kernels_for(point)) - {VisitsEngine}:
+    for kind in set(kernels_for(point)) - {SequentialEngine}:
         assert_agrees(kind, [point], seed, 8)
 
 
@@ -133,7 +133,7 @@ def test_a_sweep_moves_its_games_between_kernels(network, monkeypatch):
     monkeypatch.setattr(dispatch, "_for_lanes", lambda costs: list(costs)[:-15])
     monkeypatch.setattr(dispatch, "_on_frontier", lambda game: 0 if game.switching < 0.1 else 10**9)
     assert dict(run_batch(points, 1, 50, 10)) == plain
-    dense = RipplesEngine if network == "lattice" else VisitsEngine
+    dense = AsyncStencilEngine if network == "lattice" else SequentialEngine
     assert kinds == {LanesEngine, FrontierEngine, dense}
 
 

@@ -56,7 +56,7 @@ SET = -3  # the frame of variables that exist on the paths where an attribute ha
 
 def game_form(c: Translation) -> Form:
     degree = c.request.lattice_degree
-    return Form(*c.watch("game", lambda surroundings: tuple(form_of(surroundings.game, degree))))
+    return Form(*c.watch("game", lambda environment: tuple(form_of(environment.game, degree))))
 
 
 def cell(name: str) -> tuple[str, str]:

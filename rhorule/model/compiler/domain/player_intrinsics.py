@@ -31,7 +31,7 @@ def _given(c: Translation, name: Value, player: Value) -> Value:
     """What the parameters give a player at the start."""
     if name.constant != "rho":
         return integer(c.ir.load("given", c.ir.fixed(f"given {name.constant}"), player.bits, 8))
-    if c.watch("one rho", lambda surroundings: isinstance(surroundings.parameters.rho, float)):
+    if c.watch("one rho", lambda environment: isinstance(environment.parameters.rho, float)):
         rho = attribute_access.get(c, static(constants.Part("parameters")), "rho")
         c.sources[rho] = "rho"
         return rho

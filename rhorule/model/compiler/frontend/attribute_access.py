@@ -164,8 +164,8 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
     return _of_subclass(c, name, missing)
 
 
-def _part_of_clock(name: str, position: int, surroundings: constants.Surroundings) -> Any:
-    return clock.reading(surroundings.model, name)[position]
+def _part_of_clock(name: str, position: int, environment: constants.Environment) -> Any:
+    return clock.reading(environment.model, name)[position]
 
 
 def _rule(c: Translation, rule: str | Rule) -> Value:
@@ -195,8 +195,8 @@ def _is_redefined(c: Translation, name: str) -> bool:
     return is_set or c.watch(("redefines", name), partial(_redefines, name))
 
 
-def _redefines(name: str, surroundings: constants.Surroundings) -> bool:
-    bases = type(surroundings.model).__mro__
+def _redefines(name: str, environment: constants.Environment) -> bool:
+    bases = type(environment.model).__mro__
     return any(name in vars(base) and not is_library_code(base) for base in bases)
 
 
@@ -215,7 +215,7 @@ def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
         raise Refusal(f"model.{name} is not available; work it out from model.players")
     c.model_names.add(name)
     if in_class:
-        kind = c.watch("class of the model", lambda surroundings: type(surroundings.model))
+        kind = c.watch("class of the model", lambda environment: type(environment.model))
         found = players.look_up(c, kind, name)
         if hasattr(found, "__set__") or (hasattr(type(found), "__get__") and not is_set):
             return players.bind(c, found, constants.MODEL, kind, missing)
@@ -224,7 +224,7 @@ def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
     return constants.parameter(c, f"model {name}", partial(_set_on_model, name), missing)
 
 
-def _set_on_model(name: str, surroundings: constants.Surroundings) -> Any:
+def _set_on_model(name: str, environment: constants.Environment) -> Any:
     """Without a model, a game's or rule's parameter is still found."""
-    found = inspect.getattr_static(surroundings.model, name, ABSENT)
-    return surroundings.parameters.own[name] if found is ABSENT else found
+    found = inspect.getattr_static(environment.model, name, ABSENT)
+    return environment.parameters.own[name] if found is ABSENT else found

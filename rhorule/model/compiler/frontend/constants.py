@@ -46,7 +46,7 @@ _IMMUTABLE = (str, bytes, Number, Enum, NoneType, FunctionType)
 Missing = Callable[[], Value]
 
 
-class Surroundings(NamedTuple):
+class Environment(NamedTuple):
     """What `player.model` stands for. There is a model only if the user has made one."""
 
     parameters: Parameters
@@ -104,14 +104,14 @@ def parameter(c: Translation, key: str, getter: Getter, missing: Missing) -> Val
 
 
 def path(*names: str) -> Getter:
-    return lambda surroundings: reduce(getattr, names, surroundings)
+    return lambda environment: reduce(getattr, names, environment)
 
 
 def own_parameter(c: Translation, name: str) -> Value:
     return parameter(
         c,
         f"own {name}",
-        lambda surroundings: surroundings.parameters.own[name],
+        lambda environment: environment.parameters.own[name],
         lambda: c.fail(KeyError, name),
     )
 
@@ -129,18 +129,18 @@ def computed(c: Translation, function: Callable[..., Any], *values: Value) -> Va
     """What Python itself makes of values from outside. The function must not change them."""
     keys, getters = zip(*(_source(c, value) for value in values), strict=True)
 
-    def getter(surroundings: Surroundings) -> Any:
-        return function(*(each(surroundings) for each in getters))
+    def getter(environment: Environment) -> Any:
+        return function(*(each(environment) for each in getters))
 
     try:
-        result = getter(c.surroundings)
+        result = getter(c.environment)
     except Exception as error:
         c.watch(("fails", function, keys), partial(_error_of, getter))
         c.fail(type(error), str(error))
     if all(map(is_fixed, values)) and not is_container(result):
         return constant(c, c.facts.results.setdefault((function, keys), result))
     found = c.watch(("value", (function, keys)), partial(_description, getter))
-    if not Watch(partial(_description, getter), found).holds(c.surroundings):
+    if not Watch(partial(_description, getter), found).holds(c.environment):
         raise Refusal(f"it makes a new {type(result).__name__}; make that outside the class")
     return watched(c, (function, keys), getter, lambda: known(None))
 
@@ -160,9 +160,9 @@ def _source(c: Translation, value: Value) -> tuple[Hashable, Getter]:
     return thing if type(thing) is str else encode(thing) or Known(thing), lambda _: thing
 
 
-def _error_of(getter: Getter, surroundings: Surroundings) -> type | None:
+def _error_of(getter: Getter, environment: Environment) -> type | None:
     try:
-        getter(surroundings)
+        getter(environment)
     except Exception as error:
         return type(error)
     return None
@@ -172,15 +172,15 @@ def _within(c: Translation, key: Hashable, getter: Getter, position: int) -> Val
     return watched(c, (key, position), lambda s: getter(s)[position], lambda: known(None))
 
 
-def _description(getter: Getter, surroundings: Surroundings) -> Any:
-    thing = look(getter, surroundings)
+def _description(getter: Getter, environment: Environment) -> Any:
+    thing = look(getter, environment)
     if type(thing) is tuple and len(thing) <= _LONGEST_UNROLLED:
         return Shape(Kind.STATIC, len(thing))
     return shape_of(thing) if is_container(thing) else thing
 
 
-def _kinds(getter: Getter, either: bool, surroundings: Surroundings) -> tuple[Kind, ...]:
-    found = encode(getter(surroundings))
+def _kinds(getter: Getter, either: bool, environment: Environment) -> tuple[Kind, ...]:
+    found = encode(getter(environment))
     if not found or found[0] == Kind.NONE:
         return ()
     return (Kind.INT, Kind.FLOAT) if either and found[0] in (Kind.INT, Kind.FLOAT) else found[:1]

@@ -18,7 +18,7 @@ from rhorule.model.compiler.frontend import (
 )
 from rhorule.model.compiler.frontend.expressions import OPERATORS, assign, closure, evaluate, test
 from rhorule.model.compiler.ir import flow, heap
-from rhorule.model.compiler.ir.refusals import Dead, Fault, Refusal, TooLarge, literal
+from rhorule.model.compiler.ir.refusals import Dead, Refusal, TooLarge, Trap, literal
 from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import NONE, Value, integer, known
 
@@ -38,7 +38,7 @@ def execute(c: Translation, statements: Sequence[ast.stmt]) -> None:
         if not frame.is_users:
             raise refusal from None
         # It counts only if the last pass, which knows all the facts, meets it too.
-        c.refusals.append(refusal.fault)
+        c.refusals.append(refusal.trap)
         raise Dead from None
     finally:
         frame.node = outer
@@ -207,7 +207,7 @@ def _raise(c: Translation, kind: Value, *arguments: ast.expr) -> NoReturn:
     for number, value in enumerate([heap.storable(c, value) for value in shown]):
         c.ir.put(f"tag{number}", value.tag)
         c.ir.put(f"bits{number}", value.bits)
-    c.stop(Fault(kind.constant, message, c.place(), len(shown)))
+    c.stop(Trap(kind.constant, message, c.place(), len(shown)))
 
 
 def _template(c: Translation, parts: Sequence[ast.expr]) -> tuple[str, list[Value]]:

@@ -41,7 +41,7 @@ class Block:
     discarded: bool = False
 
 
-class Assembly:
+class Builder:
     def __init__(self) -> None:
         self.words = list(HEADER)
         self.declarations: dict[str, None] = {}

@@ -112,7 +112,7 @@ def switch(c: Translation, cases: Sequence[tuple[Callable[[], Condition], Path]]
             c.ir.discard_since(mark)
             c.ir.block = start
             with suppress(Dead):
-                c.stop(c.refusal(refusal).fault)
+                c.stop(c.refusal(refusal).trap)
         c.ir.block = rest or c.ir.block
     if refusals and not join.edges():
         raise refusals[0]

@@ -25,11 +25,11 @@ class Place(NamedTuple):
 class Refusal(Exception):
     """Code that the compiler cannot give Python's meaning. The message ends in the way out."""
 
-    fault: Any = None
+    trap: Any = None
 
 
 class TooLarge(Exception):
-    """Ends the translation at once. Its argument is the `Fault`."""
+    """Ends the translation at once. Its argument is the `Trap`."""
 
 
 class Dead(Exception):
@@ -41,7 +41,7 @@ class NotCompilable(InputError):
 
 
 @dataclass(frozen=True)
-class Fault:
+class Trap:
     """A way for the program to stop. `message` has a field for each value that it hands over.
 
     Without a message, the values themselves are the arguments of the exception.
@@ -69,7 +69,7 @@ class Fault:
             error = self.kind(self.message.format(*values)) if self.message else self.kind(*values)
         except Exception as failure:  # such as a class that reads the attributes of a player
             cause = literal(f"{self.kind.__name__} does not take these values; give a text")
-            raise Fault(Refusal, cause, self.place).explain(subject) from failure
+            raise Trap(Refusal, cause, self.place).explain(subject) from failure
         if self.place is None:
             raise error
         # A frame at the user's line, so that the traceback is the one that the agents give.

@@ -15,14 +15,14 @@ from types import BuiltinMethodType, FunctionType, MethodType
 from typing import Any, NamedTuple, NoReturn
 
 from rhorule.agents.custom import Rule
-from rhorule.model.compiler.ir.builder import Assembly
-from rhorule.model.compiler.ir.refusals import Dead, Fault, Place, Refusal, TooLarge, literal
+from rhorule.model.compiler.ir.builder import Builder
+from rhorule.model.compiler.ir.refusals import Dead, Place, Refusal, TooLarge, Trap, literal
 from rhorule.model.compiler.ir.registry import ROUTINES
 from rhorule.model.compiler.ir.values import Atom, Condition, Operand, Shape, Value, encode, known
 from rhorule.model.user_code.origins import is_library_code
 
 Variable = tuple[int, str]  # a frame's site, and a name
-Getter = Callable[[Any], Any]  # of the `Surroundings`
+Getter = Callable[[Any], Any]  # of the `Environment`
 ABSENT = object()
 GAP = "rhorule's compiler failed on this ({!r}); please report that, and say it another way"
 MOST_WORK = 600_000  # instructions and expressions, over all passes
@@ -37,7 +37,7 @@ class Request(NamedTuple):
     update: str
     lattice_degree: int  # 0 on other networks
     numbered: bool  # whether a player's node is its index
-    survey: Any = None  # what a population holds already; None for one yet to be made
+    live_types: Any = None  # what a population holds already; None for one yet to be made
     asked: str | None = None  # an attribute to work out, in place of playing
 
 
@@ -113,8 +113,8 @@ class Watch(NamedTuple):
     getter: Getter
     value: Any
 
-    def holds(self, surroundings: Any) -> bool:
-        return _same(look(self.getter, surroundings), self.value)
+    def holds(self, environment: Any) -> bool:
+        return _same(look(self.getter, environment), self.value)
 
 
 class Translation:
@@ -122,20 +122,20 @@ class Translation:
 
     invoke: Callable[..., Value]  # `calls.call`, which needs all the modules that need it
 
-    def __init__(self, request: Request, surroundings: Any, facts: Facts, frame: Frame) -> None:
-        self.request, self.surroundings, self.facts = request, surroundings, facts
+    def __init__(self, request: Request, environment: Any, facts: Facts, frame: Frame) -> None:
+        self.request, self.environment, self.facts = request, environment, facts
         self.frame = frame
-        self.ir = Assembly()
+        self.ir = Builder()
         self.variables: dict[Variable, Value] = {}
-        self.faults: dict[Fault, int] = {}
-        self.refusals: list[Fault] = []
+        self.traps: dict[Trap, int] = {}
+        self.refusals: list[Trap] = []
         self.watches: dict[Hashable, Watch] = {}
         self.inputs: dict[str, Getter] = {}
         self.shared: dict[Hashable, Getter] = {}  # the containers that each run puts on its heap
         self.paths: dict[Operand, Hashable] = {}  # their keys, by the registers that hold them
         self.model_names: set[str] = set()  # that it looks for among a user's additions
         self.copies_of_play = 0  # in instructions
-        self.refusals_in_play: list[Fault] | None = None  # once that is a subroutine
+        self.refusals_in_play: list[Trap] | None = None  # once that is a subroutine
         self.catches: type | None = None  # what `hasattr` would catch, while a property runs
         self.learnt_at: Place | None = None  # the line at which this pass first learnt a fact
         self.phase = ""  # "init", "setup", "together" or "in turn"
@@ -190,16 +190,16 @@ class Translation:
         code = frame.function.__code__
         return Place(code.co_filename, frame.node.lineno, code.co_name)
 
-    def stop(self, fault: Fault) -> NoReturn:
-        if self.catches and issubclass(fault.kind, self.catches):
+    def stop(self, trap: Trap) -> NoReturn:
+        if self.catches and issubclass(trap.kind, self.catches):
             cause = "hasattr or getattr would catch this error; test for the attribute itself"
-            fault = Fault(Refusal, cause, fault.place)
+            trap = Trap(Refusal, cause, trap.place)
         self.ir.block.end = f"ret i64 {self.faults.setdefault(fault, len(self.faults) + 1)}"
         raise Dead
 
     def fail(self, kind: type[BaseException], message: str) -> NoReturn:
         """Raise this at run time, if control gets here."""
-        self.stop(Fault(kind, literal(message), self.place()))
+        self.stop(Trap(kind, literal(message), self.place()))
 
     def count_work(self) -> None:
         self.facts.work += 1
@@ -209,7 +209,7 @@ class Translation:
             self.give_up("the code is too large once every call is written out; call less, or loop")
 
     def give_up(self, message: str) -> NoReturn:
-        raise TooLarge(Fault(Refusal, literal(message), self.place() or self.learnt_at))
+        raise TooLarge(Trap(Refusal, literal(message), self.place() or self.learnt_at))
 
     def require(self, condition: Condition, kind: type[BaseException], message: str) -> None:
         if condition is False:
@@ -227,15 +227,15 @@ class Translation:
         Any other error than a refusal is a gap in the compiler, and no fault of the user's.
         """
         refusal = error if isinstance(error, Refusal) else Refusal(GAP.format(error))
-        if not refusal.fault:
+        if not refusal.trap:
             place = self.place() or _place_in_classes(self.request.classes, str(refusal))
-            refusal.fault = Fault(Refusal, literal(str(refusal)), place)
+            refusal.trap = Trap(Refusal, literal(str(refusal)), place)
         return refusal
 
     def watch(self, key: Hashable, getter: Getter) -> Any:
         """Read something outside the code, or `ABSENT`. If it changes, the program is remade."""
         if key not in self.watches:
-            self.watches[key] = Watch(getter, look(getter, self.surroundings))
+            self.watches[key] = Watch(getter, look(getter, self.environment))
         return self.watches[key].value
 
 
@@ -248,9 +248,9 @@ def _place_in_classes(classes: Iterable[type], message: str) -> Place | None:
     return next((Place(x.co_filename, x.co_firstlineno, x.co_name) for x in codes), None)
 
 
-def look(getter: Getter, surroundings: Any) -> Any:
+def look(getter: Getter, environment: Any) -> Any:
     try:
-        return getter(surroundings)
+        return getter(environment)
     except (AttributeError, LookupError, ValueError):  # the last is an empty cell's
         return ABSENT
 

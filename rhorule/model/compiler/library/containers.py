@@ -57,7 +57,7 @@ def _growing(c: Translation, items: Value) -> None:
     held = [atom.detail for atom in items.atoms if atom.origin == Origin.HELD]
     is_open = any(("shrinks", site) not in c.facts for site in held)
     if items.kind == Kind.LIST and is_open and c.phase not in ("init", "setup"):
-        c.refusals.append(c.refusal(Refusal(_GROWS)).fault)  # and go on, to see whether it shrinks
+        c.refusals.append(c.refusal(Refusal(_GROWS)).trap)  # and go on, to see whether it shrinks
 
 
 def _shrinking(c: Translation, items: Value) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rhorule.model.compiler.frontend.arithmetic import MEMO_BITS
-from rhorule.model.compiler.frontend.constants import Surroundings
+from rhorule.model.compiler.frontend.constants import Environment
 from rhorule.model.compiler.ir.values import encode
 from rhorule.model.compiler.library.native_calls import callback, inner_loop
 from rhorule.model.compiler.program import Program
@@ -54,9 +54,9 @@ class Context:
             value = value.ctypes.data
         self.words[self._positions[word]] = value
 
-    def share(self, surroundings: Surroundings) -> None:
+    def share(self, environment: Environment) -> None:
         """Take the containers as Python has them now. The program must be current."""
-        self.shared = [getter(surroundings) for getter in self.program.shared]
+        self.shared = [getter(environment) for getter in self.program.shared]
         population = self.population
         if population.shared.is_crowded or len(population.heap.words) > population.heap.crowded_at:
             population.collect(self.shared)
@@ -78,11 +78,11 @@ class Context:
         if "crowded at" in self._positions:
             self["crowded at"] = heap.crowded_at
 
-    def call(self, surroundings: Surroundings, run: Callable[[np.ndarray], int]) -> None:
+    def call(self, environment: Environment, run: Callable[[np.ndarray], int]) -> None:
         """`run(words)` calls the program, and returns the number of its fault or 0."""
         header = self.population.heap.header
         for name, getter in self.program.inputs.items():
-            self[f"tag {name}"], self[f"bits {name}"] = encode(getter(surroundings)) or (0, 0)
+            self[f"tag {name}"], self[f"bits {name}"] = encode(getter(environment)) or (0, 0)
         self._lend_heap()
         _running[self.words.ctypes.data] = self
         try:
@@ -93,12 +93,12 @@ class Context:
         if error := vars(self).pop("error", None):
             raise error
         if number:
-            fault = self.program.faults[number - 1]
+            trap = self.program.traps[number - 1]
             tags, bits = (
-                np.array([self[f"{part}{k}"] for k in range(fault.values)])
+                np.array([self[f"{part}{k}"] for k in range(trap.values)])
                 for part in ("tag", "bits")
             )
-            fault.throw(self.program.subject, self.read(tags, bits))
+            trap.throw(self.program.subject, self.read(tags, bits))
 
     def release(self) -> None:
         """Let go of the arrays. The program cannot be called again."""

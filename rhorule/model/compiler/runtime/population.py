@@ -22,7 +22,7 @@ _DEEPEST = 8  # containers that lie deeper are told apart by their kind alone
 
 
 @dataclass(frozen=True)
-class Survey:
+class LiveTypes:
     """What the attributes hold, as facts for a program that takes over.
 
     An entry is a cell, and an atom in it. A cell is an attribute's, or the number of a site.
@@ -111,7 +111,7 @@ class Population:
             return floats
         return bits.astype(bool) if kinds <= {Kind.BOOL, Kind.NP_BOOL} else bits
 
-    def survey(self, classes: int) -> Survey:
+    def live_types(self, classes: int) -> LiveTypes:
         """Each container gets one site, however many attributes and containers hold it."""
         words, sites = self.heap.words, dict[Hashable, int]()
         site_of = np.full(len(words), -1, dtype=np.int32)
@@ -131,7 +131,7 @@ class Population:
                 entries.update(dict.fromkeys((cell, atom) for atom in atoms))
         objects = tuple(x if type(x) is str else Known(x) for x in self.objects)
         complete = frozenset(name for name, (tags, _) in self.columns.items() if tags.all())
-        return Survey(tuple(entries), len(sites), objects, complete, self.notes)
+        return LiveTypes(tuple(entries), len(sites), objects, complete, self.notes)
 
 
 def _atoms(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from rhorule.model.native.jit import generic, int64, piece
+from rhorule.model.native.jit import by_type, inline, int64
 from rhorule.model.native.simd import WIDTH
 from rhorule.model.networks.network import Complete, Graph, Lattice, Network
 
@@ -15,22 +15,22 @@ HALO = 2  # a player's decision depends on strategies this far away
 _DOWN, _RIGHT = np.array(Lattice(3, 4).directions + Lattice(3, 8).directions).T.copy()
 
 
-@generic
+@by_type
 def degree(wiring: Any, i: int) -> Any:
     """Player i's number of neighbours."""
 
 
-@generic
+@by_type
 def first_link(wiring: Any, i: int) -> Any:
     """A loop that stores anything takes this once, or it would be read again at every link."""
 
 
-@generic
+@by_type
 def across(wiring: Any, i: int, link: int) -> Any:
     """The player at the other end of one of player i's links."""
 
 
-@generic
+@by_type
 def family(wiring: Any) -> Any:
     """A constant, so that the compiler drops the code for the others."""
 
@@ -38,18 +38,18 @@ def family(wiring: Any) -> Any:
 ANY, LATTICE, COMPLETE = range(3)
 
 
-@piece
+@inline
 def neighbor(wiring: Any, i: int, position: int) -> Any:
     return across(wiring, i, first_link(wiring, i) + position)
 
 
-@piece
+@inline
 def span(wiring: Any, i: int) -> int:
     """Player i's first link, above its degree."""
     return int64(first_link(wiring, i)) << 32 | degree(wiring, i)
 
 
-class Listed(NamedTuple):
+class CSR(NamedTuple):
     """Any network, as a `Graph` holds it."""
 
     offsets: np.ndarray
@@ -74,7 +74,7 @@ class InFours(NamedTuple):
     spans: np.ndarray  # by player: its `span`
     targets: np.ndarray
 
-    across, family = Listed.across, Listed.family  # type: ignore[misc]
+    across, family = CSR.across, CSR.family  # type: ignore[misc]
 
     def degree(self, i: int) -> Any:
         return self.spans[uint64(i)] & 2**32 - 1
@@ -155,7 +155,7 @@ def distinct_degrees(network: Network) -> np.ndarray:
     return np.flatnonzero(np.bincount(network.degrees))
 
 
-def wire(network: Network) -> Listed | Wrapped | WellMixed:
+def wire(network: Network) -> CSR | Wrapped | WellMixed:
     if isinstance(network, Lattice):
         return _wrap(network)
     if isinstance(network, Complete):
@@ -163,10 +163,10 @@ def wire(network: Network) -> Listed | Wrapped | WellMixed:
     assert isinstance(network, Graph)
     # One kind of array, so that there is one kernel.
     arrays = (np.require(x, np.int32, ["C", "W"]) for x in (network.offsets, network.targets))
-    return Listed(*arrays)
+    return CSR(*arrays)
 
 
-def in_fours(graph: Listed) -> InFours:
+def in_fours(graph: CSR) -> InFours:
     """Players are stored by degree, as synchronous visits go, and in as few bytes as will do."""
     degrees = np.diff(graph.offsets)
     order = np.argsort(degrees, kind="stable")

@@ -12,7 +12,7 @@ from numpy import uint64
 
 from rhorule.model.fast.core.generation import Keys
 from rhorule.model.fast.core.state import World
-from rhorule.model.native.jit import piece
+from rhorule.model.native.jit import inline
 from rhorule.model.native.kernel_draws import all_below, streams_for, wide_words, word_for
 from rhorule.model.native.simd import WIDTH, aligned_zeros, counting_from, load, store
 
@@ -42,7 +42,7 @@ def make_deal(update: str, n: int, degrees: Any = ()) -> Deal:
     return Deal(_UPDATES.index(update), block, order)
 
 
-@piece
+@inline
 def deal_block(deal: Deal, world: World, keys: Keys, first: int) -> int:
     """Deal the visits from `first` on, and return their number. Fixed players are left out."""
     (slots, players, words, streams), count = deal.block, min(BLOCK, world.n - first)

@@ -15,7 +15,7 @@ from rhorule.model.fast.core.state import (
     is_fixed,
     unlike,
 )
-from rhorule.model.native.jit import generic, piece
+from rhorule.model.native.jit import by_type, inline
 from rhorule.model.native.kernel_draws import key_for
 
 
@@ -30,7 +30,7 @@ class Keys(NamedTuple):
     turns: Any  # the players in order, for a kernel that asks for `orders`
 
 
-@generic
+@by_type
 def play_generation(schedule: Any, lanes: World, rules: Rules, keys: Keys) -> None:
     """Update the games that have not ended, and their tallies."""
 
@@ -62,7 +62,7 @@ def anyone_can_switch(lanes: World, lane: int, primary: int, secondary: int, eve
     return False
 
 
-@piece
+@inline
 def keys_of(seed: int, generation: int, turns: Any) -> Keys:
     return Keys(
         key_for(seed, generation, draws.RULE),

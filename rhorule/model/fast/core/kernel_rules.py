@@ -17,7 +17,7 @@ from rhorule.agents.moves import Move
 from rhorule.model.fast.core.adjacency import COMPLETE, LATTICE, degree, family, neighbor
 from rhorule.model.fast.core.state import World, case, differ, payoff, standing, unlike
 from rhorule.model.fast.core.tables import ODDS_SIDE
-from rhorule.model.native.jit import generic, piece
+from rhorule.model.native.jit import by_type, inline
 from rhorule.model.native.kernel_draws import following, numerator, pick, uniform, word_for
 
 # Up to `RANDOM` a rule looks at the picked neighbour alone, and up to `MORAN` it only ever copies.
@@ -32,7 +32,7 @@ _PRIMARY, _MUTATION = int(Move.PRIMARY), int(Move.MUTATION)
 _IS_COOPERATOR = np.array([0.0, 1.0])
 
 
-@generic
+@by_type
 def own_rule_switches(rule: Any, world: World, i: int, j: int, stream: Any) -> Any:
     """`switches`, for a user's rule."""
 
@@ -53,27 +53,27 @@ def code_of(rule: object) -> int:
     return RULES.index(rule) if isinstance(rule, str) else OWN
 
 
-@piece
+@inline
 def is_secondary(world: World, i: int, word: int) -> Any:
     return word + 0.5 < world.rho[uint64(min(i, len(world.rho) - 1))] * 2.0**32
 
 
-@piece
+@inline
 def picked_neighbor(world: World, i: int, word: int) -> Any:
     return neighbor(world.wiring, i, pick(word, degree(world.wiring, i)))
 
 
-@piece
+@inline
 def mutates(world: World, key: Any, slot: int) -> Any:
     return world.mutation > 0 and word_for(key, slot) < world.mutation
 
 
-@piece
+@inline
 def cause(secondary: bool, mutated: bool) -> int:
     return _MUTATION if mutated else _PRIMARY + secondary
 
 
-@piece
+@inline
 def switches(rules: Rules, secondary: bool, world: World, i: int, j: int, stream: Any) -> Any:
     """Whether player i switches, given the neighbour j that it picked and its stream of draws."""
     rule = rules.secondary if secondary else rules.primary
@@ -92,7 +92,7 @@ def switches(rules: Rules, secondary: bool, world: World, i: int, j: int, stream
     return own_rule_switches(rules.own_primary, world, i, j, stream)
 
 
-@piece
+@inline
 def copies_picked(rule: int, secondary: bool, world: World, i: int, j: int, stream: Any) -> Any:
     """`switches`, for a rule that looks at the picked neighbour alone."""
     if family(world.wiring) == LATTICE:
@@ -105,7 +105,7 @@ def copies_picked(rule: int, secondary: bool, world: World, i: int, j: int, stre
     return uniform(stream) < 1 / (1 + math.exp(min(exponent, 700.0)))
 
 
-@piece
+@inline
 def can_switch(rule: int, world: World, i: int) -> Any:
     """Whether any draws would make player i switch."""
     own = standing(world, i)
@@ -120,13 +120,13 @@ def can_switch(rule: int, world: World, i: int) -> Any:
     return _would_gain(world, i) if rule == BEST_RESPONSE else unlike(world, i) > 0
 
 
-@piece
+@inline
 def imitates_best(world: World, i: int) -> Any:
     highest, lowest = _extremes(world, i)
     return standing(world, i) * (highest + lowest) < 0
 
 
-@piece
+@inline
 def _extremes(world: World, i: int) -> tuple[int, int]:
     """The best cooperator's standing in a neighbourhood, and the best defector's."""
     highest = lowest = standing(world, i)
@@ -141,25 +141,25 @@ def _extremes(world: World, i: int) -> tuple[int, int]:
     return highest, lowest
 
 
-@piece
+@inline
 def _would_gain(world: World, i: int) -> Any:
     return world.tables.payoffs[uint64(case(world, i) ^ 1)] > payoff(world, i)
 
 
-@piece
+@inline
 def _odds(secondary: bool, world: World, i: int, j: int) -> Any:
     place = (secondary * ODDS_SIDE + case(world, i)) * ODDS_SIDE + case(world, j)
     return world.tables.odds[uint64(place)]
 
 
-@piece
+@inline
 def _advantage(world: World, i: int, j: int) -> Any:
     """p(i, j), except that it is negative or NaN where p is 0: no draw is below either."""
     k = max(degree(world.wiring, i), degree(world.wiring, j))
     return (payoff(world, j) - payoff(world, i)) / world.tables.gaps[uint64(k)]
 
 
-@piece
+@inline
 def loses_place(world: World, i: int, stream: Any) -> Any:
     """`switches`, for the Moran rule."""
     defectors, cooperators = _fitnesses(world, i)
@@ -167,7 +167,7 @@ def loses_place(world: World, i: int, stream: Any) -> Any:
     return (total > 0) & ((uniform(stream) * total < cooperators) != case(world, i) & 1)
 
 
-@piece
+@inline
 def wins_trials(secondary: bool, world: World, i: int, stream: Any) -> Any:
     """`switches`, for the multiple replicator."""
     successes = cooperators = 0
@@ -183,7 +183,7 @@ def wins_trials(secondary: bool, world: World, i: int, stream: Any) -> Any:
     return (successes > 0) & ((uniform(stream) * successes < cooperators) != case(world, i) & 1)
 
 
-@piece
+@inline
 def _fitnesses(world: World, i: int) -> tuple[float, float]:
     """The total fitness of the defectors and of the cooperators in i's neighbourhood."""
     k = largest = degree(world.wiring, i)
@@ -198,7 +198,7 @@ def _fitnesses(world: World, i: int) -> tuple[float, float]:
     return defectors, cooperators
 
 
-@piece
+@inline
 def _fitness(world: World, i: int, floor: float) -> tuple[float, float]:
     """A player's fitness as (defector, cooperator), without a branch to mispredict."""
     if family(world.wiring) == LATTICE:

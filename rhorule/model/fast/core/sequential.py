@@ -29,7 +29,7 @@ from rhorule.model.fast.core.kernel_rules import (
 from rhorule.model.fast.core.state import HAS_ENDED, World, in_lane, switch, unlike
 from rhorule.model.fast.lattice.conflicts import within_reach
 from rhorule.model.fast.lattice.lookahead import LEAST_SIDE, Volley, make_volley, screened
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.kernel_draws import word_for, words_below, words_under
 from rhorule.model.native.simd import WIDTH, bits, counting_from, load, lowest_bit
 
@@ -67,7 +67,7 @@ def make_schedule(update: str, lanes: World, rules: Rules) -> Visits:
     )
 
 
-@piece
+@inline
 def _play_block(
     visits: Visits, count: int, world: World, lane: int, rules: Rules, keys: Keys
 ) -> None:
@@ -106,7 +106,7 @@ def _play_block(
                     due |= within_reach(volley.reach, visit)
 
 
-@piece
+@inline
 def _copy_in_turn(block: Block, count: int, world: World, rule: int) -> None:
     """Everyone looks at one neighbour, which is one test a visit and not worth screening."""
     for k in range(count):

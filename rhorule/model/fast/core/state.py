@@ -14,7 +14,7 @@ from numpy import uint64
 
 from rhorule.model.fast.core.adjacency import COMPLETE, across, degree, family, first_link
 from rhorule.model.fast.core.tables import Tables
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 
 # A game's tally. `SWITCHES` grows whenever anyone switches, and is a count except in the stencil.
 COOPERATORS, CD_EDGES, SWITCHES, LAST_SWITCH, HAS_ENDED = TALLY = range(5)
@@ -36,7 +36,7 @@ class World(NamedTuple):
     tally: np.ndarray
 
 
-@piece
+@inline
 def in_lane(world: World, lane: int) -> World:
     k, (standings, payoffs, gaps, floors, odds, fitness, screens) = uint64(lane), world.tables
     return World(
@@ -54,38 +54,38 @@ def in_lane(world: World, lane: int) -> World:
     )
 
 
-@piece
+@inline
 def case(world: World, i: int) -> Any:
     stored = int64(world.cases[uint64(i)])
     return 2 * world.tally[COOPERATORS] - stored if family(world.wiring) == COMPLETE else stored
 
 
-@piece
+@inline
 def standing(world: World, i: int) -> Any:
     return int64(world.tables.standings[uint64(case(world, i))])
 
 
-@piece
+@inline
 def payoff(world: World, i: int) -> Any:
     return world.tables.payoffs[uint64(case(world, i))]
 
 
-@piece
+@inline
 def unlike(world: World, i: int) -> Any:
     return int64(world.unlike[uint64(case(world, i))])
 
 
-@piece
+@inline
 def differ(world: World, i: int, j: int) -> Any:
     return (world.cases[uint64(i)] ^ world.cases[uint64(j)]) & 1 == 1
 
 
-@piece
+@inline
 def is_fixed(world: World, i: int) -> Any:
     return len(world.fixed) and world.fixed[uint64(i)]
 
 
-@piece
+@inline
 def flip(world: World, i: int) -> int:
     """Give player i the other strategy, and return what that adds to its neighbours' cases."""
     gain = 1 - 2 * (case(world, i) & 1)
@@ -96,7 +96,7 @@ def flip(world: World, i: int) -> int:
     return 2 * gain
 
 
-@piece
+@inline
 def switch(world: World, i: int) -> None:
     change, first = flip(world, i), first_link(world.wiring, i)
     if family(world.wiring) != COMPLETE:

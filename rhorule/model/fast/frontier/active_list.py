@@ -12,7 +12,7 @@ import numpy as np
 from numpy import uint64
 
 from rhorule.model.fast.core.state import World, unlike
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.simd import WIDTH
 
 LENGTH, WORK, _PRUNED_AT = range(3)
@@ -32,7 +32,7 @@ def make_roll(is_exposed: np.ndarray) -> Roll:
     return Roll(players, np.ones(n + WIDTH, dtype=np.int8), places, np.array([len(listed), 0, 0]))
 
 
-@piece
+@inline
 def enrol(roll: Roll, world: World, i: int, lacks_proof: bool, length: int) -> int:
     """List player i if it is not yet, and return the new length."""
     place = int64(roll.places[uint64(i)])
@@ -41,12 +41,12 @@ def enrol(roll: Roll, world: World, i: int, lacks_proof: bool, length: int) -> i
     return length + (place == world.n)
 
 
-@piece
+@inline
 def note(roll: Roll, i: int, lacks_proof: bool) -> None:
     roll.lacking[roll.places[uint64(i)]] = lacks_proof
 
 
-@piece
+@inline
 def prune(roll: Roll, world: World, bars: Any) -> None:
     """Now and then it goes over all players, so that a large network is read in order."""
     work, state = roll.state[WORK], roll.state

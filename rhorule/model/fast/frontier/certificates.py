@@ -15,7 +15,7 @@ from numpy import uint64
 
 from rhorule.model.fast.core.adjacency import across, degree, first_link
 from rhorule.model.fast.core.state import World, standing
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 
 _LEAST, _MOST = range(2)
 
@@ -33,7 +33,7 @@ def make_guards(n: int, dtype: Any) -> Guards:
     return Guards(np.zeros(n, dtype=dtype), np.zeros(n, dtype=np.int32), ranges, top)
 
 
-@piece
+@inline
 def imitates_or_proves(guards: Guards, world: World, i: int) -> bool:
     """Whether unconditional imitation switches player i. If it does not, i is given a proof."""
     own, first, k = standing(world, i), first_link(world.wiring, i), degree(world.wiring, i)
@@ -55,13 +55,13 @@ def imitates_or_proves(guards: Guards, world: World, i: int) -> bool:
     return False
 
 
-@piece
+@inline
 def leaves_range(guards: Guards, world: World, i: int) -> Any:
     rank = abs(standing(world, i))
     return (rank < guards.ranges[uint64(i), _LEAST]) | (rank > guards.ranges[uint64(i), _MOST])
 
 
-@piece
+@inline
 def review(guards: Guards, world: World, j: int, broken: Any, count: int) -> int:
     """Void the proofs that player j now breaks, append their holders, and return the length."""
     rank, strategy = abs(standing(world, j)), world.cases[uint64(j)] & 1

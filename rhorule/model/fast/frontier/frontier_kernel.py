@@ -43,7 +43,7 @@ from rhorule.model.fast.frontier.certificates import (
     review,
 )
 from rhorule.model.fast.frontier.queue import Agenda, enter, make_agenda, take
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.kernel_draws import stream_for, word_for, words_below, words_under
 from rhorule.model.native.simd import WIDTH, append_bits, bits, counting_from, load, store
 
@@ -104,7 +104,7 @@ def make_schedule(update: str, world: World, rules: Rules) -> Any:
     return FrontierSync(frontier) if update == "sync" else FrontierAsync(frontier, make_agenda(n))
 
 
-@piece
+@inline
 def _list_candidates(frontier: Frontier, world: World, rules: Rules, keys: Keys, sync: bool) -> int:
     """Each rule's players stand together, so that choosing the rule is well predicted."""
     roll, players, (least, most) = frontier.roll, frontier.players, frontier.bounds
@@ -147,7 +147,7 @@ def _list_candidates(frontier: Frontier, world: World, rules: Rules, keys: Keys,
     return count
 
 
-@piece
+@inline
 def _decides_to_switch(frontier: Frontier, world: World, rules: Rules, keys: Keys, i: int) -> Any:
     if is_fixed(world, i):
         return False
@@ -163,7 +163,7 @@ def _decides_to_switch(frontier: Frontier, world: World, rules: Rules, keys: Key
     return moving != mutated
 
 
-@piece
+@inline
 def _switch(frontier: Frontier, world: World, i: int) -> int:
     """Switch player i, put those who lose their proofs in the first list, and count them."""
     guards, strays, straying, count = frontier.guards, frontier.lists[1], 1, 0
@@ -189,7 +189,7 @@ def _switch(frontier: Frontier, world: World, i: int) -> int:
     return count
 
 
-@piece
+@inline
 def _woken(frontier: Frontier, world: World, rules: Rules, keys: Keys, i: int) -> int:
     """Switch player i, and list those yet to go whom that may lead to switch."""
     players, guards, now = frontier.players, frontier.guards, word_for(keys.order, i)

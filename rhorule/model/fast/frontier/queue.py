@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.kernel_draws import word_for
 from rhorule.model.native.simd import lowest_bit, without_lowest_bit
 
@@ -29,7 +29,7 @@ def make_agenda(n: int) -> Agenda:
     return Agenda(np.empty(places, dtype=np.int32), filled, summary, 2 * n)
 
 
-@piece
+@inline
 def enter(agenda: Agenda, key: Any, player: int, word: int, after: int) -> None:
     """Add a player, unless it is there. `after` is the place that was taken last."""
     place = max(int64(uint64(word) * uint64(agenda.homes) >> uint64(32)), after + 1)
@@ -46,7 +46,7 @@ def enter(agenda: Agenda, key: Any, player: int, word: int, after: int) -> None:
     agenda.summary[uint64(place >> 12)] |= 1 << (place >> 6 & 63)
 
 
-@piece
+@inline
 def take(agenda: Agenda, after: int) -> int:
     """Free the first filled place and return it, or −1 if there is none."""
     group = (after + 1) >> 12

@@ -14,7 +14,7 @@ from numpy import int16, int32, uint64
 
 from rhorule.model.fast.core.adjacency import across, degree, first_link
 from rhorule.model.fast.core.state import CD_EDGES, COOPERATORS, SWITCHES, World
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.simd import converted, flags, load, seldom, store, where
 
 POINT = 14  # binary places; a sum of two fractions must fit 16 bits
@@ -36,12 +36,12 @@ class Scores(NamedTuple):
     bound: np.ndarray  # one number, which no sum exceeds
 
 
-@piece
+@inline
 def begin_as_defector(scores: Scores, wiring: Any, i: int) -> None:
     _put(scores, i, load(scores.terms, BASE) * degree(wiring, i) + load(scores.terms, OFFSET), -1)
 
 
-@piece
+@inline
 def switch(scores: Scores, world: World, i: int, moving: int) -> None:
     """Give player i the other strategy in the lanes whose bits `moving` has."""
     (wholes, fractions, terms, parts, sums, bound), wiring = scores, world.wiring
@@ -74,7 +74,7 @@ def switch(scores: Scores, world: World, i: int, moving: int) -> None:
         pass_on(scores, world)
 
 
-@piece
+@inline
 def pass_on(scores: Scores, world: World) -> None:
     """Bring the tallies up to date."""
     for column in range(SWITCHES + 1):
@@ -84,7 +84,7 @@ def pass_on(scores: Scores, world: World) -> None:
     scores.bound[0] = 0
 
 
-@piece
+@inline
 def case_in(scores: Scores, wiring: Any, i: int, lane: int) -> int:
     """Player i's case, from its degree's first. If its neighbours do not matter, any will do."""
     row, column, terms = uint64(i), uint64(lane), scores.terms
@@ -96,7 +96,7 @@ def case_in(scores: Scores, wiring: Any, i: int, lane: int) -> int:
     return 2 * int64(score / (terms[SLOPE + own, column] or 1)) + own
 
 
-@piece
+@inline
 def _put(scores: Scores, i: int, score: Any, lanes: int) -> None:
     whole = converted(score >> POINT, int16)
     store(scores.wholes, i, where(flags(lanes, whole), whole, load(scores.wholes, i)))
@@ -105,18 +105,18 @@ def _put(scores: Scores, i: int, score: Any, lanes: int) -> None:
         store(scores.fractions, i, where(flags(lanes, whole), fraction, load(scores.fractions, i)))
 
 
-@piece
+@inline
 def _changes(parts: Any, row: int, gain: Any) -> Any:
     """What a neighbour's switch adds to a defector's score, and what more to a cooperator's."""
     return gain * load(parts, row), gain * (load(parts, row + 1) - load(parts, row))
 
 
-@piece
+@inline
 def _changed(values: Any, changes: Any, wholes: Any) -> Any:
     return values + changes[0] + where(wholes > 0, changes[1], 0)
 
 
-@piece
+@inline
 def _score(terms: Any, gain: Any, cooperating: Any, k: int) -> Any:
     slope = where(gain < 0, load(terms, SLOPE), load(terms, SLOPE + 1))
     base = where(gain < 0, load(terms, BASE), load(terms, BASE + 1))

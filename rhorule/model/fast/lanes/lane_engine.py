@@ -14,7 +14,7 @@ from rhorule.model.fast.core.adjacency import Padded
 from rhorule.model.fast.core.draw_blocks import BLOCK, make_deal
 from rhorule.model.fast.core.state import COOPERATORS, HAS_ENDED, SWITCHES, World
 from rhorule.model.fast.core.tables import Tables
-from rhorule.model.fast.engine import Contest, Engine
+from rhorule.model.fast.engine import Engine, KernelRun
 from rhorule.model.fast.lanes import lane_kernel
 from rhorule.model.fast.lanes.scaling import make_scores
 from rhorule.model.fast.lattice.conflicts import make_reach
@@ -76,7 +76,7 @@ class LanesEngine(Engine):
         inside = Padded(side, arena.wiring.directions) if side else arena.in_fours
         return _Pack(games, lane_kernel.LanesInTurn(shared, inside, make_reach(side)), world)
 
-    def _lanes(self, contests: Sequence[Contest]) -> lane_kernel.Lanes:
+    def _lanes(self, contests: Sequence[KernelRun]) -> lane_kernel.Lanes:
         arena, p = self.arena, self.parameters
         scores, scales = make_scores([contest.parameters.game for contest in contests], arena)
         by_bound: Counter[int] = Counter()

@@ -47,7 +47,7 @@ from rhorule.model.fast.lanes.simd_rules import (
     by_trials,
 )
 from rhorule.model.fast.lattice.conflicts import Reach, locate, within_reach
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.kernel_draws import pick, uniform, word_for, words_under
 from rhorule.model.native.simd import (
     WIDTH,
@@ -147,7 +147,7 @@ def populate(lanes: Lanes, world: World, cooperators: Any) -> None:
     _switch_all(lanes, world, cooperators)
 
 
-@piece
+@inline
 def _live(world: World) -> int:
     live = 0
     for lane in range(len(world.tally)):
@@ -155,12 +155,12 @@ def _live(world: World) -> int:
     return live
 
 
-@piece
+@inline
 def _next_visit(first: int, visits: int) -> Any:
     return uint64(first + lowest_bit(visits)), without_lowest_bit(visits)
 
 
-@piece
+@inline
 def _share_out(lanes: Lanes, world: World, rule: int, first: int, visits: int, live: int) -> Any:
     """Work out what the draws decide for a vector of visits. Return those that need each rule."""
     block, words = lanes.deal.block, load(lanes.deal.block.words, first)
@@ -189,7 +189,7 @@ def _share_out(lanes: Lanes, world: World, rule: int, first: int, visits: int, l
     return imitating, copying
 
 
-@piece
+@inline
 def _visited(lanes: Lanes, wiring: Any, k: Any) -> Visit:
     i = int64(lanes.deal.block.players[k])
     if family(wiring) == LATTICE:
@@ -197,7 +197,7 @@ def _visited(lanes: Lanes, wiring: Any, k: Any) -> Visit:
     return i, lanes.spans[k] >> 32, lanes.spans[k] & _LOW
 
 
-@piece
+@inline
 def _screen(
     lanes: Lanes,
     world: World,
@@ -227,13 +227,13 @@ def _screen(
     return due
 
 
-@piece
+@inline
 def _verdict(lanes: Lanes, world: World, rule: int, k: Any, live: int) -> int:
     verdict = _imitating(lanes, world.wiring, k, live) if lanes.secondary[k] != live else 0
     return verdict | _copying(lanes, world.wiring, rule, k) if lanes.secondary[k] else verdict
 
 
-@piece
+@inline
 def _imitating(lanes: Lanes, wiring: Any, k: Any, live: int) -> int:
     """The verdict of unconditional imitation on visit k."""
     sure, possible = by_best(lanes.scales, lanes.scores.wholes, wiring, _visited(lanes, wiring, k))
@@ -241,7 +241,7 @@ def _imitating(lanes: Lanes, wiring: Any, k: Any, live: int) -> int:
     return (sure & primary) << 32 | possible & primary
 
 
-@piece
+@inline
 def _copying(lanes: Lanes, wiring: Any, rule: int, k: Any) -> int:
     """The verdict of the secondary rule on visit k."""
     scales, wholes, block = lanes.scales, lanes.scores.wholes, lanes.deal.block
@@ -260,7 +260,7 @@ def _copying(lanes: Lanes, wiring: Any, rule: int, k: Any) -> int:
     return (sure & lanes.secondary[k]) << 32 | possible & lanes.secondary[k]
 
 
-@piece
+@inline
 def _moving(
     lanes: Lanes, world: World, rules: Rules, keys: Keys, k: Any, verdict: int, live: int
 ) -> int:
@@ -278,7 +278,7 @@ def _moving(
     return moving
 
 
-@piece
+@inline
 def _exactly(lanes: Lanes, world: World, rule: int, k: Any, lane: int) -> Any:
     """Whether visit k ends in a switch in this lane, from the cases that its rule looks at."""
     wiring, block, is_secondary = world.wiring, lanes.deal.block, lanes.secondary[k] >> lane & 1
@@ -295,7 +295,7 @@ def _exactly(lanes: Lanes, world: World, rule: int, k: Any, lane: int) -> Any:
     return loses_place(world, i, stream) if rule == MORAN else wins_trials(True, world, i, stream)
 
 
-@piece
+@inline
 def _switch_all(lanes: Lanes, world: World, movers: Any) -> None:
     for k in range(len(movers)):
         switch(lanes.scores, world, movers[k] & _LOW, movers[k] >> 32)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.model.fast.core.state import SWITCHES
-from rhorule.model.fast.engine import Arena, Contest
+from rhorule.model.fast.engine import KernelRun, Realization
 from rhorule.model.fast.lanes.fixed_point import LARGEST_DEGREE, POINT, Scores
 from rhorule.model.fast.lanes.simd_rules import Scales
 from rhorule.model.games.two_by_two import Game
@@ -32,7 +32,7 @@ class _Scoring(NamedTuple):
     doubt: int
 
 
-def has_scores(game: Contest) -> bool:
+def has_scores(game: KernelRun) -> bool:
     """Whether payoffs are sums, or one multiple of them, that single precision and scores hold."""
     p = game.parameters
     is_sum = p.network == "lattice" or not p.average_payoffs
@@ -73,7 +73,7 @@ def _by_lane(rows: Any, dtype: Any) -> np.ndarray:
     return table
 
 
-def make_scores(games: Sequence[Game], arena: Arena) -> tuple[Scores, Scales]:
+def make_scores(games: Sequence[Game], arena: Realization) -> tuple[Scores, Scales]:
     """The scores are yet to be filled in."""
     n, degree = arena.network.n, int(arena.degrees[-1])
     terms, units, gaps, lifts, doubts = (

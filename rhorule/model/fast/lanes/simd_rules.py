@@ -12,7 +12,7 @@ import numpy as np
 from numpy import float32, int32, uint64
 
 from rhorule.model.fast.core.adjacency import across, degree
-from rhorule.model.native.jit import piece
+from rhorule.model.native.jit import inline
 from rhorule.model.native.kernel_draws import following, uniform
 from rhorule.model.native.simd import (
     bits,
@@ -45,7 +45,7 @@ class Scales(NamedTuple):
     errors: np.ndarray  # one row: above that of a lead, and of a fitness
 
 
-@piece
+@inline
 def by_best(scales: Scales, wholes: Any, wiring: Any, visit: Visit) -> tuple[int, int]:
     """Unconditional imitation, on a wiring whose links come in fours."""
     i, link, count = visit
@@ -63,7 +63,7 @@ def by_best(scales: Scales, wholes: Any, wiring: Any, visit: Visit) -> tuple[int
     return bits(lead > load(margins, _SURE)), bits(lead > load(margins, _POSSIBLE))
 
 
-@piece
+@inline
 def asked_in_trial(scales: Scales, ours: int, theirs: int, stream: Any) -> Any:
     """Twice the lead that the replicator's draw asks, between players of these degrees."""
     more = theirs - ours  # `max` would be made a branch
@@ -71,7 +71,7 @@ def asked_in_trial(scales: Scales, ours: int, theirs: int, stream: Any) -> Any:
     return (stream >> uint64(32)) * uint64(games * scales.gap) >> uint64(48)
 
 
-@piece
+@inline
 def by_trial(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, int]:
     """The replicator."""
     sure, possible = _succeeds(scales, _for_rival(own, own + theirs), asked)
@@ -79,7 +79,7 @@ def by_trial(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, in
     return bits(sure) & rivals, bits(possible) & rivals
 
 
-@piece
+@inline
 def by_lead(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, int]:
     """A rule that copies a rival who earns more than `asked` above the player. NaN leaves doubt."""
     lead, error = converted(_for_rival(own, own + theirs), float32), load(scales.errors, 0)
@@ -87,7 +87,7 @@ def by_lead(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, int
     return bits(surplus > error) & rivals, ~bits(surplus <= negative(error)) & rivals
 
 
-@piece
+@inline
 def by_trials(scales: Scales, wholes: Any, wiring: Any, visit: Visit, stream: Any) -> Any:
     """The multiple replicator."""
     i, first, count = visit
@@ -109,7 +109,7 @@ def by_trials(scales: Scales, wholes: Any, wiring: Any, visit: Visit, stream: An
     return bits(surplus > error) & ~doubt & rivals, possible & rivals
 
 
-@piece
+@inline
 def by_fitness(scales: Scales, wholes: Any, wiring: Any, visit: Visit, stream: Any) -> Any:
     """The Moran rule."""
     i, first, count = visit
@@ -130,17 +130,17 @@ def by_fitness(scales: Scales, wholes: Any, wiring: Any, visit: Visit, stream: A
     return bits(surplus > error) & rivals, bits(surplus > negative(error)) & rivals
 
 
-@piece
+@inline
 def _succeeds(scales: Scales, lead: Any, asked: Any) -> Any:
     least, margins = high_product(load(scales.shares, 0), asked), scales.trial_margins
     return lead > least + load(margins, _SURE), lead > least + load(margins, _POSSIBLE)
 
 
-@piece
+@inline
 def _for_rival(own: Any, for_cooperator: Any) -> Any:
     return where(own > 0, negative(for_cooperator), for_cooperator)
 
 
-@piece
+@inline
 def _size(score: Any) -> Any:
     return maximum(score, negative(score))

@@ -26,7 +26,7 @@ from rhorule.model.fast.core.kernel_rules import (
 from rhorule.model.fast.core.state import COOPERATORS, HAS_ENDED, SWITCHES, World, in_lane
 from rhorule.model.fast.lattice.prefilter import Planes, put_cases
 from rhorule.model.fast.lattice.stencil import Stencil, deal_once, sort_out, wrap
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.kernel_draws import stream_for, word_for
 from rhorule.model.native.simd import (
     WIDTH,
@@ -93,7 +93,7 @@ def make_ripples(stencil: Stencil, wiring: Any, edges: np.ndarray) -> Ripples:
     )
 
 
-@piece
+@inline
 def _begin(ripples: Ripples, world: World, strategies: Any) -> None:
     """Guess that nobody switches, and doubt it wherever someone has an unlike neighbour."""
     wrap(strategies, ripples.stencil, world.wiring.width)
@@ -109,7 +109,7 @@ def _begin(ripples: Ripples, world: World, strategies: Any) -> None:
         ripples.is_due[uint64(ripples.margin + vector)] = is_due
 
 
-@piece
+@inline
 def _guess_again(
     ripples: Ripples, world: World, rules: Rules, keys: Keys, lane: int, vector: int
 ) -> bool:
@@ -139,14 +139,14 @@ def _guess_again(
     return True
 
 
-@piece
+@inline
 def _bit(down: int, right: int) -> int:
     """A number below 24 for each cell around a player."""
     place = 5 * down + right
     return place + 12 - (place > 0)
 
 
-@piece
+@inline
 def _compare_turns(ripples: Ripples, world: World, cell: int, vector: int) -> None:
     own = load(ripples.orders, cell)
     earlier = own * 0
@@ -160,7 +160,7 @@ def _compare_turns(ripples: Ripples, world: World, cell: int, vector: int) -> No
         store(ripples.earlier, (3 * vector + byte) * WIDTH, earlier >> 8 * byte)
 
 
-@piece
+@inline
 def _look_around(
     ripples: Ripples, planes: Planes, strategies: Any, width: int, cell: int, vector: int
 ) -> None:
@@ -174,7 +174,7 @@ def _look_around(
     _put_row(planes, 2, c, d, e)
 
 
-@piece
+@inline
 def _row(view: Any, down: int) -> Any:
     """For each of a row's three middle cells: its strategy, and that plus those beside it."""
     a, b, c = _seen(view, down, -2), _seen(view, down, -1), _seen(view, down, 0)
@@ -182,7 +182,7 @@ def _row(view: Any, down: int) -> Any:
     return (b, a + (b + c)), (c, b + c + d), (d, c + d + e)
 
 
-@piece
+@inline
 def _seen(view: Any, down: int, right: int) -> Any:
     earlier, guesses, strategies, width, cell = view
     cell, bit = cell + down * width + right, _bit(down, right)
@@ -192,7 +192,7 @@ def _seen(view: Any, down: int, right: int) -> Any:
     return where(is_earlier, load(guesses, cell), load(strategies, cell))
 
 
-@piece
+@inline
 def _put_row(planes: Planes, row: int, above: Any, middle: Any, below: Any) -> None:
     has_corners = degree(planes.wiring, 0) == 8
     for column in range(3):
@@ -202,7 +202,7 @@ def _put_row(planes: Planes, row: int, above: Any, middle: Any, below: Any) -> N
             put_cases(planes, (3 * row + column) * WIDTH, own, around + (beside - own))
 
 
-@piece
+@inline
 def _switches(ripples: Ripples, world: World, rules: Rules, keys: Keys, i: int, at: int) -> Any:
     """Whether player i does, who is in the stack `at` this place."""
     _, n, noise, mutation, fixed, unlike, tables, rho, _, moves, tally = world
@@ -218,7 +218,7 @@ def _switches(ripples: Ripples, world: World, rules: Rules, keys: Keys, i: int, 
     return moving != mutates(world, keys.mutation, i)
 
 
-@piece
+@inline
 def _doubt_around(ripples: Ripples, width: int, first: int, last: int) -> None:
     """Around the cells from `first` to `last`, which are in one vector."""
     for row in range(-HALO, HALO + 1):
@@ -228,7 +228,7 @@ def _doubt_around(ripples: Ripples, width: int, first: int, last: int) -> None:
             ripples.is_due[cell // uint64(WIDTH)] = True
 
 
-@piece
+@inline
 def _repeat_in_halo(ripples: Ripples, width: int, cell: int) -> None:
     side = width - 2 * HALO
     row, column = divmod(cell - ripples.stencil.first, width)
@@ -240,7 +240,7 @@ def _repeat_in_halo(ripples: Ripples, width: int, cell: int) -> None:
                 _doubt_around(ripples, width, image, image)
 
 
-@piece
+@inline
 def _end(ripples: Ripples, world: World, strategies: Any) -> None:
     cooperators = switches = 0
     for vector in range(len(ripples.edges)):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import uint32, uint64
 
 from rhorule.model.fast.core.adjacency import HALO
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.simd import WIDTH, aligned_zeros, bits, converted, load, store
 
 
@@ -27,7 +27,7 @@ def make_reach(side: int) -> Reach:
     return Reach(side, 2**48 // max(side, 1) + 1, radius, aligned_zeros((2 * WIDTH,), np.uint8))
 
 
-@piece
+@inline
 def locate(reach: Reach, players: Any) -> Any:
     """Take note of these visits. Return, for `where`, those to players who are not at an edge."""
     side = reach.side
@@ -38,13 +38,13 @@ def locate(reach: Reach, players: Any) -> Any:
     return (rows - 1 < side - 2) & (columns - 1 < side - 2)
 
 
-@piece
+@inline
 def within_reach(reach: Reach, visit: int) -> Any:
     """The visits to players whose decision a switch at this one may change, and a few more."""
     return bits(_are_near(reach, 0, visit) & _are_near(reach, WIDTH, visit))
 
 
-@piece
+@inline
 def _are_near(reach: Reach, axis: int, visit: int) -> Any:
     first = int64(reach.places[uint64(axis + visit)]) - reach.radius
     return load(reach.places, axis) - first <= min(2 * reach.radius, 255)

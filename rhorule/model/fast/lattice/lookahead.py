@@ -16,7 +16,7 @@ from rhorule.model.fast.core.kernel_rules import RANDOM
 from rhorule.model.fast.core.state import World
 from rhorule.model.fast.lattice.conflicts import Reach, locate, make_reach
 from rhorule.model.fast.lattice.prefilter import Planes, positions, screen, standings_of, top_bits
-from rhorule.model.native.jit import int64, piece
+from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.kernel_draws import words_under
 from rhorule.model.native.simd import WIDTH, aligned_zeros, bits, four_bytes, load, store, where
 
@@ -39,7 +39,7 @@ def make_volley(side: int, degree: int) -> Volley:
     return Volley(Stacked((0,) * degree), make_reach(side), numbers, cases, standings)
 
 
-@piece
+@inline
 def screened(
     volley: Volley, block: Block, first: int, world: World, rule: int, bounds: tuple[int, int]
 ) -> int:

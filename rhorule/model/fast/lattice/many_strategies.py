@@ -20,9 +20,9 @@ from rhorule.model.fast.core.draw_blocks import BLOCK, Deal, deal_block, make_de
 from rhorule.model.fast.core.generation import keys_of
 from rhorule.model.fast.core.kernel_rules import RANDOM, REPLICATOR, code_of, picked_neighbor
 from rhorule.model.fast.core.tables import odds_of
-from rhorule.model.fast.engine import Arena, Mix
+from rhorule.model.fast.engine import Mix, Realization
 from rhorule.model.games.pairs_and_groups import PairGame
-from rhorule.model.native.jit import generic, int64, kernel, piece
+from rhorule.model.native.jit import by_type, inline, int64, kernel
 from rhorule.model.native.kernel_draws import numerator, uniform
 from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters
@@ -31,7 +31,7 @@ from rhorule.model.start import Start
 _LONGEST_LEAD = 2**17
 
 
-@generic
+@by_type
 def copies(game: Any, board: Board, i: Any, j: Any, stream: Any) -> Any:
     """Whether player i takes another strategy from the neighbour j that it picked."""
 
@@ -80,7 +80,7 @@ class Groups(NamedTuple):
         return uniform(stream) < 1 / (1 + math.exp(min((ours - theirs) / self.noise, 700.0)))
 
 
-@piece
+@inline
 def _earned(game: Groups, board: Board, i: Any) -> Any:
     strategy, wiring = board.strategies[i], board.wiring
     total = game.earnings[uint64(2 * board.cases[i] + strategy)]
@@ -122,25 +122,25 @@ def on_a_board(parameters: Parameters, start: Start) -> BoardGame | None:
 
 class BoardGame:
     def __init__(self, game: Triples | Groups, update: str, start: Start) -> None:
-        self._game, self._arena, self._is_ordered = game, Arena(start), update == "async"
+        self._game, self._arena, self._is_ordered = game, Realization(start), update == "async"
         self._deal = make_deal(update, start.network.n)
 
     def play(self, strategies: np.ndarray, done: int, counts: np.ndarray) -> tuple[int, int]:
         """Fill `counts` up to fixation. Return the rows filled, and the last with a switch."""
-        arena, n, account = self._arena, len(strategies), np.zeros(2, dtype=np.int64)
+        arena, n, recorder = self._arena, len(strategies), np.zeros(2, dtype=np.int64)
         board = Board(arena.wiring, n, arena.fixed, strategies, np.empty(n, dtype=np.uint8))
-        while (left := len(counts) - int(account[0])) and np.ptp(strategies):
-            turns, played, seed = NO_ORDERS, done + int(account[0]), arena.start.seed
+        while (left := len(counts) - int(recorder[0])) and np.ptp(strategies):
+            turns, played, seed = NO_ORDERS, done + int(recorder[0]), arena.start.seed
             if self._is_ordered:
                 left = len(turns := orders(seed, played, left, n))
-            rows = counts[account[0] :][:left]
-            arguments = (self._game, board, self._deal, seed, played, turns, rows, account)
+            rows = counts[recorder[0] :][:left]
+            arguments = (self._game, board, self._deal, seed, played, turns, rows, recorder)
             kernel(_play, *arguments)(*arguments)
-        return int(account[0]), int(account[1])
+        return int(recorder[0]), int(recorder[1])
 
 
 def _play(
-    game: Any, board: Any, deal: Deal, seed: int, done: int, turns: Any, counts: Any, account: Any
+    game: Any, board: Any, deal: Deal, seed: int, done: int, turns: Any, counts: Any, recorder: Any
 ) -> None:
     """The board serves as the `World` of the deal, and the last row as the running count."""
     (wiring, n, _, strategies, cases), weights, census = board, game.weights, counts[-1]
@@ -153,14 +153,14 @@ def _play(
     _, players, words, streams = deal.block
     for row in range(len(counts)):
         keys = keys_of(seed, done + row + 1, turns[row])
-        account[0] += 1
+        recorder[0] += 1
         for begin in range(0, n, BLOCK):
             for k in range(deal_block(deal, board, keys, begin)):
                 i, j = players[k], uint64(picked_neighbor(board, players[k], words[k]))
                 if copies(game, board, i, j, streams[k]):
                     old, new = uint64(strategies[i]), uint64(strategies[j])
                     cases[i] += strategies[j] - strategies[i]
-                    strategies[i], account[1] = strategies[j], account[0]
+                    strategies[i], recorder[1] = strategies[j], recorder[0]
                     census[old] -= 1
                     census[new] += 1
                     change, first = weights[new] - weights[old], first_link(wiring, i)

@@ -12,7 +12,7 @@ import numpy as np
 
 from rhorule.model.fast.core.adjacency import degree, neighbor
 from rhorule.model.fast.core.kernel_rules import MORAN, RANDOM, REPLICATOR
-from rhorule.model.native.jit import piece
+from rhorule.model.native.jit import inline
 from rhorule.model.native.kernel_draws import pick_word
 from rhorule.model.native.simd import (
     bits,
@@ -38,29 +38,29 @@ class Planes(NamedTuple):
     screens: np.ndarray
 
 
-@piece
+@inline
 def positions(wiring: Any, words: Any) -> Any:
     """Of the picked neighbours."""
     return pick_word(words) >> (29 if degree(wiring, 0) == 8 else 30)
 
 
-@piece
+@inline
 def top_bits(streams: Any) -> Any:
     return streams >> 57 ^ 128
 
 
-@piece
+@inline
 def standings_of(screens: Any, strategies: Any, cooperating: Any) -> Any:
     return where(strategies > 0, look_up(screens, 1, cooperating), look_up(screens, 0, cooperating))
 
 
-@piece
+@inline
 def put_cases(planes: Planes, cell: int, strategies: Any, cooperating: Any) -> None:
     store(planes.cases, cell, cooperating + cooperating + strategies)
     store(planes.standings, cell, standings_of(planes.screens, strategies, cooperating))
 
 
-@piece
+@inline
 def screen(
     planes: Planes, cell: int, rule: int, asked: tuple[bool, ...], picks: Any, streams: Any
 ) -> Any:
@@ -97,7 +97,7 @@ def screen(
     return imitates, copies, may_copy
 
 
-@piece
+@inline
 def _one_of_four(wiring: Any, plane: Any, cell: int, picks: Any, first: int) -> Any:
     """What the plane has for the neighbour at `first` plus the two low bits of `picks`."""
     a = load(plane, neighbor(wiring, cell, first))
@@ -107,7 +107,7 @@ def _one_of_four(wiring: Any, plane: Any, cell: int, picks: Any, first: int) -> 
     return _choose(picks, 1, a, b, c, d)
 
 
-@piece
+@inline
 def _odds_in_four(screens: Any, first: int, own: Any, rows: Any) -> Any:
     """Written out, because in a loop LLVM does not see that these are byte shuffles."""
     own = own - 1 & 15
@@ -116,7 +116,7 @@ def _odds_in_four(screens: Any, first: int, own: Any, rows: Any) -> Any:
     return _choose(rows, 2, a, b, c, d)
 
 
-@piece
+@inline
 def _choose(numbers: Any, bit: int, a: Any, b: Any, c: Any, d: Any) -> Any:
     """By this bit of `numbers` and the next."""
     is_odd = numbers & bit != 0

@@ -29,7 +29,7 @@ from rhorule.model.fast.core.kernel_rules import (
 )
 from rhorule.model.fast.core.state import CD_EDGES, COOPERATORS, HAS_ENDED, SWITCHES, World, in_lane
 from rhorule.model.fast.lattice.prefilter import Planes, positions, put_cases, screen, top_bits
-from rhorule.model.native.jit import piece
+from rhorule.model.native.jit import inline
 from rhorule.model.native.kernel_draws import stream_for, streams_for, wide_words, word_for
 from rhorule.model.native.simd import (
     WIDTH,
@@ -106,7 +106,7 @@ def survey(stencil: Stencil, lanes: World, ranked: int) -> None:
         lanes.tally[lane, CD_EDGES] = edges
 
 
-@piece
+@inline
 def deal_once(stencil: Stencil, world: World, keys: Keys, cell: int, vector: int) -> bool:
     """Make the draws of the band's vector that begins at `cell`. Return whether none had."""
     (words, picks, streams, is_made), place = stencil.deal, vector * WIDTH
@@ -128,7 +128,7 @@ def deal_once(stencil: Stencil, world: World, keys: Keys, cell: int, vector: int
     return True
 
 
-@piece
+@inline
 def _rank(stencil: Stencil, world: World, lane: int) -> None:
     """Work out the cases and standings of the players, and of the ring of cells around them."""
     strategies, width = stencil.strategies[lane], world.wiring.width
@@ -142,7 +142,7 @@ def _rank(stencil: Stencil, world: World, lane: int) -> None:
         put_cases(planes, cell, load(strategies, cell), around)
 
 
-@piece
+@inline
 def sort_out(
     stencil: Stencil,
     rules: Rules,
@@ -168,7 +168,7 @@ def sort_out(
     return moving, may_copy & second & ~moving, rest
 
 
-@piece
+@inline
 def _play_band(
     stencil: Stencil, world: World, rules: Rules, keys: Keys, lane: int, band: int, end: int
 ) -> None:
@@ -209,7 +209,7 @@ def _play_band(
         strategies[uint64(cell)] ^= moving != mutates(world, keys.mutation, i)
 
 
-@piece
+@inline
 def _count(stencil: Stencil, world: World, strategies: Any) -> None:
     cooperators = switched = 0
     for vector in range(len(stencil.counted)):
@@ -221,7 +221,7 @@ def _count(stencil: Stencil, world: World, strategies: Any) -> None:
     world.tally[SWITCHES] += switched != 0
 
 
-@piece
+@inline
 def wrap(array: Any, stencil: Stencil, width: int) -> None:
     """Copy the lattice's edges into the opposite sides of the halo."""
     side, size = width - 2 * HALO, stencil.rows * width

@@ -191,7 +191,7 @@ class StencilEngine(Engine):
         return self.world._replace(wiring=self.arena.wiring, cases=cases, tally=self.tally), lane
 
 
-class RipplesEngine(StencilEngine):
+class AsyncStencilEngine(StencilEngine):
     def _prepare(self) -> None:
         super()._prepare()
         (sheet,), is_edge = self._sheets, np.ones(len(self.schedule.slots), dtype=bool)

@@ -21,8 +21,8 @@ from rhorule.agents.names import NameClashError
 from rhorule.errors import EnginesDifferError, InputError, say_once
 from rhorule.model.compiler.frontend.attribute_access import INDIRECT
 from rhorule.model.compiler.ir.refusals import NotCompilable, subject
-from rhorule.model.fast.compiled_engine import GeneralEngine
-from rhorule.model.fast.engine import Arena, Engine
+from rhorule.model.fast.compiled_engine import CompiledEngine
+from rhorule.model.fast.engine import Engine, Realization
 from rhorule.model.fast.self_check.comparison import first_difference
 from rhorule.model.fast.self_check.smaller import is_small, smaller
 from rhorule.model.mesa_support import clock
@@ -37,7 +37,7 @@ SECONDS = 1.0  # after which the agents begin no further generation
 _PATIENCE = 5  # times as long, after which they give up within one
 MOST_TURNS = 10**7  # of a loop, which may never end among fewer players
 
-Make = Callable[[Arena, Parameters], Any]
+Make = Callable[[Realization, Parameters], Any]
 _findings: dict[Hashable, str | None] = {}  # by program; None if the engines agreed
 _suspended = ContextVar("self-check suspended", default=False)
 
@@ -52,7 +52,7 @@ def suspended() -> Iterator[None]:
         _suspended.reset(token)
 
 
-def begin(engine: Engine | GeneralEngine, start: Start, make: Make, key: Hashable) -> None:
+def begin(engine: Engine | CompiledEngine, start: Start, make: Make, key: Hashable) -> None:
     """Check a new engine's program, unless that has been done. `make` gives another such engine."""
     is_off = os.environ.get(SWITCH, "").strip().lower() in ("0", "off", "no", "false")
     if is_off or _suspended.get() or not engine.parameters.has_own_code:
@@ -63,7 +63,7 @@ def begin(engine: Engine | GeneralEngine, start: Start, make: Make, key: Hashabl
         return
     check = SelfCheck(start, make, key, getattr(engine, "model", None))
     check.begin(engine.parameters)
-    if isinstance(engine, GeneralEngine) and engine.follows_its_model:
+    if isinstance(engine, CompiledEngine) and engine.follows_its_model:
         engine.check = check
     else:
         check.advance(GENERATIONS)
@@ -101,7 +101,9 @@ class SelfCheck:
     def begin(self, parameters: Parameters) -> None:
         self._subject = subject(parameters.player_classes, parameters.primary, parameters.rule)
         point = self._point(parameters)
-        arena = Arena(make_start(point, self._start.seed) if self._is_smaller else self._start)
+        arena = Realization(
+            make_start(point, self._start.seed) if self._is_smaller else self._start
+        )
         # The class is made anew, since it takes on members of the user's.
         self._agents = object.__new__(type("Agents", (_Agents,), {"__module__": __name__}))
         keywords = {
@@ -156,7 +158,7 @@ class SelfCheck:
     def copy_members(self) -> None:
         """Give the agents' model what the players read on the user's."""
         model, agents = self._model, self._agents
-        programs = [x.program for x in self._engines if isinstance(x, GeneralEngine)]
+        programs = [x.program for x in self._engines if isinstance(x, CompiledEngine)]
         for name in {name for program in programs for name in program.model_names}:
             if name == INDIRECT:
                 raise _Ended("it reads the model's state by way of another object")

@@ -14,7 +14,7 @@ from rhorule.model.fast.engine import Engine
 from rhorule.model.measures.attributes import BOOKKEEPING, MISSING, Someone
 
 if TYPE_CHECKING:
-    from rhorule.model.fast.compiled_engine import GeneralEngine
+    from rhorule.model.fast.compiled_engine import CompiledEngine
     from rhorule.model.rho_model import RhoModel
 
 _SEQUENCES = (list, tuple, deque)
@@ -32,7 +32,7 @@ class Difference(NamedTuple):
 
 
 def first_difference(
-    model: RhoModel, engine: Engine | GeneralEngine, exact_types: bool = False
+    model: RhoModel, engine: Engine | CompiledEngine, exact_types: bool = False
 ) -> Difference | None:
     """Without `exact_types`, numbers that are equal count as the same."""
     for name, ours, theirs in _attributes(model, engine):
@@ -44,7 +44,7 @@ def first_difference(
 
 
 def _attributes(
-    model: RhoModel, engine: Engine | GeneralEngine
+    model: RhoModel, engine: Engine | CompiledEngine
 ) -> Iterator[tuple[str, list[Any], list[Any]]]:
     """The user's own come first, since they are more often the cause than the effect."""
     strategies = "strategy", model.strategies.tolist(), engine.strategies().tolist()

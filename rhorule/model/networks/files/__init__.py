@@ -1,4 +1,4 @@
-"""Network files. Each format's module turns text into a `Listing`, or raises a `Fault`."""
+"""Network files. Each format's module turns text into a `Listing`, or raises a `FileError`."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from urllib.parse import unquote
 from rhorule.errors import InputError
 from rhorule.model.networks.file_options import Options, join_source, split_source
 from rhorule.model.networks.files import gml, graphml, matrix_market, node_link, pajek, tables
-from rhorule.model.networks.files.listing import Fault, Listing
+from rhorule.model.networks.files.listing import FileError, Listing
 from rhorule.model.networks.files.loading import is_workbook, is_zip, load, size_limit, take_member
 from rhorule.model.networks.files.tables.names import missing_names
 from rhorule.model.networks.files.workbook import sheet_text
@@ -94,7 +94,7 @@ def read_network(
     name = join_source(file, options)
     try:
         listing = _parse(load(os.path.expanduser(file)), file, options)
-    except Fault as fault:
+    except FileError as fault:
         place = f", line {fault.line}:" if fault.line else ""
         example = _example(file, options, next(iter(fault.ways))) if fault.ways else ""
         raise InputError(f"{name}{place} {fault}{example}", "network") from None
@@ -134,7 +134,7 @@ def _parse(data: bytes, name: str, options: Options) -> Listing:
         _refuse_unused(options, [*used, "sheet", *_OPTIONS_OF[tables.read]])
         return tables.read(_filled(sheet_text(data, options.sheet, size_limit())), options, ",")
     if is_zip(data):
-        raise Fault("holds another archive; unpack it and name the file inside")
+        raise FileError("holds another archive; unpack it and name the file inside")
     text = _filled(decode(data, name).replace("\r\n", "\n").replace("\r", "\n"))
     read = _reader(text, ending, is_table=bool(options.layout or options.columns))
     _refuse_unused(options, [*used, *_OPTIONS_OF.get(read, ())])
@@ -145,7 +145,7 @@ def _parse(data: bytes, name: str, options: Options) -> Listing:
 
 def _filled(text: str) -> str:
     if not text or text.isspace():
-        raise Fault("is empty; a network file lists at least one edge")
+        raise FileError("is empty; a network file lists at least one edge")
     return text
 
 
@@ -153,7 +153,7 @@ def _refuse_unused(options: Options, used: list[str]) -> None:
     for option in options.given():
         if option not in used:
             needed = _NEEDS.get(option, "a table")
-            raise Fault(f"is not {needed}, so {option} does not apply; leave it out")
+            raise FileError(f"is not {needed}, so {option} does not apply; leave it out")
 
 
 def _reader(text: str, ending: str, is_table: bool) -> Callable[[str, Options], Listing]:
@@ -163,5 +163,5 @@ def _reader(text: str, ending: str, is_table: bool) -> Callable[[str, Options], 
             return read
     others = (kind for kind, opening in _OTHER_OPENINGS.items() if re.match(opening, text, re.I))
     if kind := next(others, None if is_table else _OTHER_ENDINGS.get(ending)):
-        raise Fault(f"is {kind}, which cannot be read; save it as an edge list or as GraphML")
+        raise FileError(f"is {kind}, which cannot be read; save it as an edge list or as GraphML")
     return tables.read if is_table else _ENDINGS.get(ending, tables.read)

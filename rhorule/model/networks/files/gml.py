@@ -10,7 +10,7 @@ import numpy as np
 from rhorule.model.networks.file_options import Options
 from rhorule.model.networks.files.listing import (
     NUMBER,
-    Fault,
+    FileError,
     Listing,
     choose,
     is_weight,
@@ -39,7 +39,7 @@ def read(text: str, options: Options) -> Listing:
         place = re.search(r" at \((\d+), \d+\)", cause)
         cause = cause.replace(place[0], "") if place else cause
         line = min(int(place[1]), text.rstrip().count("\n") + 1) if place else 0
-        raise Fault(
+        raise FileError(
             f"{'the GML ' * bool(line)}is damaged or cut short ({cause[:100]}); export it again",
             line,
         ) from None

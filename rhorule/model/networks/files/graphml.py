@@ -16,7 +16,7 @@ import numpy as np
 
 from rhorule.model.networks.file_options import Options
 from rhorule.model.networks.files.listing import (
-    Fault,
+    FileError,
     Listing,
     choose,
     is_weight,
@@ -46,7 +46,7 @@ def _parse(text: str, place: int, ties: str | None) -> _Document:
     try:
         document.parser.Parse(body, True)
     except expat.ExpatError as error:
-        raise Fault(
+        raise FileError(
             f"the XML is damaged or cut short ({expat.ErrorString(error.code)}); export it again",
             error.lineno + document.skipped,
         ) from None
@@ -83,7 +83,7 @@ class _Document:
         positions = {node: player for player, node in enumerate(self.nodes)}
         pairs = np.array([positions.get(end, -1) for end in self.ends], dtype=np.int32)
         for end in np.flatnonzero(pairs < 0)[:1]:
-            raise Fault(
+            raise FileError(
                 f"the edge's end {shown(self.ends[end])} is not a node; declare it or correct it",
                 self.lines[end // 2],
             )
@@ -104,12 +104,12 @@ class _Document:
     def _start(self, tag: str, given: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
         if not self.open and tag not in ("graphml", "gexf"):
-            raise Fault(
+            raise FileError(
                 f"{shown(tag)} opens neither GraphML nor GEXF; export the network as one of them",
                 self.line,
             )
         if len(self.open) > 100:
-            raise Fault("elements are nested more than 100 deep; export it again", self.line)
+            raise FileError("elements are nested more than 100 deep; export it again", self.line)
         match tag:
             case "graph" if len(self.open) == 1:
                 self.graphs.append(given.get("id", ""))
@@ -120,7 +120,9 @@ class _Document:
             case "edge" if not self._inside("data"):
                 self._add_edge(given)
             case "hyperedge":
-                raise Fault("a hyperedge is not a pair of nodes; replace it with edges", self.line)
+                raise FileError(
+                    "a hyperedge is not a pair of nodes; replace it with edges", self.line
+                )
             case "key" | "attribute":
                 key = given.get("id", "")
                 name = given.get("attr.name") or given.get("title") or key
@@ -155,7 +157,9 @@ class _Document:
     def _add_node(self, given: dict[str, str]) -> None:
         node = self._required(given, "id")
         if node in self.nodes:
-            raise Fault(f"node {shown(node)} is declared twice; give each its own id", self.line)
+            raise FileError(
+                f"node {shown(node)} is declared twice; give each its own id", self.line
+            )
         self.nodes[node] = {"label": given["label"]} if "label" in given else {}
 
     def _add_edge(self, given: dict[str, str]) -> None:
@@ -207,8 +211,8 @@ class _Document:
 
     def _required(self, given: dict[str, str], name: str) -> str:
         if name not in given:
-            raise Fault(f"the element has no {name}; add one or export it again", self.line)
+            raise FileError(f"the element has no {name}; add one or export it again", self.line)
         return given[name]
 
     def _refuse_entity(self, *_: object) -> None:
-        raise Fault("XML entities are not expanded; export the network without them", self.line)
+        raise FileError("XML entities are not expanded; export the network without them", self.line)

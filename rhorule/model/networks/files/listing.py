@@ -43,7 +43,7 @@ class Listing(NamedTuple):
     untied: int = 0
 
 
-class Fault(Exception):
+class FileError(Exception):
     """Why a file cannot be read, and the way out. The message follows the file's name and line.
 
     `ways` are options that settle the matter, such as `columns=2,3`, each with its condition.
@@ -67,10 +67,12 @@ def choose(option: str, names: Sequence[str], wanted: str | None, likely: int = 
     listed = [repr(name[-80:]) if name else str(k) for k, name in enumerate(names[:20], 1)]
     known = ", ".join(listed) + ", ..." * (len(names) > 20)
     if wanted is not None:
-        raise Fault(f"has no single {option} {shown(wanted)}; choose from {known}, or by number")
+        raise FileError(
+            f"has no single {option} {shown(wanted)}; choose from {known}, or by number"
+        )
     first = names[likely] if names[likely] and names.count(names[likely]) == 1 else likely + 1
     ways = {f"{option}={spelt(first)}": "for that one, or another's name or number"}
-    raise Fault(f"holds {len(names)} {option}s ({known})", ways=ways)
+    raise FileError(f"holds {len(names)} {option}s ({known})", ways=ways)
 
 
 def shown(text: str) -> str:
@@ -100,9 +102,9 @@ def is_weight(text: str) -> bool:
 def node_count(text: str, line: int) -> int:
     """A declared number of nodes, checked before anything is made of that size."""
     if not text.isdecimal():
-        raise Fault(f"{shown(text)} is not a number of nodes; correct it", line)
+        raise FileError(f"{shown(text)} is not a number of nodes; correct it", line)
     if len(text) > 18 or int(text) > MAX_NODES:
-        raise Fault(
+        raise FileError(
             f"{shown(text)} nodes are more than the limit of {MAX_NODES:,}; check the number", line
         )
     return int(text)

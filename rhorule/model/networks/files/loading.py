@@ -11,7 +11,7 @@ import zipfile
 import zlib
 
 from rhorule.machine import memory_available
-from rhorule.model.networks.files.listing import Fault, choose, shown
+from rhorule.model.networks.files.listing import FileError, choose, shown
 
 MAX_BYTES = 10**9
 _MEMORY_PER_BYTE = 30  # what reading takes, for each byte of a list of short names
@@ -31,12 +31,12 @@ def load(path: str) -> bytes:
         with open(path, "rb") as file:
             data = _read(file, "is")
     except IsADirectoryError:
-        raise Fault("is a folder; name a network file inside it") from None
+        raise FileError("is a folder; name a network file inside it") from None
     except FileNotFoundError:
-        raise Fault("does not exist; check the path") from None
+        raise FileError("does not exist; check the path") from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
-        raise Fault(f"cannot be read ({cause}); check the path and its permissions") from None
+        raise FileError(f"cannot be read ({cause}); check the path and its permissions") from None
     return _unpacked(data)
 
 
@@ -65,7 +65,7 @@ def take_member(data: bytes, wanted: str | None) -> tuple[bytes, str]:
     files = [info for info in archive.infolist() if info.filename[-1:] not in ("", "/")]
     members = [i for i in files if i.filename == wanted or not _PACKAGING.search(i.filename)]
     if not members:
-        raise Fault("is a zip archive without a network file; check the path")
+        raise FileError("is a zip archive without a network file; check the path")
     member = members[choose("member", [info.filename for info in members], wanted)]
     _check_members([member])
     try:
@@ -73,7 +73,7 @@ def take_member(data: bytes, wanted: str | None) -> tuple[bytes, str]:
             # No more than was declared is unpacked, and the checksum exposes a false size.
             content = file.read(member.file_size + 1)
     except (zipfile.BadZipFile, EOFError, ValueError, NotImplementedError, zlib.error):
-        raise Fault(_DAMAGED) from None
+        raise FileError(_DAMAGED) from None
     return _unpacked(content), member.filename
 
 
@@ -81,7 +81,7 @@ def _archive(data: bytes) -> zipfile.ZipFile:
     try:
         return zipfile.ZipFile(io.BytesIO(data))
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        raise Fault(_DAMAGED) from None
+        raise FileError(_DAMAGED) from None
 
 
 def _check_members(members: list[zipfile.ZipInfo]) -> None:
@@ -91,7 +91,7 @@ def _check_members(members: list[zipfile.ZipInfo]) -> None:
         # Python unpacks the other methods without a bound.
         usual = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
         if member.flag_bits & 1 or not usual:
-            raise Fault(
+            raise FileError(
                 f"holds {shown(member.filename)} under a password or an unusual compression;"
                 " unpack it and name the file inside"
             )
@@ -103,10 +103,10 @@ def _unpacked(data: bytes) -> bytes:
             try:
                 data = _read(unpack(io.BytesIO(data)), "unpacks to")  # type: ignore[operator]
             except (EOFError, OSError, zlib.error, lzma.LZMAError):
-                raise Fault(_DAMAGED) from None
+                raise FileError(_DAMAGED) from None
     for magic, cause in _NOT_TEXT.items():
         if re.match(magic, data):
-            raise Fault(cause)
+            raise FileError(cause)
     return data
 
 
@@ -126,8 +126,8 @@ def _read(file: io.BufferedIOBase, verb: str) -> bytes:
     return data
 
 
-def _too_large(verb: str, limit: int) -> Fault:
-    return Fault(
+def _too_large(verb: str, limit: int) -> FileError:
+    return FileError(
         f"{verb} more than {limit / 1e6:,.0f} MB, the limit for a network file on this machine;"
         " leave out attributes or use a smaller network"
     )

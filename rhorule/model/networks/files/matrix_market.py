@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rhorule.model.networks.file_options import Options
-from rhorule.model.networks.files.listing import Fault, Listing, node_count, shown
+from rhorule.model.networks.files.listing import FileError, Listing, node_count, shown
 
 Row = tuple[int, list[str]]
 
@@ -18,14 +18,14 @@ def read(text: str, _: Options) -> Listing:
     rows = _rows(text)
     line, sizes = next(rows, (1, []))
     if len(sizes) != 3 - dense or not all(size.isdecimal() and len(size) < 19 for size in sizes):
-        raise Fault(
+        raise FileError(
             "the numbers of rows, columns and entries are missing; add them, or if this is a plain"
             " edge list, drop any MatrixMarket line and give layout=edges",
             line,
         )
     n = node_count(sizes[0], line)
     if int(sizes[1]) != n:
-        raise Fault(
+        raise FileError(
             f"a {n} × {sizes[1]} matrix is not square, so its rows and columns are not the same"
             " nodes; save the network as an edge list",
             line,
@@ -45,19 +45,19 @@ def read(text: str, _: Options) -> Listing:
         except (ValueError, IndexError):
             i = j = -1
         if not (0 <= i < n and 0 <= j < n) or (valued and not parts):
-            raise Fault(
+            raise FileError(
                 f"{shown(' '.join(row))} is not an entry of the {n} × {n} matrix, whose rows and"
                 " columns count from 1; correct it",
                 at,
             )
         if value != value:
-            raise Fault(f"{shown(' '.join(row))} has a missing value; write a number, or 0", at)
+            raise FileError(f"{shown(' '.join(row))} has a missing value; write a number, or 0", at)
         found += 1
         if value:
             pairs += i, j
             weighted += value != 1
     if found != expected:
-        raise Fault(
+        raise FileError(
             f"{expected:,} entries are declared and {found:,} follow; copy the file again, or"
             " correct the number",
             line,

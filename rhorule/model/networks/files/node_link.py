@@ -14,7 +14,7 @@ import numpy as np
 
 from rhorule.model.networks.file_options import Options
 from rhorule.model.networks.files.listing import (
-    Fault,
+    FileError,
     Listing,
     choose,
     is_weight,
@@ -30,16 +30,16 @@ def read(text: str, options: Options) -> Listing:
     except (ValueError, RecursionError) as error:
         line = getattr(error, "lineno", 0)
         cause = f"is damaged or cut short ({getattr(error, 'msg', 'too deep or too long')})"
-        raise Fault(f"{'the JSON ' * bool(line)}{cause}; export it again", line) from None
+        raise FileError(f"{'the JSON ' * bool(line)}{cause}; export it again", line) from None
     graphs = _graphs(content)
     graph = graphs[choose("graph", [name for name, _ in graphs], options.graph)][1]
     nodes = [node if isinstance(node, dict) else {"id": node} for node in graph["nodes"]]
     links = graph["links" if "links" in graph else "edges"]
     if graph.get("edges", links) != links:
-        raise Fault('has both "links" and "edges"; remove one')
+        raise FileError('has both "links" and "edges"; remove one')
     for link in links:
         if not (isinstance(link, dict) and "source" in link and "target" in link):
-            raise Fault(f"has the link {shown(str(link))}; give it a source and a target")
+            raise FileError(f"has the link {shown(str(link))}; give it a source and a target")
     ids = _ids(nodes)
     pairs = _players([link[end] for link in links for end in ("source", "target")], ids, nodes)
     # Graphology and Sigma keep a link's attributes one level down.
@@ -69,7 +69,7 @@ def _graphs(content: Any) -> list[tuple[str, dict[str, Any]]]:
         items = content if isinstance(content, list) else []
         graphs = [(_name(item), item) for item in items if _is_graph(item)]
     if not graphs:
-        raise Fault(
+        raise FileError(
             'is JSON without lists of "nodes" and of "links" or "edges"; save it with NetworkX\'s'
             " node_link_data, or as GraphML"
         )
@@ -92,11 +92,11 @@ def _ids(nodes: list[dict[str, Any]]) -> list[str]:
         own = all(names) and len(set(names)) == len(names)
         return names if own else [*map(str, range(len(nodes)))]
     if not all("id" in node for node in nodes):
-        raise Fault("has a node without an id; give it one")
+        raise FileError("has a node without an id; give it one")
     ids = [_text(node["id"]) for node in nodes]
     name, uses = Counter(ids).most_common(1)[0]
     if uses > 1:
-        raise Fault(f"declares node {shown(name)} twice; give each its own id")
+        raise FileError(f"declares node {shown(name)} twice; give each its own id")
     return ids
 
 
@@ -107,11 +107,13 @@ def _players(ends: list[Any], ids: list[str], nodes: list[dict[str, Any]]) -> np
     numbered = any(isinstance(node.get("id"), int | float) for node in nodes)
     if not numbered and all(type(end) is int and 0 <= end < len(ids) for end in ends):
         if -1 not in players and players != ends:
-            raise Fault("has links whose numbers may be ids or positions; write ids in quotes")
+            raise FileError("has links whose numbers may be ids or positions; write ids in quotes")
         return np.array(ends)
     if -1 in players:
         end = _text(ends[players.index(-1)])
-        raise Fault(f"has a link to {shown(end)}, which is not a node; declare it or correct it")
+        raise FileError(
+            f"has a link to {shown(end)}, which is not a node; declare it or correct it"
+        )
     return np.array(players)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from rhorule.model.networks.file_options import Options
 from rhorule.model.networks.files.listing import (
     NUMBER,
-    Fault,
+    FileError,
     Listing,
     choose,
     is_weight,
@@ -57,7 +57,7 @@ class _Vertices:
         labels: dict[str, str] = {}
         for line, (vertex, *rest) in section.rows():
             if not vertex.isdecimal() or vertex in labels or len(labels) == self.n:
-                raise Fault(
+                raise FileError(
                     f"{shown(vertex)} is not a new one of the {self.n} vertices; correct it, or put"
                     " *Edges above the edges",
                     line,
@@ -77,7 +77,7 @@ class _Vertices:
             return self.listed[vertex]
         if not self.listed and 0 < (number := whole(vertex) or 0) <= self.n:
             return number - 1
-        raise Fault(
+        raise FileError(
             f"{shown(vertex)} is not the number of one of the {self.n} vertices; correct it", line
         )
 
@@ -86,7 +86,7 @@ def read(text: str, options: Options) -> Listing:
     networks = _networks(text) or [("", [])]
     sections = networks[choose("graph", [name for name, _ in networks], options.graph)][1]
     if len(sections) < 2 or sections[0].kind != "*vertices":
-        raise Fault(
+        raise FileError(
             "lacks *Vertices followed by *Edges or *Arcs; if it is cut short, copy it again"
         )
     vertices = _Vertices(sections[0])
@@ -106,7 +106,9 @@ def read(text: str, options: Options) -> Listing:
     elif len(relations) > 1:
         remark = f"joined the relations {_listed(relations)}; the option relation chooses one"
     if options.ties not in (None, ALL, "weight"):
-        raise Fault(f"has no attribute {shown(options.ties or '')}; ties may be weight or {ALL}")
+        raise FileError(
+            f"has no attribute {shown(options.ties or '')}; ties may be weight or {ALL}"
+        )
     found = [Values("weight", "the weights", weights)]
     untied = without_tie(len(table), found, options.ties, table[:, 5])
     arcs, weighted = table[~untied, 2:4].sum(axis=0).tolist()
@@ -119,7 +121,7 @@ def _relation(relations: dict[int, str], wanted: str) -> int:
     found = [number for number, title in relations.items() if title == wanted]
     found = found or [number for number in relations if str(number) == wanted]
     if len(found) != 1:
-        raise Fault(f"has no single relation {shown(wanted)}; choose from {_listed(relations)}")
+        raise FileError(f"has no single relation {shown(wanted)}; choose from {_listed(relations)}")
     return found[0]
 
 
@@ -145,7 +147,7 @@ def _networks(text: str) -> list[tuple[str, list[_Section]]]:
         if in_extra or kind in ("*network", "*description"):
             continue
         if kind not in ("*vertices", *_LINKS):
-            raise Fault(f"{shown(content)} is not a section that can be read; remove it", line)
+            raise FileError(f"{shown(content)} is not a section that can be read; remove it", line)
         if kind == "*vertices" or not networks:
             networks.append((name, []))
             name = ""
@@ -170,7 +172,9 @@ def _links(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, s
             for target in row[1:]:
                 yield source, vertices.position(target, line), "", relation, line
         elif len(row) < 2:
-            raise Fault("the edge has only one end; if the file is cut short, copy it again", line)
+            raise FileError(
+                "the edge has only one end; if the file is cut short, copy it again", line
+            )
         else:
             weight = row[2] if len(row) > 2 and meaning(row[2]) != "text" else ""
             yield source, vertices.position(row[1], line), weight, relation, line
@@ -181,7 +185,7 @@ def _matrix(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, 
     height, width = vertices.first_mode or vertices.n, vertices.n - vertices.first_mode
     cells = [cell for _, row in section.rows() for cell in row]
     if width < 0 or len(cells) != height * width or not all(map(NUMBER.fullmatch, cells)):
-        raise Fault(
+        raise FileError(
             f"the matrix is not {height} × {width} numbers; if it is cut short, copy it again",
             section.line,
         )

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from rhorule.model.networks.files.listing import Fault, choose
+from rhorule.model.networks.files.listing import FileError, choose
 
 _NEEDS_QUOTES = re.compile(r'[,"]|^[#%/]')
 
@@ -17,10 +17,10 @@ def sheet_text(data: bytes, wanted: str | None, limit: int) -> str:
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
             return _text(_rows(data, wanted), limit)
-    except (Fault, MemoryError, ImportError):
+    except (FileError, MemoryError, ImportError):
         raise
     except Exception:  # openpyxl has no error of its own for damage
-        raise Fault("is a damaged workbook; save it again, or save the sheet as CSV") from None
+        raise FileError("is a damaged workbook; save it again, or save the sheet as CSV") from None
 
 
 def _rows(data: bytes, wanted: str | None) -> Iterator[list[Any]]:
@@ -37,7 +37,7 @@ def _rows(data: bytes, wanted: str | None) -> Iterator[list[Any]]:
         cells = row if results is None else next(results)
         for written, cell in zip(row, cells, strict=True):
             if written.data_type == "f" and cell.value is None and cell.data_type == "n":
-                raise Fault(
+                raise FileError(
                     f"the formula in {written.coordinate} has no stored result; open the workbook"
                     " in a spreadsheet program and save it",
                     number,
@@ -68,7 +68,7 @@ def _text(rows: Iterator[list[Any]], limit: int) -> str:
         # A small workbook can hold far-flung cells, or one long text in very many of them.
         size, width = size + sum(map(len, cells)), max(width, len(cells))
         if size + (width + 1) * len(lines) > limit:
-            raise Fault(
+            raise FileError(
                 f"has a sheet of more than {limit / 1e6:,.0f} MB as text, the limit for a network"
                 " file on this machine; delete stray cells or use a smaller network"
             )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rhorule.model.networks.file_options import Options
-from rhorule.model.networks.files.listing import Fault, Listing
+from rhorule.model.networks.files.listing import FileError, Listing
 from rhorule.model.networks.files.tables import adjacency_list, edge_list, matrix
 from rhorule.model.networks.files.tables.ambiguity import refuse_matrix
 from rhorule.model.networks.files.tables.column_roles import find_columns
@@ -20,14 +20,16 @@ from rhorule.text import SPREADSHEET_ERROR
 def read(text: str, options: Options, separator: str | None = None) -> Listing:
     table = Table(text, separator)
     if not len(table):
-        raise Fault("has no edges; list one a line")
+        raise FileError("has no edges; list one a line")
     # With `ties`, the columns that matter are known, and they are checked as they are read.
     if not options.ties and ("#" in text or ":5" in text) and SPREADSHEET_ERROR.search(text):
         table.refuse_errors(options.skip or 0)
     if options.layout in (None, "edges"):
         return _edges(table, options)
     for name in options.given().keys() & {"columns", "ties"}:
-        raise Fault(f"has no {name} to choose with layout={options.layout}; leave one of them out")
+        raise FileError(
+            f"has no {name} to choose with layout={options.layout}; leave one of them out"
+        )
     if options.layout == "adjlist" and (rarer := adjacency_list.rarer_separator(table)):
         table = Table(text, rarer)
     if options.skip is not None:

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from rhorule.model.networks.files.listing import Fault, Listing, shown
+from rhorule.model.networks.files.listing import FileError, Listing, shown
 from rhorule.model.networks.files.tables.names import (
     mangled,
     missing_number,
@@ -29,7 +29,7 @@ def rarer_separator(table: Table) -> str | None:
 
 def read(table: Table, may_have_header: bool) -> Listing:
     if table.data:
-        raise Fault("has {...} after its nodes, as no adjacency list has; save one edge a line")
+        raise FileError("has {...} after its nodes, as no adjacency list has; save one edge a line")
     rows = [table.row(index) for index in range(len(table))]
     if all(_COLON.fullmatch(row[0]) for row in rows):  # "ann: bob, cy"
         rows = [[*re.split(r":(?:\s+|$)", row[0], maxsplit=1), *row[1:]] for row in rows]

@@ -8,7 +8,7 @@ from itertools import combinations, islice, pairwise
 from typing import NamedTuple
 
 from rhorule.model.networks.file_options import Options
-from rhorule.model.networks.files.listing import MISSING, Fault, shown, whole
+from rhorule.model.networks.files.listing import MISSING, FileError, shown, whole
 from rhorule.model.networks.files.tables.ambiguity import as_adjacency_list, refuse_spilled_names
 from rhorule.model.networks.files.tables.header import Header, column_at
 from rhorule.model.networks.files.tables.header_words import (
@@ -53,7 +53,7 @@ def find_columns(table: Table, header: Header | None, options: Options) -> Colum
     ends = _by_heading(table, names)
     if ends is None or _may_be_others(table, names, ends):
         of_nodes = len(table.values(first)) == len(table) and not _is_ragged(table)
-        raise Fault(
+        raise FileError(
             f"the header {shown(header.text)} does not tell which columns are an edge's ends"
             + ", if this lists edges and not nodes" * of_nodes,
             header.line,
@@ -72,10 +72,10 @@ def _as_given(table: Table, header: Header | None, columns: tuple[str, ...]) -> 
             names = ["", *names]
     for column in columns:
         if not column.isdecimal() and names.count(column) > 1:
-            raise Fault(f"has several columns headed {shown(column)}; give columns as numbers")
+            raise FileError(f"has several columns headed {shown(column)}; give columns as numbers")
     source, target = (column_at(table, c) if c.isdecimal() else names.index(c) for c in columns)
     if source == target:
-        raise Fault(f"has {shown(','.join(columns))} as one column; choose two")
+        raise FileError(f"has {shown(','.join(columns))} as one column; choose two")
     if not names:
         refuse_spilled_names(
             table, max(table.widths.min(), source + 1, target + 1), (source, target)

@@ -10,7 +10,7 @@ from itertools import filterfalse
 import numpy as np
 
 from rhorule.model.networks.file_options import Options
-from rhorule.model.networks.files.listing import Fault, Listing, is_weight, shown
+from rhorule.model.networks.files.listing import FileError, Listing, is_weight, shown
 from rhorule.model.networks.files.tables.ambiguity import as_adjacency_list
 from rhorule.model.networks.files.tables.column_roles import Columns
 from rhorule.model.networks.files.tables.names import (
@@ -101,13 +101,13 @@ def _check_comments(table: Table, ends: np.ndarray, ids: Collection[str]) -> Non
     for line, comment in table.comments.items():
         declared = _SNAP_COUNT.match(comment) or (konect and _KONECT_COUNT.fullmatch(comment))
         if declared and int(declared[1]) > len(table):
-            raise Fault(
+            raise FileError(
                 f"{int(declared[1]):,} edges are declared and {len(table):,} follow; copy the file"
                 " again or, if it was shortened on purpose, remove this line",
                 line,
             )
         if re.match(r"% *bip\b", comment) and set(ends[:, 0]) & set(ends[:, 1]):
-            raise Fault(
+            raise FileError(
                 "the network is bipartite and numbers each side from 1, so one id means two nodes;"
                 " give the sides different ids",
                 line,
@@ -125,7 +125,7 @@ def _check_comments(table: Table, ends: np.ndarray, ids: Collection[str]) -> Non
         if len(row) in table.widths[:100] and (
             comment[0] in marks or (among_edges and not switched_off)
         ):
-            raise Fault(
+            raise FileError(
                 f"{shown(comment)} may be a comment or an edge; put a space after the"
                 f" first {comment[0]} of a comment, or quotes around a name",
                 line,

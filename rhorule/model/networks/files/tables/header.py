@@ -11,7 +11,7 @@ import numpy as np
 
 from rhorule.errors import suggest
 from rhorule.model.networks.file_options import Options
-from rhorule.model.networks.files.listing import MISSING, NUMBER, Fault, shown
+from rhorule.model.networks.files.listing import MISSING, NUMBER, FileError, shown
 from rhorule.model.networks.files.tables.ambiguity import as_adjacency_list, refuse_counts
 from rhorule.model.networks.files.tables.header_words import (
     ATTRIBUTE,
@@ -74,12 +74,12 @@ def skip_lines(table: Table, count: int) -> None:
     table.keep(table.lines > count)
     table.comments = {line: text for line, text in table.comments.items() if line > count}
     if not len(table):
-        raise Fault(f"has nothing below line {count}; skip fewer lines")
+        raise FileError(f"has nothing below line {count}; skip fewer lines")
 
 
 def column_at(table: Table, number: str) -> int:
     if len(number) > 9 or not 0 < int(number) <= table.width:
-        raise Fault(f"has no column {number[:20]}; choose from 1 to {table.width}")
+        raise FileError(f"has no column {number[:20]}; choose from 1 to {table.width}")
     return int(number) - 1
 
 
@@ -100,7 +100,7 @@ def _take(table: Table, place: int) -> Header:
     table.keep(slice(place + 1, None))
     _drop_repeats(table, header.names)
     if not len(table):
-        raise Fault("has a header and no edges; put names that begin with # or % in quotes")
+        raise FileError("has a header and no edges; put names that begin with # or % in quotes")
     return header
 
 
@@ -148,7 +148,7 @@ def _with_headings(candidates: list[Header], wanted: list[str]) -> Header:
     )
     missing = next(name for name in wanted if name not in names)
     hint = suggest(missing, [name[:50] for name in names[:20] if name]) if names else "it has none"
-    raise Fault(f"has no heading {shown(missing)} (columns may be numbers too); {hint}")
+    raise FileError(f"has no heading {shown(missing)} (columns may be numbers too); {hint}")
 
 
 def _comment_headers(table: Table) -> list[Header]:
@@ -288,7 +288,7 @@ def _is_pandas_header(table: Table, ends: list[int]) -> bool:
     return False
 
 
-def _doubt(table: Table) -> Fault:
+def _doubt(table: Table) -> FileError:
     return table.first_row_fault("may be a header, a title or an edge")
 
 
@@ -305,7 +305,7 @@ def _commented_header(table: Table) -> Header | None:
             k in ends or is_aside(names[k]) or plain(names[k]) == "id" for k in range(max(ends))
         ):
             return Header(names, text, line)
-        raise Fault(
+        raise FileError(
             f"{shown(table.comments[line])} may be a header or a remark",
             line,
             table.offer(ends, (0, 1)),

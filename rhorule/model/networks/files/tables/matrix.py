@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rhorule.model.networks.files.listing import NUMBER, Fault, Listing, node_names, shown, whole
+from rhorule.model.networks.files.listing import (
+    NUMBER,
+    FileError,
+    Listing,
+    node_names,
+    shown,
+    whole,
+)
 from rhorule.model.networks.files.tables.table import Table
 
 _WORDS = {"": 0.0, "false": 0.0, "true": 1.0}
@@ -31,7 +38,7 @@ def read_two_mode(table: Table) -> Listing:
     values, rows, columns = _parse(table, square=False)
     height, width = values.shape
     if shared := set(rows) & set(columns):
-        raise Fault(
+        raise FileError(
             f"has both a row and a column named {shown(min(shared))}; give the two sides different"
             " names, or use layout=matrix if they are the same nodes"
         )
@@ -47,7 +54,7 @@ def read_if_plain(table: Table) -> Listing | None:
     try:
         values, rows, columns = matrix = _parse(table, square=True)
         listing = _one_mode(matrix)
-    except Fault:
+    except FileError:
         return None
     # A few edges with their weights make a square of numbers too, and pandas labels it 0, 1, 2.
     binary = bool(np.isin(values, (0, 1)).all())
@@ -69,7 +76,7 @@ def fitting_layouts(table: Table) -> dict[str, str]:
         try:
             reader(table)
             ways[f"layout={layout}"] = meaning
-        except Fault:
+        except FileError:
             continue
     return ways
 
@@ -78,7 +85,7 @@ def first_fault(table: Table) -> str:
     """Why the table is no adjacency matrix, as a clause."""
     try:
         read(table)
-    except Fault as fault:
+    except FileError as fault:
         return f"on line {fault.line} {fault}" if fault.line else f"it {fault}"
     return "it may be none"
 
@@ -88,7 +95,7 @@ def _one_mode(matrix: _Matrix) -> Listing:
     height, width = values.shape
     two_mode = "use layout=two-mode if its rows and columns are different nodes"
     if height != width:
-        raise Fault(f"is a {height} × {width} matrix, not a square; complete it, or {two_mode}")
+        raise FileError(f"is a {height} × {width} matrix, not a square; complete it, or {two_mode}")
     if rows and set(rows) == set(columns):
         places = {label: place for place, label in enumerate(columns)}
         values = values[:, [places[label] for label in rows]]
@@ -96,7 +103,7 @@ def _one_mode(matrix: _Matrix) -> Listing:
         for row, column in zip(rows, columns, strict=True):
             # R respells headings: "New York" as New.York, and 7 as X7.
             if column.removeprefix("X") != re.sub(r"\W", ".", row).removeprefix("X"):
-                raise Fault(
+                raise FileError(
                     f"has the row {shown(row)} where it has the column {shown(column)}; label"
                     f" both alike, or {two_mode}"
                 )
@@ -121,7 +128,7 @@ def _parse(table: Table, square: bool) -> _Matrix:
         raise table.fault(0, "does not label every column; complete it")
     for labels in (rows, columns):
         if len(set(labels) - {""}) < len(labels):
-            raise Fault("has labels that are missing or repeated; give each node its own")
+            raise FileError("has labels that are missing or repeated; give each node its own")
     # A blank entry leaves its separator, so this also bounds the matrix by the size of the text.
     for index in (np.flatnonzero(table.widths[top:] < table.width) + top).tolist():
         if table.separator == " " or table.text(index).count(table.separator) < table.width - 1:

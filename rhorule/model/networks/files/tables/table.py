@@ -10,7 +10,7 @@ from itertools import filterfalse
 
 import numpy as np
 
-from rhorule.model.networks.files.listing import MISSING, NUMBER, Fault, shown, whole, words
+from rhorule.model.networks.files.listing import MISSING, NUMBER, FileError, shown, whole, words
 from rhorule.model.networks.files.tables.separators import as_header, find_separator
 from rhorule.text import SPREADSHEET_ERROR
 
@@ -47,7 +47,9 @@ class Table:
         content, declared = self._content(text)
         filled = [line for line in content if line.strip(" \t,;")]
         if not filled:
-            raise Fault("has no edges, only comments; put names that begin with # or % in quotes")
+            raise FileError(
+                "has no edges, only comments; put names that begin with # or % in quotes"
+            )
         sample = filled[:50] + filled[50 :: len(filled) // 200 + 1]
         self.separator = separator or declared or find_separator(sample)
         for end in ";,".replace(self.separator, ""):
@@ -117,11 +119,11 @@ class Table:
             self.starts, self.widths = self.starts + 1, self.widths - 1
             self.margin += 1
 
-    def fault(self, index: int, cause: str, ways: dict[str, str] | None = None) -> Fault:
+    def fault(self, index: int, cause: str, ways: dict[str, str] | None = None) -> FileError:
         """A fault whose message begins with a row's text."""
-        return Fault(f"{shown(self.text(index))} {cause}", int(self.lines[index]), ways)
+        return FileError(f"{shown(self.text(index))} {cause}", int(self.lines[index]), ways)
 
-    def first_row_fault(self, cause: str) -> Fault:
+    def first_row_fault(self, cause: str) -> FileError:
         """A doubt whether the network begins with the first row or below it."""
         line = int(self.lines[0])
         ways = {f"skip={line}": "if the network begins below it", f"skip={line - 1}": "if with it"}
@@ -177,7 +179,7 @@ class Table:
                 yield line, row
                 line = reader.line_num + 1
         except csv.Error:
-            raise Fault(
+            raise FileError(
                 f"{shown(self.source[line - 1])} has an unpaired quote or an overlong cell;"
                 " correct it, or copy the file again if it is cut short",
                 line,

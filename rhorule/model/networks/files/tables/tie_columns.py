@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rhorule.model.networks.files.listing import MISSING, Fault, shown
+from rhorule.model.networks.files.listing import MISSING, FileError, shown
 from rhorule.model.networks.files.tables import ties
 from rhorule.model.networks.files.tables.column_roles import Columns
 from rhorule.model.networks.files.tables.header_words import NO_TIE, TIE, plain
@@ -60,7 +60,9 @@ def _chosen(table: Table, names: list[str], others: list[int], option: str) -> i
     found = [k for k in others if names[k] == option and not option.isdecimal()]
     if option not in numbers and len(found) != 1:
         choices = ", ".join([*list(numbers)[:20], ties.ALL])
-        raise Fault(f"has no single column {shown(option)} beside the ends; ties may be {choices}")
+        raise FileError(
+            f"has no single column {shown(option)} beside the ends; ties may be {choices}"
+        )
     return numbers[option] if option in numbers else found[0]
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rhorule.model.networks.file_options import spelt
-from rhorule.model.networks.files.listing import MISSING, NUMBER, YES, Fault, shown
+from rhorule.model.networks.files.listing import MISSING, NUMBER, YES, FileError, shown
 from rhorule.model.networks.files.tables.header_words import TIE, plain
 from rhorule.text import SPREADSHEET_ERROR
 
@@ -71,7 +71,7 @@ def without_tie(
             continue
         if "text" in said and any(map(NUMBER.fullmatch, filter(None, values.cells))):
             index = int(saying(values, "text").argmax())
-            raise Fault(
+            raise FileError(
                 f"has {shown(values.cells[index] or '')} among the numbers in {values.title};"
                 " write a number, or 0 for no tie",
                 0 if lines is None else int(lines[index]),
@@ -85,14 +85,14 @@ def without_tie(
     return masks[0] if masks else np.zeros(count, bool)
 
 
-def doubt(values: Values, lines: Any, *kinds: str) -> Fault:
+def doubt(values: Values, lines: Any, *kinds: str) -> FileError:
     """The refusal of the first cell with one of these meanings."""
     index = int(saying(values, *kinds).argmax())
     cell = values.cells[index]
     ways = {f"ties={ALL}": "if every listed pair is an edge"}
     if values.meanings & {"yes", "number", "text"}:  # Otherwise this way would leave no edges.
         ways = {f"ties={spelt(values.option)}": "if 0, no and gaps there mean no tie"} | ways
-    return Fault(
+    return FileError(
         f"has {shown(cell) if cell else 'a gap'} in {values.title}, which may mean no tie",
         0 if lines is None else int(lines[index]),
         ways,
@@ -116,14 +116,14 @@ def by_attributes(
         if is_wanted(name, option)
     ]
     if option not in (None, ALL) and not found:
-        raise Fault(f"has no edge with the attribute {shown(option or '')}; correct ties")
+        raise FileError(f"has no edge with the attribute {shown(option or '')}; correct ties")
     return without_tie(len(edges), found, option, lines)
 
 
 def _refuse_errors(values: Values, lines: Any) -> None:
     for cell in filter(SPREADSHEET_ERROR.fullmatch, filter(None, dict.fromkeys(values.cells))):
         line = 0 if lines is None else int(lines[values.cells.index(cell)])
-        raise Fault(f"has a spreadsheet's error {cell} in {values.title}; correct it", line)
+        raise FileError(f"has a spreadsheet's error {cell} in {values.title}; correct it", line)
 
 
 def saying(values: Values, *kinds: str) -> np.ndarray:
