@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from itertools import accumulate
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from rhorule.agents.imitation import follow, needs_role_model
 
@@ -140,15 +140,25 @@ def _follow_one(
     return chosen
 
 
-RULES: dict[str, Callable[[Player], int]] = {
-    rule.__name__: rule
-    for rule in (
-        replicator,
-        multiple_replicator,
-        moran,
-        random,
-        fermi,
-        best_response,
-        unconditional_imitation,
+class Traits(NamedTuple):
+    """What the engines may assume of a built-in rule."""
+
+    function: Callable[[Player], int]
+    only_copies: bool  # It never brings in a strategy that no neighbour has.
+    picks_one: bool  # It can only lead to the strategy of `random_neighbor()`.
+    has_kernels: bool  # Otherwise the fast engine compiles it, as it does a user's rule.
+
+
+TRAITS: dict[str, Traits] = {
+    traits.function.__name__: traits
+    for traits in (
+        Traits(replicator, only_copies=True, picks_one=True, has_kernels=True),
+        Traits(multiple_replicator, only_copies=True, picks_one=False, has_kernels=True),
+        Traits(moran, only_copies=True, picks_one=False, has_kernels=True),
+        Traits(random, only_copies=True, picks_one=True, has_kernels=True),
+        Traits(fermi, only_copies=True, picks_one=True, has_kernels=True),
+        Traits(best_response, only_copies=False, picks_one=False, has_kernels=True),
+        Traits(unconditional_imitation, only_copies=True, picks_one=False, has_kernels=True),
     )
 }
+RULES: dict[str, Callable[[Player], int]] = {name: x.function for name, x in TRAITS.items()}

@@ -14,7 +14,7 @@ import numpy as np
 from rhorule.agents.custom import OwnFunction, Rule
 from rhorule.agents.imitation import is_imitative
 from rhorule.agents.names import check_class
-from rhorule.agents.rules import RULES
+from rhorule.agents.rules import RULES, TRAITS
 from rhorule.errors import InputError, WrongTypeError, say_once, suggest
 from rhorule.model.games import GAMES, GameFunction
 from rhorule.model.games.pairs_and_groups import GroupGame, PairGame
@@ -23,6 +23,7 @@ from rhorule.model.networks import families
 from rhorule.model.networks.functions import SIZES, NetworkFunction
 from rhorule.model.networks.network import Complete, Graph, Network
 from rhorule.model.parameters import by_node, checks, mixtures
+from rhorule.model.schedules import SCHEDULES, Update
 from rhorule.model.user_code.declarations import (
     REQUIRED,
     classes_of,
@@ -33,7 +34,7 @@ from rhorule.model.user_code.declarations import (
     player_defaults,
 )
 
-UPDATES = ("sync", "async", "random-site")
+UPDATES = tuple(SCHEDULES)
 ENGINES = ("fast", "agents")
 GENERATIONS = 10_000
 
@@ -82,7 +83,7 @@ class Parameters:
     noise: float = _spec(0.1, checks.positive, "noise of the Fermi rule", live=True)
     update: str = _spec(
         "sync",
-        partial(checks.choice, known=UPDATES),
+        partial(checks.choice, known=SCHEDULES),
         "the order of updates",
         choices=UPDATES,
         live=True,
@@ -200,7 +201,17 @@ class Parameters:
     @property
     def is_general(self) -> bool:
         """Whether the specialised kernels do not apply, and no run ends short of fixation."""
-        return self.has_own_code or not self.is_two_by_two
+        return self.has_own_code or not self.is_two_by_two or not self._has_kernels
+
+    @property
+    def _has_kernels(self) -> bool:
+        rules = (TRAITS[rule] for rule in (self.primary, self.rule) if isinstance(rule, str))
+        return self.schedule.has_kernels and all(rule.has_kernels for rule in rules)
+
+    @property
+    def schedule(self) -> Update:
+        """The traits of the `update`."""
+        return SCHEDULES[self.update]
 
     @property
     def has_own_code(self) -> bool:
@@ -231,7 +242,7 @@ class Parameters:
         from rhorule.agents.player import Player
 
         by_rules = all(
-            rule.imitative if isinstance(rule, Rule) else rule != "best_response"
+            rule.imitative if isinstance(rule, Rule) else TRAITS[rule].only_copies
             for rule in (self.primary, self.rule)
         )
         kinds = self.player_classes or [Player]
