@@ -31,7 +31,7 @@ for file in sys.argv[1:]:
     point = Parameters(player=file + ":Mine")
     classes = tuple(point.player_classes)
     request = program.Request(classes, point.primary, point.rule, "sync", 8, True)
-    translation = program.translate(request, program.Surroundings(point, 1, point.game))
+    translation = program.translate(request, program.Environment(point, 1, point.game))
     assert not translation.refusals, translation.refusals
     print(hashlib.sha256(translation.ir.text().encode()).hexdigest())
 """

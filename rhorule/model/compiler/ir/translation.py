@@ -194,7 +194,7 @@ class Translation:
         if self.catches and issubclass(trap.kind, self.catches):
             cause = "hasattr or getattr would catch this error; test for the attribute itself"
             trap = Trap(Refusal, cause, trap.place)
-        self.ir.block.end = f"ret i64 {self.faults.setdefault(fault, len(self.faults) + 1)}"
+        self.ir.block.end = f"ret i64 {self.traps.setdefault(trap, len(self.traps) + 1)}"
         raise Dead
 
     def fail(self, kind: type[BaseException], message: str) -> NoReturn:
