@@ -66,6 +66,7 @@ class BaseModel(mesa.Model):
         Player
     ] = ()  # the agents in player order, whatever is done to `players`
     _populated = _disbanded = _stopped_itself = _has_kernels = False
+    _engine_attributes: tuple[str, ...] = ()  # These are rebuilt, and never saved as they are.
     _linked: tuple[str, ...] = ()  # see `parameter_attributes` for these three
     _in_doubt: tuple[str, ...] = ()
     _shadowed: tuple[str, ...] | None = None
@@ -432,6 +433,10 @@ class BaseModel(mesa.Model):
         raise NotImplementedError
 
     def _numeric_attributes(self) -> dict[str, np.ndarray]:
+        raise NotImplementedError
+
+    def _state_saver(self) -> Any:
+        """What saves and restores this model for checkpoints."""
         raise NotImplementedError
 
     def _populate(self) -> None:

@@ -45,12 +45,18 @@ class FastRhoModel(BaseModel):
 
     engine = "fast"
     _has_kernels = True
+    _engine_attributes = ("_arena", "_kernel", "_strategies", "_moves", "_lane")
     _lane: tuple[int, ...] = ()  # of a kernel that plays several games
 
     agents, agents_by_type, agent_types = map(
         _of_other_agents, ("agents", "agents_by_type", "agent_types")
     )
     players = Derived(lambda model: _no_players(model, "players"))
+
+    def _state_saver(self) -> Any:
+        from rhorule.model.fast.compiled_state import FastSaver
+
+        return FastSaver(self)
 
     def _populate(self) -> None:
         self._arena = Realization(self.start)

@@ -24,6 +24,7 @@ from rhorule.model.measures.attributes import MISSING, as_array, numeric_attribu
 from rhorule.model.measures.inspection import Situation
 from rhorule.model.mesa_support.grid import LiveGrid
 from rhorule.model.mesa_support.rewiring import Links
+from rhorule.model.mesa_support.saved_agents import AgentsSaver
 from rhorule.model.networks.network import Network
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import player_classes
@@ -37,6 +38,13 @@ class RhoModel(BaseModel):
     """
 
     engine = "agents"
+    _engine_attributes = (
+        "_live_links",
+        "_live_grid",
+        "_payoff_turns",
+        "_own_plays",
+        "_played_when_read",
+    )
     players: list[Player]
     draws: Draws
     primary_rule: Callable[[Player], int]
@@ -165,6 +173,9 @@ class RhoModel(BaseModel):
                     keep_fresh(player, turns)
             self._round_due = turns.under_way = True
         self._play_each(player for player in players if not self._own_plays.get(type(player)))
+
+    def _state_saver(self) -> AgentsSaver:
+        return AgentsSaver(self)
 
     def _populate(self) -> None:
         self._players_at_work = True

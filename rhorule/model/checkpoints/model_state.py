@@ -17,10 +17,8 @@ import numpy as np
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.agents.moves import Move
-from rhorule.agents.payoffs import keep_fresh
 from rhorule.model.checkpoints import CannotSave, State
 from rhorule.model.checkpoints.codec import Reader, Writer, generator_state
-from rhorule.model.draws import Draws
 from rhorule.model.mesa_support import clock
 from rhorule.model.parameters import SPECS
 
@@ -28,17 +26,14 @@ from rhorule.model.parameters import SPECS
 _MACHINERY = frozenset(
     (
         *("parameters", "seed", "start", "players", "draws", "primary_rule", "secondary_rule"),
-        *("_live_links", "_live_grid", "_payoff_turns", "_player_roster", "_own_plays"),
-        *("_played_when_read", "_arena", "_kernel", "_strategies", "_moves", "_lane"),
-        "_shadowed",
+        *("_player_roster", "_shadowed"),
     )
 )
-_OF_A_PLAYER = frozenset(("model", "pos", "play", "_payoff_turns"))
 _RECORDS = ("model_vars", "tables", "_agent_records", "_agenttype_records")
 
 
 def saver_of(model: Any) -> StateSaver:
-    return AgentsSaver(model) if model.engine == "agents" else FastSaver(model)
+    return model._state_saver()
 
 
 class StateSaver:
@@ -74,7 +69,7 @@ class StateSaver:
         model = self._model
         yield from (model, model.rng, model.random, model.start, *model.start[1:])
         yield from (*Move, *self._collectors, *model.parameters.as_keywords().values())
-        yield from filter(_is_constant, _attributes(model).values())
+        yield from filter(is_constant, _attributes(model).values())
 
     def _gather(self) -> dict[str, Any]:
         model = self._model
@@ -89,14 +84,14 @@ class StateSaver:
 
     def _scatter(self, saved: dict[str, Any]) -> None:
         model = self._model
-        _replace(vars(model), _attributes(model), saved["attributes"])
+        refill(vars(model), _attributes(model), saved["attributes"])
         model.rng.bit_generator.state = saved["rng"]
         model.random.setstate(saved["random"])
         for collector, records in zip(self._collectors, saved["records"], strict=True):
             vars(collector).update(zip(_RECORDS, records, strict=True))
 
 
-class _PlayingSaver(StateSaver):
+class ModelSaver(StateSaver):
     """For a model that plays, and so has a clock, and may change its parameters and seed."""
 
     def __init__(self, model: Any) -> None:
@@ -132,111 +127,18 @@ class _PlayingSaver(StateSaver):
         raise NotImplementedError
 
 
-class FastSaver(_PlayingSaver):
-    def __init__(self, model: Any) -> None:
-        from rhorule.model.fast.compiled_state import CompiledSaver
-
-        super().__init__(model)
-        self._compiled = CompiledSaver(model._kernel) if _is_compiled(model) else None
-
-    def state(self) -> State:
-        model, compiled = self._model, self._compiled
-        if (compiled and compiled.engine) is not (model._kernel if _is_compiled(model) else None):
-            raise CannotSave("it changes between your rules and built-in ones")
-        return super().state() | {"players": compiled and compiled.state()}
-
-    def fits(self, state: State) -> bool:
-        return super().fits(state) and (not self._compiled or self._compiled.fits(state["players"]))
-
-    def restore(self, state: State) -> None:
-        self._players = state["players"]
-        super().restore(state)
-
-    def _gather(self) -> dict[str, Any]:
-        strategies, moves = self._model._kernel.strategies(), self._model._last_moves()
-        return super()._gather() | {"strategies": strategies, "moves": moves}
-
-    def _put_players_back(self, saved: dict[str, Any]) -> None:
-        model = self._model
-        if self._compiled:
-            model._put(parameters=model.parameters.replace(**saved["changed"]))
-            self._compiled.restore(self._players, model.parameters)
-        else:
-            model._load(model.parameters.replace(**saved["changed"]), saved["strategies"])
-        model._strategies, model._moves = None, saved["moves"]
-
-
-class AgentsSaver(_PlayingSaver):
-    def _landmarks(self) -> Iterator[Any]:
-        model = self._model
-        self._graph = model.grid.G
-        yield from super()._landmarks()
-        yield from (
-            model.agents,
-            model.grid,
-            self._graph,
-            model.players,
-            *model._player_roster,
-            *model.start.network.nodes,
-        )
-        for player in model._player_roster:
-            yield from filter(_is_constant, vars(player).values())
-
-    def _gather(self) -> dict[str, Any]:
-        model = self._model
-        graph, links, players = model.grid.G, model._live_links, model._player_roster
-        if graph is not self._graph:
-            raise CannotSave("it has replaced grid.G")
-        if model.players != players:
-            raise CannotSave("it has reordered model.players")
-        for kind in {type(model), *model._kinds()}:
-            if any(vars(base).get("__slots__") for base in kind.__mro__):
-                raise CannotSave(f"{kind.__name__} has __slots__")
-        return super()._gather() | {
-            "players": [_attributes_of_player(player) for player in players],
-            "fresh": [player.index for player in players if "_payoff_turns" in vars(player)],
-            "under_way": model._payoff_turns.under_way,
-            "graph": [graph.graph, graph._node, graph._adj],
-            "seen": None if links._seen == [x.neighbors for x in players] else links._seen,
-            "edited": links._edited,
-        }
-
-    def _put_players_back(self, saved: dict[str, Any]) -> None:
-        model = self._model
-        graph, links, players = model.grid.G, model._live_links, model._player_roster
-        if saved["changed"]:
-            model._follow(model.parameters.replace(**saved["changed"]), ())
-        for player, attributes in zip(players, saved["players"], strict=True):
-            _replace(vars(player), _attributes_of_player(player), attributes)
-        for index in saved["fresh"]:
-            keep_fresh(players[index], model._payoff_turns)
-        model._payoff_turns.under_way = saved["under_way"]
-        model.draws = Draws(model.seed, model.generation, len(players))
-        # In place, since NetworkX's views hold these dicts.
-        for part, content in zip(
-            (graph.graph, graph._node, graph._adj), saved["graph"], strict=True
-        ):
-            _replace(part, dict(part), content)
-        getattr(graph, "__networkx_cache__", {}).clear()
-        links.resume(saved["seen"] or [list(x.neighbors) for x in players], saved["edited"])
-
-
 def _attributes(model: Any) -> dict[str, Any]:
-    left_out = _MACHINERY | clock.mesas_attributes() - {"running"}
+    left_out = _MACHINERY | set(model._engine_attributes) | clock.mesas_attributes() - {"running"}
     return {name: value for name, value in vars(model).items() if name not in left_out}
 
 
-def _attributes_of_player(player: Any) -> dict[str, Any]:
-    return {name: value for name, value in vars(player).items() if name not in _OF_A_PLAYER}
-
-
-def _replace(namespace: dict[Any, Any], old: dict[Any, Any], new: dict[Any, Any]) -> None:
+def refill(namespace: dict[Any, Any], old: dict[Any, Any], new: dict[Any, Any]) -> None:
     for name in old:
         del namespace[name]
     namespace.update(new)
 
 
-def _is_constant(value: Any) -> bool:
+def is_constant(value: Any) -> bool:
     if isinstance(value, FunctionType):
         return not value.__closure__
     if isinstance(value, MethodType):
@@ -244,7 +146,3 @@ def _is_constant(value: Any) -> bool:
     if isinstance(value, BuiltinFunctionType):
         return type(value.__self__).__name__ == "module"
     return isinstance(value, type | OwnFunction | Enum | frozenset | np.ufunc | bytes)
-
-
-def _is_compiled(model: Any) -> bool:
-    return hasattr(model._kernel, "population")

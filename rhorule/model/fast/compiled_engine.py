@@ -27,7 +27,6 @@ from rhorule.model.compiler.ir.values import Kind, known
 from rhorule.model.compiler.program import Entry, Program, program_for
 from rhorule.model.compiler.runtime.context import Context
 from rhorule.model.compiler.runtime.population import Population
-from rhorule.model.fast.core import adjacency
 from rhorule.model.fast.core.async_order import NO_ORDERS, orders
 from rhorule.model.fast.lattice.many_strategies import on_a_board
 from rhorule.model.measures.attributes import (
@@ -71,7 +70,7 @@ class CompiledEngine:
         self.seed, self.generation, self.last_switch = start.seed, generation, 0
         self.stride = max(1, 10**5 // parameters.n)
         self.classes = tuple(parameters.player_classes or [Player])
-        self._degrees = adjacency.distinct_degrees(start.network)
+        self._degrees = start.network.distinct_degrees()
         self._tabled: tuple[Parameters, dict[str, np.ndarray | int]] | None = None
         self.population = Population(start.network)
         nodes = start.network.nodes
@@ -137,10 +136,10 @@ class CompiledEngine:
             self._call(context, Entry.REPLAY)
         arrays = (self._order, strategies, strategies.copy(), counts, progress)
 
-        # Under random-site update, what a model shows of a player may stem from any generation.
+        # If a player may miss its turn, what a model shows of a player may stem from any generation.
         watched = (
             self._watched,
-            self._watched & RECORDED * (self.parameters.update == "random-site"),
+            self._watched & RECORDED * (not self.parameters.schedule.visits_each_once),
         )
 
         def run(words: np.ndarray) -> int:
@@ -305,7 +304,7 @@ class CompiledEngine:
             population.objects.number(thing)
         population.notes |= program.notes
         if program.request.asked is None:
-            n = self.parameters.n * (program.request.update == "async")
+            n = self.parameters.n * ("order" in program.words)
             self._order = np.empty(n, dtype=np.int32)
         context = Context(program, population, self._supply)
         context.share(self.environment())
@@ -336,10 +335,8 @@ class CompiledEngine:
                 return self._most_turns
             case "seed":
                 return self.seed
-            case "offsets" | "targets":
-                return np.ascontiguousarray(getattr(network, word), dtype=np.int32)
-            case "borders" | "steps":
-                return getattr(adjacency.wire(network), word)
+            case "offsets" | "targets" | "borders" | "steps":
+                return network.arrays()[word]
             case "classes":
                 return self._class_numbers()
             case "slots":

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from rhorule.model.checkpoints import CannotSave, State
+from rhorule.model.checkpoints.model_state import ModelSaver
 from rhorule.model.compiler.ir.translation import look
 from rhorule.model.compiler.ir.values import Kind
 from rhorule.model.parameters import Parameters
@@ -68,3 +69,39 @@ class CompiledSaver:
         population.shared.resume(self._containers(), state["shared"])
         if engine.model is not None:  # whose restored containers may hold other kinds
             engine._context = None
+
+
+class FastSaver(ModelSaver):
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self._compiled = CompiledSaver(model._kernel) if _is_compiled(model) else None
+
+    def state(self) -> State:
+        model, compiled = self._model, self._compiled
+        if (compiled and compiled.engine) is not (model._kernel if _is_compiled(model) else None):
+            raise CannotSave("it changes between your rules and built-in ones")
+        return super().state() | {"players": compiled and compiled.state()}
+
+    def fits(self, state: State) -> bool:
+        return super().fits(state) and (not self._compiled or self._compiled.fits(state["players"]))
+
+    def restore(self, state: State) -> None:
+        self._players = state["players"]
+        super().restore(state)
+
+    def _gather(self) -> dict[str, Any]:
+        strategies, moves = self._model._kernel.strategies(), self._model._last_moves()
+        return super()._gather() | {"strategies": strategies, "moves": moves}
+
+    def _put_players_back(self, saved: dict[str, Any]) -> None:
+        model = self._model
+        if self._compiled:
+            model._put(parameters=model.parameters.replace(**saved["changed"]))
+            self._compiled.restore(self._players, model.parameters)
+        else:
+            model._load(model.parameters.replace(**saved["changed"]), saved["strategies"])
+        model._strategies, model._moves = None, saved["moves"]
+
+
+def _is_compiled(model: Any) -> bool:
+    return hasattr(model._kernel, "population")

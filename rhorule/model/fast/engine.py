@@ -40,7 +40,7 @@ class Realization:
     def __init__(self, start: Start) -> None:
         self.start = start
         self.network = start.network
-        self.degrees = adjacency.distinct_degrees(start.network)
+        self.degrees = start.network.distinct_degrees()
         fixed = start.zealots if self.degrees[0] else start.zealots | (start.network.degrees == 0)
         self.fixed = fixed if fixed.any() else fixed[:0]
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.errors import InputError, suggest
-from rhorule.model.networks.network import Complete, Graph, Lattice, Network
+from rhorule.model.networks.network import Network
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start
 
@@ -114,15 +114,7 @@ def standard_payoffs(
 
 def count_cooperating(network: Network, strategies: np.ndarray) -> np.ndarray:
     """Each player's number of cooperating neighbours."""
-    if isinstance(network, Lattice):
-        grid = (strategies == 1).view(np.int8).reshape(network.side, network.side)
-        return np.ravel(sum(np.roll(grid, step, (0, 1)) for step in network.directions))
-    if isinstance(network, Complete):
-        return np.count_nonzero(strategies == 1) - (strategies == 1)
-    assert isinstance(network, Graph)
-    return np.diff(
-        np.concatenate([[0], np.cumsum(strategies[network.targets] == 1)])[network.offsets]
-    )
+    return network.count_around(strategies == 1)
 
 
 def _plain(value: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rhorule.errors import InputError
-from rhorule.model.networks.network import Network, simple_graph
+from rhorule.model.networks.network import Graph, Network
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -129,11 +129,10 @@ class Links:
         return self._network
 
     def _read(self) -> Network:
-        sources = np.repeat(np.arange(len(self._seen)), [len(row) for row in self._seen])
         targets = np.array([other.index for row in self._seen for other in row], dtype=np.int64)
-        graph = simple_graph(self._start.nodes, np.column_stack([sources, targets]))
-        graph.attributes = getattr(self._start, "attributes", None)
-        return next((old for old in (self._network, self._start) if graph.equals(old)), graph)
+        network = self._start.rewired([len(row) for row in self._seen], targets)
+        is_same = isinstance(network, Graph) and network.equals(self._network)
+        return self._network if is_same else network
 
     def _ends(self, pairs: Pairs) -> Iterable[tuple[Player, Player]]:
         positions = self._start.positions

@@ -1,4 +1,8 @@
-"""Networks as the engines hold them: players 0 to n − 1, each with its neighbours in order."""
+"""Who meets whom: players 0 to n − 1, each with its neighbours in order.
+
+A `Network` is the one description of this that all engines, measures and pictures read. It never
+changes: a run that is rewired gets a new one from `rewired`.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +38,28 @@ class Network(ABC):
 
     @abstractmethod
     def neighbors(self, player: int) -> list[int]: ...
+
+    @abstractmethod
+    def count_around(self, marked: np.ndarray) -> np.ndarray:
+        """For each player, the number of its neighbours that a mask marks."""
+
+    @abstractmethod
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The links by name, in the form in which the kernels and compiled players walk them."""
+
+    def distinct_degrees(self) -> np.ndarray:
+        degree = getattr(self, "degree", None)
+        return np.flatnonzero(np.bincount(self.degrees)) if degree is None else np.array([degree])
+
+    def rewired(self, degrees: Sequence[int] | np.ndarray, targets: np.ndarray) -> Network:
+        """The same nodes with these neighbours, listed player after player.
+
+        It is this very object if the edges are the same.
+        """
+        sources = np.repeat(np.arange(self.n), degrees)
+        graph = simple_graph(self.nodes, np.column_stack([sources, targets]))
+        graph.attributes = getattr(self, "attributes", None)
+        return self if graph.equals(self) else graph
 
     @cached_property
     def positions(self) -> dict[Hashable, int]:
@@ -79,6 +105,22 @@ class Lattice(Network):
         row, column = divmod(player, side)
         return [(row + a) % side * side + (column + b) % side for a, b in self.directions]
 
+    def count_around(self, marked: np.ndarray) -> np.ndarray:
+        grid = marked.view(np.int8).reshape(self.side, self.side)
+        return np.ravel(sum(np.roll(grid, step, (0, 1)) for step in self.directions))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """`steps` has nine rows of index differences: for the inside, the edges and the corners.
+
+        `borders` says which row each player uses.
+        """
+        side = self.side
+        along = np.ones(side, dtype=np.int8)
+        along[0], along[-1] = 0, 2
+        examples = [row * side + column for row in (0, 1, side - 1) for column in (0, 1, side - 1)]
+        steps = np.array([j - i for i in examples for j in self.neighbors(i)], dtype=np.int32)
+        return {"steps": steps, "borders": np.add.outer(3 * along, along).ravel()}
+
 
 class Graph(Network):
     """Any network. Player i's neighbours are `targets[offsets[i]:offsets[i + 1]]`, ascending.
@@ -105,6 +147,14 @@ class Graph(Network):
 
     def neighbors(self, player: int) -> list[int]:
         return self.targets[self.offsets[player] : self.offsets[player + 1]].tolist()
+
+    def count_around(self, marked: np.ndarray) -> np.ndarray:
+        return np.diff(np.concatenate([[0], np.cumsum(marked[self.targets])])[self.offsets])
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        # They are always of one type, so that one kernel serves every graph.
+        found = {"offsets": self.offsets, "targets": self.targets}
+        return {name: np.require(x, np.int32, ["C", "W"]) for name, x in found.items()}
 
     def edge_array(self) -> np.ndarray:
         """Each edge once, as a row of two players."""
@@ -145,6 +195,9 @@ class Complete(Graph):
 
     def neighbors(self, player: int) -> list[int]:
         return [*range(player), *range(player + 1, self.n)]
+
+    def count_around(self, marked: np.ndarray) -> np.ndarray:
+        return np.count_nonzero(marked) - marked
 
     def equals(self, other: Network) -> bool:
         return (self.n, self.edges) == (other.n, other.edges)

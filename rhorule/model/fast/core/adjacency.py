@@ -9,7 +9,7 @@ from numpy import uint64
 
 from rhorule.model.native.jit import by_type, inline, int64
 from rhorule.model.native.simd import WIDTH
-from rhorule.model.networks.network import Complete, Graph, Lattice, Network
+from rhorule.model.networks.network import Complete, Lattice, Network
 
 HALO = 2  # a player's decision depends on strategies this far away
 _DOWN, _RIGHT = np.array(Lattice(3, 4).directions + Lattice(3, 8).directions).T.copy()
@@ -149,21 +149,12 @@ class WellMixed(NamedTuple):
         return COMPLETE
 
 
-def distinct_degrees(network: Network) -> np.ndarray:
-    if isinstance(network, Lattice | Complete):
-        return np.array([network.degree])
-    return np.flatnonzero(np.bincount(network.degrees))
-
-
 def wire(network: Network) -> CSR | Wrapped | WellMixed:
     if isinstance(network, Lattice):
-        return _wrap(network)
+        return Wrapped(**network.arrays(), directions=(0,) * network.degree)
     if isinstance(network, Complete):
         return WellMixed(network.degree)
-    assert isinstance(network, Graph)
-    # One kind of array, so that there is one kernel.
-    arrays = (np.require(x, np.int32, ["C", "W"]) for x in (network.offsets, network.targets))
-    return CSR(*arrays)
+    return CSR(**network.arrays())
 
 
 def in_fours(graph: CSR) -> InFours:
@@ -176,15 +167,6 @@ def in_fours(graph: CSR) -> InFours:
     places = np.arange(len(graph.targets)) + (firsts - graph.offsets[:-1]).repeat(degrees)
     targets[places] = graph.targets
     return InFours(firsts.astype(np.int64) << 32 | degrees, targets)
-
-
-def _wrap(lattice: Lattice) -> Wrapped:
-    side = lattice.side
-    along = np.ones(side, dtype=np.int8)
-    along[0], along[-1] = 0, 2
-    examples = [row * side + column for row in (0, 1, side - 1) for column in (0, 1, side - 1)]
-    steps = np.array([j - i for i in examples for j in lattice.neighbors(i)], dtype=np.int32)
-    return Wrapped(steps, np.add.outer(3 * along, along).ravel(), (0,) * lattice.degree)
 
 
 def pad(lattice: Lattice) -> Padded:
