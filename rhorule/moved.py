@@ -155,6 +155,7 @@ _MOVES = {
     "model.model_state:keeper_of": "model.checkpoints.model_state:saver_of",
     "model.watching:Watcher": "model.checkpoints.monitor:Monitor",
     "model.networks.files.listing:Fault": "model.networks.files.listing:FileError",
+    "model.base:FIXED_POPULATION": "model.mesa_support.guards:FIXED_POPULATION",
 }
 HOMES = {f"rhorule.{old}": f"rhorule.{new}" for old, new in _MOVES.items()}
 

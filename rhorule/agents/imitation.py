@@ -27,7 +27,7 @@ def needs_role_model(player: Player) -> bool:
 
 def follow(player: Player, other: Player | None) -> int:
     """Make `other` the player's role model, and return the strategy that this leads to."""
-    if needs_role_model(player):
+    if not getattr(player, "_role_model_named", True):
         player._role_model_now = other
     return player.strategy if other is None else other.strategy
 

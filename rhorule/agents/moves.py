@@ -11,3 +11,7 @@ class Move(IntEnum):
     SECONDARY = 2
     MUTATION = 3
     OWN = 4
+
+
+# Each update records its cause, and a global is quicker to read than a member of an enum.
+PRIMARY, SECONDARY, MUTATION, OWN = Move.PRIMARY, Move.SECONDARY, Move.MUTATION, Move.OWN

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from rhorule.agents.payoffs import overrides_play
 from rhorule.errors import InputError
 
 # What the model sets on each player, and so hides in a class, with the way to set it oneself.
@@ -37,7 +38,6 @@ _METHODS = {
     "draw": "the method that gives a random number",
     "random_neighbor": "the method that picks a neighbour",
 }
-_HOME = "rhorule.agents.player"
 _READ_ONLY = {"degree": "the number of its neighbours", "scenario": "the model's Scenario"}
 
 
@@ -84,7 +84,7 @@ def check_new(player: Any) -> None:
     """Refuse what a player's `__init__` has set, and the model is about to replace."""
     # `vars(player)` would make every later use of the player's attributes slower.
     kind = type(player)
-    is_paid = not hasattr(kind, "payoff") and getattr(kind.play, "__module__", "") == _HOME
+    is_paid = not hasattr(kind, "payoff") and not overrides_play(kind)
     is_replaced = {
         "pos": player.pos is not None,
         "neighbors": not isinstance(player.neighbors, list | tuple | None) or player.neighbors,

@@ -1,4 +1,7 @@
-"""The exact probability that a player switches strategy under each built-in rule."""
+"""The exact probability that a player switches strategy under each built-in rule.
+
+Despite the module's name these are probabilities, and not odds.
+"""
 
 from __future__ import annotations
 
@@ -15,26 +18,7 @@ if TYPE_CHECKING:
 
 def switch_probability(player: Player, rule: str) -> float:
     """The probability that the named rule makes `player` take another strategy."""
-    if not player.neighbors:
-        return 0.0
-    match rule:
-        case "replicator":
-            return _after_picking(player, rules.copy_probability)
-        case "fermi":
-            return _after_picking(player, rules.fermi_probability)
-        case "random":
-            return _after_picking(player, lambda player, other: 1.0)
-        case "multiple_replicator":
-            return _multiple_replicator(player)
-        case "moran":
-            weights = rules.fitnesses(player)
-            unlike = sum(w for member, w in weights if member.strategy != player.strategy)
-            return unlike and unlike / sum(w for _, w in weights)
-        case "best_response":
-            return float(player.payoff < max(rules.possible_earnings(player)))
-    members = (player, *player.neighbors)
-    alike = max(member.payoff for member in members if member.strategy == player.strategy)
-    return float(alike < max(member.payoff for member in members))
+    return _BY_RULE[rule](player) if player.neighbors else 0.0
 
 
 def update_probability(player: Player, primary: str, secondary: str, mutation: float) -> float:
@@ -64,6 +48,22 @@ def _after_picking(player: Player, accept: Callable[[Player, Player], float]) ->
     return sum(accept(player, other) for other in unlike) / player.degree
 
 
+def _moran(player: Player) -> float:
+    weights = rules.fitnesses(player)
+    unlike = sum(w for member, w in weights if member.strategy != player.strategy)
+    return unlike and unlike / sum(w for _, w in weights)
+
+
+def _best_response(player: Player) -> float:
+    return float(player.payoff < max(rules.possible_earnings(player)))
+
+
+def _unconditional_imitation(player: Player) -> float:
+    members = (player, *player.neighbors)
+    alike = max(member.payoff for member in members if member.strategy == player.strategy)
+    return float(alike < max(member.payoff for member in members))
+
+
 def _multiple_replicator(player: Player) -> float:
     """Neighbour j is the one copied with probability p_j ∫ Π_{l≠j} (1 − p_l t) dt over [0, 1].
 
@@ -78,3 +78,19 @@ def _multiple_replicator(player: Player) -> float:
     failures = 1 - np.outer((times + 1) / 2, p)
     density = failures.prod(axis=1) * (p / failures)[:, unlike].sum(axis=1)
     return float(density @ weights / 2)
+
+
+_BY_RULE: dict[str, Callable[[Player], float]] = {
+    "replicator": lambda player: _after_picking(player, rules.copy_probability),
+    "fermi": lambda player: _after_picking(player, rules.fermi_probability),
+    "random": lambda player: _after_picking(player, lambda player, other: 1.0),
+    "multiple_replicator": _multiple_replicator,
+    "moran": _moran,
+    "best_response": _best_response,
+    "unconditional_imitation": _unconditional_imitation,
+}
+
+
+def is_known(rule: object) -> bool:
+    """Whether there is a formula for this rule."""
+    return isinstance(rule, str) and rule in _BY_RULE

@@ -8,10 +8,12 @@ from __future__ import annotations
 import inspect
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rhorule.agents.player import Player
 from rhorule.errors import InputError
+
+if TYPE_CHECKING:
+    from rhorule.agents.player import Player
 
 READ_IN_PLAY = (
     "`play` reads another player's payoff, which under sequential update or after rewiring needs"
@@ -59,7 +61,7 @@ class FreshPayoff:
 
 
 def overrides_play(kind: type[Player]) -> bool:
-    return kind.play is not Player.play
+    return kind.play is not kind._standard_play
 
 
 def plays_when_read(kind: type[Player]) -> bool:

@@ -12,6 +12,7 @@ from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
 
 from rhorule.agents.imitation import follow, needs_role_model
+from rhorule.agents.moves import MUTATION
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
@@ -22,17 +23,16 @@ def unconditional_imitation(player: Player) -> int:
 
     A tie with the player's own strategy keeps it.
     """
-    top, leaders = player.payoff, [player]
+    top = player.payoff
+    leaders: list[Player] = []  # These are the best neighbours, if they beat the player.
     for other in player.neighbors:
         if (payoff := other.payoff) > top:
             top, leaders = payoff, [other]
-        elif payoff == top:
+        elif leaders and payoff == top:
             leaders.append(other)
-    if leaders[0] is player or len(leaders) == 1:
-        return follow(player, None if leaders[0] is player else leaders[0])
-    chosen = _one_of(player, [leader.strategy for leader in leaders])
-    equals = [(leader, 1.0) for leader in leaders if leader.strategy == chosen]
-    return _follow_one(player, chosen, equals, len(equals))
+    if len(leaders) > 1:
+        return _follow_a_leader(player, leaders)
+    return follow(player, leaders[0] if leaders else None)
 
 
 def replicator(player: Player) -> int:
@@ -72,6 +72,16 @@ def best_response(player: Player) -> int:
     return _one_of(player, [k for k, earned in enumerate(earnings) if not earned < top])
 
 
+def mutate(player: Player) -> None:
+    """With probability `mutation`, put another strategy in place of the one decided on."""
+    model, slot = player.model, player._draws_slot
+    if model.draws.mutation(slot) < model.parameters.mutation:
+        kinds = len(model.game.strategies)
+        shift = 1 + int(model.draws.mutant(slot) * (kinds - 1))
+        player.next_strategy = (player.next_strategy + shift) % kinds
+        player._next_cause = MUTATION
+
+
 def possible_earnings(player: Player) -> list[float]:
     """By strategy, what the player would earn with it."""
     game = player.model.game
@@ -101,6 +111,20 @@ def fitnesses(player: Player) -> list[tuple[Player, float]]:
     return [(member, member.payoff - floor) for member in members]
 
 
+def _follow_a_leader(player: Player, leaders: list[Player]) -> int:
+    """Settle a tie between neighbours: first the strategy, then the role model who has it."""
+    chosen = leaders[0].strategy
+    for other in leaders:
+        if other.strategy != chosen:
+            chosen = _one_of(player, [leader.strategy for leader in leaders])
+            leaders = [leader for leader in leaders if leader.strategy == chosen]
+            break
+    if not needs_role_model(player):
+        return chosen
+    position = int(player.model.draws.role_model(player._draws_slot) * len(leaders))
+    return follow(player, leaders[position])
+
+
 def _one_of(player: Player, tied: list[int]) -> int:
     """The player's own strategy wins a tie, and one among others is settled by a draw."""
     if player.strategy in tied:
@@ -121,16 +145,10 @@ def _copy_one(player: Player, weighted: list[tuple[Player, float]]) -> int:
         return follow(player, None)
     point = player.draw() * bounds[-1]
     chosen = next((k + 1 for k, bound in enumerate(bounds[:-1]) if point < bound), 0)
-    return _follow_one(player, chosen, weighted, weights[chosen])
-
-
-def _follow_one(
-    player: Player, chosen: int, weighted: list[tuple[Player, float]], total: float
-) -> int:
-    """Follow one of the candidates of the chosen strategy, whose weights add up to `total`."""
     if not needs_role_model(player):
         return chosen
-    left = player.model.draws.role_model(player._draws_slot) * total
+    # The role model is drawn by weight among the candidates of that strategy.
+    left = player.model.draws.role_model(player._draws_slot) * weights[chosen]
     for candidate, weight in weighted:
         if candidate.strategy == chosen:
             left -= weight

@@ -5,20 +5,20 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import mesa
 import numpy as np
 
 from rhorule.agents.names import Derived
-from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model.draws import as_seed
 from rhorule.model.games.two_by_two import Game
 from rhorule.model.measures.attributes import count_cooperating
 from rhorule.model.measures.clusters import cluster_sizes
 from rhorule.model.measures.inspection import PlayerReport, Situation, first_situation, report
-from rhorule.model.mesa_support import clock, names, parameter_attributes, pickling, user_steps
+from rhorule.model.mesa_support import clock, names, parameter_attributes, user_steps
+from rhorule.model.mesa_support.guards import GuardedModel
 from rhorule.model.mesa_support.scenarios import scenario_in_force, scenario_parameters
 from rhorule.model.mesa_support.subclasses import is_being_made
 from rhorule.model.networks.functions import NetworkFunction
@@ -28,10 +28,6 @@ from rhorule.model.parameters.limits import check_runnable
 from rhorule.model.start import Start, make_start
 
 REPORTERS = ("cooperation", "mean_payoff", "switches", "cd_edges")
-FIXED_POPULATION = (
-    "the players and their nodes are fixed for the whole run; to take one out of the game remove"
-    " its edges from RhoModel's grid.G, and for a newcomer reset a player's strategy and attributes"
-)
 _READ_FROM_PLAYERS = ("strategies", "payoffs", "topology", "grid", "agents")
 
 
@@ -44,7 +40,7 @@ class _NoGrid:
         raise AttributeError(f"{type(model).__name__} has no grid; to rewire, use RhoModel")
 
 
-class BaseModel(mesa.Model):
+class BaseModel(GuardedModel):
     """A population that plays a game on a network. One `step` is one generation.
 
     Args:
@@ -56,22 +52,13 @@ class BaseModel(mesa.Model):
     """
 
     engine: str
-    running: bool
     parameters: Parameters
-    seed: int
     start: Start
     generation: int
     grid: Any = _NoGrid()
-    _player_roster: Sequence[
-        Player
-    ] = ()  # the agents in player order, whatever is done to `players`
-    _populated = _disbanded = _stopped_itself = _has_kernels = False
-    _engine_attributes: tuple[str, ...] = ()  # These are rebuilt, and never saved as they are.
-    _linked: tuple[str, ...] = ()  # see `parameter_attributes` for these three
-    _in_doubt: tuple[str, ...] = ()
-    _shadowed: tuple[str, ...] | None = None
-    _assigned_rules: tuple[str, ...] = ()  # of `primary_rule` and `secondary_rule`
-    _set_by_hand: np.ndarray | None = None  # who has switched, but not by its own update
+    # These attributes are made afresh when a run resumes, so a checkpoint leaves them out.
+    _engine_attributes: tuple[str, ...] = ()
+    _set_by_hand: np.ndarray | None = None  # This marks who switched, but not by its own update.
     # While the kernels play in place of several steps, `steps` is the generation plus this.
     _steps_ahead: int | None = None
 
@@ -221,103 +208,11 @@ class BaseModel(mesa.Model):
         """
         return self._player_values(name)
 
-    def release(self) -> None:
-        """Let a finished model be freed: Mesa 3.3 keeps each one alive for its id counter."""
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
-
-    def reset_rng(self, rng: Any = None) -> None:
-        """Take the draws of the coming generations, and `model.rng`, from another seed."""
-        self._reset_seed("reset_rng", rng)
-        super().reset_rng(rng)
-
-    def reset_randomizer(self, seed: Any = None) -> None:
-        """Take the draws of the coming generations, and `model.random`, from another seed."""
-        self._reset_seed("reset_randomizer", seed)
-        super().reset_randomizer(self.seed)
-
-    def register_agent(self, agent: Any) -> None:
-        if self._populated and isinstance(agent, Player):
-            raise InputError(f"cannot add a {type(agent).__name__}: {FIXED_POPULATION}")
-        pickling.resume_ids(self, agent)
-        super().register_agent(agent)
-
-    def deregister_agent(self, agent: Any) -> None:
-        if isinstance(agent, Player) and not self._disbanded:
-            raise InputError(f"cannot remove a {type(agent).__name__}: {FIXED_POPULATION}")
-        super().deregister_agent(agent)
-
-    def remove_all_agents(self) -> None:
-        """Mesa's way to tidy up after a run, which then cannot go on."""
-        self._disbanded, self._stopped_itself, self.running = True, False, False
-        super().remove_all_agents()
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in self._linked:
-            parameter_attributes.assign_linked(self, name, value)
-        elif name not in names.RELIED_ON:
-            super().__setattr__(name, value)
-        elif not (name == "seed" and value is None and self._is_begun):  # an argument, stored again
-            names.check_assignment(self, name, value)
-            super().__setattr__(name, value)
-            if name in ("primary_rule", "secondary_rule") and self._is_begun:
-                self._assigned_rules += (name,)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        getattr(super(), "__setstate__", self.__dict__.update)(state)
-        parameter_attributes.link(self)  # which a pickle of version 0.2.0 has not done
-
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return pickling.reduce_model(self)
-
-    def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        twin.__dict__.update(vars(self))
-        return twin
-
-    def _reset_seed(self, method: str, rng: Any) -> None:
-        if rng is None:
-            raise InputError(
-                f"{method} needs a seed: the players' draws follow from the seed and the"
-                " generation, so they cannot be rewound; to repeat a run, make a new model",
-                "rng",
-            )
-        self._adopt_seed(as_seed(rng))
-
-    def _wake_if_frozen(self) -> None:
-        """A run that had frozen may go on. One that the user stopped stays stopped."""
-        if self._stopped_itself:
-            self.running, self._stopped_itself = True, False
-
-    def _put(self, **values: Any) -> None:
-        """Set attributes that a user may not."""
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
-        if "parameters" in values:
-            parameter_attributes.link(self)
-
-    def _advance_time(self, until: float) -> None:
-        """Mesa 3.5 runs events here. An `advance` in one of them must leave the clock alone."""
-        if not self._inside_step():
-            clock.check_next_step(self)
-        with user_steps.marked(self):
-            super()._advance_time(until)
-
-    def _inside_step(self) -> bool:
-        return user_steps.under_way(self) is not None
-
-    @property
-    def _is_begun(self) -> bool:
-        """Whether `__init__` has got as far as the parameters."""
-        return isinstance(getattr(self, "start", None), Start)
-
     def _is_frozen(self) -> bool:
         frozen = self.frozen
         if not (frozen is None or np.isscalar(frozen)):
             raise names.refusal(self, "frozen")
         return bool(frozen)
-
-    def _is_subclass(self) -> bool:
-        return not type(self).__module__.startswith("rhorule.")
 
     @property
     def topology(self) -> Network:
@@ -421,9 +316,6 @@ class BaseModel(mesa.Model):
 
     def _situation_of(self, player: int) -> Situation:
         return first_situation(self.parameters, self.start, player)
-
-    def _adopt_seed(self, seed: int) -> None:
-        raise NotImplementedError
 
     def _player_values(self, name: str) -> np.ndarray:
         raise NotImplementedError

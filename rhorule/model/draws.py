@@ -95,7 +95,7 @@ class Draws:
 
     def rule(self, slot: int) -> float:
         """The uniform number that is compared with ρ."""
-        return (self._rule_words[slot] + 0.5) / 2**32
+        return self._rule_numbers[slot]
 
     def pick(self, slot: int, degree: int) -> int:
         """A uniform position among `degree` neighbours.
@@ -122,7 +122,7 @@ class Draws:
 
     def stream(self, slot: int) -> Stream:
         """As many further uniform numbers as the update needs."""
-        return Stream(mix(self._stream_key + slot * GOLDEN64) | 1)
+        return Stream((self._streams.get(slot) or mix(self._stream_key + slot * GOLDEN64)) | 1)
 
     def order(self) -> list[int]:
         """Every player once, in random order."""
@@ -130,12 +130,19 @@ class Draws:
 
     def sites(self) -> list[int]:
         """`n` players drawn with replacement."""
-        site_key = key(self._seed, self._generation, SITE)
-        return [mix(site_key + slot * GOLDEN64) * self._n >> 64 for slot in range(self._n)]
+        return [word * self._n >> 64 for word in self._wide_words(SITE)]
+
+    @cached_property
+    def _streams(self) -> dict[int, int]:
+        return dict(enumerate(self._wide_words(STREAM)))
 
     @cached_property
     def _rule_words(self) -> list[int]:
         return self._words(RULE).tolist()
+
+    @cached_property
+    def _rule_numbers(self) -> list[float]:
+        return ((self._words(RULE) + 0.5) / 2**32).tolist()
 
     @cached_property
     def _mutation_words(self) -> list[int]:
@@ -145,6 +152,14 @@ class Draws:
         if purpose not in self._lists:
             self._lists[purpose] = self._words(purpose).tolist()
         return self._lists[purpose]
+
+    def _wide_words(self, purpose: int) -> list[int]:
+        """`mix(key + slot · GOLDEN64)` for every slot."""
+        x = np.arange(self._n, dtype=np.uint64) * np.uint64(GOLDEN64)
+        x += np.uint64(key(self._seed, self._generation, purpose))
+        for shift, factor in zip((30, 27), MIX64, strict=True):
+            x = (x ^ x >> np.uint64(shift)) * np.uint64(factor)
+        return (x ^ x >> np.uint64(31)).tolist()
 
     def _words(self, purpose: int) -> np.ndarray:
         return words(key(self._seed, self._generation, purpose), self._n)

@@ -1,20 +1,96 @@
-"""The order in which the players update."""
+"""The order in which the players update: one function for each value of `update`.
+
+The agents run these functions, and the compiler translates the same source for the fast engine.
+To add an update, write its function and enter it in `SCHEDULES`.
+"""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+from rhorule.agents.imitation import note_inheritance
+from rhorule.model.fresh_payoffs import follow_switch, play_round, watch_neighbors
+
+if TYPE_CHECKING:
+    from rhorule.agents.player import Player
+    from rhorule.model.rho_model import RhoModel
+
+
+def synchronous(model: RhoModel) -> None:
+    """All players decide on the same state of the population, and then all switch."""
+    for player in model.players:
+        decide(player)
+    for player in model.players:
+        if player._inherited_names:
+            note_inheritance(player)  # It is read again, now that the role model has chosen too.
+    for player in model.players:
+        player.advance()
+    play_round(model)
+
+
+def asynchronous(model: RhoModel) -> None:
+    """Every player updates once, in a new random order."""
+    take_turns(model, model.draws.order())
+
+
+def random_site(model: RhoModel) -> None:
+    """As many players update as there are, each drawn at random with replacement."""
+    take_turns(model, model.draws.sites())
 
 
 class Update(NamedTuple):
-    """What the engines may assume of a value of `update`."""
+    """A value of `update`: its function, and what the engines may assume of it."""
 
-    is_sequential: bool  # A switch takes effect before the next player's turn.
+    play: Callable[[RhoModel], None]
+    is_sequential: bool  # A switch takes effect before the next player's turn, as in `take_turns`.
     visits_each_once: bool  # Each player has exactly one turn in a generation.
-    has_kernels: bool  # Otherwise the fast engine compiles the schedule.
+    has_kernels: bool  # Otherwise the fast engine compiles the function.
 
 
 SCHEDULES: dict[str, Update] = {
-    "sync": Update(is_sequential=False, visits_each_once=True, has_kernels=True),
-    "async": Update(is_sequential=True, visits_each_once=True, has_kernels=True),
-    "random-site": Update(is_sequential=True, visits_each_once=False, has_kernels=True),
+    "sync": Update(synchronous, is_sequential=False, visits_each_once=True, has_kernels=True),
+    "async": Update(asynchronous, is_sequential=True, visits_each_once=True, has_kernels=True),
+    "random-site": Update(
+        random_site, is_sequential=True, visits_each_once=False, has_kernels=True
+    ),
 }
+
+
+def take_turns(model: RhoModel, indices: Iterable[int]) -> None:
+    """Update these players one after another. There may be as many turns as players."""
+    by_player = model.parameters.schedule.visits_each_once
+    may_convert = model._payoff_updater.may_convert
+    for turn, index in enumerate(indices):
+        player = model.players[index]
+        # A player that has two turns must not get the same random numbers in both.
+        player._draws_slot = player.index if by_player else turn
+        update_now(player, may_convert)
+
+
+def update_now(player: Player, may_convert: bool) -> None:
+    """Update one player, so that whoever comes next sees its new strategy and the new payoffs."""
+    # Users' code may set a neighbour's strategy too.
+    watched = watch_neighbors(player) if may_convert else ()
+    decide(player)
+    player.advance()
+    if player.strategy != player._played_strategy:
+        follow_switch(player)
+    for other in watched:
+        if other.strategy != other._played_strategy:
+            follow_switch(other)
+
+
+def decide(player: Player) -> None:
+    """Call the player's `step`. An overridden one may leave `next_strategy` as it was."""
+    kind = type(player)
+    if kind.step is kind._standard_step:
+        player.step()
+        return
+    before = player.strategy
+    is_undecided = player.next_strategy == player._strategy_last_decided
+    if is_undecided and kind.advance is kind._standard_advance:
+        player.next_strategy = before  # The strategy may have been set since, as in `setup`.
+    player.step()
+    player._strategy_last_decided = player.next_strategy
+    player._set_in_own_step = player.strategy != before

@@ -111,7 +111,7 @@ def _pass(request: Request, environment: Environment, facts: Facts) -> Translati
     )
     c.invoke = calls.call
     c.always_set = {*columns.PRESET, *(request.live_types.always_set if request.live_types else ())}
-    entries: dict[int, Callable[[], None]] = {Entry.ANSWER: generation_loop.answer}
+    entries: dict[int, Callable[[Any], None]] = {Entry.ANSWER: generation_loop.answer}
     if request.asked is None:
         entries = {} if request.live_types else {Entry.POPULATE: generation_loop.populate}
         entries |= {
@@ -119,10 +119,10 @@ def _pass(request: Request, environment: Environment, facts: Facts) -> Translati
             Entry.PLAY: generation_loop.play_generation,
         }
 
-    def enter(function: Callable[[], None]) -> None:
+    def enter(function: Callable[[Any], None]) -> None:
         c.phase, c.visited = "", None
         try:
-            c.call(function)
+            c.call(function, constants.MODEL)
         except Refusal as refusal:
             c.refusals.append(c.refusal(refusal).trap)
             raise Dead from None

@@ -59,7 +59,9 @@ class Game:
 
     def earnings(self, player: Player, strategy: int) -> float:
         """What the player earns with this strategy, among its neighbours as they are."""
-        cooperators = sum([other.strategy for other in player.neighbors])
+        cooperators = 0
+        for other in player.neighbors:
+            cooperators += other.strategy
         return self.payoff(strategy, cooperators, len(player.neighbors))
 
     def payoff(self, strategy: int, cooperators: int, degree: int) -> float:

@@ -69,7 +69,7 @@ def report(
 
     unknown = ["best_response"] * (type(game) is GroupGame)  # it looks beyond the neighbours
     primary, secondary = (
-        rule if isinstance(rule, str) and not parameters.player and rule not in unknown else None
+        str(rule) if odds.is_known(rule) and not parameters.player and rule not in unknown else None
         for rule in (parameters.primary, parameters.rule)
     )
     return PlayerReport(

@@ -10,7 +10,7 @@ from mesa.space import NetworkGrid
 
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
-from rhorule.model.base import FIXED_POPULATION
+from rhorule.model.mesa_support.guards import FIXED_POPULATION
 from rhorule.model.mesa_support.rewiring import Links
 
 

@@ -21,13 +21,14 @@ import numpy as np
 
 from rhorule.agents.custom import Call
 from rhorule.agents.moves import Move
+from rhorule.agents.payoffs import keep_fresh
+from rhorule.model.fresh_payoffs import PayoffUpdater
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
-    from rhorule.model.base import BaseModel
 
 
-def reduce_model(model: BaseModel) -> tuple[Any, ...]:
+def reduce_model(model: Any) -> tuple[Any, ...]:
     players = model._player_roster
     _warn_of_views([model, *players])
     state: Any = model.__getstate__()
@@ -57,7 +58,7 @@ def _warn_of_views(owners: list[Any]) -> None:
                 return
 
 
-def resume_ids(model: BaseModel, agent: mesa.Agent) -> None:
+def resume_ids(model: Any, agent: mesa.Agent) -> None:
     """Set a copy's id counter only when it is needed, since Mesa 3.3's keeps the model alive."""
     next_id = model.__dict__.pop("_next_mesa_id", None)
     if next_id is not None and hasattr(mesa.Agent, "_ids"):
@@ -65,11 +66,18 @@ def resume_ids(model: BaseModel, agent: mesa.Agent) -> None:
         mesa.Agent._ids[model] = itertools.count(next_id + 1)
 
 
-def member(model: BaseModel, index: int) -> Player:
+def reduce_player(model: Any, player: Player) -> tuple[Any, ...] | None:
+    """None for a player that is not the model's, such as a copy of one."""
+    roster = model._player_roster
+    is_member = player.index < len(roster) and roster[player.index] is player
+    return (member, (model, player.index)) if is_member else None
+
+
+def member(model: Any, index: int) -> Player:
     return model._player_roster[index]
 
 
-def _blank(kind: type[BaseModel], members: list[tuple[type[Player], int]]) -> BaseModel:
+def _blank(kind: type[Any], members: list[tuple[type[Player], int]]) -> Any:
     model = object.__new__(kind)
     model._player_roster = [object.__new__(player_kind) for player_kind, _ in members]
     for index, (player, (_, unique_id)) in enumerate(
@@ -80,8 +88,6 @@ def _blank(kind: type[BaseModel], members: list[tuple[type[Player], int]]) -> Ba
 
 
 def _fill(players: list[Player], states: list[Any]) -> None:
-    from rhorule.agents.payoffs import keep_fresh
-
     for player, state in zip(players, states, strict=True):
         if hasattr(player, "__setstate__"):
             player.__setstate__(state)
@@ -105,7 +111,21 @@ def _migrate(attributes: dict[str, Any]) -> None:
     attributes["_strategy_last_decided"] = attributes["next_strategy"]
 
 
-def _portable(value: Any, model: BaseModel) -> Any:
+def migrate_payoffs(model: Any) -> PayoffUpdater:
+    """Move what version 0.2.0 kept on the model to the players and to a `PayoffUpdater`."""
+    state = vars(model)
+    for player, played in zip(model._player_roster, state.pop("_played"), strict=True):
+        player._played_strategy = played
+    updater = state["_payoff_updater"] = state.pop("_payoff_turns")  # The players hold it too.
+    updater.__class__ = PayoffUpdater
+    updater.is_round_due = state.pop("_round_due", False)
+    updater.adopt(model)
+    for name in ("_own_plays", "_played_when_read", "_inside_play"):
+        state.pop(name, None)
+    return updater
+
+
+def _portable(value: Any, model: Any) -> Any:
     """A stand-in for what `pickle` cannot find by name: rules, and Mesa's and users' reporters."""
     if isinstance(value, FunctionType):
         return _Function(value, model)
@@ -118,7 +138,7 @@ def _portable(value: Any, model: BaseModel) -> Any:
     return value
 
 
-def _portable_reporters(value: Any, model: BaseModel) -> Any:
+def _portable_reporters(value: Any, model: Any) -> Any:
     if isinstance(value, dict):
         return {name: _portable_reporters(item, model) for name, item in value.items()}
     if isinstance(value, list):  # a function and its arguments
@@ -133,7 +153,7 @@ def _partial(function: Callable[..., Any], args: tuple, keywords: dict[str, Any]
 class _Function:
     """Its copy is the function. One that has closed over the model closes over the model's copy."""
 
-    def __init__(self, function: FunctionType, model: BaseModel) -> None:
+    def __init__(self, function: FunctionType, model: Any) -> None:
         self._function, self._model = function, model
         cells = function.__closure__ or ()
         self._places = [k for k, cell in enumerate(cells) if _holds(cell, model)]
@@ -146,7 +166,7 @@ class _Function:
         return _closed_over, (Call(cloudpickle.loads, pickled), self._places, self._model)
 
 
-def _holds(cell: CellType, model: BaseModel) -> bool:
+def _holds(cell: CellType, model: Any) -> bool:
     try:
         return cell.cell_contents is model
     except ValueError:  # an empty cell

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
     from rhorule.agents.player import Player
-    from rhorule.model.rho_model import RhoModel
+    from rhorule.model.mesa_support.agents_model import AgentsModel
 
 Pairs = Iterable[tuple[Hashable, Hashable]]
 
@@ -56,7 +56,7 @@ class Neighbors(list):
 class Links:
     """The edges of one `RhoModel`."""
 
-    def __init__(self, model: RhoModel) -> None:
+    def __init__(self, model: AgentsModel) -> None:
         self._model = model
         self._start = self._network = model.start.network
         self.players: list[Player] = []  # in player order, whatever is done to the model's list
@@ -83,7 +83,7 @@ class Links:
     def check_open(self) -> None:
         if not self.ready:
             raise InputError("cannot edit grid.G before all players exist; do it in `setup`")
-        if self._model._is_inside_play():
+        if self._model._payoff_updater.is_inside_play:
             raise InputError(
                 "cannot edit grid.G in `play`, which is called whenever a payoff may be stale;"
                 " do it in `choose`, `advance` or the model's `step`"
@@ -144,4 +144,5 @@ class Links:
     def _tell(self, touched: Iterable[Player]) -> None:
         if touched:
             self._edited = True
-            self._model._follow_rewiring(touched)
+            self._model._wake_if_frozen()
+            self._model._payoff_updater.follow_rewiring(self._model, touched)

@@ -36,13 +36,13 @@ class AgentsSaver(ModelSaver):
             raise CannotSave("it has replaced grid.G")
         if model.players != players:
             raise CannotSave("it has reordered model.players")
-        for kind in {type(model), *model._kinds()}:
+        for kind in {type(model), *map(type, players)}:
             if any(vars(base).get("__slots__") for base in kind.__mro__):
                 raise CannotSave(f"{kind.__name__} has __slots__")
         return super()._gather() | {
             "players": [_attributes_of_player(player) for player in players],
             "fresh": [player.index for player in players if "_payoff_turns" in vars(player)],
-            "under_way": model._payoff_turns.under_way,
+            "turns": [model._payoff_updater.under_way, model._payoff_updater.is_round_due],
             "graph": [graph.graph, graph._node, graph._adj],
             "seen": None if links._seen == [x.neighbors for x in players] else links._seen,
             "edited": links._edited,
@@ -56,8 +56,8 @@ class AgentsSaver(ModelSaver):
         for player, attributes in zip(players, saved["players"], strict=True):
             refill(vars(player), _attributes_of_player(player), attributes)
         for index in saved["fresh"]:
-            keep_fresh(players[index], model._payoff_turns)
-        model._payoff_turns.under_way = saved["under_way"]
+            keep_fresh(players[index], model._payoff_updater)
+        model._payoff_updater.under_way, model._payoff_updater.is_round_due = saved["turns"]
         model.draws = Draws(model.seed, model.generation, len(players))
         # In place, since NetworkX's views hold these dicts.
         for part, content in zip(

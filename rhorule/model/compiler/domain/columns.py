@@ -134,11 +134,19 @@ def is_recorded(c: Translation) -> Condition:
 
 
 def slot(c: Translation, player: Operand) -> Value:
-    if c.request.update != "random-site":
+    if c.schedule.visits_each_once:
         return integer(player)
     if _is_own_turn(c, player):
         return integer(c.slot)
     return integer(c.ir.load("slots", c.ir.fixed("slots"), player, 32))
+
+
+def set_slot(c: Translation, player: Operand, slot: Operand) -> None:
+    """At the start of a player's turn."""
+    c.slot = slot
+    if not c.schedule.visits_each_once:
+        is_needed = STRAY_DRAWS in c.facts or is_recorded(c)
+        flow.fork(c, is_needed, lambda: c.ir.store("slots", c.ir.fixed("slots"), player, slot, 32))
 
 
 def stream(c: Translation, player: Operand) -> Operand:

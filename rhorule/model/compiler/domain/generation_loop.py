@@ -1,115 +1,127 @@
-"""The program's entry points: what `RhoModel` does with its agents, call for call."""
+"""The program's entry points, and what the compiler adds to the schedules that it translates.
+
+The order of the updates comes from the source of `rhorule.model.schedules`. The stand-ins here
+only tell the compiler whose turn it is, and leave out work that cannot change the result.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
-from rhorule.agents import imitation, payoffs
-from rhorule.agents.player import Player, take_own_step
-from rhorule.errors import InputError
-from rhorule.model import draws
+from rhorule.agents import imitation
+from rhorule.agents.player import Player
+from rhorule.agents.rules import TRAITS
+from rhorule.model import draws, fresh_payoffs, schedules
 from rhorule.model.compiler.domain import columns, players, topology
 from rhorule.model.compiler.domain.earnings import code_of, form, weight
-from rhorule.model.compiler.domain.player_intrinsics import is_recorded
+from rhorule.model.compiler.domain.player_intrinsics import in_full, is_recorded
 from rhorule.model.compiler.frontend import constants, scopes
-from rhorule.model.compiler.frontend.operators import boolean
+from rhorule.model.compiler.frontend.operators import boolean, truth
 from rhorule.model.compiler.ir import flow, heap
 from rhorule.model.compiler.ir.refusals import Refusal
-from rhorule.model.compiler.ir.registry import primitive, replaces, routine
+from rhorule.model.compiler.ir.registry import member, primitive, replaces, routine
 from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import ON_HEAP, Kind, Value, integer, known, of_kind
 from rhorule.model.compiler.library.objects import fact
 from rhorule.model.parameters import own_defaults
 
 ANSWER = "_answer"  # the column that `answer` fills
+_PICKS_AHEAD = (-4, "picks are made ahead")  # a variable, on the paths where they may have been
+_decide, _update_now = in_full(schedules.decide), in_full(schedules.update_now)
 
 
-def populate() -> None:
+def populate(model: Any) -> None:
     _enter("init")
-    _everyone(lambda player: _prepare(player, _construct))
+    for player in model.players:
+        _prepare(player, _construct)
     _enter("setup")
-    replay()
-    _everyone(lambda player: _prepare(player, lambda one: one.setup()))
+    replay(model)
+    for player in model.players:
+        _prepare(player, lambda one: one.setup())
     if _plays_after_setup():
-        _everyone(_forget_stream)
-        replay()
-    elif any(player.strategy != player._played_strategy for player in _players()):
-        replay()
+        for player in model.players:
+            player._stream = None
+        replay(model)
+    elif any(player.strategy != player._played_strategy for player in model.players):
+        replay(model)
     _enter("")
 
 
-def replay() -> None:
+def replay(model: Any) -> None:
     """Work out all payoffs, as after a change of parameters."""
-    _everyone(lambda player: player.play())
-    for player in _players():
-        player._played_strategy = player.strategy
+    fresh_payoffs.play_round(model)
 
 
-def play_generation() -> None:
+def play_generation(model: Any) -> None:
     if fact(columns.COUNTS_AROUND) and _is_resumed():
-        for player in _players():
-            _store_in("around", player, code_of(player))
-    if _request("update") == "sync":
-        _update_together()
+        for index in range(len(model.players)):
+            _store_in("around", index, code_of(model.players[index]))
+    update = model.parameters.schedule
+    _enter("in turn" if update.is_sequential else "together")
+    update.play(model)
+    if update.is_sequential:
+        _enter("after turns")
+        fresh_payoffs.end_turns(model)
+    _end_generation()
+
+
+def answer(model: Any) -> None:
+    for player in model.players:
+        if hasattr(player, _request("asked")):
+            _store_answer(player, getattr(player, _request("asked")))
+
+
+@routine
+@primitive
+def for_each_player(c: Translation, player: Value, body: Value) -> None:
+    """One pass of a schedule's loop over all players, compiled apart for each class."""
+    with heap.one_update(c):
+        players.by_class(c, player, lambda kind: kind, body.constant)
+
+
+@replaces(schedules.decide, takes=None)
+def _decide_in_own_turn(player: Any) -> None:
+    if _is_in("together"):
+        _in_own_turn(player, _decide)
     else:
-        _update_in_turn()
+        _decide(player)
 
 
-def answer() -> None:
-    _everyone(_answer)
+@replaces(schedules.update_now, takes=None)
+def _update_unless_settled(player: Any, may_convert: bool) -> None:
+    if not _is_settled(player):
+        _take_turn(player, lambda one: _update_now(one, may_convert))
 
 
-def _answer(player: Any) -> None:
-    if hasattr(player, _request("asked")):
-        _store_answer(player, getattr(player, _request("asked")))
+@member("order", "draws")
+def _order(draws: Any) -> Iterator[int]:
+    """The caller of the program has filled in the order."""
+    _check_schedule()
+    if _schedule().visits_each_once and _picks_ahead():
+        for index in range(len(_players())):
+            _pick_ahead(_players()[index], index)
+    return _listed("order")
 
 
-def _everyone(action: Callable[[Any], Any]) -> None:
-    for player in _players():
-        _by_class(player, action)
-        _tidy()
-
-
-def _update_together() -> None:
-    _enter("together")
-    _everyone(lambda player: _in_own_turn(player, _step))
-    _everyone(_note_inheritance)
-    _everyone(lambda player: player.advance())
-    _everyone(lambda player: player.play())
-
-
-def _update_in_turn() -> None:
-    _enter("in turn")
-    screens = _is_predictable() and not is_recorded() and not _players()[0].model.mutation
-    if _request("update") == "random-site":
-        for slot in range(len(_players())):
-            _store_in("sites", slot, _site(slot))
-    if screens:
-        for slot in range(len(_players())):
-            _store_in("picked", slot, _picked(_visited(slot)))
+@member("sites", "draws")
+def _sites(draws: Any) -> Iterator[int]:
+    _check_schedule()
     for slot in range(len(_players())):
-        player = _visited(slot)
-        if screens and _keeps_strategy(player, slot):
-            continue
-        if fact(columns.CONVERTS):
-            _check_played(player)
-            for other in player.neighbors:
-                _check_played(other)
-        _by_class(player, _update)
-        _follow_switch(player)
-        if fact(columns.CONVERTS):
-            for other in player.neighbors:
-                _follow_switch(other)
-        _end_turn(player)
-        _tidy()
-    _enter("after turns")
-    if fact(columns.IMPURE_PLAY) or _is_seen():
-        _everyone(lambda player: _is_lazy(player) and player.play())
-    if fact(columns.CONVERTS):
-        for player in _players():
-            _check_played(player)
-            player._played_strategy = player.strategy
+        _store_in("sites", slot, _site(slot))
+    if not _schedule().visits_each_once and _picks_ahead():
+        for slot in range(len(_players())):
+            _pick_ahead(_players()[_index_in("sites", slot)], slot)
+    return _listed("sites")
+
+
+def _listed(array: str) -> Iterator[int]:
+    for position in range(len(_players())):
+        yield _index_in(array, position)
+
+
+def _picks_ahead() -> Any:
+    return _note_picks(_is_predictable() and not is_recorded() and not _players()[0].model.mutation)
 
 
 def _picked(player: Any) -> int:
@@ -121,9 +133,52 @@ def _picked(player: Any) -> int:
     return player.random_neighbor().index if picks else -1
 
 
-def _check_played(player: Any) -> None:
-    if player.strategy != player._played_strategy and not _is_lazy(player, everyone=True):
-        raise InputError(payoffs.SET_FROM_AFAR)
+@member("play_all", "payoffs")
+def _play_all(updater: Any, everyone: Any) -> None:
+    for player in everyone:
+        player.play()
+    if not _is_in("together"):  # Only sequential updates look at it.
+        for index in range(len(everyone)):
+            everyone[index]._played_strategy = everyone[index].strategy
+
+
+@member("may_convert", "payoffs", is_property=True)
+def _may_convert(updater: Any) -> bool:
+    return fact(columns.CONVERTS) and not _is_lazy(None)
+
+
+@member("plays_after_turns", "payoffs", is_property=True)
+def _plays_after_turns(updater: Any) -> bool:
+    return _is_any_lazy() and (fact(columns.IMPURE_PLAY) or _is_seen())
+
+
+@member("is_stored", "payoffs")
+def _is_stored(updater: Any, player: Any) -> bool:
+    return not _is_lazy(player)
+
+
+@member("stored_among", "payoffs")
+def _stored_among(updater: Any, affected: Any) -> Iterator[Any]:
+    return (player for player in affected if not _is_lazy(player))
+
+
+_follow_switch = in_full(fresh_payoffs.follow_switch)
+
+
+@replaces(fresh_payoffs.follow_switch, takes=None)
+def _follow_switch_if_stored(player: Any) -> None:
+    if not _is_lazy(None):
+        _follow_switch(player)
+
+
+@replaces(fresh_payoffs.playing_with, takes=None)
+def _playing_with(player: Any) -> Iterator[Any]:
+    """It needs no container, but yields a member of several groups once for each."""
+    yield player
+    for other in player.neighbors:
+        yield other
+        if form("kind") == "groups":
+            yield from other.neighbors
 
 
 @routine
@@ -133,36 +188,18 @@ def tell_neighbors(player: Any, before: int, after: int) -> None:
         _store_in("around", other, _around(other) + change)
 
 
-def _step(player: Any) -> None:
-    player.step() if type(player).step is Player.step else take_own_step(player)
-
-
-def _update(player: Any) -> None:
-    _step(player)
-    player.advance()
-
-
-def _follow_switch(player: Any) -> None:
-    if player.strategy != player._played_strategy and not _is_lazy(player, everyone=True):
-        player._played_strategy = player.strategy
-        _by_class(player, _play_if_stored)
-        for other in player.neighbors:
-            _by_class(other, _play_if_stored)
-            if form("kind") == "groups":
-                for further in other.neighbors:
-                    _by_class(further, _play_if_stored)
-
-
-def _play_if_stored(player: Any) -> None:
-    if not _is_lazy(player):
-        player.play()
-
-
 @replaces(imitation.note_inheritance, takes=None)
-def _note_in_step(player: Any) -> None:
-    # Under synchronous update it is noted again, so the first time counts only for an own `step`.
-    if _request("update") != "sync" or type(player).step is not Player.step:
+def _note_unless_repeated(player: Any) -> None:
+    if not _is_noted_again(player):
         _by_class(player, _note_inheritance)
+
+
+@primitive
+def _is_noted_again(c: Translation, player: Value) -> Value:
+    """`synchronous` notes the inheritance twice, and only an overridden `step` sees the first."""
+    steps = {players.look_up(c, c.request.classes[x.detail], "step") for x in player.atoms}
+    is_first = c.request.update == "sync" and columns.is_visited(c, player.bits)
+    return known(is_first and steps == {Player.step})
 
 
 def _note_inheritance(player: Any) -> None:
@@ -192,10 +229,6 @@ def _take(player: Any) -> None:
             setattr(player, name, getattr(player, "_inherited " + name))
 
 
-def _forget_stream(player: Any) -> None:
-    player._stream = None
-
-
 @primitive
 def _store_answer(c: Translation, player: Value, value: Value) -> None:
     columns.store(c, player.bits, ANSWER, value)
@@ -221,8 +254,26 @@ def _enter(c: Translation, phase: Value) -> None:
 
 
 @primitive
-def _tidy(c: Translation) -> None:
-    heap.tidy(c)
+def _is_in(c: Translation, phase: Value) -> Value:
+    return known(c.phase == phase.constant)
+
+
+@primitive
+def _schedule(c: Translation) -> Value:
+    return known(c.schedule)
+
+
+@primitive
+def _check_schedule(c: Translation) -> None:
+    if c.is_updating:
+        raise Refusal("only the schedule may ask for the order of the turns; use draw()")
+
+
+@primitive
+def _end_generation(c: Translation) -> None:
+    c.variables.pop(_PICKS_AHEAD, None)
+    if heap.SCHEDULE_ALLOCATES in c.facts:
+        heap.tidy(c)
 
 
 @primitive
@@ -243,9 +294,21 @@ def _construct(c: Translation, player: Value) -> None:
 
 
 @primitive
-def _is_lazy(c: Translation, player: Value, everyone: Value | None = None) -> Value:
-    kinds = c.request.classes if everyone else [players.class_of(c, player)]
-    return known(all(players.is_lazy(c, kind) for kind in kinds))
+def _is_lazy(c: Translation, player: Value) -> Value:
+    """Whether this player's payoff is worked out when it is read, or for None everyone's."""
+    if player.kinds == {Kind.NONE}:
+        return known(all(players.is_lazy(c, kind) for kind in c.request.classes))
+    return players.by_class(
+        c,
+        player,
+        lambda kind: players.is_lazy(c, kind),
+        lambda one: known(players.is_lazy(c, players.class_of(c, one))),
+    )
+
+
+@primitive
+def _is_any_lazy(c: Translation) -> Value:
+    return known(any(players.is_lazy(c, kind) for kind in c.request.classes))
 
 
 @primitive
@@ -257,35 +320,48 @@ def _plays_after_setup(c: Translation) -> Value:
 
 
 @primitive
-def _visited(c: Translation, slot: Value) -> Value:
-    """The player whose turn this is. `fast/general.py` fills in the order."""
-    ir, c.slot = c.ir, slot.bits
-    turns = "order" if c.request.update == "async" else "sites"
-    index = ir.load(turns, ir.fixed(turns), c.slot, 32)
-    c.visited = topology.player_at(c, index)
-    if c.request.update == "random-site":
-        needed = columns.STRAY_DRAWS in c.facts or columns.is_recorded(c)
-        flow.fork(c, needed, lambda: ir.store("slots", ir.fixed("slots"), index, c.slot, 32))
-    return c.visited
+def _index_in(c: Translation, array: Value, position: Value) -> Value:
+    index = c.ir.load(array.constant, c.ir.fixed(array.constant), position.bits, 32)
+    return integer(c.ir.op("and", index, 2**31 - 1))
 
 
 @primitive
-def _end_turn(c: Translation, player: Value) -> None:
-    def put_stream_back() -> None:
-        c.ir.store("streams", c.ir.fixed("streams"), player.bits, c.ir.get("stream"))
+def _note_picks(c: Translation, are_made: Value) -> Value:
+    c.variables[_PICKS_AHEAD] = are_made
+    return are_made
 
-    drew = c.phase not in ("init", "setup") or ("draws in", c.phase) in c.facts
-    is_at_hand = drew and columns.STRAY_DRAWS not in c.facts
-    flow.fork(c, is_at_hand and columns.is_recorded(c), put_stream_back)
+
+@primitive
+def _pick_ahead(c: Translation, player: Value, slot: Value) -> None:
+    c.visited, c.slot = player, slot.bits
+    try:
+        _store_in.emit(c, known("picked"), slot, c.call(_picked, player))
+    finally:
+        c.visited = None
+
+
+@primitive
+def _take_turn(c: Translation, player: Value, action: Value) -> None:
+    if c.phase != "in turn":
+        raise Refusal("only a sequential update takes turns; set is_sequential in its record")
+    with heap.one_update(c):
+        _in_own_turn.emit(c, player, action)
 
 
 @primitive
 def _in_own_turn(c: Translation, player: Value, action: Value) -> None:
-    c.visited, c.slot = player, player.bits
+    """`action(player)`, while the player's slot and its stream of draws stay in registers."""
+
+    def put_stream_back() -> None:
+        c.ir.store("streams", c.ir.fixed("streams"), player.bits, c.ir.get("stream"))
+
+    c.visited, c.slot = player, c.slot if c.phase == "in turn" else player.bits
     try:
         c.ir.put("stream", 0)
-        c.invoke(c, action, (player,), {})
-        _end_turn.emit(c, player)
+        _by_class.emit(c, player, action)
+        drew = c.phase not in ("init", "setup") or ("draws in", c.phase) in c.facts
+        is_at_hand = drew and columns.STRAY_DRAWS not in c.facts
+        flow.fork(c, is_at_hand and columns.is_recorded(c), put_stream_back)
     finally:
         c.visited = None
 
@@ -312,7 +388,7 @@ def _site(c: Translation, slot: Value) -> Value:
 
 @primitive
 def _picks(c: Translation, which: Value) -> Value:
-    return known(getattr(c.request, which.constant) in ("replicator", "fermi", "random"))
+    return known(TRAITS[getattr(c.request, which.constant)].picks_one)
 
 
 @primitive
@@ -336,12 +412,21 @@ def _is_predictable(c: Translation) -> Value:
 
 
 @primitive
-def _keeps_strategy(c: Translation, player: Value, slot: Value) -> Value:
-    ir, picked = c.ir, c.ir.load("picked", c.ir.fixed("picked"), slot.bits, 32)
-    is_alone = ir.test("sge", picked, 0)
-    pair = (player.bits, ir.select(is_alone, picked, player.bits))
-    own, theirs = (ir.load("strategy", ir.fixed("bytes strategy"), index, 8) for index in pair)
-    return boolean(c, ir.both(is_alone, ir.test("eq", own, theirs)))
+def _is_settled(c: Translation, player: Value) -> Value:
+    """Whether the pick that was made ahead has the player's own strategy."""
+
+    def compare() -> Value:
+        ir, picked = c.ir, c.ir.load("picked", c.ir.fixed("picked"), c.slot, 32)
+        is_valid = ir.test("sge", picked, 0)
+        if not c.schedule.visits_each_once:  # The pick was made for the player at that site.
+            site = _index_in.emit(c, known("sites"), integer(c.slot)).bits
+            is_valid = ir.both(is_valid, ir.test("eq", site, player.bits))
+        pair = (player.bits, ir.select(is_valid, picked, player.bits))
+        own, theirs = (ir.load("strategy", ir.fixed("bytes strategy"), x, 8) for x in pair)
+        return boolean(c, ir.both(is_valid, ir.test("eq", own, theirs)))
+
+    are_made = truth(c, c.variables.get(_PICKS_AHEAD, known(False)))
+    return flow.fork(c, are_made, compare, lambda: known(False))
 
 
 @primitive

@@ -141,12 +141,13 @@ def _is_unobserved(c: Translation, *methods: Value) -> Value:
     )
 
 
-def _in_full(rule: Any) -> Any:
-    return FunctionType(rule.__code__, rule.__globals__, rule.__name__)
+def in_full(function: Any) -> Any:
+    """A copy that is compiled from its source, for the use of the function's own stand-in."""
+    return FunctionType(function.__code__, function.__globals__, function.__name__)
 
 
 def _skipping_the_like_minded(rule: Any) -> None:
-    in_full = _in_full(rule)
+    whole_rule = in_full(rule)
 
     @replaces(rule, takes=None)
     def shortcut(player: Any) -> Any:
@@ -155,14 +156,14 @@ def _skipping_the_like_minded(rule: Any) -> None:
             or _needs_role_model(player)
             or player.random_neighbor().strategy != player.strategy
         ):
-            return in_full(player)
+            return whole_rule(player)
         player.draw()
         return player.strategy
 
 
 _skipping_the_like_minded(rules.replicator)
 _skipping_the_like_minded(rules.fermi)
-_imitation_in_full = _in_full(rules.unconditional_imitation)
+_imitation_in_full = in_full(rules.unconditional_imitation)
 
 
 @replaces(rules.unconditional_imitation, takes=None)

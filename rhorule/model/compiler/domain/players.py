@@ -124,6 +124,10 @@ def get(
 
 
 def put(c: Translation, player: Value, name: str, value: Value) -> None:
+    if name == "_draws_slot" and c.is_in_schedule:
+        columns.set_slot(c, player.bits, sequences.whole(c, value).bits)
+        return
+
     def use(one: Value) -> None:
         kind = class_of(c, one)
         found = look_up(c, kind, name)
@@ -177,8 +181,8 @@ def is_lazy(c: Translation, kind: type) -> bool:
     The agents keep the standard payoffs up to date instead. In a group game or one of three
     strategies that is more work, and it comes to the same unless the user's code meddles.
     """
-    if c.request.update == "sync" or _plays_when_read(c, kind):
-        return c.request.update != "sync"
+    if not c.schedule.is_sequential or _plays_when_read(c, kind):
+        return c.schedule.is_sequential
     form = columns.game_form(c)
     return (
         (form.kind == "groups" or (form.kind == "tabled" and len(form.strategies) > 2))
@@ -200,7 +204,7 @@ def are_standard(c: Translation, *names: str) -> bool:
 
 def _plays_when_read(c: Translation, kind: type) -> bool:
     look_up(c, kind, "play")
-    return c.request.update != "sync" and payoffs.plays_when_read(kind)
+    return c.schedule.is_sequential and payoffs.plays_when_read(kind)
 
 
 def check_class(c: Translation, kind: type) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 from rhorule.agents.custom import Rule
 from rhorule.agents.names import Lacking
 from rhorule.agents.rules import RULES
+from rhorule.model.base import BaseModel
 from rhorule.model.compiler.domain import columns, players
 from rhorule.model.compiler.frontend import constants, operators, sequences
 from rhorule.model.compiler.frontend.constants import Missing, Part
@@ -33,12 +34,15 @@ from rhorule.model.compiler.ir.values import (
 )
 from rhorule.model.mesa_support import clock
 from rhorule.model.parameters import SPECS
+from rhorule.model.rho_model import RhoModel
+from rhorule.model.schedules import Update
 from rhorule.model.user_code import is_library_code
 
 _PARTS = {
     ("model", "parameters"): "parameters",
     ("model", "game"): "game",
     ("model", "draws"): "draws",
+    ("model", "_payoff_updater"): "payoffs",
     ("parameters", "game"): "game",
     ("parameters", "own"): "own",
 }
@@ -86,7 +90,7 @@ def get(
         return then(_of_object(c, thing, name, missing))
     owner = thing.static.name if isinstance(thing.static, Part) else thing.kind
     owner = Kind.TUPLE if thing.parts is not None else owner
-    if owner == "model" and _is_redefined(c, name):
+    if owner == "model" and not c.is_in_schedule and _is_redefined(c, name):
         if name not in (*SPECS, "cooperation", "mean_payoff", "switches", "cd_edges"):
             raise Refusal(f"the model's class has a `{name}` of its own; give that another name")
         return then(_of_subclass(c, name, missing))
@@ -117,13 +121,13 @@ def _registered(c: Translation, thing: Value, owner: Kind | str, name: str) -> V
 
 
 def _of_object(c: Translation, thing: Value, name: str, missing: Missing) -> Value:
-    from rhorule.model.base import BaseModel
-
     found = thing.constant
     if type(found) in OTHER_DICTS and (Kind.DICT, name) in MEMBERS:
         return get(c, sequences.plain(c, thing), name)
     if isinstance(found, ModuleType) and found.__name__.partition(".")[0] in _FIXED_MODULES:
         return constants.constant(c, getattr(found, name)) if hasattr(found, name) else missing()
+    if isinstance(found, Update):
+        return known(getattr(found, name)) if hasattr(found, name) else missing()
     if isinstance(found, BaseModel) and _is_standard(name) and name not in SPECS:
         if not c.watch((id(found), "is the model"), lambda s: s.model is found):
             raise Refusal(f"{name} is another model's, which may change; pass its value instead")
@@ -141,6 +145,8 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
         return static(Part(_PARTS[part, name]))
     if part in ("model", "parameters") and name in SPECS:
         return constants.parameter(c, name, constants.path("parameters", name), missing)
+    if (part, name) == ("parameters", "schedule"):
+        return known(c.schedule)
     if (part, name) == ("game", "span"):
         return constants.parameter(c, "span", constants.path("game", name), missing)
     if part != "model":
@@ -155,7 +161,7 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
             )
             played = operators.binary(c, "mul", moves, integer(c.ir.fixed("generation")))
             return operators.binary(c, "add", offset, played)
-        case "players" if c.phase == "init":
+        case "players" if c.phase == "init" and c.is_updating:
             raise Refusal("model.players is not complete in __init__; read it in setup")
         case "players":
             return of_kind(Kind.PLAYERS, 0)
@@ -181,8 +187,6 @@ def _rule(c: Translation, rule: str | Rule) -> Value:
 
 def _is_standard(name: str) -> bool:
     """Whether every model has it. A subclass may well have its own of the last three."""
-    from rhorule.model.rho_model import RhoModel
-
     is_there = name in _OF_EVERY_MODEL or hasattr(RhoModel, name)
     is_there = is_there or (name == "time" and clock.keeps_time())
     return is_there and name not in ("clusters", "largest_cluster", "shares")
@@ -206,8 +210,6 @@ def _is_set(c: Translation, name: str) -> bool:
 
 def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
     """What a user's subclass of the model adds."""
-    from rhorule.model.rho_model import RhoModel
-
     if name in _NOT_ON_THE_MODEL:
         raise Refusal(_NOT_ON_THE_MODEL[name])
     is_set, in_class = _is_set(c, name), c.watch(("redefines", name), partial(_redefines, name))

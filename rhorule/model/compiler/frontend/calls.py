@@ -18,14 +18,14 @@ from rhorule.model.compiler.frontend.statements import execute
 from rhorule.model.compiler.ir import flow
 from rhorule.model.compiler.ir.refusals import Refusal
 from rhorule.model.compiler.ir.registry import STAND_INS, Primitive, StandIn
-from rhorule.model.compiler.ir.translation import Frame, Translation
+from rhorule.model.compiler.ir.translation import SCHEDULE_MODULES, Frame, Translation
 from rhorule.model.compiler.ir.values import NONE, Bound, Keywords, Known, Value, known, static
 from rhorule.model.user_code import is_library_code, sources
 from rhorule.model.user_code.sources import Definition
 
 _DEEPEST = 4  # calls of one function within each other
 _STAND_INS = ("rhorule.model.compiler.library.", "rhorule.model.compiler.domain.")
-_COMPILED = ("rhorule.agents.", *_STAND_INS)
+_COMPILED = ("rhorule.agents.", *SCHEDULE_MODULES, *_STAND_INS)
 
 
 def call(

@@ -20,7 +20,7 @@ from rhorule.model.compiler.frontend.expressions import OPERATORS, assign, closu
 from rhorule.model.compiler.ir import flow, heap
 from rhorule.model.compiler.ir.refusals import Dead, Refusal, TooLarge, Trap, literal
 from rhorule.model.compiler.ir.translation import Translation
-from rhorule.model.compiler.ir.values import NONE, Value, integer, known
+from rhorule.model.compiler.ir.values import NONE, Kind, Value, integer, known
 
 MOST_TURNS = 10**9  # of a `while` loop, since compiled code cannot be interrupted
 _SHOWN = 2  # values that a message can hold; see `assembly.HEADER`
@@ -144,8 +144,15 @@ def _for(c: Translation, node: ast.For, done: flow.Join) -> None:
         assign(c, node.target, value)
         execute(c, node.body)
 
+    def turn(value: Value) -> None:
+        _turn(c, done, partial(body, value))
+
+    def for_each_player(player: Value) -> None:
+        c.call("for_each_player", player, known(turn))
+
     items = evaluate(c, node.iter)
-    sequences.iterate(c, items, lambda value: _turn(c, done, partial(body, value)))
+    is_schedules = items.kinds == {Kind.PLAYERS} and c.is_in_schedule
+    sequences.iterate(c, items, for_each_player if is_schedules else turn)
     execute(c, node.orelse)
 
 

@@ -11,6 +11,9 @@ array's own item lies.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from rhorule.model.compiler.ir.builder import HEADER
 from rhorule.model.compiler.ir.refusals import Dead, Refusal
 from rhorule.model.compiler.ir.translation import Translation
@@ -38,6 +41,7 @@ FULL = (
     " keep them to a fixed size"
 )
 VIEW = "a slice of an array shares its memory, so it cannot be kept; add .copy()"
+SCHEDULE_ALLOCATES = "a container is made between the updates"  # a fact
 _MOST_ITEMS = 2**31
 
 
@@ -176,6 +180,18 @@ def keep(c: Translation, value: Value) -> None:
         c.ir.put("dirty", 1)
 
 
+@contextmanager
+def one_update(c: Translation) -> Iterator[None]:
+    """One player's code, after which its garbage is dropped unless the schedule has containers."""
+    c.is_updating = True
+    try:
+        yield
+    finally:
+        c.is_updating = False
+    if SCHEDULE_ALLOCATES not in c.facts:
+        tidy(c)
+
+
 def tidy(c: Translation) -> None:
     """Between updates: drop what was allocated, unless some of it is held."""
     if "allocates" not in c.facts:
@@ -258,6 +274,8 @@ def _move(c: Translation, to: Operand, source: Operand, items: Operand) -> None:
 
 def _allocate(c: Translation, words: Operand) -> str:
     c.facts.note("allocates")
+    if not c.is_updating:
+        c.facts.note(SCHEDULE_ALLOCATES)
     ir, place = c.ir, c.ir.get("top")
     top = ir.op("add", place, words)
     ready, ir.block = ir.branch(str(ir.test("sle", top, ir.get("size"))), likely=True)

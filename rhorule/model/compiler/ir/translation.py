@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from types import BuiltinMethodType, FunctionType, MethodType
 from typing import Any, NamedTuple, NoReturn
 
@@ -19,12 +20,18 @@ from rhorule.model.compiler.ir.builder import Builder
 from rhorule.model.compiler.ir.refusals import Dead, Place, Refusal, TooLarge, Trap, literal
 from rhorule.model.compiler.ir.registry import ROUTINES
 from rhorule.model.compiler.ir.values import Atom, Condition, Operand, Shape, Value, encode, known
+from rhorule.model.schedules import SCHEDULES, Update
 from rhorule.model.user_code.origins import is_library_code
 
 Variable = tuple[int, str]  # a frame's site, and a name
 Getter = Callable[[Any], Any]  # of the `Environment`
 ABSENT = object()
 GAP = "rhorule's compiler failed on this ({!r}); please report that, and say it another way"
+# The code that decides which player acts when.
+SCHEDULE_MODULES = (
+    *("rhorule.model.schedules", "rhorule.model.fresh_payoffs"),
+    "rhorule.model.compiler.domain.generation_loop",
+)
 MOST_WORK = 600_000  # instructions and expressions, over all passes
 
 
@@ -139,12 +146,22 @@ class Translation:
         self.catches: type | None = None  # what `hasattr` would catch, while a property runs
         self.learnt_at: Place | None = None  # the line at which this pass first learnt a fact
         self.phase = ""  # "init", "setup", "together" or "in turn"
+        self.is_updating = False  # whether this is one player's code, and not the schedule's
         self.playing: Value | None = None  # whose overridden `play` is running
         self.visited: Value | None = None  # whose turn it is
         self.slot: Operand = 0  # of that turn
         self.always_set: set[str] = set()  # attributes that every player is known to have
         self.prepared: dict[type, set[str]] = defaultdict(set)  # those that each class sets up
         self.sources: dict[Value, str] = {}  # the names of the players' own parameters
+
+    @property
+    def schedule(self) -> Update:
+        return self.watch("schedule", partial(_schedule_of, self.request.update))
+
+    @property
+    def is_in_schedule(self) -> bool:
+        """Whether the code at hand is the schedule's own, between the players' updates."""
+        return not self.is_updating and self.frame.function.__module__ in SCHEDULE_MODULES
 
     def call(self, function: Any, *arguments: Value) -> Value:
         """Call a function, or the library's routine of this name."""
@@ -237,6 +254,10 @@ class Translation:
         if key not in self.watches:
             self.watches[key] = Watch(getter, look(getter, self.environment))
         return self.watches[key].value
+
+
+def _schedule_of(update: str, _: Any) -> Update:
+    return SCHEDULES[update]
 
 
 def _place_in_classes(classes: Iterable[type], message: str) -> Place | None:

@@ -1,0 +1,148 @@
+"""Keeping the players' payoffs true to the present strategies and network.
+
+The standard payoffs are stored, and worked out again around each switch. Nothing says how far an
+overridden `play` looks, so under sequential update it is called whenever the payoff is read.
+
+The compiler translates the functions here. `PayoffUpdater` holds what only the agents need.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rhorule.agents.payoffs import SET_FROM_AFAR, Turns, keep_fresh, overrides_play, plays_when_read
+from rhorule.errors import InputError
+from rhorule.model.games.pairs_and_groups import GroupGame
+
+if TYPE_CHECKING:
+    from rhorule.agents.player import Player
+    from rhorule.model.mesa_support.agents_model import AgentsModel
+
+
+def play_round(model: AgentsModel) -> None:
+    """Let every player play."""
+    model._payoff_updater.play_all(model.players)
+
+
+def watch_neighbors(player: Player) -> Sequence[Player]:
+    """Those whose strategies the player's own code may set in its turn."""
+    if player.strategy != player._played_strategy or _has_unplayed(player.neighbors):
+        raise InputError(SET_FROM_AFAR, "player")
+    return tuple(player.neighbors)
+
+
+def follow_switch(player: Player) -> None:
+    """Bring the stored payoffs up to date with the player's new strategy."""
+    player._played_strategy = player.strategy
+    for affected in player.model._payoff_updater.stored_among(playing_with(player)):
+        affected.play()
+
+
+def playing_with(player: Player) -> Iterable[Player]:
+    """Those whose payoffs depend on this player's strategy or neighbours, itself included."""
+    near = (player, *player.neighbors)
+    if type(player.model.parameters.game) is not GroupGame:
+        return near
+    return dict.fromkeys(member for centre in near for member in (centre, *centre.neighbors))
+
+
+def end_turns(model: AgentsModel) -> None:
+    """After a sequential generation, leave every payoff as a reporter should find it."""
+    updater = model._payoff_updater
+    if updater.may_convert and _has_unplayed(model.players):
+        raise InputError(SET_FROM_AFAR, "player")
+    if updater.plays_after_turns:
+        for player in model.players:
+            if not updater.is_stored(player):
+                player.play()
+            player._played_strategy = player.strategy
+
+
+def _has_unplayed(players: Iterable[Player]) -> bool:
+    """Whether a strategy has been set since the stored payoffs were worked out."""
+    for player in players:  # noqa: SIM110 - a loop is twice as fast as `any`
+        if player.strategy != player._played_strategy:
+            return True
+    return False
+
+
+class PayoffUpdater(Turns):
+    """How one `RhoModel` keeps its payoffs, and whether they are being worked out just now."""
+
+    may_convert = False  # Users' code may set a neighbour's strategy, and some payoffs are stored.
+    plays_after_turns = False
+    is_round_due = False  # After rewiring, an overridden `play` may be stale anywhere.
+    _is_playing = False
+    _when_read: frozenset[type] = frozenset()  # The payoffs of these classes are not stored.
+    _overriding: dict[type, bool]  # For each class that overrides `play`: may it play when read?
+
+    def adopt(self, model: AgentsModel) -> None:
+        """Follow the model's parameters and the classes of its players."""
+        kinds, parameters = set(map(type, model.players)), model.parameters
+        self._overriding = {kind: plays_when_read(kind) for kind in kinds if overrides_play(kind)}
+        in_turn = parameters.schedule.is_sequential
+        self._when_read = frozenset(filter(self._overriding.get, kinds if in_turn else ()))
+        self.plays_after_turns = bool(self._when_read)
+        self.may_convert = parameters.has_own_code and self._when_read != kinds
+
+    def prepare(self, player: Player) -> None:
+        if not self.is_stored(player):
+            keep_fresh(player, self)
+
+    def is_stored(self, player: Player) -> bool:
+        return type(player) not in self._when_read
+
+    def stored_among(self, players: Iterable[Player]) -> Iterable[Player]:
+        return filter(self.is_stored, players) if self._when_read else players
+
+    @property
+    def is_inside_play(self) -> bool:
+        return self._is_playing or self.playing is not None
+
+    def is_stale(self, players: Sequence[Player]) -> bool:
+        """Whether edges or strategies have been set since the payoffs were worked out."""
+        return self.is_round_due or _has_unplayed(players)
+
+    @contextmanager
+    def generation(self, model: AgentsModel) -> Iterator[None]:
+        """What has to happen before and after the schedule plays a generation."""
+        if self.is_stale(model.players):
+            play_round(model)
+        if not model.parameters.schedule.is_sequential:
+            yield
+            return
+        self.under_way = True
+        try:
+            yield
+        finally:
+            self.under_way = False
+        end_turns(model)
+
+    def play_all(self, players: Sequence[Player]) -> None:
+        if self.is_round_due:
+            self.is_round_due = self.under_way = False
+        self._play(players)
+        for player in players:
+            player._played_strategy = player.strategy
+
+    def follow_rewiring(self, model: AgentsModel, players: Iterable[Player]) -> None:
+        """Bring the payoffs up to date with these players' new neighbours."""
+        if type(model.parameters.game) is GroupGame:
+            players = dict.fromkeys(x for player in players for x in (player, *player.neighbors))
+        if self._overriding and not self.under_way:
+            # A round for each edit would take too long. Until the next, they play when read.
+            for player in model.players:
+                if self._overriding.get(type(player)) and "_payoff_turns" not in vars(player):
+                    keep_fresh(player, self)
+            self.is_round_due = self.under_way = True
+        self._play(player for player in players if not self._overriding.get(type(player)))
+
+    def _play(self, players: Iterable[Player]) -> None:
+        self._is_playing = True
+        try:
+            for player in players:
+                player.play()
+        finally:
+            self._is_playing = False
