@@ -55,11 +55,11 @@ def single() -> None:
 def kernels() -> None:
     """Each kernel beside the plain one, in the state in which a sweep would choose it."""
     asynchronous = {"update": "async"}
-    for title, kind, setting, games in (
+    for title, kind, setting, count in (
         ("Stencil, one busy game", StencilEngine, BUSY, 1),
         ("Stencil, 32 busy games", StencilEngine, BUSY, 32),
-        ("Ripples, one busy game", AsyncStencilEngine, BUSY | asynchronous, 1),
-        ("Ripples, Fig. 1's game", AsyncStencilEngine, asynchronous, 1),
+        ("Asynchronous stencil, one busy game", AsyncStencilEngine, BUSY | asynchronous, 1),
+        ("Asynchronous stencil, Fig. 1's game", AsyncStencilEngine, asynchronous, 1),
         ("Frontier, Barabási-Albert", FrontierEngine, SCALE_FREE, 1),
         ("Frontier, Fig. 1's game, asynchronous", FrontierEngine, asynchronous, 1),
         ("Lanes, 32 busy games, asynchronous lattice", LanesEngine, BUSY | asynchronous, 32),
@@ -67,17 +67,17 @@ def kernels() -> None:
         ("Lanes, the same, Moran rule", LanesEngine, SCALE_FREE | {"rho": 1, "rule": "moran"}, 32),
     ):
         point = Parameters(**setting)
-        arena = Realization(make_start(point, 1))
+        realization = Realization(make_start(point, 1))
         settled = simulate(**setting, generations=300, rng=1).strategies.astype(np.int8)
-        points = [point.replace(S=point.S + k / 1000) for k in range(games)]
-        contests = [KernelRun(arena, point, settled) for point in points]
+        points = [point.replace(S=point.S + k / 1000) for k in range(count)]
+        runs = [KernelRun(realization, point, settled) for point in points]
         contenders = {
             engine.__name__: stepping(
-                partial(engine(arena, contests, 300).advance, length), 1, length * games * point.n
+                partial(engine(realization, runs, 300).advance, length), 1, length * count * point.n
             )
             for engine, length in (
-                (kind, max(20, 300 // games)),
-                (SequentialEngine, max(3, 50 // games)),
+                (kind, max(20, 300 // count)),
+                (SequentialEngine, max(3, 50 // count)),
             )
         }
         show(title, race(contenders, 3))

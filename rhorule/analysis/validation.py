@@ -164,16 +164,16 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
     """
     check_runnable(points[0], "agents")
     check_runnable(points[0], "fast")
-    arena = Realization(make_start(points[0], seed))
+    realization = Realization(make_start(points[0], seed))
     if points[0].is_general:
-        found = (_compare_own_code(arena, point, generations) for point in points)
+        found = (_compare_compiled(realization, point, generations) for point in points)
         broken = (_broken_promise(point, seed, generations) for point in points)
         return next(filter(None, chain(found, broken)), None)
-    contests = [KernelRun(arena, point, arena.start.strategies) for point in points]
+    runs = [KernelRun(realization, point, realization.start.strategies) for point in points]
     models = [RhoModel(rng=seed, **point.as_keywords()) for point in points]
     watched = [
-        (kind(arena, pack, 0), [models[contests.index(contest)] for contest in pack])
-        for kind, pack in every_kernel(contests)
+        (kind(realization, group, 0), [models[runs.index(run)] for run in group])
+        for kind, group in every_kernel(runs)
     ]
     try:
         for generation in range(generations + 1):
@@ -195,17 +195,19 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
     return None
 
 
-def _compare_own_code(arena: Realization, point: Parameters, generations: int) -> Mismatch | None:
+def _compare_compiled(
+    realization: Realization, point: Parameters, generations: int
+) -> Mismatch | None:
     with self_check.suspended():
-        engine = engine_for(arena, point, arena.start.strategies, 0, SimpleNamespace())
-    model = RhoModel(rng=arena.start.seed, **point.as_keywords())
+        engine = engine_for(realization, point, realization.start.strategies, 0, SimpleNamespace())
+    model = RhoModel(rng=realization.start.seed, **point.as_keywords())
     kernel = "visits" if isinstance(engine, Engine) else "general"
     try:
         for generation in range(generations + 1):
             if generation:
                 model.advance()
                 engine.advance(1)
-            if found := comparison.first_difference(model, engine, exact_types=True):
+            if found := comparison.first_attribute_difference(model, engine, exact_types=True):
                 agent = model.players[found.player]
                 if found.name == "strategy":
                     return Mismatch(point, kernel, generation, found.player, int(agent.strategy))

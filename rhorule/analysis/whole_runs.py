@@ -45,9 +45,11 @@ def first_difference(
     `simulate` gives a small job to the plain kernel, so every kernel plays the whole runs too.
     The points may differ only in the payoffs and ρ.
     """
-    arena = Realization(make_start(points[0], seed))
-    contests = [KernelRun(arena, x, arena.start.strategies) for x in points if not x.is_general]
-    cycling = [x.parameters for x in contests if cycles.is_deterministic(x)]
+    realization = Realization(make_start(points[0], seed))
+    kernel_runs = [
+        KernelRun(realization, x, realization.start.strategies) for x in points if not x.is_general
+    ]
+    cycling = [x.parameters for x in kernel_runs if cycles.is_deterministic(x)]
     expected = []
     for point in points:
         length = max(generations, _LONG_ENOUGH_TO_CYCLE * any(point is x for x in cycling))
@@ -58,46 +60,46 @@ def first_difference(
         for how, reporters in (("simulate", None), ("simulate with reporters", _REPORTERS)):
             if found := _compare(expected[-1], play(engine="fast", model_reporters=reporters), how):
                 return found
-    for kind, pack in every_kernel(contests):
-        references = [expected[contests.index(contest)] for contest in pack]
-        for agents, fast in zip(references, _replay(kind, arena, references), strict=True):
+    for kind, group in every_kernel(kernel_runs):
+        references = [expected[kernel_runs.index(kernel_run)] for kernel_run in group]
+        for agents, fast in zip(references, _replay(kind, realization, references), strict=True):
             if found := _compare(agents, fast, kernel_name(kind)):
                 return found
     return None
 
 
-def every_kernel(contests: list[KernelRun]) -> Iterator[tuple[type[Engine], list[KernelRun]]]:
+def every_kernel(kernel_runs: list[KernelRun]) -> Iterator[tuple[type[Engine], list[KernelRun]]]:
     """Each kernel that can play these games, with each alone and with all that it takes at once."""
-    for contest in contests:
-        for kind in kernels_for(contest):
-            yield kind, [contest]
-    for rules in dict.fromkeys(contest.mix[:2] for contest in contests):
-        lanes = [x for x in contests if x.mix[:2] == rules and fits_lanes(x.parameters)]
+    for kernel_run in kernel_runs:
+        for kind in kernels_for(kernel_run):
+            yield kind, [kernel_run]
+    for rules in dict.fromkeys(kernel_run.mix[:2] for kernel_run in kernel_runs):
+        lanes = [x for x in kernel_runs if x.mix[:2] == rules and fits_lanes(x.parameters)]
         for kind in (StencilEngine, AsyncStencilEngine, SequentialEngine, LanesEngine):
-            if len(pack := [x for x in lanes if kind in kernels_for(x)]) > 1:
-                yield kind, pack[:LANES]
+            if len(group := [x for x in lanes if kind in kernels_for(x)]) > 1:
+                yield kind, group[:LANES]
 
 
 def kernel_name(kind: type[Engine]) -> str:
     return kind.__name__.removesuffix("Engine").lower()
 
 
-def _replay(kind: type[Engine], arena: Realization, runs: list[Run]) -> Iterator[Run]:
+def _replay(kind: type[Engine], realization: Realization, runs: list[Run]) -> Iterator[Run]:
     """The runs as a sweep plays them in this kernel, which hands them to a new engine midway."""
     monitor, entries = Monitor(None, saves=False), []
     for run in runs:
         recorder = Recorder(
             run.parameters.n, len(run.cooperation) - 1, run.window, keep_series=True
         )
-        entries.append(batches._Entry(arena, run.parameters, 0, recorder, monitor))
+        entries.append(batches._Entry(realization, run.parameters, 0, recorder, monitor))
     lengths = [entry.recorder.generations for entry in entries]
     while left := [entry for entry in entries if not entry.recorder.complete]:
         generation = min(entry.recorder.generation for entry in left)
         due = [entry for entry in left if entry.recorder.generation == generation]
         until = min(x for x in (min(lengths) // 2, *lengths) if x > generation)
-        batches._play_spell(kind(arena, due, generation), due, until, monitor)
+        batches._play_epoch(kind(realization, due, generation), due, until, monitor)
     for run, entry in zip(runs, entries, strict=True):
-        recorder, final = entry.recorder, batches._final_state(arena, entry)
+        recorder, final = entry.recorder, batches._final_state(realization, entry)
         yield Run(
             *recorder.outcome(), run.rng, run.window, final.parameters, final.network,
             recorder.series(), final.strategies.astype(np.int64), final.attributes(),

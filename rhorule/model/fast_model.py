@@ -45,7 +45,7 @@ class FastRhoModel(BaseModel):
 
     engine = "fast"
     _has_kernels = True
-    _engine_attributes = ("_arena", "_kernel", "_strategies", "_moves", "_lane")
+    _engine_attributes = ("_fast_realization", "_fast_engine", "_strategies", "_moves", "_lane")
     _lane: tuple[int, ...] = ()  # of a kernel that plays several games
 
     agents, agents_by_type, agent_types = map(
@@ -59,12 +59,14 @@ class FastRhoModel(BaseModel):
         return FastSaver(self)
 
     def _populate(self) -> None:
-        self._arena = Realization(self.start)
+        self._fast_realization = Realization(self.start)
         self._load(self.parameters, self.start.strategies)
         self._moves: np.ndarray | None = None
 
     def _load(self, parameters: Parameters, strategies: np.ndarray) -> None:
-        self._kernel = engine_for(self._arena, parameters, strategies, self.generation, self)
+        self._fast_engine = engine_for(
+            self._fast_realization, parameters, strategies, self.generation, self
+        )
         self._put(parameters=parameters)
         self._strategies: np.ndarray | None = None
 
@@ -78,22 +80,22 @@ class FastRhoModel(BaseModel):
             raise
 
     def _hand_over(self, parameters: Parameters, new_rho: bool) -> None:
-        if parameters.is_general and not isinstance(self._kernel, Engine):
+        if parameters.is_general and not isinstance(self._fast_engine, Engine):
             try:
-                self._kernel.adopt(parameters, new_rho)
+                self._fast_engine.adopt(parameters, new_rho)
                 return
             except InputError:
                 if parameters.player or not parameters.is_two_by_two:
                     raise
-        self._load(parameters, self._kernel.strategies())
+        self._load(parameters, self._fast_engine.strategies())
 
     def _adopt_seed(self, seed: int) -> None:
         self._put(seed=seed)
-        self._arena = Realization(self.start._replace(seed=seed))
-        if isinstance(self._kernel, Engine):
+        self._fast_realization = Realization(self.start._replace(seed=seed))
+        if isinstance(self._fast_engine, Engine):
             self._adopt(self.parameters, ())
         else:
-            self._kernel.reseed(seed)
+            self._fast_engine.reseed(seed)
 
     def _situation_of(self, player: int) -> Situation:
         rho, zealot = (self._player_values(name)[player].item() for name in ("rho", "zealot"))
@@ -104,9 +106,9 @@ class FastRhoModel(BaseModel):
         end = self.generation + generations
         while self.generation < end:
             try:
-                self._kernel.advance(min(self._kernel.stride, end - self.generation))
+                self._fast_engine.advance(min(self._fast_engine.stride, end - self.generation))
             finally:
-                self._put(generation=self._kernel.generation)
+                self._put(generation=self._fast_engine.generation)
 
     def _agent_reporters(self, wanted: Mapping[str, Any] | bool | None) -> dict[str, Any]:
         if wanted:
@@ -120,32 +122,32 @@ class FastRhoModel(BaseModel):
     @property
     def strategies(self) -> np.ndarray:
         if self._strategies is None:
-            self._strategies = self._kernel.strategies(*self._lane).astype(np.int64)
+            self._strategies = self._fast_engine.strategies(*self._lane).astype(np.int64)
             self._strategies.flags.writeable = False
         return self._strategies
 
     @property
     def payoffs(self) -> np.ndarray:
-        return self._kernel.payoffs(*self._lane)
+        return self._fast_engine.payoffs(*self._lane)
 
     def _player_values(self, name: str) -> np.ndarray:
-        if isinstance(self._kernel, Engine):
+        if isinstance(self._fast_engine, Engine):
             return standard_values(name, self.parameters, self.start, self.strategies)
-        return self._kernel.values(name).copy()
+        return self._fast_engine.values(name).copy()
 
     def _attribute_names(self) -> list[str]:
-        return [] if isinstance(self._kernel, Engine) else self._kernel.population.names()
+        return [] if isinstance(self._fast_engine, Engine) else self._fast_engine.population.names()
 
     def _numeric_attributes(self) -> dict[str, np.ndarray]:
-        if isinstance(self._kernel, Engine):
+        if isinstance(self._fast_engine, Engine):
             return {name: self._player_values(name) for name in ("payoff", "rho", "zealot")}
-        return self._kernel.attributes()
+        return self._fast_engine.attributes()
 
     def _count_cd_edges(self) -> int:
-        return self._kernel.cd_edges(*self._lane)
+        return self._fast_engine.cd_edges(*self._lane)
 
     def _last_moves(self) -> np.ndarray:
-        return self._kernel.moves(*self._lane) if self._moves is None else self._moves
+        return self._fast_engine.moves(*self._lane) if self._moves is None else self._moves
 
     def _anyone_can_switch(self) -> bool:
-        return not self._kernel.frozen(*self._lane)
+        return not self._fast_engine.frozen(*self._lane)

@@ -110,10 +110,10 @@ def test_a_fault_in_what_a_run_tells(owner, name, spoil, told, capsys, monkeypat
     ("count", "told"), [("_window_total", "x_star is"), ("last_switch", "ended_at is")]
 )
 def test_a_fault_in_the_totals(count, told, capsys, monkeypatch):
-    def miscount(result, engine, pack, *_):
-        vars(pack[0].recorder)[count] += 1
+    def miscount(result, engine, group, *_):
+        vars(group[0].recorder)[count] += 1
 
-    plant(monkeypatch, batches, "_play_spell", miscount)
+    plant(monkeypatch, batches, "_play_epoch", miscount)
     assert told in differences(capsys, f"--rule replicator --rho 1 --S -1 --T 2 {SYNC}")
 
 

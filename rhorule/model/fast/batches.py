@@ -14,7 +14,7 @@ from rhorule.model.checkpoints import State
 from rhorule.model.checkpoints.monitor import Monitor
 from rhorule.model.fast import cycles
 from rhorule.model.fast.core.state import LAST_SWITCH, SWITCHES
-from rhorule.model.fast.dispatch import choices, engine_for, fits_lanes, packs
+from rhorule.model.fast.dispatch import assign_kernels, choices, engine_for, fits_lanes
 from rhorule.model.fast.engine import Engine, KernelRun, Mix, Realization
 from rhorule.model.fast.sampling import Sampler
 from rhorule.model.measures.attributes import FinalState
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _LANE_PARAMETERS = ("R", "S", "T", "P", "rho")
 _MOST_GAMES_AT_ONCE = 512
 _MOST_BYTES_OF_SERIES = 2**27  # of the games that are played at once
-_FIRST_SPELL = 16  # generations; most games that ever freeze have done so by then
+_FIRST_EPOCH = 16  # generations; most games that ever freeze have done so by then
 
 
 class _Entry(KernelRun):
@@ -37,13 +37,13 @@ class _Entry(KernelRun):
 
     def __init__(
         self,
-        arena: Realization,
+        realization: Realization,
         parameters: Parameters,
         position: int,
         recorder: Recorder,
         monitor: Monitor,
     ) -> None:
-        super().__init__(arena, parameters, arena.start.strategies)
+        super().__init__(realization, parameters, realization.start.strategies)
         self.position, self.recorder = position, recorder
         self.place: tuple[Engine, int] | None = None  # its engine and lane, during a spell
         self.saved = monitor.resume(recorder)
@@ -54,7 +54,7 @@ class _Entry(KernelRun):
             from rhorule.model.checkpoints.model_state import StateSaver
             from rhorule.model.fast.reporter_view import ReporterView
 
-            self.model = ReporterView(arena, parameters)
+            self.model = ReporterView(realization, parameters)
             self.saver = StateSaver(self.model) if recorder.slot else None
         self.is_watched = self.model is not None
         recorder.begin_with(parameters, self.strategies)
@@ -100,35 +100,37 @@ def play(
         groups[_shared(point)].append(position)
     for positions in groups.values():
         first = points[positions[0]]
-        arena = Realization(make_start(first, seed))
+        realization = Realization(make_start(first, seed))
         if first.is_general:
             for k in positions:
-                entry = _Entry(arena, points[k], k, recorders[k], monitor)
-                yield k, _play_own_code(arena, entry, monitor)
+                entry = _Entry(realization, points[k], k, recorders[k], monitor)
+                yield k, _play_alone(realization, entry, monitor)
             continue
         # Each game's tables grow with the sum of the distinct degrees.
-        affordable = max(LANES, 10**7 // (int(arena.degrees.sum()) + 1))
+        affordable = max(LANES, 10**7 // (int(realization.degrees.sum()) + 1))
         with_series = max(1, _MOST_BYTES_OF_SERIES // (recorders[positions[0]].series_bytes + 1))
         together = min(_MOST_GAMES_AT_ONCE, affordable, with_series) if fits_lanes(first) else 1
         for begin in range(0, len(positions), together):
             chosen = positions[begin : begin + together]
-            entries = [_Entry(arena, points[k], k, recorders[k], monitor) for k in chosen]
-            for entry in _play_together(arena, entries, monitor):
-                yield entry.position, _final_state(arena, entry)
+            entries = [_Entry(realization, points[k], k, recorders[k], monitor) for k in chosen]
+            for entry in _play_together(realization, entries, monitor):
+                yield entry.position, _final_state(realization, entry)
 
 
-def _play_own_code(arena: Realization, entry: _Entry, monitor: Monitor) -> FinalState:
-    engine = engine_for(arena, entry.parameters, entry.strategies, 0, entry.model)
+def _play_alone(realization: Realization, entry: _Entry, monitor: Monitor) -> FinalState:
+    engine = engine_for(realization, entry.parameters, entry.strategies, 0, entry.model)
     if not isinstance(engine, Engine):
         _play_compiled(engine, entry, monitor)
         engine.finish()
-        return FinalState(arena.network, engine.strategies(), engine.attributes, entry.parameters)
+        return FinalState(
+            realization.network, engine.strategies(), engine.attributes, entry.parameters
+        )
     if entry.saved:
         entry.restore()
-        engine = type(engine)(arena, [entry], entry.recorder.generation)
+        engine = type(engine)(realization, [entry], entry.recorder.generation)
     with monitor.keeping(lambda: [(entry.recorder, entry.state)]):
-        _play_spell(engine, [entry], entry.recorder.generations, monitor)
-    return _final_state(arena, entry)
+        _play_epoch(engine, [entry], entry.recorder.generations, monitor)
+    return _final_state(realization, entry)
 
 
 def _play_compiled(engine: CompiledEngine, entry: _Entry, monitor: Monitor) -> None:
@@ -163,11 +165,11 @@ def _before_sample(recorder: Recorder, generations: int) -> int:
     return min(generations, max(1, recorder.next_sample - 1 - recorder.generation))
 
 
-def _final_state(arena: Realization, entry: _Entry) -> FinalState:
+def _final_state(realization: Realization, entry: _Entry) -> FinalState:
     """Payoffs are left out: they take much memory, and follow from the strategies."""
     rho = np.broadcast_to(entry.parameters.rho, entry.parameters.n)
-    attributes = {"rho": rho, "zealot": arena.start.zealots}
-    return FinalState(arena.network, entry.strategies, lambda: attributes, entry.parameters)
+    attributes = {"rho": rho, "zealot": realization.start.zealots}
+    return FinalState(realization.network, entry.strategies, lambda: attributes, entry.parameters)
 
 
 def _shared(point: Parameters) -> Hashable:
@@ -181,7 +183,9 @@ def _shared(point: Parameters) -> Hashable:
     )
 
 
-def _play_together(arena: Realization, entries: list[_Entry], monitor: Monitor) -> Iterator[_Entry]:
+def _play_together(
+    realization: Realization, entries: list[_Entry], monitor: Monitor
+) -> Iterator[_Entry]:
     """Play in ever longer spells, packing the games that are left into lanes afresh for each."""
     updates = sum(entry.parameters.n * entry.recorder.generations for entry in entries)
     for entry in entries:
@@ -192,30 +196,30 @@ def _play_together(arena: Realization, entries: list[_Entry], monitor: Monitor) 
         generation, *ahead = sorted({entry.recorder.generation for entry in entries})
         generations = entries[0].recorder.generations
         has_choice = len(entries) > 1 or len(choices(entries[0], updates)) > 1
-        until = max(_FIRST_SPELL, 4 * generation) if has_choice else generations
+        until = max(_FIRST_EPOCH, 4 * generation) if has_choice else generations
         until = min(until, generations, *ahead)
         due = [entry for entry in entries if entry.recorder.generation == generation]
-        for kind, pack in packs(due, updates):
-            with monitor.keeping(partial(_unfinished, entries, pack)):
-                _play_spell(kind(arena, pack, generation), pack, until, monitor)
-            yield from (entry for entry in pack if entry.recorder.complete)
+        for kind, group in assign_kernels(due, updates):
+            with monitor.keeping(partial(_unfinished, entries, group)):
+                _play_epoch(kind(realization, group, generation), group, until, monitor)
+            yield from (entry for entry in group if entry.recorder.complete)
 
 
-def _unfinished(entries: list[_Entry], pack: list[_Entry]) -> list[tuple[Recorder, Any]]:
+def _unfinished(entries: list[_Entry], group: list[_Entry]) -> list[tuple[Recorder, Any]]:
     """The games whose outcomes have not been handed over."""
-    return [(x.recorder, x.state) for x in entries if x in pack or not x.recorder.complete]
+    return [(x.recorder, x.state) for x in entries if x in group or not x.recorder.complete]
 
 
-def _play_spell(engine: Engine, pack: list[_Entry], until: int, monitor: Monitor) -> None:
-    live, asked, by_model = dict(enumerate(pack)), pack[0].recorder.measurement, pack[0].model
+def _play_epoch(engine: Engine, group: list[_Entry], until: int, monitor: Monitor) -> None:
+    live, asked, by_model = dict(enumerate(group)), group[0].recorder.measurement, group[0].model
     sampler = Sampler(engine, asked) if asked.sampled and not by_model else None
     for lane, entry in live.items():
         entry.place = engine, lane
     began = engine.generation
     if began == 0:
-        _sample_start(engine, pack, sampler)
+        _sample_start(engine, group, sampler)
     while live and engine.generation < until:
-        count = min(max(_FIRST_SPELL, engine.generation), engine.stride, until - engine.generation)
+        count = min(max(_FIRST_EPOCH, engine.generation), engine.stride, until - engine.generation)
         recorder, before = next(iter(live.values())).recorder, {}
         count = count if sampler else _before_sample(recorder, count)
         watched = [lane for lane, entry in live.items() if cycles.is_deterministic(entry)]
@@ -246,20 +250,20 @@ def _play_spell(engine: Engine, pack: list[_Entry], until: int, monitor: Monitor
                 engine.retire(lane)
                 del live[lane]
         monitor(engine.generation)
-    for lane, entry in enumerate(pack):
+    for lane, entry in enumerate(group):
         entry.strategies, entry.place = engine.strategies(lane), None
-    if not all(entry.recorder.complete for entry in pack):
+    if not all(entry.recorder.complete for entry in group):
         n, counted = engine.parameters.n, (engine.all_cd_edges(), engine.tally[:, SWITCHES])
-        for entry, edges, switches in zip(pack, *counted, strict=True):
+        for entry, edges, switches in zip(group, *counted, strict=True):
             entry.exposed = 1 - math.exp(-edges / n)
             entry.switching = switches / n / (engine.generation - began)
 
 
-def _sample_start(engine: Engine, pack: list[_Entry], sampler: Sampler | None) -> None:
-    if sampler and pack[0].recorder.next_sample == 0:
-        for entry, row in zip(pack, sampler.at_rest(range(len(pack))), strict=True):
+def _sample_start(engine: Engine, group: list[_Entry], sampler: Sampler | None) -> None:
+    if sampler and group[0].recorder.next_sample == 0:
+        for entry, row in zip(group, sampler.at_rest(range(len(group))), strict=True):
             entry.recorder.add_samples(row[None])
-    for lane, entry in enumerate(pack):
+    for lane, entry in enumerate(group):
         if entry.model:
             entry.model.show(engine, lane, None, 0)
             entry.recorder.observe_start(entry.model)

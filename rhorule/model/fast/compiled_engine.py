@@ -28,7 +28,7 @@ from rhorule.model.compiler.program import Entry, Program, program_for
 from rhorule.model.compiler.runtime.context import Context
 from rhorule.model.compiler.runtime.population import Population
 from rhorule.model.fast.core.async_order import NO_ORDERS, orders
-from rhorule.model.fast.lattice.many_strategies import on_a_board
+from rhorule.model.fast.lattice.many_strategies import table_kernel_for
 from rhorule.model.measures.attributes import (
     MISSING,
     as_array,
@@ -80,7 +80,7 @@ class CompiledEngine:
         self._first_strategies = np.ascontiguousarray(strategies, dtype=np.int8)
         self._context: Context | None = self._bind(self._request())
         self._call(self._context, Entry.POPULATE)
-        self._board = on_a_board(parameters, start) if model is None else None
+        self._table_kernel = table_kernel_for(parameters, start) if model is None else None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_context": None, "check": None}
@@ -130,8 +130,8 @@ class CompiledEngine:
         # Generations played, the last with a switch, and whether the run has ended.
         progress = np.array([0, self.last_switch, 0])
         strategies, first = self.population.bytes["strategy"], self.generation
-        if self._board and generations > 1:
-            progress[0], switched = self._board.play(strategies, first, counts[:-1])
+        if self._table_kernel and generations > 1:
+            progress[0], switched = self._table_kernel.play(strategies, first, counts[:-1])
             progress[1] = first + switched if switched else self.last_switch
             self._call(context, Entry.REPLAY)
         arrays = (self._order, strategies, strategies.copy(), counts, progress)

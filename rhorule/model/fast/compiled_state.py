@@ -74,11 +74,13 @@ class CompiledSaver:
 class FastSaver(ModelSaver):
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        self._compiled = CompiledSaver(model._kernel) if _is_compiled(model) else None
+        self._compiled = CompiledSaver(model._fast_engine) if _is_compiled(model) else None
 
     def state(self) -> State:
         model, compiled = self._model, self._compiled
-        if (compiled and compiled.engine) is not (model._kernel if _is_compiled(model) else None):
+        if (compiled and compiled.engine) is not (
+            model._fast_engine if _is_compiled(model) else None
+        ):
             raise CannotSave("it changes between your rules and built-in ones")
         return super().state() | {"players": compiled and compiled.state()}
 
@@ -90,7 +92,7 @@ class FastSaver(ModelSaver):
         super().restore(state)
 
     def _gather(self) -> dict[str, Any]:
-        strategies, moves = self._model._kernel.strategies(), self._model._last_moves()
+        strategies, moves = self._model._fast_engine.strategies(), self._model._last_moves()
         return super()._gather() | {"strategies": strategies, "moves": moves}
 
     def _put_players_back(self, saved: dict[str, Any]) -> None:
@@ -104,4 +106,4 @@ class FastSaver(ModelSaver):
 
 
 def _is_compiled(model: Any) -> bool:
-    return hasattr(model._kernel, "population")
+    return hasattr(model._fast_engine, "population")

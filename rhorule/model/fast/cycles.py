@@ -11,8 +11,8 @@ from rhorule.model.measures.recorder import Recorder
 _MOST_AT_ONCE = 2**20  # generations
 
 
-def is_deterministic(game: KernelRun) -> bool:
-    p, mix = game.parameters, game.mix
+def is_deterministic(run: KernelRun) -> bool:
+    p, mix = run.parameters, run.mix
     if p.update != "sync" or p.mutation or not isinstance(mix.rho, float) or 0 < mix.rho < 1:
         return False
     return code_of(mix.secondary if mix.rho else mix.primary) in (UNCONDITIONAL, BEST_RESPONSE)

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.agents.moves import Move
-from rhorule.model.fast.core import adjacency, sequential
+from rhorule.model.fast.core import sequential
+from rhorule.model.fast.core.adjacency import CSR, adjacency_of, in_fours
 from rhorule.model.fast.core.async_order import NO_ORDERS, orders
 from rhorule.model.fast.core.generation import anyone_can_switch, play_generations
 from rhorule.model.fast.core.kernel_rules import MORAN, RULES, UNCONDITIONAL, NoRule, Rules, code_of
@@ -19,11 +20,11 @@ from rhorule.model.fast.core.state import (
     COOPERATORS,
     HAS_ENDED,
     TALLY,
-    World,
+    KernelState,
+    fill_configs,
     in_lane,
-    settle,
 )
-from rhorule.model.fast.core.tables import Cases, Tables
+from rhorule.model.fast.core.tables import Configs, Tables
 from rhorule.model.fast.frontier import frontier_kernel
 from rhorule.model.native.jit import kernel
 from rhorule.model.native.kernel_draws import words_below
@@ -45,25 +46,23 @@ class Realization:
         self.fixed = fixed if fixed.any() else fixed[:0]
 
     @cached_property
-    def wiring(self) -> Any:
-        return adjacency.wire(self.network)
+    def adjacency(self) -> Any:
+        return adjacency_of(self.network)
 
     @cached_property
     def in_fours(self) -> Any:
         """A wiring in which every player's links come in fours, as a lattice's do."""
-        return (
-            adjacency.in_fours(self.wiring) if type(self.wiring) is adjacency.CSR else self.wiring
-        )
+        return in_fours(self.adjacency) if type(self.adjacency) is CSR else self.adjacency
 
     @cached_property
-    def cases(self) -> Cases:
-        return Cases(self.degrees, isinstance(self.network, Lattice))
+    def configs(self) -> Configs:
+        return Configs(self.degrees, isinstance(self.network, Lattice))
 
-    def settle(self, strategies: np.ndarray, cases: np.ndarray) -> int:
+    def fill_configs(self, strategies: np.ndarray, configs: np.ndarray) -> int:
         """Fill in each player's case, and return the number of edges between unlike players."""
         strategies = np.require(strategies, np.int8, ["C", "W"])
-        arguments = (self.wiring, self.cases.firsts, self.cases.unlike, strategies, cases)
-        return kernel(settle, *arguments)(*arguments)
+        arguments = (self.adjacency, self.configs.firsts, self.configs.unlike, strategies, configs)
+        return kernel(fill_configs, *arguments)(*arguments)
 
 
 class Mix(NamedTuple):
@@ -92,8 +91,10 @@ class Mix(NamedTuple):
 class KernelRun:
     """One game in an arena, between spells in kernels."""
 
-    def __init__(self, arena: Realization, parameters: Parameters, strategies: np.ndarray) -> None:
-        self.arena, self.parameters, self.mix = arena, parameters, Mix.of(parameters)
+    def __init__(
+        self, realization: Realization, parameters: Parameters, strategies: np.ndarray
+    ) -> None:
+        self.realization, self.parameters, self.mix = realization, parameters, Mix.of(parameters)
         self.strategies, self.mean_rho = strategies, float(np.mean(self.mix.rho))
         # Roughly, the shares of players who lately had an unlike neighbour, and who switched.
         self.exposed, self.switching = 1.0, 0.1
@@ -101,7 +102,9 @@ class KernelRun:
 
     @cached_property
     def tables(self) -> Tables:
-        return self.arena.cases.tabulate(self.parameters.game, self.mix[:2], self.parameters.noise)
+        return self.realization.configs.tabulate(
+            self.parameters.game, self.mix[:2], self.parameters.noise
+        )
 
 
 class Engine:
@@ -112,39 +115,43 @@ class Engine:
 
     needs_orders = True  # whether its kernel is to be told an asynchronous generation's turns
 
-    def __init__(self, arena: Realization, contests: Sequence[KernelRun], generation: int) -> None:
-        self.arena, self.contests, self.generation = arena, contests, generation
-        self.parameters = p = contests[0].parameters
-        self.mix = mix = contests[0].mix
-        self.tally = np.zeros((len(contests), len(TALLY)), dtype=np.int64)
-        self.tally[:, COOPERATORS] = [np.count_nonzero(c.strategies == 1) for c in contests]
-        self.rules = Rules(*map(code_of, mix[:2]), *map(self._own_rule, mix[:2]))
+    def __init__(
+        self, realization: Realization, runs: Sequence[KernelRun], generation: int
+    ) -> None:
+        self.realization, self.runs, self.generation = realization, runs, generation
+        self.parameters = p = runs[0].parameters
+        self.mix = mix = runs[0].mix
+        self.tally = np.zeros((len(runs), len(TALLY)), dtype=np.int64)
+        self.tally[:, COOPERATORS] = [np.count_nonzero(c.strategies == 1) for c in runs]
+        self.rules = Rules(*map(code_of, mix[:2]), *map(self._user_rule, mix[:2]))
         self._prepare()
         if p.has_own_code:
             from rhorule.model.fast.numba_rules.compilation import check_rules
 
-            check_rules(self.rules, in_lane(self.world, 0))
+            check_rules(self.rules, in_lane(self.state, 0))
         counts = np.empty((0, 0), dtype=np.int64)
-        example = (self.schedule, self.world, self.rules, 0, 0, counts, NO_ORDERS)
+        example = (self.stepper, self.state, self.rules, 0, 0, counts, NO_ORDERS)
         self._play = kernel(play_generations, *example, on_disk=not p.has_own_code)
 
     @property
     def stride(self) -> int:
         """The most generations to play in one call: a kernel cannot be interrupted."""
         p, rules = self.parameters, self.rules
-        is_direct = isinstance(self.arena.network, Complete) and max(rules[:2]) <= UNCONDITIONAL
-        links = p.n * (8 if is_direct else max(p.degree, 8)) * math.isqrt(len(self.contests))
+        is_direct = (
+            isinstance(self.realization.network, Complete) and max(rules[:2]) <= UNCONDITIONAL
+        )
+        links = p.n * (8 if is_direct else max(p.degree, 8)) * math.isqrt(len(self.runs))
         return max(1, _LINKS_A_CALL // links)
 
     def advance(self, generations: int) -> np.ndarray:
         """Play on, and return the number of cooperators by generation and lane."""
-        counts = np.empty((generations, len(self.contests)), dtype=np.int64)
+        counts = np.empty((generations, len(self.runs)), dtype=np.int64)
         self.play(counts)
         return counts
 
     def play(self, counts: np.ndarray) -> None:
         """Play a generation for each row of `counts`, and fill it."""
-        p, seed = self.parameters, self.arena.start.seed
+        p, seed = self.parameters, self.realization.start.seed
         while generations := len(counts):
             done, turns = self.generation, NO_ORDERS
             if p.update == "async" and self.needs_orders:
@@ -158,10 +165,10 @@ class Engine:
         self.tally[lane, HAS_ENDED] = True
 
     def strategies(self, lane: int = 0) -> np.ndarray:
-        return (self.world.cases[lane] & 1).astype(np.int8, copy=False)
+        return (self.state.configs[lane] & 1).astype(np.int8, copy=False)
 
     def payoffs(self, lane: int = 0) -> np.ndarray:
-        return self.world.tables.payoffs[lane].take(self._cases(lane))
+        return self.state.tables.payoffs[lane].take(self._configs(lane))
 
     def all_cd_edges(self) -> np.ndarray:
         return self.tally[:, CD_EDGES]
@@ -172,7 +179,7 @@ class Engine:
     def moves(self, lane: int = 0) -> np.ndarray:
         """The cause of each player's latest switch."""
         moves = self._moves(lane)
-        if self.contests[lane].mix.is_swapped:
+        if self.runs[lane].mix.is_swapped:
             return np.array([Move.NONE, Move.SECONDARY, Move.PRIMARY, Move.MUTATION], np.int8)[
                 moves
             ]
@@ -180,81 +187,81 @@ class Engine:
 
     def frozen(self, lane: int = 0) -> bool:
         """Whether it is certain that nothing can change any more."""
-        p = self.contests[lane].parameters
+        p = self.runs[lane].parameters
         is_uniform = self.tally[lane, COOPERATORS] in (0, p.n)
         if p.has_own_code:
             return p.ends_at_fixation and is_uniform
         if p.mutation:
-            return bool(len(self.arena.fixed) and self.arena.fixed.all())
+            return bool(len(self.realization.fixed) and self.realization.fixed.all())
         if self.mix.only_copies and is_uniform:
             return True
-        arguments = (*self._plain_world(lane), *self.rules[:2], not self.mix.only_copies)
+        arguments = (*self._plain_state(lane), *self.rules[:2], not self.mix.only_copies)
         return not kernel(anyone_can_switch, *arguments)(*arguments)
 
-    def _own_rule(self, rule: Any) -> Any:
+    def _user_rule(self, rule: Any) -> Any:
         if isinstance(rule, str):
             return NoRule()
         from rhorule.model.fast.numba_rules.compilation import compiled_rule
 
         return compiled_rule(rule, self.parameters.own_values(rule))
 
-    def _world(self, network: Any, cases: np.ndarray, moves: int) -> World:
-        p, contests = self.parameters, self.contests
-        return World(
-            wiring=network,
+    def _make_state(self, network: Any, configs: np.ndarray, moves: int) -> KernelState:
+        p, runs = self.parameters, self.runs
+        return KernelState(
+            adjacency=network,
             n=p.n,
             noise=p.noise,
             mutation=words_below(p.mutation),
-            fixed=self.arena.fixed,
-            unlike=self.arena.cases.unlike,
-            tables=Tables(*map(np.array, zip(*(c.tables for c in contests), strict=True))),
-            rho=np.array([np.atleast_1d(c.mix.rho) for c in contests], dtype=np.float64),
-            cases=cases,
-            moves=np.zeros((len(contests), moves), dtype=np.int8),
+            fixed=self.realization.fixed,
+            unlike=self.realization.configs.unlike,
+            tables=Tables(*map(np.array, zip(*(c.tables for c in runs), strict=True))),
+            rho=np.array([np.atleast_1d(c.mix.rho) for c in runs], dtype=np.float64),
+            configs=configs,
+            moves=np.zeros((len(runs), moves), dtype=np.int8),
             tally=self.tally,
         )
 
     def _prepare(self) -> None:
-        """Make the `world` of the contests' strategies, and the `schedule`."""
-        arena, n = self.arena, self.parameters.n
-        cases = np.empty((len(self.contests), n), dtype=arena.cases.dtype)
-        for contest, row, tally in zip(self.contests, cases, self.tally, strict=True):
-            if isinstance(arena.network, Complete):
-                row[:] = contest.strategies
+        """Make the `state` of the contests' strategies, and the `stepper`."""
+        realization, n = self.realization, self.parameters.n
+        configs = np.empty((len(self.runs), n), dtype=realization.configs.dtype)
+        for run, row, tally in zip(self.runs, configs, self.tally, strict=True):
+            if isinstance(realization.network, Complete):
+                row[:] = run.strategies
                 tally[CD_EDGES] = tally[COOPERATORS] * (n - tally[COOPERATORS])
             else:
-                tally[CD_EDGES] = arena.settle(contest.strategies, row)
-        self.world = self._world(arena.wiring, cases, n)
-        self.schedule = self._schedule()
+                tally[CD_EDGES] = realization.fill_configs(run.strategies, row)
+        self.state = self._make_state(realization.adjacency, configs, n)
+        self.stepper = self._make_stepper()
 
-    def _schedule(self) -> Any:
+    def _make_stepper(self) -> Any:
         raise NotImplementedError
 
     def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
         self._play(
-            self.schedule, self.world, self.rules, self.arena.start.seed, done, counts, turns
+            self.stepper, self.state, self.rules, self.realization.start.seed, done, counts, turns
         )
 
-    def _cases(self, lane: int) -> np.ndarray:
-        if isinstance(self.arena.network, Complete):
-            return 2 * self.tally[lane, COOPERATORS] - self.world.cases[lane]
-        return self.world.cases[lane]
+    def _configs(self, lane: int) -> np.ndarray:
+        if isinstance(self.realization.network, Complete):
+            return 2 * self.tally[lane, COOPERATORS] - self.state.configs[lane]
+        return self.state.configs[lane]
 
     def _moves(self, lane: int) -> np.ndarray:
-        return self.world.moves[lane]
+        return self.state.moves[lane]
 
-    def _plain_world(self, lane: int) -> tuple[World, int]:
+    def _plain_state(self, lane: int) -> tuple[KernelState, int]:
         """A world that has this game's cases by player, and its lane there."""
-        return self.world, lane
+        return self.state, lane
 
 
 class SequentialEngine(Engine):
-    def _schedule(self) -> Any:
-        return sequential.make_schedule(self.parameters.update, self.world, self.rules)
+    def _make_stepper(self) -> Any:
+        return sequential.make_stepper(self.parameters.update, self.state, self.rules)
 
 
 class FrontierEngine(Engine):
     needs_orders = False
 
-    def _schedule(self) -> Any:
-        return frontier_kernel.make_schedule(self.parameters.update, self.world, self.rules)
+    def _make_stepper(self) -> Any:
+        return frontier_kernel.make_stepper(self.parameters.update, self.state, self.rules)

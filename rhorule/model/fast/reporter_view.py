@@ -19,10 +19,15 @@ class ReporterView(FastRhoModel):
 
     _steps_ahead = 0
 
-    def __init__(self, arena: Realization, parameters: Parameters) -> None:
-        self._put(parameters=parameters, start=arena.start, seed=arena.start.seed, generation=0)
+    def __init__(self, realization: Realization, parameters: Parameters) -> None:
+        self._put(
+            parameters=parameters,
+            start=realization.start,
+            seed=realization.start.seed,
+            generation=0,
+        )
         mesa.Model.__init__(self, rng=self.seed)
-        self._arena, self._populated = arena, True
+        self._fast_realization, self._populated = realization, True
 
     @property
     def datacollector(self) -> NoReturn:  # type: ignore[override]
@@ -38,14 +43,14 @@ class ReporterView(FastRhoModel):
         now = engine.strategies(*lanes)
         switched = np.zeros(len(now), dtype=bool) if before is None else now != before
         # This runs for each sample, and so goes round the checks of `__setattr__`.
-        self.__dict__.update(_kernel=engine, _lane=lanes, _strategies=None, _moves=None)
+        self.__dict__.update(_fast_engine=engine, _lane=lanes, _strategies=None, _moves=None)
         self.__dict__.update(switched=switched, generation=generation, steps=generation)
         if clock.keeps_time():
             self.time = float(generation)
 
     def hide(self) -> None:
         """Let go of the engine and the arrays: a batch has hundreds of these."""
-        for name in ("_kernel", "_strategies", "switched"):
+        for name in ("_fast_engine", "_strategies", "switched"):
             self.__dict__.pop(name, None)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:

@@ -27,7 +27,7 @@ class Sampler:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The cooperators by generation and lane, and the values by sample, lane and reporter."""
         engine, first = self._engine, self._engine.generation
-        counts = np.empty((generations, len(engine.contests)), dtype=np.int64)
+        counts = np.empty((generations, len(engine.runs)), dtype=np.int64)
         stops = range(due - first, generations + 1, self._every)
         values, edges = self._blank(len(stops))
         done, before, looks_back = 0, None, "switches" in self._names
@@ -55,13 +55,13 @@ class Sampler:
         return self._with_edges(values, edges)[0]
 
     def _blank(self, samples: int) -> tuple[np.ndarray, np.ndarray]:
-        shape = samples, len(self._engine.contests)
+        shape = samples, len(self._engine.runs)
         return np.empty((*shape, len(self._names))), np.zeros(shape, dtype=np.int64)
 
     def _with_edges(self, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
         for column, name in enumerate(self._names):
             if name == "cd_edges":
-                values[:, :, column] = edges / max(self._engine.arena.network.edges, 1)
+                values[:, :, column] = edges / max(self._engine.realization.network.edges, 1)
         return values
 
     def _read(self, row: np.ndarray, lane: int, before: Any) -> None:
@@ -77,5 +77,5 @@ class Sampler:
                 )
             else:
                 if sizes is None:
-                    sizes = cluster_sizes(engine.arena.network, engine.strategies(lane))
+                    sizes = cluster_sizes(engine.realization.network, engine.strategies(lane))
                 row[column] = len(sizes) if name == "clusters" else sizes.max(initial=0) / n

@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 from rhorule import FastRhoModel, RhoModel, simulate
 from rhorule.model.compiler.ir.refusals import NotCompilable
 from rhorule.model.compiler.runtime import collector
-from rhorule.model.fast.self_check.comparison import first_difference
+from rhorule.model.fast.self_check.comparison import first_attribute_difference
 from rhorule.model.parameters import UPDATES
 
 # A word in capitals stands for any of its forms, of which the first few need no further word.
@@ -170,7 +170,7 @@ def compare(load, source, setting, hand_overs, is_global):
         for name in hand_overs:
             agents.step()
             fast.step()
-            difference = first_difference(agents, fast._kernel, exact_types=True)
+            difference = first_attribute_difference(agents, fast._fast_engine, exact_types=True)
             assert not difference, (seed, agents.generation, difference.player, str(difference))
             # A copy must go on as the original would.
             agents, fast = (

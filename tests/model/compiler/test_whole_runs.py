@@ -135,7 +135,7 @@ def test_garbage_is_collected_without_a_trace(monkeypatch):
     agents = RhoModel(player=Tutor, update="random-site", **SMALL)
     agents.advance(100)
     assert np.array_equal(model.player_values("marks"), agents.player_values("marks"))
-    assert len(model._kernel.population.heap.words) < 36 * 9 * 4
+    assert len(model._fast_engine.population.heap.words) < 36 * 9 * 4
 
 
 def test_a_sweep_of_an_own_parameter_compiles_once(monkeypatch):

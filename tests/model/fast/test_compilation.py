@@ -20,9 +20,9 @@ def test_the_stencil_is_vectorized():
     if platform.machine() != "x86_64" or not llvmlite.binding.get_host_cpu_features()["avx2"]:
         pytest.skip("reads AVX2 assembly")
     parameters = Parameters()
-    arena = Realization(make_start(parameters, 1))
-    engine = engine_for(arena, parameters, arena.start.strategies, 0)
-    example = engine.schedule, engine.world, engine.rules, 0, 0
+    realization = Realization(make_start(parameters, 1))
+    engine = engine_for(realization, parameters, realization.start.strategies, 0)
+    example = engine.stepper, engine.state, engine.rules, 0, 0
     counts = np.empty((0, 0), dtype=np.int64)
     kernel = jit._compile(generation.play_generations, (*example, counts, NO_ORDERS), on_disk=False)
     assembly = kernel.inspect_asm(kernel.signatures[0])

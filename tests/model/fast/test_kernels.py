@@ -43,9 +43,9 @@ def kernels_for(point):
 
 
 def assert_agrees(kind, points, seed, generations=60):
-    arena = Realization(make_start(points[0], seed))
-    contests = [KernelRun(arena, point, arena.start.strategies) for point in points]
-    quick, plain = kind(arena, contests, 0), SequentialEngine(arena, contests, 0)
+    realization = Realization(make_start(points[0], seed))
+    runs = [KernelRun(realization, point, realization.start.strategies) for point in points]
+    quick, plain = kind(realization, runs, 0), SequentialEngine(realization, runs, 0)
     assert np.array_equal(quick.advance(generations), plain.advance(generations))
     before = [plain.strategies(lane) for lane in range(len(points))]
     assert np.array_equal(quick.advance(1), plain.advance(1))
@@ -64,8 +64,8 @@ def test_long_runs(network, update, games, variations, seed):
     base = Parameters(network=network, n=625, update=update, **variations)
     points = [base.replace(**game) for game in games]
     for kind in set(kernels_for(base)) - {SequentialEngine}:
-        for pack in [[point] for point in points] if kind is FrontierEngine else [points]:
-            assert_agrees(kind, pack, seed)
+        for group in [[point] for point in points] if kind is FrontierEngine else [points]:
+            assert_agrees(kind, group, seed)
 
 
 @pytest.mark.parametrize("update", ["sync", "async"])
@@ -122,14 +122,14 @@ def test_the_order_of_turns(seed, done, n):
 def test_a_sweep_moves_its_games_between_kernels(network, monkeypatch):
     base = Parameters(network=network, n=400, update="async")
     points = [base.replace(S=s / 10, T=1.3, rho=r) for s in range(-4, 8) for r in (0, 0.1, 0.5, 1)]
-    plain, kinds, choose = dict(run_batch(points, 1, 50, 10)), set(), batches.packs
+    plain, kinds, choose = dict(run_batch(points, 1, 50, 10)), set(), batches.assign_kernels
 
     def noting(games, updates):
         found = choose(games, 10**9)
         kinds.update(kind for kind, _ in found)
         return found
 
-    monkeypatch.setattr(batches, "packs", noting)
+    monkeypatch.setattr(batches, "assign_kernels", noting)
     monkeypatch.setattr(dispatch, "_for_lanes", lambda costs: list(costs)[:-15])
     monkeypatch.setattr(dispatch, "_on_frontier", lambda game: 0 if game.switching < 0.1 else 10**9)
     assert dict(run_batch(points, 1, 50, 10)) == plain
@@ -153,24 +153,24 @@ def test_a_cycle_is_not_played_again(reporters, monkeypatch):
 
 
 @pytest.fixture
-def small_sheets(monkeypatch):
-    monkeypatch.setattr(stencil_engine, "_LEAST_PLAYERS_A_SHEET", 1)
-    monkeypatch.setattr(stencil_engine, "_LEAST_ROWS_A_SHEET", 8)
+def small_strips(monkeypatch):
+    monkeypatch.setattr(stencil_engine, "_LEAST_PLAYERS_A_STRIP", 1)
+    monkeypatch.setattr(stencil_engine, "_LEAST_ROWS_A_STRIP", 8)
     monkeypatch.setattr(stencil_engine, "_ROWS_A_GENERATION_APART", 4)
     monkeypatch.setattr(machine, "cores_available", lambda: 3)
     monkeypatch.setattr(machine.multiprocessing, "parent_process", lambda: None)
 
 
 @pytest.mark.parametrize("side", [17, 41])
-def test_a_lattice_on_several_cores(side, small_sheets):
+def test_a_lattice_on_several_cores(side, small_strips):
     rho = np.linspace(0, 1, side * side)
     point = Parameters(n=side * side, S=0.4, T=1.6, rho=rho, mutation=0.01, zealots=0.1)
-    assert len(FastRhoModel(**point.as_keywords())._kernel._sheets) == min(side // 8, 3)
+    assert len(FastRhoModel(**point.as_keywords())._fast_engine._strips) == min(side // 8, 3)
     assert_agrees(StencilEngine, [point], 1, 23)
     assert_agrees(StencilEngine, [Parameters(n=side * side, S=-1, T=2)], 1, 23)
 
 
-def test_ctrl_c_while_the_cores_start_leaves_the_model_whole(small_sheets, monkeypatch):
+def test_ctrl_c_while_the_cores_start_leaves_the_model_whole(small_strips, monkeypatch):
     setting = {"n": 900, "S": 0.4, "T": 1.6, "rng": 1}
     model, submit = FastRhoModel(**setting), stencil_engine.ThreadPoolExecutor.submit
 
@@ -186,8 +186,8 @@ def test_ctrl_c_while_the_cores_start_leaves_the_model_whole(small_sheets, monke
 
 
 @pytest.mark.parametrize(("workers", "runs", "cores"), [(3, 1, 3), (3, 3, 1), (1, 1, 1)])
-def test_a_sweep_takes_no_more_cores_than_workers(workers, runs, cores, small_sheets):
-    reporters = {"cores": lambda model: len(model._kernel._sheets)}
+def test_a_sweep_takes_no_more_cores_than_workers(workers, runs, cores, small_strips):
+    reporters = {"cores": lambda model: len(model._fast_engine._strips)}
     table = sweep({"n": 900}, runs, 2, seed=1, workers=workers, model_reporters=reporters)
     assert set(table["cores"]) == {cores}
 

@@ -95,9 +95,9 @@ def test_a_run_that_ends_early_counts_its_final_state(engine):
 @pytest.mark.parametrize("series", [False, True])
 @pytest.mark.parametrize("reporters", [BUILT_IN, FORGETFUL], ids=["built-in", "own"])
 def test_lanes_report_what_single_runs_do(reporters, series, monkeypatch):
-    packs, choose = [], batches.packs
+    packs, choose = [], batches.assign_kernels
     monkeypatch.setattr(
-        batches, "packs", lambda games, _: packs.append(choose(games, 10**9)) or packs[-1]
+        batches, "assign_kernels", lambda games, _: packs.append(choose(games, 10**9)) or packs[-1]
     )
     fixed = {"network": "barabasi-albert", "n": 60, "degree": 4, "T": 1.4}
     values = np.linspace(-0.5, 0.9, 12)

@@ -166,8 +166,8 @@ def test_each_realization_has_its_own_network_of_its_own_size():
 
 
 def test_points_share_the_graph_and_the_lanes(monkeypatch):
-    made, packs, choose = [], [], batches.packs
-    monkeypatch.setattr(batches, "packs", lambda *x: packs.append(len(x[0])) or choose(*x))
+    made, packs, choose = [], [], batches.assign_kernels
+    monkeypatch.setattr(batches, "assign_kernels", lambda *x: packs.append(len(x[0])) or choose(*x))
 
     def counted(seed, p=0.1):
         made.append(p)

@@ -16,22 +16,22 @@ _DOWN, _RIGHT = np.array(Lattice(3, 4).directions + Lattice(3, 8).directions).T.
 
 
 @by_type
-def degree(wiring: Any, i: int) -> Any:
+def degree(adjacency: Any, i: int) -> Any:
     """Player i's number of neighbours."""
 
 
 @by_type
-def first_link(wiring: Any, i: int) -> Any:
+def first_link(adjacency: Any, i: int) -> Any:
     """A loop that stores anything takes this once, or it would be read again at every link."""
 
 
 @by_type
-def across(wiring: Any, i: int, link: int) -> Any:
+def across(adjacency: Any, i: int, link: int) -> Any:
     """The player at the other end of one of player i's links."""
 
 
 @by_type
-def family(wiring: Any) -> Any:
+def family(adjacency: Any) -> Any:
     """A constant, so that the compiler drops the code for the others."""
 
 
@@ -39,14 +39,14 @@ ANY, LATTICE, COMPLETE = range(3)
 
 
 @inline
-def neighbor(wiring: Any, i: int, position: int) -> Any:
-    return across(wiring, i, first_link(wiring, i) + position)
+def neighbor(adjacency: Any, i: int, position: int) -> Any:
+    return across(adjacency, i, first_link(adjacency, i) + position)
 
 
 @inline
-def span(wiring: Any, i: int) -> int:
+def span(adjacency: Any, i: int) -> int:
     """Player i's first link, above its degree."""
-    return int64(first_link(wiring, i)) << 32 | degree(wiring, i)
+    return int64(first_link(adjacency, i)) << 32 | degree(adjacency, i)
 
 
 class CSR(NamedTuple):
@@ -149,7 +149,7 @@ class WellMixed(NamedTuple):
         return COMPLETE
 
 
-def wire(network: Network) -> CSR | Wrapped | WellMixed:
+def adjacency_of(network: Network) -> CSR | Wrapped | WellMixed:
     if isinstance(network, Lattice):
         return Wrapped(**network.arrays(), directions=(0,) * network.degree)
     if isinstance(network, Complete):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import uint64
 
 from rhorule.model.fast.core.generation import Keys
-from rhorule.model.fast.core.state import World
+from rhorule.model.fast.core.state import KernelState
 from rhorule.model.native.jit import inline
 from rhorule.model.native.kernel_draws import all_below, streams_for, wide_words, word_for
 from rhorule.model.native.simd import WIDTH, aligned_zeros, counting_from, load, store
@@ -21,47 +21,47 @@ _UPDATES = ("sync", "async", "random-site")
 SYNC, _ASYNC, _RANDOM_SITE = range(3)
 
 
-class Block(NamedTuple):
+class DrawBlock(NamedTuple):
     slots: np.ndarray
     players: np.ndarray
     words: np.ndarray
     streams: np.ndarray
 
 
-class Deal(NamedTuple):
+class BlockDrawer(NamedTuple):
     update: int
-    block: Block
+    block: DrawBlock
     order: np.ndarray  # under synchronous update, the players in the order of their visits, if any
 
 
-def make_deal(update: str, n: int, degrees: Any = ()) -> Deal:
+def make_drawer(update: str, n: int, degrees: Any = ()) -> BlockDrawer:
     """In order of `degrees`, the loops over neighbours have predictable lengths."""
     order = np.argsort(degrees if update == "sync" else (), kind="stable").astype(np.uint32)
     kinds = (np.uint32, np.uint32, np.uint32, np.uint64)
-    block = Block(*(aligned_zeros((BLOCK,), kind) for kind in kinds))
-    return Deal(_UPDATES.index(update), block, order)
+    block = DrawBlock(*(aligned_zeros((BLOCK,), kind) for kind in kinds))
+    return BlockDrawer(_UPDATES.index(update), block, order)
 
 
 @inline
-def deal_block(deal: Deal, world: World, keys: Keys, first: int) -> int:
+def draw_block(drawer: BlockDrawer, state: KernelState, keys: Keys, first: int) -> int:
     """Deal the visits from `first` on, and return their number. Fixed players are left out."""
-    (slots, players, words, streams), count = deal.block, min(BLOCK, world.n - first)
-    if deal.update == _RANDOM_SITE:
+    (slots, players, words, streams), count = drawer.block, min(BLOCK, state.n - first)
+    if drawer.update == _RANDOM_SITE:
         for k in range(0, count, WIDTH):
             store(slots, k, counting_from(first + k))
-            store(players, k, all_below(wide_words(keys.site, load(slots, k)), world.n))
-    elif deal.update == _ASYNC or len(deal.order):
-        order = keys.turns if deal.update == _ASYNC else deal.order
+            store(players, k, all_below(wide_words(keys.site, load(slots, k)), state.n))
+    elif drawer.update == _ASYNC or len(drawer.order):
+        order = keys.turns if drawer.update == _ASYNC else drawer.order
         for k in range(count):
             slots[k] = players[k] = order[uint64(first + k)]
     else:
         for k in range(count):
             slots[k] = players[k] = first + k
-    if len(world.fixed):
+    if len(state.fixed):
         kept = 0
         for k in range(count):
             slots[uint64(kept)], players[uint64(kept)] = slots[k], players[k]
-            kept += not world.fixed[players[k]]
+            kept += not state.fixed[players[k]]
         count = kept
     for k in range(0, count, WIDTH):
         store(words, k, word_for(keys.rule, load(slots, k)))

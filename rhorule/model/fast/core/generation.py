@@ -10,7 +10,7 @@ from rhorule.model.fast.core.state import (
     COOPERATORS,
     LAST_SWITCH,
     SWITCHES,
-    World,
+    KernelState,
     in_lane,
     is_fixed,
     unlike,
@@ -31,33 +31,35 @@ class Keys(NamedTuple):
 
 
 @by_type
-def play_generation(schedule: Any, lanes: World, rules: Rules, keys: Keys) -> None:
+def play_generation(stepper: Any, lanes: KernelState, rules: Rules, keys: Keys) -> None:
     """Update the games that have not ended, and their tallies."""
 
 
 def play_generations(
-    schedule: Any, lanes: World, rules: Rules, seed: int, done: int, counts: Any, orders: Any
+    stepper: Any, lanes: KernelState, rules: Rules, seed: int, done: int, counts: Any, orders: Any
 ) -> None:
     """Play the generations after `done`, filling a row of `counts` with each one's cooperators."""
     tally = lanes.tally
     for row in range(len(counts)):
         for lane in range(len(tally)):
             counts[row, lane] = tally[lane, SWITCHES]
-        play_generation(schedule, lanes, rules, keys_of(seed, done + row + 1, orders[row]))
+        play_generation(stepper, lanes, rules, keys_of(seed, done + row + 1, orders[row]))
         for lane in range(len(tally)):
             if tally[lane, SWITCHES] != counts[row, lane]:
                 tally[lane, LAST_SWITCH] = done + row + 1
             counts[row, lane] = tally[lane, COOPERATORS]
 
 
-def anyone_can_switch(lanes: World, lane: int, primary: int, secondary: int, everyone: bool) -> Any:
+def anyone_can_switch(
+    lanes: KernelState, lane: int, primary: int, secondary: int, everyone: bool
+) -> Any:
     """`everyone` says that even a player without an unlike neighbour might."""
-    world = in_lane(lanes, lane)
-    for i in range(world.n):
-        if (everyone or unlike(world, i)) and not is_fixed(world, i):
-            rho = world.rho[min(i, len(world.rho) - 1)]
+    state = in_lane(lanes, lane)
+    for i in range(state.n):
+        if (everyone or unlike(state, i)) and not is_fixed(state, i):
+            rho = state.rho[min(i, len(state.rho) - 1)]
             for rule, chance in ((primary, 1 - rho), (secondary, rho)):
-                if chance > 0 and can_switch(rule, world, i):
+                if chance > 0 and can_switch(rule, state, i):
                     return True
     return False
 

@@ -15,7 +15,7 @@ from numpy import uint64
 
 from rhorule.agents.moves import Move
 from rhorule.model.fast.core.adjacency import COMPLETE, LATTICE, degree, family, neighbor
-from rhorule.model.fast.core.state import World, case, differ, payoff, standing, unlike
+from rhorule.model.fast.core.state import KernelState, config, differ, payoff, signed_rank, unlike
 from rhorule.model.fast.core.tables import ODDS_SIDE
 from rhorule.model.native.jit import by_type, inline
 from rhorule.model.native.kernel_draws import following, numerator, pick, uniform, word_for
@@ -26,46 +26,46 @@ RULES = (
     *("unconditional_imitation", "multiple_replicator", "moran"),
     "best_response",
 )
-REPLICATOR, FERMI, RANDOM, UNCONDITIONAL, MULTIPLE, MORAN, BEST_RESPONSE, OWN = range(8)
+REPLICATOR, FERMI, RANDOM, UNCONDITIONAL, MULTIPLE, MORAN, BEST_RESPONSE, USER_RULE = range(8)
 
 _PRIMARY, _MUTATION = int(Move.PRIMARY), int(Move.MUTATION)
 _IS_COOPERATOR = np.array([0.0, 1.0])
 
 
 @by_type
-def own_rule_switches(rule: Any, world: World, i: int, j: int, stream: Any) -> Any:
+def user_rule_switches(rule: Any, state: KernelState, i: int, j: int, stream: Any) -> Any:
     """`switches`, for a user's rule."""
 
 
 class NoRule(NamedTuple):
-    def own_rule_switches(self, world: World, i: int, j: int, stream: Any) -> bool:
+    def user_rule_switches(self, state: KernelState, i: int, j: int, stream: Any) -> bool:
         return False
 
 
 class Rules(NamedTuple):
     primary: int
     secondary: int
-    own_primary: Any = NoRule()
-    own_secondary: Any = NoRule()
+    user_primary: Any = NoRule()
+    user_secondary: Any = NoRule()
 
 
 def code_of(rule: object) -> int:
-    return RULES.index(rule) if isinstance(rule, str) else OWN
+    return RULES.index(rule) if isinstance(rule, str) else USER_RULE
 
 
 @inline
-def is_secondary(world: World, i: int, word: int) -> Any:
-    return word + 0.5 < world.rho[uint64(min(i, len(world.rho) - 1))] * 2.0**32
+def is_secondary(state: KernelState, i: int, word: int) -> Any:
+    return word + 0.5 < state.rho[uint64(min(i, len(state.rho) - 1))] * 2.0**32
 
 
 @inline
-def picked_neighbor(world: World, i: int, word: int) -> Any:
-    return neighbor(world.wiring, i, pick(word, degree(world.wiring, i)))
+def picked_neighbor(state: KernelState, i: int, word: int) -> Any:
+    return neighbor(state.adjacency, i, pick(word, degree(state.adjacency, i)))
 
 
 @inline
-def mutates(world: World, key: Any, slot: int) -> Any:
-    return world.mutation > 0 and word_for(key, slot) < world.mutation
+def mutates(state: KernelState, key: Any, slot: int) -> Any:
+    return state.mutation > 0 and word_for(key, slot) < state.mutation
 
 
 @inline
@@ -74,136 +74,140 @@ def cause(secondary: bool, mutated: bool) -> int:
 
 
 @inline
-def switches(rules: Rules, secondary: bool, world: World, i: int, j: int, stream: Any) -> Any:
+def switches(rules: Rules, secondary: bool, state: KernelState, i: int, j: int, stream: Any) -> Any:
     """Whether player i switches, given the neighbour j that it picked and its stream of draws."""
     rule = rules.secondary if secondary else rules.primary
     if rule <= RANDOM:
-        return copies_picked(rule, secondary, world, i, j, stream)
+        return copies_picked(rule, secondary, state, i, j, stream)
     if rule == UNCONDITIONAL:
-        return imitates_best(world, i)
+        return imitates_best(state, i)
     if rule == MULTIPLE:
-        return wins_trials(secondary, world, i, stream)
+        return wins_trials(secondary, state, i, stream)
     if rule == MORAN:
-        return loses_place(world, i, stream)
+        return loses_place(state, i, stream)
     if rule == BEST_RESPONSE:
-        return _would_gain(world, i)
+        return _would_gain(state, i)
     if secondary:
-        return own_rule_switches(rules.own_secondary, world, i, j, stream)
-    return own_rule_switches(rules.own_primary, world, i, j, stream)
+        return user_rule_switches(rules.user_secondary, state, i, j, stream)
+    return user_rule_switches(rules.user_primary, state, i, j, stream)
 
 
 @inline
-def copies_picked(rule: int, secondary: bool, world: World, i: int, j: int, stream: Any) -> Any:
+def copies_picked(
+    rule: int, secondary: bool, state: KernelState, i: int, j: int, stream: Any
+) -> Any:
     """`switches`, for a rule that looks at the picked neighbour alone."""
-    if family(world.wiring) == LATTICE:
-        return numerator(stream) < _odds(secondary, world, i, j)
+    if family(state.adjacency) == LATTICE:
+        return numerator(stream) < _odds(secondary, state, i, j)
     if rule == REPLICATOR:
-        return differ(world, i, j) & (uniform(stream) < _advantage(world, i, j))
-    if rule == RANDOM or not differ(world, i, j):
-        return differ(world, i, j)
-    exponent = (payoff(world, i) - payoff(world, j)) / world.noise
+        return differ(state, i, j) & (uniform(stream) < _advantage(state, i, j))
+    if rule == RANDOM or not differ(state, i, j):
+        return differ(state, i, j)
+    exponent = (payoff(state, i) - payoff(state, j)) / state.noise
     return uniform(stream) < 1 / (1 + math.exp(min(exponent, 700.0)))
 
 
 @inline
-def can_switch(rule: int, world: World, i: int) -> Any:
+def can_switch(rule: int, state: KernelState, i: int) -> Any:
     """Whether any draws would make player i switch."""
-    own = standing(world, i)
+    own = signed_rank(state, i)
     if rule in (REPLICATOR, MULTIPLE):
-        highest, lowest = _extremes(world, i)
+        highest, lowest = _extremes(state, i)
         return lowest < -own if own > 0 else highest > -own
     if rule == UNCONDITIONAL:
-        return imitates_best(world, i)
+        return imitates_best(state, i)
     if rule == MORAN:
-        defectors, cooperators = _fitnesses(world, i)
+        defectors, cooperators = _fitnesses(state, i)
         return (defectors if own > 0 else cooperators) > 0
-    return _would_gain(world, i) if rule == BEST_RESPONSE else unlike(world, i) > 0
+    return _would_gain(state, i) if rule == BEST_RESPONSE else unlike(state, i) > 0
 
 
 @inline
-def imitates_best(world: World, i: int) -> Any:
-    highest, lowest = _extremes(world, i)
-    return standing(world, i) * (highest + lowest) < 0
+def imitates_best(state: KernelState, i: int) -> Any:
+    highest, lowest = _extremes(state, i)
+    return signed_rank(state, i) * (highest + lowest) < 0
 
 
 @inline
-def _extremes(world: World, i: int) -> tuple[int, int]:
+def _extremes(state: KernelState, i: int) -> tuple[int, int]:
     """The best cooperator's standing in a neighbourhood, and the best defector's."""
-    highest = lowest = standing(world, i)
-    if family(world.wiring) == COMPLETE:
-        if unlike(world, i):  # a rival's case differs by the two players' own strategies
-            theirs = world.tables.standings[uint64(case(world, i) + (1 if highest > 0 else -1))]
+    highest = lowest = signed_rank(state, i)
+    if family(state.adjacency) == COMPLETE:
+        if unlike(state, i):  # a rival's case differs by the two players' own strategies
+            theirs = state.tables.signed_ranks[
+                uint64(config(state, i) + (1 if highest > 0 else -1))
+            ]
             return max(highest, theirs), min(lowest, theirs)
         return highest, lowest
-    for position in range(degree(world.wiring, i)):
-        theirs = standing(world, neighbor(world.wiring, i, position))
+    for position in range(degree(state.adjacency, i)):
+        theirs = signed_rank(state, neighbor(state.adjacency, i, position))
         highest, lowest = max(highest, theirs), min(lowest, theirs)
     return highest, lowest
 
 
 @inline
-def _would_gain(world: World, i: int) -> Any:
-    return world.tables.payoffs[uint64(case(world, i) ^ 1)] > payoff(world, i)
+def _would_gain(state: KernelState, i: int) -> Any:
+    return state.tables.payoffs[uint64(config(state, i) ^ 1)] > payoff(state, i)
 
 
 @inline
-def _odds(secondary: bool, world: World, i: int, j: int) -> Any:
-    place = (secondary * ODDS_SIDE + case(world, i)) * ODDS_SIDE + case(world, j)
-    return world.tables.odds[uint64(place)]
+def _odds(secondary: bool, state: KernelState, i: int, j: int) -> Any:
+    place = (secondary * ODDS_SIDE + config(state, i)) * ODDS_SIDE + config(state, j)
+    return state.tables.odds[uint64(place)]
 
 
 @inline
-def _advantage(world: World, i: int, j: int) -> Any:
+def _advantage(state: KernelState, i: int, j: int) -> Any:
     """p(i, j), except that it is negative or NaN where p is 0: no draw is below either."""
-    k = max(degree(world.wiring, i), degree(world.wiring, j))
-    return (payoff(world, j) - payoff(world, i)) / world.tables.gaps[uint64(k)]
+    k = max(degree(state.adjacency, i), degree(state.adjacency, j))
+    return (payoff(state, j) - payoff(state, i)) / state.tables.gaps[uint64(k)]
 
 
 @inline
-def loses_place(world: World, i: int, stream: Any) -> Any:
+def loses_place(state: KernelState, i: int, stream: Any) -> Any:
     """`switches`, for the Moran rule."""
-    defectors, cooperators = _fitnesses(world, i)
+    defectors, cooperators = _fitnesses(state, i)
     total = defectors + cooperators
-    return (total > 0) & ((uniform(stream) * total < cooperators) != case(world, i) & 1)
+    return (total > 0) & ((uniform(stream) * total < cooperators) != config(state, i) & 1)
 
 
 @inline
-def wins_trials(secondary: bool, world: World, i: int, stream: Any) -> Any:
+def wins_trials(secondary: bool, state: KernelState, i: int, stream: Any) -> Any:
     """`switches`, for the multiple replicator."""
     successes = cooperators = 0
-    for position in range(degree(world.wiring, i)):
-        j = neighbor(world.wiring, i, position)
-        if family(world.wiring) == LATTICE:
-            success = numerator(stream) < _odds(secondary, world, i, j)
+    for position in range(degree(state.adjacency, i)):
+        j = neighbor(state.adjacency, i, position)
+        if family(state.adjacency) == LATTICE:
+            success = numerator(stream) < _odds(secondary, state, i, j)
         else:
-            success = uniform(stream) < _advantage(world, i, j)
+            success = uniform(stream) < _advantage(state, i, j)
         successes += success
-        cooperators += success & case(world, j)
+        cooperators += success & config(state, j)
         stream = following(stream)
-    return (successes > 0) & ((uniform(stream) * successes < cooperators) != case(world, i) & 1)
+    return (successes > 0) & ((uniform(stream) * successes < cooperators) != config(state, i) & 1)
 
 
 @inline
-def _fitnesses(world: World, i: int) -> tuple[float, float]:
+def _fitnesses(state: KernelState, i: int) -> tuple[float, float]:
     """The total fitness of the defectors and of the cooperators in i's neighbourhood."""
-    k = largest = degree(world.wiring, i)
+    k = largest = degree(state.adjacency, i)
     for position in range(k):
-        largest = max(largest, degree(world.wiring, neighbor(world.wiring, i, position)))
-    floor = world.tables.floors[uint64(largest)]
-    defectors, cooperators = _fitness(world, i, floor)
+        largest = max(largest, degree(state.adjacency, neighbor(state.adjacency, i, position)))
+    floor = state.tables.floors[uint64(largest)]
+    defectors, cooperators = _fitness(state, i, floor)
     for position in range(k):
-        defector, cooperator = _fitness(world, neighbor(world.wiring, i, position), floor)
+        defector, cooperator = _fitness(state, neighbor(state.adjacency, i, position), floor)
         defectors += defector
         cooperators += cooperator
     return defectors, cooperators
 
 
 @inline
-def _fitness(world: World, i: int, floor: float) -> tuple[float, float]:
+def _fitness(state: KernelState, i: int, floor: float) -> tuple[float, float]:
     """A player's fitness as (defector, cooperator), without a branch to mispredict."""
-    if family(world.wiring) == LATTICE:
-        place = uint64(2 * case(world, i))
-        return world.tables.fitness[place], world.tables.fitness[place + uint64(1)]
-    fitness = payoff(world, i) - floor
-    if_cooperator = fitness * _IS_COOPERATOR[uint64(case(world, i) & 1)]
+    if family(state.adjacency) == LATTICE:
+        place = uint64(2 * config(state, i))
+        return state.tables.fitness[place], state.tables.fitness[place + uint64(1)]
+    fitness = payoff(state, i) - floor
+    if_cooperator = fitness * _IS_COOPERATOR[uint64(config(state, i) & 1)]
     return fitness - if_cooperator, if_cooperator

@@ -1,7 +1,7 @@
 """The state that all kernels work on: one or more games (lanes) on one network.
 
 It is each player's case (see `tables`), to which a neighbour's switch adds or takes 2. In a
-well-mixed population that would touch everyone, so there `cases` holds the strategies alone.
+well-mixed population that would touch everyone, so there `configs` holds the strategies alone.
 Indices are cast to unsigned, to spare numba's test for negative ones.
 """
 
@@ -20,10 +20,10 @@ from rhorule.model.native.jit import inline, int64
 COOPERATORS, CD_EDGES, SWITCHES, LAST_SWITCH, HAS_ENDED = TALLY = range(5)
 
 
-class World(NamedTuple):
+class KernelState(NamedTuple):
     """From `tables` on, each array has a row a lane, and `in_lane` picks one."""
 
-    wiring: Any
+    adjacency: Any
     n: int
     noise: float
     mutation: int  # a bound on the mutation's word
@@ -31,86 +31,91 @@ class World(NamedTuple):
     unlike: np.ndarray  # by case
     tables: Tables
     rho: np.ndarray  # one value, or one a player
-    cases: np.ndarray
+    configs: np.ndarray
     moves: np.ndarray  # the cause of each player's latest switch
     tally: np.ndarray
 
 
 @inline
-def in_lane(world: World, lane: int) -> World:
-    k, (standings, payoffs, gaps, floors, odds, fitness, screens) = uint64(lane), world.tables
-    return World(
-        world.wiring,
-        world.n,
-        world.noise,
-        world.mutation,
-        world.fixed,
-        world.unlike,
-        Tables(standings[k], payoffs[k], gaps[k], floors[k], odds[k], fitness[k], screens[k]),
-        world.rho[k],
-        world.cases[min(k, uint64(len(world.cases) - 1))],  # the stencil's games share one row
-        world.moves[k],
-        world.tally[k],
+def in_lane(state: KernelState, lane: int) -> KernelState:
+    k, (signed_ranks, payoffs, gaps, floors, odds, fitness, filter_tables) = (
+        uint64(lane),
+        state.tables,
+    )
+    return KernelState(
+        state.adjacency,
+        state.n,
+        state.noise,
+        state.mutation,
+        state.fixed,
+        state.unlike,
+        Tables(
+            signed_ranks[k], payoffs[k], gaps[k], floors[k], odds[k], fitness[k], filter_tables[k]
+        ),
+        state.rho[k],
+        state.configs[min(k, uint64(len(state.configs) - 1))],  # the stencil's games share one row
+        state.moves[k],
+        state.tally[k],
     )
 
 
 @inline
-def case(world: World, i: int) -> Any:
-    stored = int64(world.cases[uint64(i)])
-    return 2 * world.tally[COOPERATORS] - stored if family(world.wiring) == COMPLETE else stored
+def config(state: KernelState, i: int) -> Any:
+    stored = int64(state.configs[uint64(i)])
+    return 2 * state.tally[COOPERATORS] - stored if family(state.adjacency) == COMPLETE else stored
 
 
 @inline
-def standing(world: World, i: int) -> Any:
-    return int64(world.tables.standings[uint64(case(world, i))])
+def signed_rank(state: KernelState, i: int) -> Any:
+    return int64(state.tables.signed_ranks[uint64(config(state, i))])
 
 
 @inline
-def payoff(world: World, i: int) -> Any:
-    return world.tables.payoffs[uint64(case(world, i))]
+def payoff(state: KernelState, i: int) -> Any:
+    return state.tables.payoffs[uint64(config(state, i))]
 
 
 @inline
-def unlike(world: World, i: int) -> Any:
-    return int64(world.unlike[uint64(case(world, i))])
+def unlike(state: KernelState, i: int) -> Any:
+    return int64(state.unlike[uint64(config(state, i))])
 
 
 @inline
-def differ(world: World, i: int, j: int) -> Any:
-    return (world.cases[uint64(i)] ^ world.cases[uint64(j)]) & 1 == 1
+def differ(state: KernelState, i: int, j: int) -> Any:
+    return (state.configs[uint64(i)] ^ state.configs[uint64(j)]) & 1 == 1
 
 
 @inline
-def is_fixed(world: World, i: int) -> Any:
-    return len(world.fixed) and world.fixed[uint64(i)]
+def is_fixed(state: KernelState, i: int) -> Any:
+    return len(state.fixed) and state.fixed[uint64(i)]
 
 
 @inline
-def flip(world: World, i: int) -> int:
+def flip(state: KernelState, i: int) -> int:
     """Give player i the other strategy, and return what that adds to its neighbours' cases."""
-    gain = 1 - 2 * (case(world, i) & 1)
-    world.tally[CD_EDGES] += degree(world.wiring, i) - 2 * unlike(world, i)
-    world.tally[COOPERATORS] += gain
-    world.tally[SWITCHES] += 1
-    world.cases[uint64(i)] ^= 1
+    gain = 1 - 2 * (config(state, i) & 1)
+    state.tally[CD_EDGES] += degree(state.adjacency, i) - 2 * unlike(state, i)
+    state.tally[COOPERATORS] += gain
+    state.tally[SWITCHES] += 1
+    state.configs[uint64(i)] ^= 1
     return 2 * gain
 
 
 @inline
-def switch(world: World, i: int) -> None:
-    change, first = flip(world, i), first_link(world.wiring, i)
-    if family(world.wiring) != COMPLETE:
-        for position in range(degree(world.wiring, i)):
-            world.cases[uint64(across(world.wiring, i, first + position))] += change
+def switch(state: KernelState, i: int) -> None:
+    change, first = flip(state, i), first_link(state.adjacency, i)
+    if family(state.adjacency) != COMPLETE:
+        for position in range(degree(state.adjacency, i)):
+            state.configs[uint64(across(state.adjacency, i, first + position))] += change
 
 
-def settle(wiring: Any, firsts: Any, unlike: Any, strategies: Any, cases: Any) -> int:
+def fill_configs(adjacency: Any, firsts: Any, unlike: Any, strategies: Any, configs: Any) -> int:
     """Work out every player's case, and return the number of edges between unlike players."""
     ends = 0
     for i in range(len(strategies)):
-        first, k, cooperating = first_link(wiring, i), degree(wiring, i), 0
+        first, k, cooperating = first_link(adjacency, i), degree(adjacency, i), 0
         for position in range(k):
-            cooperating += strategies[uint64(across(wiring, i, first + position))]
-        cases[i] = firsts[uint64(k)] + 2 * cooperating + strategies[i]
-        ends += unlike[uint64(cases[i])]
+            cooperating += strategies[uint64(across(adjacency, i, first + position))]
+        configs[i] = firsts[uint64(k)] + 2 * cooperating + strategies[i]
+        ends += unlike[uint64(configs[i])]
     return ends // 2

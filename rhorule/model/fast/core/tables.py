@@ -20,7 +20,7 @@ _CERTAIN = 2**52
 
 
 class Tables(NamedTuple):
-    standings: np.ndarray
+    signed_ranks: np.ndarray
     payoffs: np.ndarray
     gaps: np.ndarray  # by degree: `Game.widest_gap`
     floors: np.ndarray  # by degree: `Game.floor`
@@ -28,10 +28,10 @@ class Tables(NamedTuple):
     # its draw's `numerator` is below this.
     odds: np.ndarray
     fitness: np.ndarray  # on a lattice, by case: Moran's, as (a defector's, a cooperator's)
-    screens: np.ndarray  # on a lattice, the standings and the odds in rows of 16 bytes
+    filter_tables: np.ndarray  # on a lattice, the standings and the odds in rows of 16 bytes
 
 
-class Cases:
+class Configs:
     """All that a network with these distinct degrees, in ascending order, can have."""
 
     def __init__(self, degrees: np.ndarray, lattice: bool) -> None:
@@ -57,14 +57,18 @@ class Cases:
             if rule in ("replicator", "multiple_replicator", "random", "fermi"):
                 found = odds_of(rule, payoffs, self._strategies, gaps[-1], noise)
                 table[: len(payoffs), : len(payoffs)] = found
-        standings = (ranks * (2 * self._strategies - 1)).astype(self.dtype)
+        signed_ranks = (ranks * (2 * self._strategies - 1)).astype(self.dtype)
         few = slice(ODDS_SIDE * self._lattice)
         fitness = (payoffs[few] - floors[-1])[:, None] * (self._strategies[few, None] == (0, 1))
-        screens = _screens(standings, odds[1]) if self._lattice else np.zeros((0, 16), np.int8)
-        return Tables(standings, payoffs, gaps, floors, odds.ravel(), fitness.ravel(), screens)
+        filter_tables = (
+            _filter_tables(signed_ranks, odds[1]) if self._lattice else np.zeros((0, 16), np.int8)
+        )
+        return Tables(
+            signed_ranks, payoffs, gaps, floors, odds.ravel(), fitness.ravel(), filter_tables
+        )
 
 
-def _screens(standings: np.ndarray, odds: np.ndarray) -> np.ndarray:
+def _filter_tables(signed_ranks: np.ndarray, odds: np.ndarray) -> np.ndarray:
     """Standings by strategy and cooperating neighbours, and then the secondary rule's odds.
 
     Two players who differ both have an unlike neighbour, which leaves 16 cases at most. So the
@@ -72,7 +76,7 @@ def _screens(standings: np.ndarray, odds: np.ndarray) -> np.ndarray:
     """
     ours = np.arange(1, 17)
     theirs = 2 * np.arange(8)[:, None] + 1 + ours % 2
-    by_strategy = standings.take(np.arange(32).reshape(16, 2).T, mode="clip")
+    by_strategy = signed_ranks.take(np.arange(32).reshape(16, 2).T, mode="clip")
     in_128ths = -(-odds[ours, theirs] // (_CERTAIN // 128))  # rounded up, so that 0 means never
     return np.ascontiguousarray(np.vstack([by_strategy, in_128ths - 128]), dtype=np.int8)
 

@@ -14,71 +14,79 @@ import numpy as np
 from numpy import uint64
 
 from rhorule.model.fast.core.adjacency import across, degree, first_link
-from rhorule.model.fast.core.state import World, standing
+from rhorule.model.fast.core.state import KernelState, signed_rank
 from rhorule.model.native.jit import inline, int64
 
 _LEAST, _MOST = range(2)
 
 
-class Guards(NamedTuple):
-    bars: np.ndarray  # 0 for a player without a proof
+class Certificates(NamedTuple):
+    thresholds: np.ndarray  # 0 for a player without a proof
     witnesses: np.ndarray
     ranges: np.ndarray
     top: int  # above every rank
 
 
-def make_guards(n: int, dtype: Any) -> Guards:
+def make_certificates(n: int, dtype: Any) -> Certificates:
     top, ranges = int(np.iinfo(dtype).max), np.zeros((n, 2), dtype=dtype)
     ranges[:, _MOST] = top
-    return Guards(np.zeros(n, dtype=dtype), np.zeros(n, dtype=np.int32), ranges, top)
+    return Certificates(np.zeros(n, dtype=dtype), np.zeros(n, dtype=np.int32), ranges, top)
 
 
 @inline
-def imitates_or_proves(guards: Guards, world: World, i: int) -> bool:
+def imitates_or_certifies(certificates: Certificates, state: KernelState, i: int) -> bool:
     """Whether unconditional imitation switches player i. If it does not, i is given a proof."""
-    own, first, k = standing(world, i), first_link(world.wiring, i), degree(world.wiring, i)
+    own, first, k = (
+        signed_rank(state, i),
+        first_link(state.adjacency, i),
+        degree(state.adjacency, i),
+    )
     sign = 1 if own > 0 else -1
     best, lowest = own * sign << 32 | i, 0  # the rank above the player, so that one maximum does
     for position in range(k):
-        j = across(world.wiring, i, first + position)
-        theirs = standing(world, j) * sign
+        j = across(state.adjacency, i, first + position)
+        theirs = signed_rank(state, j) * sign
         best, lowest = max(best, theirs << 32 | j), min(lowest, theirs)
     if -lowest > best >> 32:
         return True
-    bar, witness = max(1, (best >> 32) - lowest >> 1), uint64(best & 2**32 - 1)
-    guards.bars[uint64(i)], guards.witnesses[uint64(i)] = bar, witness
-    guards.ranges[witness, _LEAST] = max(guards.ranges[witness, _LEAST], bar)
+    threshold, witness = max(1, (best >> 32) - lowest >> 1), uint64(best & 2**32 - 1)
+    certificates.thresholds[uint64(i)], certificates.witnesses[uint64(i)] = threshold, witness
+    certificates.ranges[witness, _LEAST] = max(certificates.ranges[witness, _LEAST], threshold)
     for position in range(k):
-        j = uint64(across(world.wiring, i, first + position))
-        most = bar | guards.top * (world.cases[j] & 1 == (own > 0))
-        guards.ranges[j, _MOST] = min(guards.ranges[j, _MOST], most)
+        j = uint64(across(state.adjacency, i, first + position))
+        most = threshold | certificates.top * (state.configs[j] & 1 == (own > 0))
+        certificates.ranges[j, _MOST] = min(certificates.ranges[j, _MOST], most)
     return False
 
 
 @inline
-def leaves_range(guards: Guards, world: World, i: int) -> Any:
-    rank = abs(standing(world, i))
-    return (rank < guards.ranges[uint64(i), _LEAST]) | (rank > guards.ranges[uint64(i), _MOST])
+def leaves_range(certificates: Certificates, state: KernelState, i: int) -> Any:
+    rank = abs(signed_rank(state, i))
+    return (rank < certificates.ranges[uint64(i), _LEAST]) | (
+        rank > certificates.ranges[uint64(i), _MOST]
+    )
 
 
 @inline
-def review(guards: Guards, world: World, j: int, broken: Any, count: int) -> int:
+def review(certificates: Certificates, state: KernelState, j: int, broken: Any, count: int) -> int:
     """Void the proofs that player j now breaks, append their holders, and return the length."""
-    rank, strategy = abs(standing(world, j)), world.cases[uint64(j)] & 1
-    least = int64(guards.bars[uint64(j)]) * (guards.witnesses[uint64(j)] == j)
+    rank, strategy = abs(signed_rank(state, j)), state.configs[uint64(j)] & 1
+    least = int64(certificates.thresholds[uint64(j)]) * (certificates.witnesses[uint64(j)] == j)
     if rank < least:
-        broken[uint64(count)], guards.bars[uint64(j)] = j, 0
+        broken[uint64(count)], certificates.thresholds[uint64(j)] = j, 0
         count, least = count + 1, 0
-    most, first = guards.top, first_link(world.wiring, j)
-    for position in range(degree(world.wiring, j)):
-        i = uint64(across(world.wiring, j, first + position))
-        bar, is_witness = int64(guards.bars[i]), guards.witnesses[i] == j
-        is_rival = world.cases[i] & 1 != strategy
-        breaks = (bar > 0) & (is_rival & (rank > bar) | is_witness & (is_rival | (rank < bar)))
-        guards.bars[i] = bar = bar * (not breaks)
+    most, first = certificates.top, first_link(state.adjacency, j)
+    for position in range(degree(state.adjacency, j)):
+        i = uint64(across(state.adjacency, j, first + position))
+        threshold, is_witness = int64(certificates.thresholds[i]), certificates.witnesses[i] == j
+        is_rival = state.configs[i] & 1 != strategy
+        breaks = (threshold > 0) & (
+            is_rival & (rank > threshold) | is_witness & (is_rival | (rank < threshold))
+        )
+        certificates.thresholds[i] = threshold = threshold * (not breaks)
         broken[uint64(count)] = i
         count += breaks
-        least = max(least, bar * is_witness)
-        most = min(most, bar | guards.top * (not is_rival & (bar > 0)))
-    guards.ranges[uint64(j), _LEAST], guards.ranges[uint64(j), _MOST] = least, most
+        least = max(least, threshold * is_witness)
+        most = min(most, threshold | certificates.top * (not is_rival & (threshold > 0)))
+    certificates.ranges[uint64(j), _LEAST], certificates.ranges[uint64(j), _MOST] = least, most
     return count

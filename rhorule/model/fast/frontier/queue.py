@@ -16,47 +16,47 @@ from rhorule.model.native.kernel_draws import word_for
 from rhorule.model.native.simd import lowest_bit, without_lowest_bit
 
 
-class Agenda(NamedTuple):
+class Queue(NamedTuple):
     players: np.ndarray
     filled: np.ndarray  # a bit a place
     summary: np.ndarray  # a bit for each word of `filled` that is not 0
     homes: int
 
 
-def make_agenda(n: int) -> Agenda:
+def make_queue(n: int) -> Queue:
     places = 3 * n + 1  # the last n are for those who are pushed on
     filled, summary = (np.zeros(places // span + 1, dtype=np.int64) for span in (64, 64**2))
-    return Agenda(np.empty(places, dtype=np.int32), filled, summary, 2 * n)
+    return Queue(np.empty(places, dtype=np.int32), filled, summary, 2 * n)
 
 
 @inline
-def enter(agenda: Agenda, key: Any, player: int, word: int, after: int) -> None:
+def enter(queue: Queue, key: Any, player: int, word: int, after: int) -> None:
     """Add a player, unless it is there. `after` is the place that was taken last."""
-    place = max(int64(uint64(word) * uint64(agenda.homes) >> uint64(32)), after + 1)
-    while agenda.filled[uint64(place >> 6)] >> (place & 63) & 1:
-        other = agenda.players[uint64(place)]
+    place = max(int64(uint64(word) * uint64(queue.homes) >> uint64(32)), after + 1)
+    while queue.filled[uint64(place >> 6)] >> (place & 63) & 1:
+        other = queue.players[uint64(place)]
         if other == player:
             return
         theirs = word_for(key, other)
         if theirs > word:
-            agenda.players[uint64(place)], player, word = player, other, theirs
+            queue.players[uint64(place)], player, word = player, other, theirs
         place += 1
-    agenda.players[uint64(place)] = player
-    agenda.filled[uint64(place >> 6)] |= 1 << (place & 63)
-    agenda.summary[uint64(place >> 12)] |= 1 << (place >> 6 & 63)
+    queue.players[uint64(place)] = player
+    queue.filled[uint64(place >> 6)] |= 1 << (place & 63)
+    queue.summary[uint64(place >> 12)] |= 1 << (place >> 6 & 63)
 
 
 @inline
-def take(agenda: Agenda, after: int) -> int:
+def take(queue: Queue, after: int) -> int:
     """Free the first filled place and return it, or −1 if there is none."""
     group = (after + 1) >> 12
-    while not agenda.summary[uint64(group)]:
+    while not queue.summary[uint64(group)]:
         group += 1
-        if group == len(agenda.summary):
+        if group == len(queue.summary):
             return -1
-    summary = agenda.summary[uint64(group)]
+    summary = queue.summary[uint64(group)]
     index = uint64(group << 6 | lowest_bit(summary))
-    filled = agenda.filled[index]
-    agenda.filled[index] = rest = without_lowest_bit(filled)
-    agenda.summary[uint64(group)] = without_lowest_bit(summary) | summary * (rest != 0)
+    filled = queue.filled[index]
+    queue.filled[index] = rest = without_lowest_bit(filled)
+    queue.summary[uint64(group)] = without_lowest_bit(summary) | summary * (rest != 0)
     return (group << 6 | lowest_bit(summary)) << 6 | lowest_bit(filled)

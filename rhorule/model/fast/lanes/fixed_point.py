@@ -13,7 +13,7 @@ import numpy as np
 from numpy import int16, int32, uint64
 
 from rhorule.model.fast.core.adjacency import across, degree, first_link
-from rhorule.model.fast.core.state import CD_EDGES, COOPERATORS, SWITCHES, World
+from rhorule.model.fast.core.state import CD_EDGES, COOPERATORS, SWITCHES, KernelState
 from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.simd import converted, flags, load, seldom, store, where
 
@@ -25,7 +25,7 @@ _SLOPE_FRACTIONS = 6
 LARGEST_DEGREE = 4096  # so that rounding a game moves no score by half a unit
 
 
-class Scores(NamedTuple):
+class ScaledPayoffs(NamedTuple):
     """The arrays have a column a lane."""
 
     wholes: np.ndarray  # by player
@@ -37,72 +37,74 @@ class Scores(NamedTuple):
 
 
 @inline
-def begin_as_defector(scores: Scores, wiring: Any, i: int) -> None:
-    _put(scores, i, load(scores.terms, BASE) * degree(wiring, i) + load(scores.terms, OFFSET), -1)
+def begin_as_defector(scaled: ScaledPayoffs, adjacency: Any, i: int) -> None:
+    _put(
+        scaled, i, load(scaled.terms, BASE) * degree(adjacency, i) + load(scaled.terms, OFFSET), -1
+    )
 
 
 @inline
-def switch(scores: Scores, world: World, i: int, moving: int) -> None:
+def switch(scaled: ScaledPayoffs, state: KernelState, i: int, moving: int) -> None:
     """Give player i the other strategy in the lanes whose bits `moving` has."""
-    (wholes, fractions, terms, parts, sums, bound), wiring = scores, world.wiring
-    own, first, k = load(wholes, i), first_link(wiring, i), degree(wiring, i)
+    (wholes, fractions, terms, parts, sums, bound), adjacency = scaled, state.adjacency
+    own, first, k = load(wholes, i), first_link(adjacency, i), degree(adjacency, i)
     cooperating = own * 0
     gain = where(flags(moving, own), where(own > 0, cooperating - 1, 1), 0)
     whole = _changes(parts, SLOPE, gain)
     if len(fractions):
         fraction = _changes(parts, _SLOPE_FRACTIONS, gain)
         for position in range(k):
-            j = across(wiring, i, first + position)
+            j = across(adjacency, i, first + position)
             theirs = load(wholes, j)
             added = _changed(load(fractions, j), fraction, theirs)
             store(fractions, j, added & _FRACTION)
             store(wholes, j, _changed(theirs, whole, theirs) + (added >> POINT))
             cooperating = where(theirs > 0, cooperating + 1, cooperating)
-        _put(scores, i, _score(terms, gain, converted(cooperating, int32), k), moving)
+        _put(scaled, i, _scaled_payoff(terms, gain, converted(cooperating, int32), k), moving)
     else:
         for position in range(k):
-            j = across(wiring, i, first + position)
+            j = across(adjacency, i, first + position)
             theirs = load(wholes, j)
             store(wholes, j, _changed(theirs, whole, theirs))
             cooperating = where(theirs > 0, cooperating + 1, cooperating)
-        store(wholes, i, where(gain != 0, _score(parts, gain, cooperating, k), own))
+        store(wholes, i, where(gain != 0, _scaled_payoff(parts, gain, cooperating, k), own))
     store(sums, COOPERATORS, load(sums, COOPERATORS) + gain)
     store(sums, CD_EDGES, load(sums, CD_EDGES) - gain * (cooperating + cooperating - k))
     store(sums, SWITCHES, load(sums, SWITCHES) + (gain & 1))
     bound[0] += k + 1
     if seldom(bound[0] >= 2**15 - 1 - LARGEST_DEGREE):
-        pass_on(scores, world)
+        pass_on(scaled, state)
 
 
 @inline
-def pass_on(scores: Scores, world: World) -> None:
+def pass_on(scaled: ScaledPayoffs, state: KernelState) -> None:
     """Bring the tallies up to date."""
     for column in range(SWITCHES + 1):
-        for lane in range(len(world.tally)):
-            world.tally[lane, column] += scores.sums[column, lane]
-        store(scores.sums, column, load(scores.sums, column) * 0)
-    scores.bound[0] = 0
+        for lane in range(len(state.tally)):
+            state.tally[lane, column] += scaled.sums[column, lane]
+        store(scaled.sums, column, load(scaled.sums, column) * 0)
+    scaled.bound[0] = 0
 
 
 @inline
-def case_in(scores: Scores, wiring: Any, i: int, lane: int) -> int:
+def config_in(scaled: ScaledPayoffs, adjacency: Any, i: int, lane: int) -> int:
     """Player i's case, from its degree's first. If its neighbours do not matter, any will do."""
-    row, column, terms = uint64(i), uint64(lane), scores.terms
-    score = int64(scores.wholes[row, column]) << POINT
-    if len(scores.fractions):
-        score += scores.fractions[row, column]
-    own = int64(score > 0)
-    score -= terms[BASE + own, column] * degree(wiring, i) + terms[OFFSET + own, column]
-    return 2 * int64(score / (terms[SLOPE + own, column] or 1)) + own
+    row, column, terms = uint64(i), uint64(lane), scaled.terms
+    value = int64(scaled.wholes[row, column]) << POINT
+    if len(scaled.fractions):
+        value += scaled.fractions[row, column]
+    own = int64(value > 0)
+    value -= terms[BASE + own, column] * degree(adjacency, i) + terms[OFFSET + own, column]
+    return 2 * int64(value / (terms[SLOPE + own, column] or 1)) + own
 
 
 @inline
-def _put(scores: Scores, i: int, score: Any, lanes: int) -> None:
-    whole = converted(score >> POINT, int16)
-    store(scores.wholes, i, where(flags(lanes, whole), whole, load(scores.wholes, i)))
-    if len(scores.fractions):
-        fraction = converted(score, int16) & _FRACTION
-        store(scores.fractions, i, where(flags(lanes, whole), fraction, load(scores.fractions, i)))
+def _put(scaled: ScaledPayoffs, i: int, value: Any, lanes: int) -> None:
+    whole = converted(value >> POINT, int16)
+    store(scaled.wholes, i, where(flags(lanes, whole), whole, load(scaled.wholes, i)))
+    if len(scaled.fractions):
+        fraction = converted(value, int16) & _FRACTION
+        store(scaled.fractions, i, where(flags(lanes, whole), fraction, load(scaled.fractions, i)))
 
 
 @inline
@@ -117,7 +119,7 @@ def _changed(values: Any, changes: Any, wholes: Any) -> Any:
 
 
 @inline
-def _score(terms: Any, gain: Any, cooperating: Any, k: int) -> Any:
+def _scaled_payoff(terms: Any, gain: Any, cooperating: Any, k: int) -> Any:
     slope = where(gain < 0, load(terms, SLOPE), load(terms, SLOPE + 1))
     base = where(gain < 0, load(terms, BASE), load(terms, BASE + 1))
     offset = where(gain < 0, load(terms, OFFSET), load(terms, OFFSET + 1))

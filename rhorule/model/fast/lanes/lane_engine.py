@@ -11,29 +11,29 @@ import numpy as np
 
 from rhorule.agents.moves import Move
 from rhorule.model.fast.core.adjacency import Padded
-from rhorule.model.fast.core.draw_blocks import BLOCK, make_deal
-from rhorule.model.fast.core.state import COOPERATORS, HAS_ENDED, SWITCHES, World
+from rhorule.model.fast.core.draw_blocks import BLOCK, make_drawer
+from rhorule.model.fast.core.state import COOPERATORS, HAS_ENDED, SWITCHES, KernelState
 from rhorule.model.fast.core.tables import Tables
 from rhorule.model.fast.engine import Engine, KernelRun
 from rhorule.model.fast.lanes import lane_kernel
-from rhorule.model.fast.lanes.scaling import make_scores
-from rhorule.model.fast.lattice.conflicts import make_reach
+from rhorule.model.fast.lanes.scaling import make_scaled_payoffs
+from rhorule.model.fast.lattice.conflicts import make_conflicts
 from rhorule.model.native.jit import kernel
 from rhorule.model.native.kernel_draws import words_below
 from rhorule.model.native.simd import LANES, aligned_zeros
 from rhorule.model.networks.network import Lattice
 
 
-def in_packs(count: int) -> list[slice]:
+def lane_groups(count: int) -> list[slice]:
     """As few vectors as hold so many games, evenly filled."""
     size = math.ceil(count / math.ceil(count / LANES)) if count else 1
     return [slice(first, first + size) for first in range(0, count, size)]
 
 
-class _Pack(NamedTuple):
-    games: slice
-    schedule: Any
-    world: World
+class _LaneGroup(NamedTuple):
+    lanes: slice
+    stepper: Any
+    state: KernelState
 
 
 class LanesEngine(Engine):
@@ -41,67 +41,71 @@ class LanesEngine(Engine):
 
     def strategies(self, lane: int = 0) -> np.ndarray:
         shared, lane = self._place(lane)
-        return (shared.scores.wholes[:, lane] > 0).view(np.int8)
+        return (shared.scaled.wholes[:, lane] > 0).view(np.int8)
 
     def _prepare(self) -> None:
-        cases = np.zeros((1, self.parameters.n), self.arena.cases.dtype)
-        self.world = self._world(self.arena.in_fours, cases, 0)
-        self._packs = list(map(self._pack, in_packs(len(self.contests))))
-        self.schedule = self._packs[0].schedule
+        configs = np.zeros((1, self.parameters.n), self.realization.configs.dtype)
+        self.state = self._make_state(self.realization.in_fours, configs, 0)
+        self._lane_groups = list(map(self._lane_group, lane_groups(len(self.runs))))
+        self.stepper = self._lane_groups[0].stepper
 
     def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
-        for games, schedule, world in self._packs:
-            part = np.ascontiguousarray(counts[:, games])
-            if not world.tally[:, HAS_ENDED].all():
-                self._play(schedule, world, self.rules, self.arena.start.seed, done, part, turns)
-            counts[:, games] = part
+        for lanes, stepper, state in self._lane_groups:
+            part = np.ascontiguousarray(counts[:, lanes])
+            if not state.tally[:, HAS_ENDED].all():
+                self._play(
+                    stepper, state, self.rules, self.realization.start.seed, done, part, turns
+                )
+            counts[:, lanes] = part
 
     def _place(self, lane: int) -> tuple[lane_kernel.Lanes, int]:
-        pack, lane = divmod(lane, self._packs[0].games.stop)
-        return self._packs[pack].schedule.lanes, lane
+        group, lane = divmod(lane, self._lane_groups[0].lanes.stop)
+        return self._lane_groups[group].stepper.lanes, lane
 
-    def _pack(self, games: slice) -> _Pack:
-        arena, contests, tally = self.arena, self.contests[games], self.tally[games]
-        tables = Tables(*(table[games] for table in self.world.tables))
-        world = self.world._replace(tables=tables, rho=self.world.rho[games], tally=tally)
-        shared, movers = self._lanes(contests), np.arange(world.n)
-        for lane, contest in enumerate(contests):
-            movers |= contest.strategies.astype(np.int64) << 32 + lane
+    def _lane_group(self, lanes: slice) -> _LaneGroup:
+        realization, runs, tally = self.realization, self.runs[lanes], self.tally[lanes]
+        tables = Tables(*(table[lanes] for table in self.state.tables))
+        state = self.state._replace(tables=tables, rho=self.state.rho[lanes], tally=tally)
+        shared, movers = self._lanes(runs), np.arange(state.n)
+        for lane, run in enumerate(runs):
+            movers |= run.strategies.astype(np.int64) << 32 + lane
         tally[:, COOPERATORS] = 0
-        kernel(lane_kernel.populate, shared, world, movers)(shared, world, movers)
+        kernel(lane_kernel.populate, shared, state, movers)(shared, state, movers)
         tally[:, SWITCHES] = 0
         if self.parameters.update == "sync":
-            return _Pack(games, lane_kernel.LanesSync(shared, movers), world)
-        side = arena.network.side if isinstance(arena.network, Lattice) else 0
-        inside = Padded(side, arena.wiring.directions) if side else arena.in_fours
-        return _Pack(games, lane_kernel.LanesInTurn(shared, inside, make_reach(side)), world)
+            return _LaneGroup(lanes, lane_kernel.LanesSync(shared, movers), state)
+        side = realization.network.side if isinstance(realization.network, Lattice) else 0
+        inside = Padded(side, realization.adjacency.directions) if side else realization.in_fours
+        return _LaneGroup(
+            lanes, lane_kernel.LanesInTurn(shared, inside, make_conflicts(side)), state
+        )
 
-    def _lanes(self, contests: Sequence[KernelRun]) -> lane_kernel.Lanes:
-        arena, p = self.arena, self.parameters
-        scores, scales = make_scores([contest.parameters.game for contest in contests], arena)
+    def _lanes(self, runs: Sequence[KernelRun]) -> lane_kernel.Lanes:
+        realization, p = self.realization, self.parameters
+        scaled, scales = make_scaled_payoffs([run.parameters.game for run in runs], realization)
         by_bound: Counter[int] = Counter()
-        for lane, contest in enumerate(contests):
-            by_bound[words_below(contest.mix.rho)] += 1 << lane
+        for lane, run in enumerate(runs):
+            by_bound[words_below(run.mix.rho)] += 1 << lane
         bounds = [(bound - 1, chosen) for bound, chosen in by_bound.items() if bound]
         return lane_kernel.Lanes(
-            deal=make_deal(p.update, p.n, arena.network.degrees),
-            scores=scores,
+            drawer=make_drawer(p.update, p.n, realization.network.degrees),
+            scaled=scaled,
             scales=scales,
             least_rest=1e-12 * p.noise * float(scales.units.max()),
             bounds=np.array(bounds, dtype=np.uint32).reshape(-1, 2),
-            firsts=arena.cases.firsts,
-            causes=np.zeros(p.n * any(contest.is_watched for contest in contests), dtype=np.int64),
+            firsts=realization.configs.firsts,
+            causes=np.zeros(p.n * any(run.is_watched for run in runs), dtype=np.int64),
             secondary=aligned_zeros((BLOCK,), np.uint32),
-            verdicts=aligned_zeros((BLOCK,), np.int64),
+            masks=aligned_zeros((BLOCK,), np.int64),
             picked=np.zeros(BLOCK, dtype=np.uint32),
             spans=np.zeros(BLOCK, dtype=np.int64),
             trials=np.zeros(BLOCK, dtype=np.uint16),
             leads=np.full(BLOCK, -np.inf, dtype=np.float32),
         )
 
-    def _cases(self, lane: int) -> np.ndarray:
-        self.arena.settle(self.strategies(lane), self.world.cases[0])
-        return self.world.cases[0]
+    def _configs(self, lane: int) -> np.ndarray:
+        self.realization.fill_configs(self.strategies(lane), self.state.configs[0])
+        return self.state.configs[0]
 
     def _moves(self, lane: int) -> np.ndarray:
         shared, lane = self._place(lane)
@@ -109,6 +113,6 @@ class LanesEngine(Engine):
         moves = np.where(causes >> 32 & 1, Move.MUTATION, Move.PRIMARY + (causes & 1))
         return moves.astype(np.int8)
 
-    def _plain_world(self, lane: int) -> tuple[World, int]:
-        self._cases(lane)
-        return self.world._replace(wiring=self.arena.wiring), lane
+    def _plain_state(self, lane: int) -> tuple[KernelState, int]:
+        self._configs(lane)
+        return self.state._replace(adjacency=self.realization.adjacency), lane

@@ -1,4 +1,4 @@
-"""Turning games into the lanes' `scores`."""
+"""Turning games into the lanes' `scaled`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from rhorule.model.fast.core.state import SWITCHES
 from rhorule.model.fast.engine import KernelRun, Realization
-from rhorule.model.fast.lanes.fixed_point import LARGEST_DEGREE, POINT, Scores
+from rhorule.model.fast.lanes.fixed_point import LARGEST_DEGREE, POINT, ScaledPayoffs
 from rhorule.model.fast.lanes.simd_rules import Scales
 from rhorule.model.games.two_by_two import Game
 from rhorule.model.native.simd import LANES, aligned_zeros
@@ -22,8 +22,8 @@ _ROUNDED_DOWN = 2  # what the replicator asks is less than 3 above its estimate
 _ROUNDING = 0.1  # above the error of single precision in a lead
 
 
-class _Scoring(NamedTuple):
-    terms: list[int]  # see `scores`
+class _Scaling(NamedTuple):
+    terms: list[int]  # see `scaled`
     unit: float  # for this and the next two, see `Scales`
     gap: float
     lifts: tuple[float, float]
@@ -32,15 +32,15 @@ class _Scoring(NamedTuple):
     doubt: int
 
 
-def has_scores(game: KernelRun) -> bool:
+def fits_fixed_point(run: KernelRun) -> bool:
     """Whether payoffs are sums, or one multiple of them, that single precision and scores hold."""
-    p = game.parameters
+    p = run.parameters
     is_sum = p.network == "lattice" or not p.average_payoffs
-    has_room = int(game.arena.degrees[-1]) <= LARGEST_DEGREE
+    has_room = int(run.realization.degrees[-1]) <= LARGEST_DEGREE
     return is_sum and has_room and 1e-9 < (p.game.span or 1) < 1e9
 
 
-def _scoring(game: Game, degree: int) -> _Scoring:
+def _scaling(game: Game, degree: int) -> _Scaling:
     """A game's scores on a network whose largest degree this is."""
     matrix, scale = game.in_whole_numbers()
     entries, games = [0, *matrix[0], *matrix[1]], max(degree + game.self_play, 1)
@@ -58,7 +58,7 @@ def _scoring(game: Game, degree: int) -> _Scoring:
     # A defector's is rounded up, so that its whole part is that of a cooperator's negated.
     offsets = (_ONE - 1) * (doubt > 0) - raised - p * game.self_play, raised + r * game.self_play
     unit = float(Fraction(scale * factor, _ONE))
-    return _Scoring(
+    return _Scaling(
         terms=[p - t, r - s, -p, s, *offsets],
         unit=unit * (games if game.average_payoffs else 1),
         gap=unit * (game.span or 1),
@@ -73,13 +73,15 @@ def _by_lane(rows: Any, dtype: Any) -> np.ndarray:
     return table
 
 
-def make_scores(games: Sequence[Game], arena: Realization) -> tuple[Scores, Scales]:
+def make_scaled_payoffs(
+    games: Sequence[Game], realization: Realization
+) -> tuple[ScaledPayoffs, Scales]:
     """The scores are yet to be filled in."""
-    n, degree = arena.network.n, int(arena.degrees[-1])
+    n, degree = realization.network.n, int(realization.degrees[-1])
     terms, units, gaps, lifts, doubts = (
-        np.array(column).T for column in zip(*(_scoring(x, degree) for x in games), strict=True)
+        np.array(column).T for column in zip(*(_scaling(x, degree) for x in games), strict=True)
     )
-    scores = Scores(
+    scaled = ScaledPayoffs(
         wholes=aligned_zeros((n, LANES), np.int16),
         fractions=aligned_zeros((n if doubts.any() else 0, LANES), np.int16),
         terms=_by_lane(terms, np.int32),
@@ -87,7 +89,7 @@ def make_scores(games: Sequence[Game], arena: Realization) -> tuple[Scores, Scal
         sums=aligned_zeros((SWITCHES + 1, LANES), np.int16),
         bound=np.zeros(1, dtype=np.int64),
     )
-    return scores, Scales(
+    return scaled, Scales(
         margins=_by_lane([doubts // 2, -doubts], np.int16),
         gap=int(gaps.max() * (1 - 1e-9) * 2**17),
         self_play=int(games[0].self_play),

@@ -1,4 +1,4 @@
-"""The rules for one player in a vector of games, from the whole parts of the `scores` alone.
+"""The rules for one player in a vector of games, from the whole parts of the `scaled` alone.
 
 Each gives two sets of lanes as bits: those in which the player surely switches, and those in which
 it possibly does. A *visit* is the player, its first link and its degree.
@@ -46,14 +46,20 @@ class Scales(NamedTuple):
 
 
 @inline
-def by_best(scales: Scales, wholes: Any, wiring: Any, visit: Visit) -> tuple[int, int]:
+def by_best(scales: Scales, wholes: Any, adjacency: Any, visit: Visit) -> tuple[int, int]:
     """Unconditional imitation, on a wiring whose links come in fours."""
     i, link, count = visit
     own = load(wholes, i)
     highest, lowest, end = maximum(own, 0), minimum(own, 0), link + count
     while True:
-        a, b = load(wholes, across(wiring, i, link)), load(wholes, across(wiring, i, link + 1))
-        c, d = load(wholes, across(wiring, i, link + 2)), load(wholes, across(wiring, i, link + 3))
+        a, b = (
+            load(wholes, across(adjacency, i, link)),
+            load(wholes, across(adjacency, i, link + 1)),
+        )
+        c, d = (
+            load(wholes, across(adjacency, i, link + 2)),
+            load(wholes, across(adjacency, i, link + 3)),
+        )
         highest = maximum(highest, maximum(maximum(a, b), maximum(c, d)))
         lowest = minimum(lowest, minimum(minimum(a, b), minimum(c, d)))
         link += 4
@@ -88,14 +94,14 @@ def by_lead(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, int
 
 
 @inline
-def by_trials(scales: Scales, wholes: Any, wiring: Any, visit: Visit, stream: Any) -> Any:
+def by_trials(scales: Scales, wholes: Any, adjacency: Any, visit: Visit, stream: Any) -> Any:
     """The multiple replicator."""
     i, first, count = visit
     own = load(wholes, i)
     certain = successes = cooperators = own * 0
     for link in range(first, first + count):
-        j = across(wiring, i, link)
-        theirs, asked = load(wholes, j), asked_in_trial(scales, count, degree(wiring, j), stream)
+        j = across(adjacency, i, link)
+        theirs, asked = load(wholes, j), asked_in_trial(scales, count, degree(adjacency, j), stream)
         sure, possible = _succeeds(scales, _size(theirs) - _size(own), asked)
         certain = where(sure, certain + 1, certain)
         successes = where(possible, successes + 1, successes)
@@ -110,15 +116,15 @@ def by_trials(scales: Scales, wholes: Any, wiring: Any, visit: Visit, stream: An
 
 
 @inline
-def by_fitness(scales: Scales, wholes: Any, wiring: Any, visit: Visit, stream: Any) -> Any:
+def by_fitness(scales: Scales, wholes: Any, adjacency: Any, visit: Visit, stream: Any) -> Any:
     """The Moran rule."""
     i, first, count = visit
     own, largest = load(wholes, i), count
     total, held = converted(_size(own), int32), converted(maximum(own, 0), int32)
     cooperators = where(own > 0, 1, own * 0)
     for link in range(first, first + count):
-        j = across(wiring, i, link)
-        theirs, largest = load(wholes, j), max(largest, degree(wiring, j))
+        j = across(adjacency, i, link)
+        theirs, largest = load(wholes, j), max(largest, degree(adjacency, j))
         total = total + converted(_size(theirs), int32)
         held = held + converted(maximum(theirs, 0), int32)
         cooperators = where(theirs > 0, cooperators + 1, cooperators)
@@ -142,5 +148,5 @@ def _for_rival(own: Any, for_cooperator: Any) -> Any:
 
 
 @inline
-def _size(score: Any) -> Any:
-    return maximum(score, negative(score))
+def _size(value: Any) -> Any:
+    return maximum(value, negative(value))

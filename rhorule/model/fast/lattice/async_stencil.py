@@ -23,9 +23,9 @@ from rhorule.model.fast.core.kernel_rules import (
     mutates,
     picked_neighbor,
 )
-from rhorule.model.fast.core.state import COOPERATORS, HAS_ENDED, SWITCHES, World, in_lane
-from rhorule.model.fast.lattice.prefilter import Planes, put_cases
-from rhorule.model.fast.lattice.stencil import Stencil, deal_once, sort_out, wrap
+from rhorule.model.fast.core.state import COOPERATORS, HAS_ENDED, SWITCHES, KernelState, in_lane
+from rhorule.model.fast.lattice.prefilter import Planes, put_configs
+from rhorule.model.fast.lattice.stencil import Stencil, draw_once, sort_out, wrap
 from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.kernel_draws import stream_for, word_for
 from rhorule.model.native.simd import (
@@ -46,7 +46,7 @@ from rhorule.model.native.simd import (
 _CENTRE = 4 * WIDTH
 
 
-class Ripples(NamedTuple):
+class AsyncStencil(NamedTuple):
     stencil: Stencil
     orders: np.ndarray  # by cell: the word that decides its turn, less 2**31
     earlier: np.ndarray  # three bytes a player: a `_bit` for each cell around that goes before it
@@ -56,31 +56,31 @@ class Ripples(NamedTuple):
     margin: int
     # What a vector of players see:
     stacked: Stacked
-    cases: np.ndarray
-    standings: np.ndarray
+    configs: np.ndarray
+    signed_ranks: np.ndarray
 
-    def play_generation(self, lanes: World, rules: Rules, keys: Keys) -> None:
+    def play_generation(self, lanes: KernelState, rules: Rules, keys: Keys) -> None:
         stencil, vectors = self.stencil, len(self.edges)
         for cell in range(stencil.first, stencil.first + vectors * WIDTH, WIDTH):
             store(self.orders, cell, word_for(keys.order, load(stencil.slots, cell)) ^ 2**31)
-        wrap(self.orders, stencil, lanes.wiring.width)
-        stencil.deal.is_made[:] = False
+        wrap(self.orders, stencil, lanes.adjacency.width)
+        stencil.draws.is_made[:] = False
         for lane in range(len(lanes.tally)):
             if not lanes.tally[lane, HAS_ENDED]:
-                world, has_changed = in_lane(lanes, lane), True
-                _begin(self, world, stencil.strategies[lane])
+                state, has_changed = in_lane(lanes, lane), True
+                _begin(self, state, stencil.strategies[lane])
                 while has_changed:
                     has_changed = False
                     for vector in range(vectors):
                         if self.is_due[uint64(self.margin + vector)]:
                             self.is_due[uint64(self.margin + vector)] = False
-                            has_changed |= _guess_again(self, world, rules, keys, lane, vector)
-                _end(self, world, stencil.strategies[lane])
+                            has_changed |= _guess_again(self, state, rules, keys, lane, vector)
+                _end(self, state, stencil.strategies[lane])
 
 
-def make_ripples(stencil: Stencil, wiring: Any, edges: np.ndarray) -> Ripples:
-    cells, margin = len(stencil.slots), 2 * HALO * wiring.width // WIDTH + 3
-    return Ripples(
+def make_async_stencil(stencil: Stencil, adjacency: Any, edges: np.ndarray) -> AsyncStencil:
+    cells, margin = len(stencil.slots), 2 * HALO * adjacency.width // WIDTH + 3
+    return AsyncStencil(
         stencil,
         aligned_zeros((cells,), np.int32),
         aligned_zeros((3 * len(edges) * WIDTH,), np.int8),
@@ -88,53 +88,55 @@ def make_ripples(stencil: Stencil, wiring: Any, edges: np.ndarray) -> Ripples:
         edges,
         np.zeros(len(edges) + 2 * margin, dtype=bool),
         margin,
-        Stacked(wiring.directions),
+        Stacked(adjacency.directions),
         *aligned_zeros((2, 9 * WIDTH), np.int8),
     )
 
 
 @inline
-def _begin(ripples: Ripples, world: World, strategies: Any) -> None:
+def _begin(iteration: AsyncStencil, state: KernelState, strategies: Any) -> None:
     """Guess that nobody switches, and doubt it wherever someone has an unlike neighbour."""
-    wrap(strategies, ripples.stencil, world.wiring.width)
+    wrap(strategies, iteration.stencil, state.adjacency.width)
     for cell in range(0, len(strategies), WIDTH):
-        store(ripples.guesses, cell, load(strategies, cell))
-    for vector in range(len(ripples.edges)):
-        cell = ripples.stencil.first + vector * WIDTH
+        store(iteration.guesses, cell, load(strategies, cell))
+    for vector in range(len(iteration.edges)):
+        cell = iteration.stencil.first + vector * WIDTH
         own = load(strategies, cell)
         unlike = own * 0
-        for position in range(degree(world.wiring, cell)):
-            unlike = unlike | own ^ load(strategies, neighbor(world.wiring, cell, position))
-        is_due = bits(unlike != 0) != 0 or world.mutation > 0
-        ripples.is_due[uint64(ripples.margin + vector)] = is_due
+        for position in range(degree(state.adjacency, cell)):
+            unlike = unlike | own ^ load(strategies, neighbor(state.adjacency, cell, position))
+        is_due = bits(unlike != 0) != 0 or state.mutation > 0
+        iteration.is_due[uint64(iteration.margin + vector)] = is_due
 
 
 @inline
 def _guess_again(
-    ripples: Ripples, world: World, rules: Rules, keys: Keys, lane: int, vector: int
+    iteration: AsyncStencil, state: KernelState, rules: Rules, keys: Keys, lane: int, vector: int
 ) -> bool:
     """Decide for a vector of players, and return whether that changes any guess."""
-    stencil, width = ripples.stencil, world.wiring.width
+    stencil, width = iteration.stencil, state.adjacency.width
     cell, strategies = stencil.first + vector * WIDTH, stencil.strategies[lane]
-    if deal_once(stencil, world, keys, cell, vector):
-        _compare_turns(ripples, world, cell, vector)
-    planes = Planes(ripples.stacked, ripples.cases, ripples.standings, world.tables.screens)
-    _look_around(ripples, planes, strategies, width, cell, vector)
+    if draw_once(stencil, state, keys, cell, vector):
+        _compare_turns(iteration, state, cell, vector)
+    planes = Planes(
+        iteration.stacked, iteration.configs, iteration.signed_ranks, state.tables.filter_tables
+    )
+    _look_around(iteration, planes, strategies, width, cell, vector)
     moving, picking, unsure = sort_out(stencil, rules, lane, planes, _CENTRE, cell, vector)
     unsure |= picking
     while seldom(unsure):
         place, unsure = lowest_bit(unsure), without_lowest_bit(unsure)
         i = int64(stencil.slots[uint64(cell + place)])
-        moving |= _switches(ripples, world, rules, keys, i, _CENTRE + place) << place
-    guesses = load(ripples.guesses, cell)
+        moving |= _switches(iteration, state, rules, keys, i, _CENTRE + place) << place
+    guesses = load(iteration.guesses, cell)
     changed = (moving ^ bits(guesses != load(strategies, cell))) & stencil.counted[uint64(vector)]
     if not changed:
         return False
-    store(ripples.guesses, cell, where(flags(changed, guesses), guesses ^ 1, guesses))
-    _doubt_around(ripples, width, cell + lowest_bit(changed), cell + highest_bit(changed))
-    changed &= ripples.edges[uint64(vector)]
+    store(iteration.guesses, cell, where(flags(changed, guesses), guesses ^ 1, guesses))
+    _doubt_around(iteration, width, cell + lowest_bit(changed), cell + highest_bit(changed))
+    changed &= iteration.edges[uint64(vector)]
     while seldom(changed):
-        _repeat_in_halo(ripples, width, cell + lowest_bit(changed))
+        _repeat_in_halo(iteration, width, cell + lowest_bit(changed))
         changed = without_lowest_bit(changed)
     return True
 
@@ -147,27 +149,27 @@ def _bit(down: int, right: int) -> int:
 
 
 @inline
-def _compare_turns(ripples: Ripples, world: World, cell: int, vector: int) -> None:
-    own = load(ripples.orders, cell)
+def _compare_turns(iteration: AsyncStencil, state: KernelState, cell: int, vector: int) -> None:
+    own = load(iteration.orders, cell)
     earlier = own * 0
     for down in range(-HALO, HALO + 1):
         for right in range(-HALO, HALO + 1):
-            is_seen = degree(world.wiring, cell) == 8 or abs(down) + abs(right) <= HALO
+            is_seen = degree(state.adjacency, cell) == 8 or abs(down) + abs(right) <= HALO
             if is_seen and (down or right):
-                theirs = load(ripples.orders, cell + down * world.wiring.width + right)
+                theirs = load(iteration.orders, cell + down * state.adjacency.width + right)
                 earlier = where(theirs < own, earlier | 1 << _bit(down, right), earlier)
     for byte in range(3):
-        store(ripples.earlier, (3 * vector + byte) * WIDTH, earlier >> 8 * byte)
+        store(iteration.earlier, (3 * vector + byte) * WIDTH, earlier >> 8 * byte)
 
 
 @inline
 def _look_around(
-    ripples: Ripples, planes: Planes, strategies: Any, width: int, cell: int, vector: int
+    iteration: AsyncStencil, planes: Planes, strategies: Any, width: int, cell: int, vector: int
 ) -> None:
     """Fill the planes with the cases that a vector of players see. It is all in registers."""
-    earlier = ripples.earlier[3 * vector * WIDTH :]
+    earlier = iteration.earlier[3 * vector * WIDTH :]
     sight = load(earlier, 0), load(earlier, WIDTH), load(earlier, 2 * WIDTH)
-    view = sight, ripples.guesses, strategies, width, cell
+    view = sight, iteration.guesses, strategies, width, cell
     a, b, c, d, e = _row(view, -2), _row(view, -1), _row(view, 0), _row(view, 1), _row(view, 2)
     _put_row(planes, 0, a, b, c)
     _put_row(planes, 1, b, c, d)
@@ -194,60 +196,72 @@ def _seen(view: Any, down: int, right: int) -> Any:
 
 @inline
 def _put_row(planes: Planes, row: int, above: Any, middle: Any, below: Any) -> None:
-    has_corners = degree(planes.wiring, 0) == 8
+    has_corners = degree(planes.adjacency, 0) == 8
     for column in range(3):
         if has_corners or row == 1 or column == 1:
             own, beside = middle[column]
             around = above[column][int(has_corners)] + below[column][int(has_corners)]
-            put_cases(planes, (3 * row + column) * WIDTH, own, around + (beside - own))
+            put_configs(planes, (3 * row + column) * WIDTH, own, around + (beside - own))
 
 
 @inline
-def _switches(ripples: Ripples, world: World, rules: Rules, keys: Keys, i: int, at: int) -> Any:
+def _switches(
+    iteration: AsyncStencil, state: KernelState, rules: Rules, keys: Keys, i: int, at: int
+) -> Any:
     """Whether player i does, who is in the stack `at` this place."""
-    _, n, noise, mutation, fixed, unlike, tables, rho, _, moves, tally = world
-    seen = World(
-        ripples.stacked, n, noise, mutation, fixed, unlike, tables, rho, ripples.cases, moves, tally
+    _, n, noise, mutation, fixed, unlike, tables, rho, _, moves, tally = state
+    seen = KernelState(
+        iteration.stacked,
+        n,
+        noise,
+        mutation,
+        fixed,
+        unlike,
+        tables,
+        rho,
+        iteration.configs,
+        moves,
+        tally,
     )
     word = word_for(keys.rule, i)
-    if is_secondary(world, i, word):
+    if is_secondary(state, i, word):
         j = picked_neighbor(seen, at, word)
         moving = copies_picked(rules.secondary, True, seen, at, j, stream_for(keys.stream, i))
     else:
         moving = imitates_best(seen, at)
-    return moving != mutates(world, keys.mutation, i)
+    return moving != mutates(state, keys.mutation, i)
 
 
 @inline
-def _doubt_around(ripples: Ripples, width: int, first: int, last: int) -> None:
+def _doubt_around(iteration: AsyncStencil, width: int, first: int, last: int) -> None:
     """Around the cells from `first` to `last`, which are in one vector."""
     for row in range(-HALO, HALO + 1):
-        shift = row * width + ripples.margin * WIDTH - ripples.stencil.first
+        shift = row * width + iteration.margin * WIDTH - iteration.stencil.first
         left, right = uint64(first + shift - HALO), uint64(last + shift + HALO)
         for cell in (left, left + right >> uint64(1), right):
-            ripples.is_due[cell // uint64(WIDTH)] = True
+            iteration.is_due[cell // uint64(WIDTH)] = True
 
 
 @inline
-def _repeat_in_halo(ripples: Ripples, width: int, cell: int) -> None:
+def _repeat_in_halo(iteration: AsyncStencil, width: int, cell: int) -> None:
     side = width - 2 * HALO
-    row, column = divmod(cell - ripples.stencil.first, width)
+    row, column = divmod(cell - iteration.stencil.first, width)
     for down in (-side, 0, side):
         for right in (-side, 0, side):
             if -HALO <= row + down < side + HALO and -HALO <= column + right < side + HALO:
                 image = cell + down * width + right
-                ripples.guesses[uint64(image)] = ripples.guesses[uint64(cell)]
-                _doubt_around(ripples, width, image, image)
+                iteration.guesses[uint64(image)] = iteration.guesses[uint64(cell)]
+                _doubt_around(iteration, width, image, image)
 
 
 @inline
-def _end(ripples: Ripples, world: World, strategies: Any) -> None:
+def _end(iteration: AsyncStencil, state: KernelState, strategies: Any) -> None:
     cooperators = switches = 0
-    for vector in range(len(ripples.edges)):
-        cell, counted = ripples.stencil.first + vector * WIDTH, ripples.stencil.counted[vector]
-        new = load(ripples.guesses, cell)
+    for vector in range(len(iteration.edges)):
+        cell, counted = iteration.stencil.first + vector * WIDTH, iteration.stencil.counted[vector]
+        new = load(iteration.guesses, cell)
         cooperators += count_bits(bits(new != 0) & counted)
         switches += count_bits(bits(new != load(strategies, cell)) & counted)
         store(strategies, cell, new)
-    world.tally[COOPERATORS] = cooperators
-    world.tally[SWITCHES] += switches
+    state.tally[COOPERATORS] = cooperators
+    state.tally[SWITCHES] += switches

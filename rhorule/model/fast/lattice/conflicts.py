@@ -15,36 +15,36 @@ from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.simd import WIDTH, aligned_zeros, bits, converted, load, store
 
 
-class Reach(NamedTuple):
+class Conflicts(NamedTuple):
     side: int
     per_side: int  # 2**48 / side, rounded up
     radius: int  # no less than `HALO` rows
     places: np.ndarray  # a vector of rows, and one of columns
 
 
-def make_reach(side: int) -> Reach:
+def make_conflicts(side: int) -> Conflicts:
     radius = int(HALO * 256 / max(side, 1) + 1.01)
-    return Reach(side, 2**48 // max(side, 1) + 1, radius, aligned_zeros((2 * WIDTH,), np.uint8))
+    return Conflicts(side, 2**48 // max(side, 1) + 1, radius, aligned_zeros((2 * WIDTH,), np.uint8))
 
 
 @inline
-def locate(reach: Reach, players: Any) -> Any:
+def locate(conflicts: Conflicts, players: Any) -> Any:
     """Take note of these visits. Return, for `where`, those to players who are not at an edge."""
-    side = reach.side
-    rows = converted(converted(players, uint64) * reach.per_side >> 48, uint32)
+    side = conflicts.side
+    rows = converted(converted(players, uint64) * conflicts.per_side >> 48, uint32)
     columns = players - rows * side
-    store(reach.places, 0, rows * (reach.per_side >> 16) >> 24)
-    store(reach.places, WIDTH, columns * (reach.per_side >> 16) >> 24)
+    store(conflicts.places, 0, rows * (conflicts.per_side >> 16) >> 24)
+    store(conflicts.places, WIDTH, columns * (conflicts.per_side >> 16) >> 24)
     return (rows - 1 < side - 2) & (columns - 1 < side - 2)
 
 
 @inline
-def within_reach(reach: Reach, visit: int) -> Any:
+def in_conflict(conflicts: Conflicts, visit: int) -> Any:
     """The visits to players whose decision a switch at this one may change, and a few more."""
-    return bits(_are_near(reach, 0, visit) & _are_near(reach, WIDTH, visit))
+    return bits(_are_near(conflicts, 0, visit) & _are_near(conflicts, WIDTH, visit))
 
 
 @inline
-def _are_near(reach: Reach, axis: int, visit: int) -> Any:
-    first = int64(reach.places[uint64(axis + visit)]) - reach.radius
-    return load(reach.places, axis) - first <= min(2 * reach.radius, 255)
+def _are_near(conflicts: Conflicts, axis: int, visit: int) -> Any:
+    first = int64(conflicts.places[uint64(axis + visit)]) - conflicts.radius
+    return load(conflicts.places, axis) - first <= min(2 * conflicts.radius, 255)

@@ -26,22 +26,22 @@ from rhorule.model.native.simd import (
     where,
 )
 
-_ODDS = 2  # the first of their rows in `Tables.screens`
+_ODDS = 2  # the first of their rows in `Tables.filter_tables`
 
 
 class Planes(NamedTuple):
     """Players by cell, such that the same step leads to the neighbours of all in a vector."""
 
-    wiring: Any
-    cases: np.ndarray
-    standings: np.ndarray
-    screens: np.ndarray
+    adjacency: Any
+    configs: np.ndarray
+    signed_ranks: np.ndarray
+    filter_tables: np.ndarray
 
 
 @inline
-def positions(wiring: Any, words: Any) -> Any:
+def positions(adjacency: Any, words: Any) -> Any:
     """Of the picked neighbours."""
-    return pick_word(words) >> (29 if degree(wiring, 0) == 8 else 30)
+    return pick_word(words) >> (29 if degree(adjacency, 0) == 8 else 30)
 
 
 @inline
@@ -50,69 +50,73 @@ def top_bits(streams: Any) -> Any:
 
 
 @inline
-def standings_of(screens: Any, strategies: Any, cooperating: Any) -> Any:
-    return where(strategies > 0, look_up(screens, 1, cooperating), look_up(screens, 0, cooperating))
+def signed_ranks_of(filter_tables: Any, strategies: Any, cooperating: Any) -> Any:
+    return where(
+        strategies > 0,
+        look_up(filter_tables, 1, cooperating),
+        look_up(filter_tables, 0, cooperating),
+    )
 
 
 @inline
-def put_cases(planes: Planes, cell: int, strategies: Any, cooperating: Any) -> None:
-    store(planes.cases, cell, cooperating + cooperating + strategies)
-    store(planes.standings, cell, standings_of(planes.screens, strategies, cooperating))
+def put_configs(planes: Planes, cell: int, strategies: Any, cooperating: Any) -> None:
+    store(planes.configs, cell, cooperating + cooperating + strategies)
+    store(planes.signed_ranks, cell, signed_ranks_of(planes.filter_tables, strategies, cooperating))
 
 
 @inline
-def screen(
+def prefilter(
     planes: Planes, cell: int, rule: int, asked: tuple[bool, ...], picks: Any, streams: Any
 ) -> Any:
     """As bits: whom unconditional imitation switches, whom `rule` surely does, and whom it may.
 
     `asked` says for each of the two rules whether anyone can follow it, and if there are `streams`.
     """
-    wiring, cases, standings, screens = planes
-    k, own = degree(wiring, 0), load(cases, cell)
+    adjacency, configs, signed_ranks, filter_tables = planes
+    k, own = degree(adjacency, 0), load(configs, cell)
     imitates = copies = may_copy = 0
     if asked[0] or rule > RANDOM:
-        mine = highest = lowest = load(standings, cell)
+        mine = highest = lowest = load(signed_ranks, cell)
         for position in range(k):
-            theirs = load(standings, neighbor(wiring, cell, position))
+            theirs = load(signed_ranks, neighbor(adjacency, cell, position))
             highest, lowest = maximum(highest, theirs), minimum(lowest, theirs)
         imitates = bits(where(mine > 0, highest + lowest, negative(highest + lowest)) < 0)
         if seldom(rule > RANDOM):
             poorer = where(mine > 0, lowest + mine, negative(highest + mine))
             may_copy = bits((highest ^ lowest if rule == MORAN else poorer) < 0)
     if asked[1] and rule <= RANDOM:
-        plane = cases if asked[2] else standings
-        picked = _one_of_four(wiring, plane, cell, picks, 0)
+        plane = configs if asked[2] else signed_ranks
+        picked = _one_of_four(adjacency, plane, cell, picks, 0)
         if k == 8:
-            picked = where(picks & 4 != 0, _one_of_four(wiring, plane, cell, picks, 4), picked)
+            picked = where(picks & 4 != 0, _one_of_four(adjacency, plane, cell, picks, 4), picked)
         if not asked[2]:
-            mine = load(standings, cell)
+            mine = load(signed_ranks, cell)
             is_no_poorer = (mine ^ mine + picked) | -(rule != REPLICATOR)
             return imitates, 0, bits((mine ^ picked) & is_no_poorer < 0)
-        odds = _odds_in_four(screens, _ODDS, own, picked - 1)
+        odds = _odds_in_four(filter_tables, _ODDS, own, picked - 1)
         if k == 8:
-            odds = where(picked > 8, _odds_in_four(screens, _ODDS + 4, own, picked - 1), odds)
+            odds = where(picked > 8, _odds_in_four(filter_tables, _ODDS + 4, own, picked - 1), odds)
         odds = where((own ^ picked) & 1 != 0, odds, -128)
         copies, may_copy = bits(streams + 1 < odds), bits(streams < odds)
     return imitates, copies, may_copy
 
 
 @inline
-def _one_of_four(wiring: Any, plane: Any, cell: int, picks: Any, first: int) -> Any:
+def _one_of_four(adjacency: Any, plane: Any, cell: int, picks: Any, first: int) -> Any:
     """What the plane has for the neighbour at `first` plus the two low bits of `picks`."""
-    a = load(plane, neighbor(wiring, cell, first))
-    b = load(plane, neighbor(wiring, cell, first + 1))
-    c = load(plane, neighbor(wiring, cell, first + 2))
-    d = load(plane, neighbor(wiring, cell, first + 3))
+    a = load(plane, neighbor(adjacency, cell, first))
+    b = load(plane, neighbor(adjacency, cell, first + 1))
+    c = load(plane, neighbor(adjacency, cell, first + 2))
+    d = load(plane, neighbor(adjacency, cell, first + 3))
     return _choose(picks, 1, a, b, c, d)
 
 
 @inline
-def _odds_in_four(screens: Any, first: int, own: Any, rows: Any) -> Any:
+def _odds_in_four(filter_tables: Any, first: int, own: Any, rows: Any) -> Any:
     """Written out, because in a loop LLVM does not see that these are byte shuffles."""
     own = own - 1 & 15
-    a, b = look_up(screens, first, own), look_up(screens, first + 1, own)
-    c, d = look_up(screens, first + 2, own), look_up(screens, first + 3, own)
+    a, b = look_up(filter_tables, first, own), look_up(filter_tables, first + 1, own)
+    c, d = look_up(filter_tables, first + 2, own), look_up(filter_tables, first + 3, own)
     return _choose(rows, 2, a, b, c, d)
 
 

@@ -1,6 +1,6 @@
 """The kernel for synchronous games on a lattice: a vector of adjacent players at a time.
 
-Each draw is cut to a byte, once for all the games. The `screens` then settle nearly every
+Each draw is cut to a byte, once for all the games. The `filter_tables` then settle nearly every
 player, and the few that they leave unsure are decided one by one.
 
 The lattice lies flat inside a halo, and vectors run straight through the halo's cells; whatever
@@ -27,8 +27,15 @@ from rhorule.model.fast.core.kernel_rules import (
     switches,
     wins_trials,
 )
-from rhorule.model.fast.core.state import CD_EDGES, COOPERATORS, HAS_ENDED, SWITCHES, World, in_lane
-from rhorule.model.fast.lattice.prefilter import Planes, positions, put_cases, screen, top_bits
+from rhorule.model.fast.core.state import (
+    CD_EDGES,
+    COOPERATORS,
+    HAS_ENDED,
+    SWITCHES,
+    KernelState,
+    in_lane,
+)
+from rhorule.model.fast.lattice.prefilter import Planes, positions, prefilter, put_configs, top_bits
 from rhorule.model.native.jit import inline
 from rhorule.model.native.kernel_draws import stream_for, streams_for, wide_words, word_for
 from rhorule.model.native.simd import (
@@ -47,7 +54,7 @@ BAND = 256  # vectors whose draws are dealt at once, and used while still in the
 FIXED, _MUTANT = 16, 8  # marks on a pick
 
 
-class Deal(NamedTuple):
+class BandDraws(NamedTuple):
     """A band's draws, a byte a cell."""
 
     words: np.ndarray
@@ -63,10 +70,10 @@ class Stencil(NamedTuple):
     slots: np.ndarray  # by cell: the player
     marks: np.ndarray  # by cell: `FIXED` for a zealot and in the halo
     counted: np.ndarray  # by vector: a bit for each cell that the tally counts
-    deal: Deal
+    draws: BandDraws
     needs_words: bool
     needs_streams: bool
-    standings: np.ndarray  # by cell, of the game in hand
+    signed_ranks: np.ndarray  # by cell, of the game in hand
     lists: np.ndarray  # two, of cells
     picking_slots: np.ndarray  # for the first list
     picking_streams: np.ndarray
@@ -75,41 +82,41 @@ class Stencil(NamedTuple):
     bounds: np.ndarray  # ρ's top byte, for one vector or by cell
     asked: np.ndarray  # by rule: whether anyone can follow it
 
-    def play_generation(self, lanes: World, rules: Rules, keys: Keys) -> None:
-        vectors, size = len(self.counted), len(self.deal.is_made)  # several games have one band
-        self.deal.is_made[:] = False
+    def play_generation(self, lanes: KernelState, rules: Rules, keys: Keys) -> None:
+        vectors, size = len(self.counted), len(self.draws.is_made)  # several games have one band
+        self.draws.is_made[:] = False
         for lane in range(len(lanes.tally)):
             if not lanes.tally[lane, HAS_ENDED]:
-                world = in_lane(lanes, lane)
-                _rank(self, world, lane)
+                state = in_lane(lanes, lane)
+                _rank(self, state, lane)
                 for band in range(0, vectors, size):
                     if band:
-                        self.deal.is_made[:] = False
-                    _play_band(self, world, rules, keys, lane, band, min(band + size, vectors))
-                _count(self, world, self.strategies[lane])
+                        self.draws.is_made[:] = False
+                    _play_band(self, state, rules, keys, lane, band, min(band + size, vectors))
+                _count(self, state, self.strategies[lane])
 
 
-def survey(stencil: Stencil, lanes: World, ranked: int) -> None:
+def recount(stencil: Stencil, lanes: KernelState, ranked: int) -> None:
     """Work out the cases of the game in lane `ranked`, or if that is −1 all games' `CD_EDGES`."""
     if ranked >= 0:
         _rank(stencil, in_lane(lanes, ranked), ranked)
         return
     for lane in range(len(lanes.tally)):
         strategies, edges = stencil.strategies[lane], 0
-        wrap(strategies, stencil, lanes.wiring.width)
+        wrap(strategies, stencil, lanes.adjacency.width)
         for vector in range(len(stencil.counted)):
             cell = stencil.first + vector * WIDTH
-            for position in range(degree(lanes.wiring, cell) // 2):
-                theirs = load(strategies, neighbor(lanes.wiring, cell, position))
+            for position in range(degree(lanes.adjacency, cell) // 2):
+                theirs = load(strategies, neighbor(lanes.adjacency, cell, position))
                 unlike = bits(load(strategies, cell) != theirs)
                 edges += count_bits(unlike & stencil.counted[vector])
         lanes.tally[lane, CD_EDGES] = edges
 
 
 @inline
-def deal_once(stencil: Stencil, world: World, keys: Keys, cell: int, vector: int) -> bool:
+def draw_once(stencil: Stencil, state: KernelState, keys: Keys, cell: int, vector: int) -> bool:
     """Make the draws of the band's vector that begins at `cell`. Return whether none had."""
-    (words, picks, streams, is_made), place = stencil.deal, vector * WIDTH
+    (words, picks, streams, is_made), place = stencil.draws, vector * WIDTH
     if is_made[uint64(vector)]:
         return False
     is_made[uint64(vector)] = True
@@ -117,29 +124,31 @@ def deal_once(stencil: Stencil, world: World, keys: Keys, cell: int, vector: int
     if stencil.needs_words:
         word = word_for(keys.rule, slots)
         store(words, place, word >> 24 ^ 128)
-        store(picks, place, positions(world.wiring, word))
+        store(picks, place, positions(state.adjacency, word))
         marks = marks | load(picks, place)
     if stencil.needs_streams:
         store(streams, place, top_bits(wide_words(keys.stream, slots)))
-    if seldom(world.mutation):
-        is_mutant = word_for(keys.mutation, slots) <= world.mutation - 1
+    if seldom(state.mutation):
+        is_mutant = word_for(keys.mutation, slots) <= state.mutation - 1
         marks = where(is_mutant, marks | _MUTANT, marks)
     store(picks, place, marks)
     return True
 
 
 @inline
-def _rank(stencil: Stencil, world: World, lane: int) -> None:
+def _rank(stencil: Stencil, state: KernelState, lane: int) -> None:
     """Work out the cases and standings of the players, and of the ring of cells around them."""
-    strategies, width = stencil.strategies[lane], world.wiring.width
+    strategies, width = stencil.strategies[lane], state.adjacency.width
     wrap(strategies, stencil, width)
-    planes = Planes(world.wiring, world.cases, stencil.standings, world.tables.screens)
+    planes = Planes(
+        state.adjacency, state.configs, stencil.signed_ranks, state.tables.filter_tables
+    )
     begin = stencil.first - (width + WIDTH) // WIDTH * WIDTH
     for cell in range(begin, stencil.first + (stencil.rows + 1) * width, WIDTH):
-        around = load(strategies, neighbor(world.wiring, cell, 0))
-        for position in range(1, degree(world.wiring, cell)):
-            around = around + load(strategies, neighbor(world.wiring, cell, position))
-        put_cases(planes, cell, load(strategies, cell), around)
+        around = load(strategies, neighbor(state.adjacency, cell, 0))
+        for position in range(1, degree(state.adjacency, cell)):
+            around = around + load(strategies, neighbor(state.adjacency, cell, position))
+        put_configs(planes, cell, load(strategies, cell), around)
 
 
 @inline
@@ -156,11 +165,11 @@ def sort_out(
 
     They are the band's `vector`, which begins at `cell`, and `at` this place in the planes.
     """
-    deal, bounds, place = stencil.deal, stencil.bounds[lane], vector * WIDTH
-    picks, streams = load(deal.picks, place), load(deal.streams, place)
+    draws, bounds, place = stencil.draws, stencil.bounds[lane], vector * WIDTH
+    picks, streams = load(draws.picks, place), load(draws.streams, place)
     asked = stencil.asked[lane, 0], stencil.asked[lane, 1], stencil.needs_streams
-    imitates, copies, may_copy = screen(planes, at, rules.secondary, asked, picks, streams)
-    words, bound = load(deal.words, place), load(bounds, cell * (len(bounds) > WIDTH))
+    imitates, copies, may_copy = prefilter(planes, at, rules.secondary, asked, picks, streams)
+    words, bound = load(draws.words, place), load(bounds, cell * (len(bounds) > WIDTH))
     plain = bits(picks < _MUTANT)
     first, second = bits(words > bound) & plain, bits(words < bound) & plain
     moving = imitates & first | copies & second
@@ -170,18 +179,20 @@ def sort_out(
 
 @inline
 def _play_band(
-    stencil: Stencil, world: World, rules: Rules, keys: Keys, lane: int, band: int, end: int
+    stencil: Stencil, state: KernelState, rules: Rules, keys: Keys, lane: int, band: int, end: int
 ) -> None:
-    strategies, deal = stencil.strategies[lane], stencil.deal
-    planes = Planes(world.wiring, world.cases, stencil.standings, world.tables.screens)
+    strategies, draws = stencil.strategies[lane], stencil.draws
+    planes = Planes(
+        state.adjacency, state.configs, stencil.signed_ranks, state.tables.filter_tables
+    )
     begin = stencil.first + band * WIDTH
     pickers, others, picking, unsure = stencil.lists[0], stencil.lists[1], 0, 0
     for vector in range(end - band):
         cell = begin + vector * WIDTH
-        own = load(world.cases, cell)
-        if not (world.mutation or bits((own > 0) & (own <= 2 * degree(world.wiring, 0)))):
+        own = load(state.configs, cell)
+        if not (state.mutation or bits((own > 0) & (own <= 2 * degree(state.adjacency, 0)))):
             continue  # nobody has an unlike neighbour
-        deal_once(stencil, world, keys, cell, vector)
+        draw_once(stencil, state, keys, cell, vector)
         moving, may_copy, rest = sort_out(stencil, rules, lane, planes, cell, cell, vector)
         store(strategies, cell, where(flags(moving, own), own ^ 1, own) & 1)
         picking = append_bits(may_copy, cell, pickers, picking)
@@ -194,31 +205,31 @@ def _play_band(
     for k in range(picking):
         cell, stream = pickers[k], stencil.picking_streams[k]
         if not seldom(rules.secondary > RANDOM):
-            j = cell + stencil.steps[uint64(deal.picks[uint64(cell - begin)])]
-            strategies[uint64(cell)] ^= copies_picked(rules.secondary, True, world, cell, j, stream)
+            j = cell + stencil.steps[uint64(draws.picks[uint64(cell - begin)])]
+            strategies[uint64(cell)] ^= copies_picked(rules.secondary, True, state, cell, j, stream)
         elif rules.secondary == MORAN:
-            strategies[uint64(cell)] ^= loses_place(world, cell, stream)
+            strategies[uint64(cell)] ^= loses_place(state, cell, stream)
         else:
-            strategies[uint64(cell)] ^= wins_trials(True, world, cell, stream)
+            strategies[uint64(cell)] ^= wins_trials(True, state, cell, stream)
     for k in range(unsure):
         cell = others[k]
         i = stencil.slots[uint64(cell)]
-        j = cell + stencil.steps[uint64(deal.picks[uint64(cell - begin)] & _MUTANT - 1)]
-        secondary = is_secondary(world, i, word_for(keys.rule, i))
-        moving = switches(rules, secondary, world, cell, j, stream_for(keys.stream, i))
-        strategies[uint64(cell)] ^= moving != mutates(world, keys.mutation, i)
+        j = cell + stencil.steps[uint64(draws.picks[uint64(cell - begin)] & _MUTANT - 1)]
+        secondary = is_secondary(state, i, word_for(keys.rule, i))
+        moving = switches(rules, secondary, state, cell, j, stream_for(keys.stream, i))
+        strategies[uint64(cell)] ^= moving != mutates(state, keys.mutation, i)
 
 
 @inline
-def _count(stencil: Stencil, world: World, strategies: Any) -> None:
+def _count(stencil: Stencil, state: KernelState, strategies: Any) -> None:
     cooperators = switched = 0
     for vector in range(len(stencil.counted)):
         cell, counted = stencil.first + vector * WIDTH, stencil.counted[vector]
         now = bits(load(strategies, cell) != 0)
         cooperators += count_bits(now & counted)
-        switched |= (now ^ bits(load(stencil.standings, cell) > 0)) & counted
-    world.tally[COOPERATORS] = cooperators
-    world.tally[SWITCHES] += switched != 0
+        switched |= (now ^ bits(load(stencil.signed_ranks, cell) > 0)) & counted
+    state.tally[COOPERATORS] = cooperators
+    state.tally[SWITCHES] += switched != 0
 
 
 @inline

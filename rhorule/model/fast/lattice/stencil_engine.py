@@ -20,26 +20,26 @@ from rhorule.model import draws
 from rhorule.model.fast.core import adjacency
 from rhorule.model.fast.core.adjacency import HALO
 from rhorule.model.fast.core.kernel_rules import RANDOM
-from rhorule.model.fast.core.state import CD_EDGES, LAST_SWITCH, World
+from rhorule.model.fast.core.state import CD_EDGES, LAST_SWITCH, KernelState
 from rhorule.model.fast.engine import Engine
 from rhorule.model.fast.lattice import stencil
-from rhorule.model.fast.lattice.async_stencil import make_ripples
+from rhorule.model.fast.lattice.async_stencil import make_async_stencil
 from rhorule.model.native.jit import kernel
 from rhorule.model.native.simd import WIDTH, aligned_zeros
 
-_LEAST_PLAYERS_A_SHEET = 200_000
-_LEAST_ROWS_A_SHEET = 64
+_LEAST_PLAYERS_A_STRIP = 200_000
+_LEAST_ROWS_A_STRIP = 64
 _ROWS_A_GENERATION_APART = 80  # so that a twentieth of the work goes on copies
 # Dealing everyone's further draw, and each game's use of it, cost as much as if these shares of the
 # players had an unlike neighbour and followed the secondary rule.
-_DEALING_STREAMS, _USING_STREAMS = 0.75, 0.04
+_DRAWING_STREAMS, _USING_STREAMS = 0.75, 0.04
 
 
-class Sheet:
+class Strip:
     """The rows `own` of the lattice, with `margin` more on either side."""
 
     def __init__(self, engine: StencilEngine, own: range, margin: int) -> None:
-        network: Any = engine.arena.network
+        network: Any = engine.realization.network
         self._side, self._width = side, width = network.side, network.side + 2 * HALO
         self.margin, self._own = margin, slice(margin, margin + len(own))
         self._rows = len(own) + 2 * margin
@@ -47,7 +47,7 @@ class Sheet:
         self._first = first = (HALO * width // WIDTH + 3) * WIDTH
         cells = first + ((self._rows + HALO) * width // WIDTH + 3) * WIDTH
         rows = np.arange(own.start - margin, own.stop + margin) % side
-        lanes, self._vectors = len(engine.contests), -(-self._rows * width // WIDTH)
+        lanes, self._vectors = len(engine.runs), -(-self._rows * width // WIDTH)
 
         def laid_out(by_player: list[np.ndarray], outside: int = 0) -> np.ndarray:
             array = aligned_zeros((len(by_player), cells), np.int8)
@@ -56,38 +56,38 @@ class Sheet:
                 self.grid(row)[:] = values.reshape(side, side)[rows] if len(values) else 0
             return array
 
-        self.world = world = engine._world(adjacency.pad(network), laid_out([rows[:0]]), 0)
+        self.state = state = engine._make_state(adjacency.pad(network), laid_out([rows[:0]]), 0)
         if margin:
-            self.world = world._replace(tally=world.tally.copy())
+            self.state = state._replace(tally=state.tally.copy())
         slots, counted = aligned_zeros((cells,), np.uint32), np.zeros(cells, dtype=bool)
         np.add(side * rows[:, None], np.arange(side), out=self.grid(slots), casting="unsafe")
         self.own(counted)[:] = True
         is_sync = engine.parameters.update == "sync"
         band = min(self._vectors, stencil.BAND) if lanes == 1 and is_sync else self._vectors
         words, picks, streams = aligned_zeros((3, band * WIDTH), np.int8)
-        deal = stencil.Deal(words, picks, streams, np.zeros(band, dtype=bool))
-        deal.words[:] = 127  # as they stay if no game needs them
+        band_draws = stencil.BandDraws(words, picks, streams, np.zeros(band, dtype=bool))
+        band_draws.words[:] = 127  # as they stay if no game needs them
         # A word that ties with its bound is looked at again, so rounding here does not matter.
-        bounds = (np.minimum(world.rho * 256, 255).astype(np.int16) - 128).astype(np.int8)
-        saved = sum(game.mean_rho * game.exposed - _USING_STREAMS for game in engine.contests)
-        is_worth_streams = saved > _DEALING_STREAMS if is_sync else world.rho.any()
-        self.schedule = stencil.Stencil(
+        bounds = (np.minimum(state.rho * 256, 255).astype(np.int16) - 128).astype(np.int8)
+        saved = sum(run.mean_rho * run.exposed - _USING_STREAMS for run in engine.runs)
+        is_worth_streams = saved > _DRAWING_STREAMS if is_sync else state.rho.any()
+        self.stepper = stencil.Stencil(
             rows=self._rows,
             first=first,
             steps=np.array(network.directions) @ (width, 1),
             slots=slots,
-            marks=laid_out([world.fixed * np.int8(stencil.FIXED)], stencil.FIXED)[0],
+            marks=laid_out([state.fixed * np.int8(stencil.FIXED)], stencil.FIXED)[0],
             counted=self.as_bits(counted),
-            deal=deal,
-            needs_words=bool(world.rho.any()),
+            draws=band_draws,
+            needs_words=bool(state.rho.any()),
             needs_streams=engine.rules.secondary <= RANDOM and bool(is_worth_streams),
-            standings=aligned_zeros((cells,), np.int8),
+            signed_ranks=aligned_zeros((cells,), np.int8),
             lists=np.empty((2, (band + 1) * WIDTH * is_sync), dtype=np.int64),
             picking_slots=aligned_zeros((band * WIDTH * is_sync,), np.uint32),
             picking_streams=aligned_zeros((band * WIDTH * is_sync,), np.uint64),
-            strategies=laid_out([contest.strategies for contest in engine.contests]),
+            strategies=laid_out([run.strategies for run in engine.runs]),
             bounds=laid_out(list(bounds)) if bounds.shape[1] > 1 else bounds.repeat(WIDTH, 1),
-            asked=np.column_stack([world.rho.min(1) < 1, world.rho.max(1) > 0]),
+            asked=np.column_stack([state.rho.min(1) < 1, state.rho.max(1) > 0]),
         )
 
     def grid(self, by_cell: np.ndarray) -> np.ndarray:
@@ -102,56 +102,56 @@ class Sheet:
     def own(self, by_cell: np.ndarray) -> np.ndarray:
         return self.grid(by_cell)[self._own]
 
-    def survey(self, ranked: int) -> None:
-        self._survey(self.schedule, self.world, ranked)
+    def recount(self, ranked: int) -> None:
+        self._recount(self.stepper, self.state, ranked)
 
     @cached_property
-    def _survey(self) -> Any:
-        return kernel(stencil.survey, self.schedule, self.world, 0)
+    def _recount(self) -> Any:
+        return kernel(stencil.recount, self.stepper, self.state, 0)
 
 
 class StencilEngine(Engine):
     needs_orders = False
 
     def strategies(self, lane: int = 0) -> np.ndarray:
-        return np.concatenate([x.own(x.schedule.strategies[lane]) for x in self._sheets]).ravel()
+        return np.concatenate([x.own(x.stepper.strategies[lane]) for x in self._strips]).ravel()
 
     def all_cd_edges(self) -> np.ndarray:
-        for sheet in self._sheets:
-            sheet.survey(-1)
-        return np.sum([sheet.world.tally[:, CD_EDGES] for sheet in self._sheets], axis=0)
+        for strip in self._strips:
+            strip.recount(-1)
+        return np.sum([strip.state.tally[:, CD_EDGES] for strip in self._strips], axis=0)
 
     @property
     def _is_divisible(self) -> bool:
-        return len(self.contests) == 1 and self.parameters.update == "sync"
+        return len(self.runs) == 1 and self.parameters.update == "sync"
 
     def _prepare(self) -> None:
-        n, side = self.parameters.n, self.arena.network.side  # type: ignore[attr-defined]
-        count = min(n // _LEAST_PLAYERS_A_SHEET, side // _LEAST_ROWS_A_SHEET)
+        n, side = self.parameters.n, self.realization.network.side  # type: ignore[attr-defined]
+        count = min(n // _LEAST_PLAYERS_A_STRIP, side // _LEAST_ROWS_A_STRIP)
         count = min(count, cores_for_a_run()) if count > 1 and self._is_divisible else 1
         margin = HALO * max(1, side // count // _ROWS_A_GENERATION_APART) * (count > 1)
         borders = [side * k // count for k in range(count + 1)]
-        self._sheets = [Sheet(self, range(*pair), margin) for pair in pairwise(borders)]
-        self.world, self.schedule = self._sheets[0].world, self._sheets[0].schedule
+        self._strips = [Strip(self, range(*pair), margin) for pair in pairwise(borders)]
+        self.state, self.stepper = self._strips[0].state, self._strips[0].stepper
 
     def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
-        sheets, seed = self._sheets, self.arena.start.seed
-        if len(sheets) == 1:
+        strips, seed = self._strips, self.realization.start.seed
+        if len(strips) == 1:
             return super()._play_after(done, counts, turns)
         begun: Future[bool] = Future()
 
-        def play(sheet: Sheet, part: np.ndarray) -> None:
-            arguments, apart = (sheet.schedule, sheet.world, self.rules, seed), sheet.margin // HALO
+        def play(strip: Strip, part: np.ndarray) -> None:
+            arguments, apart = (strip.stepper, strip.state, self.rules, seed), strip.margin // HALO
             for first in range(0, len(part) if begun.result() else 0, apart):
                 self._play(*arguments, done + first, part[first : first + apart], turns)
                 meeting.wait()
 
         # On Ctrl-C, all sheets have played to the end, or none has begun.
-        with ThreadPoolExecutor(len(sheets), "rhorule") as pool:
+        with ThreadPoolExecutor(len(strips), "rhorule") as pool:
             try:
-                parts = np.empty((len(sheets), *counts.shape), dtype=np.int64)
-                meeting = threading.Barrier(len(sheets), self._exchange)
-                results = pool.map(play, sheets, parts)
+                parts = np.empty((len(strips), *counts.shape), dtype=np.int64)
+                meeting = threading.Barrier(len(strips), self._exchange)
+                results = pool.map(play, strips, parts)
                 begun.set_result(True)
             finally:
                 if not begun.done():
@@ -161,39 +161,43 @@ class StencilEngine(Engine):
         parts.sum(axis=0, out=counts)
 
     def _exchange(self) -> None:
-        margin = self._sheets[0].margin
-        grids = [sheet.grid(sheet.schedule.strategies[0]) for sheet in self._sheets]
+        margin = self._strips[0].margin
+        grids = [strip.grid(strip.stepper.strategies[0]) for strip in self._strips]
         for upper, lower in pairwise([*grids, grids[0]]):
             upper[-margin:] = lower[margin : 2 * margin]
             lower[:margin] = upper[-2 * margin : -margin]
-        tallies = np.array([sheet.world.tally[0] for sheet in self._sheets])
+        tallies = np.array([strip.state.tally[0] for strip in self._strips])
         self.tally[0], self.tally[0, LAST_SWITCH] = tallies.sum(0), tallies[:, LAST_SWITCH].max()
 
-    def _cases(self, lane: int) -> np.ndarray:
-        for sheet in self._sheets:
-            sheet.survey(lane)
-        return np.concatenate([sheet.own(sheet.world.cases[0]) for sheet in self._sheets]).ravel()
+    def _configs(self, lane: int) -> np.ndarray:
+        for strip in self._strips:
+            strip.recount(lane)
+        return np.concatenate([strip.own(strip.state.configs[0]) for strip in self._strips]).ravel()
 
     def _moves(self, lane: int) -> np.ndarray:
         """What each player followed in the last generation."""
 
         def is_below(purpose: int, chance: Any) -> np.ndarray:
-            key = draws.key(self.arena.start.seed, self.generation, purpose)
-            return (draws.words(key, self.world.n) + 0.5) / 2**32 < chance
+            key = draws.key(self.realization.start.seed, self.generation, purpose)
+            return (draws.words(key, self.state.n) + 0.5) / 2**32 < chance
 
-        moves = is_below(draws.RULE, self.world.rho[lane]) + np.int8(Move.PRIMARY)
+        moves = is_below(draws.RULE, self.state.rho[lane]) + np.int8(Move.PRIMARY)
         if self.parameters.mutation:
             moves[is_below(draws.MUTATION, self.parameters.mutation)] = Move.MUTATION
         return moves
 
-    def _plain_world(self, lane: int) -> tuple[World, int]:
-        cases = self._cases(lane)[None]
-        return self.world._replace(wiring=self.arena.wiring, cases=cases, tally=self.tally), lane
+    def _plain_state(self, lane: int) -> tuple[KernelState, int]:
+        configs = self._configs(lane)[None]
+        return self.state._replace(
+            adjacency=self.realization.adjacency, configs=configs, tally=self.tally
+        ), lane
 
 
 class AsyncStencilEngine(StencilEngine):
     def _prepare(self) -> None:
         super()._prepare()
-        (sheet,), is_edge = self._sheets, np.ones(len(self.schedule.slots), dtype=bool)
-        sheet.grid(is_edge)[HALO:-HALO, HALO:-HALO] = False
-        self.schedule = make_ripples(self.schedule, self.world.wiring, sheet.as_bits(is_edge))
+        (strip,), is_edge = self._strips, np.ones(len(self.stepper.slots), dtype=bool)
+        strip.grid(is_edge)[HALO:-HALO, HALO:-HALO] = False
+        self.stepper = make_async_stencil(
+            self.stepper, self.state.adjacency, strip.as_bits(is_edge)
+        )

@@ -18,7 +18,7 @@ from rhorule.agents.custom import Rule
 from rhorule.errors import InputError
 from rhorule.model import user_code
 from rhorule.model.fast.core.kernel_rules import Rules
-from rhorule.model.fast.core.state import World, case
+from rhorule.model.fast.core.state import KernelState, config
 from rhorule.model.fast.numba_rules.player_type import Player, updating_player
 from rhorule.model.user_code.fingerprints import exact_fingerprint
 
@@ -44,7 +44,7 @@ class _Compiled(NamedTuple):
 
 
 def compiled_rule(rule: Rule, values: Mapping[str, Any]) -> tuple:
-    """The rule as kernels take one: a tuple of its parameters, with `own_rule_switches`."""
+    """The rule as kernels take one: a tuple of its parameters, with `user_rule_switches`."""
     # numba freezes the globals that a function names, so new values there need a new compilation.
     key = exact_fingerprint(rule)
     if key not in _classes:
@@ -52,12 +52,12 @@ def compiled_rule(rule: Rule, values: Mapping[str, Any]) -> tuple:
     return _classes[key](tuple(values.values()))
 
 
-def check_rules(both: Rules, world: World) -> None:
+def check_rules(both: Rules, state: KernelState) -> None:
     """Compile users' rules on their own, so that a failure is known to be theirs."""
-    for rule in (both.own_primary, both.own_secondary):
+    for rule in (both.user_primary, both.user_secondary):
         if not hasattr(rule, "source"):
             continue
-        arguments = (Player(numba.typeof(world)), *map(numba.typeof, rule.arguments))
+        arguments = (Player(numba.typeof(state)), *map(numba.typeof, rule.arguments))
         try:
             rule.function.compile(arguments)
         except Exception as error:  # numba reports unsupported code with many kinds of exception
@@ -71,13 +71,13 @@ def _rule_class(rule: Rule, fingerprint: str) -> type:
     function = _jit(rule.function, {})
     complaint = f"rule {rule.name} returned neither 1 (cooperate) nor 0 (defect)"
 
-    def switches(self: Any, world: World, i: int, j: int, stream: Any) -> Any:
-        choice = function(updating_player(world, i, j, stream), *self.arguments)
+    def switches(self: Any, state: KernelState, i: int, j: int, stream: Any) -> Any:
+        choice = function(updating_player(state, i, j, stream), *self.arguments)
         if choice != 0 and choice != 1:
             raise InputError(complaint)
-        return (choice == 1) != case(world, i) & 1
+        return (choice == 1) != config(state, i) & 1
 
-    members = {"own_rule_switches": switches, "function": function, "source": rule}
+    members = {"user_rule_switches": switches, "function": function, "source": rule}
     return type(f"Rule_{fingerprint}", (_Compiled,), members)
 
 

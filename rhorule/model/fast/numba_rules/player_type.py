@@ -26,20 +26,20 @@ from numba.extending import (
 )
 
 from rhorule.model.fast.core.adjacency import degree, neighbor
-from rhorule.model.fast.core.state import case, payoff
+from rhorule.model.fast.core.state import config, payoff
 from rhorule.model.native.jit import INLINED
 from rhorule.model.native.kernel_draws import following, uniform
 
 
 class View(types.Type):
-    def __init__(self, world: Any) -> None:
-        self.world = world
-        self.update = types.Tuple([world, types.int64, types.uint64])  # world, pick, stream
-        super().__init__(f"{type(self).__name__}#{abs(hash(world)):x}")
+    def __init__(self, state: Any) -> None:
+        self.state = state
+        self.update = types.Tuple([state, types.int64, types.uint64])  # world, pick, stream
+        super().__init__(f"{type(self).__name__}#{abs(hash(state)):x}")
 
     @property
     def key(self) -> Any:
-        return self.world
+        return self.state
 
 
 class Neighbor(View):
@@ -50,7 +50,7 @@ class Player(Neighbor):
     """The player who is updating, who also has `draw()` and `random_neighbor()`."""
 
     def can_convert_to(self, context: Any, other: Any) -> Any:
-        return Conversion.safe if other == Neighbor(self.world) else None
+        return Conversion.safe if other == Neighbor(self.state) else None
 
 
 class Neighbors(View, types.IterableType):
@@ -64,7 +64,7 @@ class Neighbors(View, types.IterableType):
 class _Iterator(types.SimpleIteratorType):
     def __init__(self, neighbors: Neighbors) -> None:
         self.neighbors = neighbors
-        super().__init__(f"iter({neighbors})", Neighbor(neighbors.world))
+        super().__init__(f"iter({neighbors})", Neighbor(neighbors.state))
 
 
 @register_model(Neighbor)
@@ -89,16 +89,16 @@ lower_cast(Player, Neighbor)(lambda context, builder, source, target, value: val
 
 
 @intrinsic
-def updating_player(typing: Any, world: Any, i: Any, picked: Any, stream: Any) -> Any:
+def updating_player(typing: Any, state: Any, i: Any, picked: Any, stream: Any) -> Any:
     """The view of player i. It is valid until the calling function returns."""
-    player = Player(world)
+    player = Player(state)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         update = context.make_tuple(builder, player.update, [args[0], *args[2:]])
         address = builder.bitcast(cgutils.alloca_once_value(builder, update), cgutils.voidptr_t)
         return cgutils.pack_struct(builder, [address, args[1]])
 
-    return player(world, types.int64, types.int64, types.uint64), emit
+    return player(state, types.int64, types.int64, types.uint64), emit
 
 
 def _field(context: Any, builder: Any, view: View, value: Any, field: int) -> Any:
@@ -124,12 +124,12 @@ def _mover(kind: type[View]) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return builder.insert_value(args[0], args[1], 1)
 
-        return kind(view.world)(view, types.int64), emit
+        return kind(view.state)(view, types.int64), emit
 
     return move
 
 
-_world, _picked, _stream = _reader(0), _reader(1), _reader(2)
+_state, _picked, _stream = _reader(0), _reader(1), _reader(2)
 _player_at, _neighbors_of = _mover(Neighbor), _mover(Neighbors)
 
 
@@ -153,17 +153,17 @@ def _method(function: Callable[[Any], Any]) -> None:
 
 @_attribute
 def _strategy(view: Any) -> Any:
-    return case(_world(view), view._index) & 1
+    return config(_state(view), view._index) & 1
 
 
 @_attribute
 def _payoff(view: Any) -> Any:
-    return payoff(_world(view), view._index)
+    return payoff(_state(view), view._index)
 
 
 @_attribute
 def _degree(view: Any) -> Any:
-    return degree(_world(view).wiring, view._index)
+    return degree(_state(view).adjacency, view._index)
 
 
 @_attribute
@@ -186,7 +186,7 @@ def _random_neighbor(view: Any) -> Any:
 @overload(len, jit_options=INLINED)
 def _length(view: Any) -> Any:
     def length(view: Any) -> Any:
-        return degree(_world(view).wiring, view._index)
+        return degree(_state(view).adjacency, view._index)
 
     return length if isinstance(view, Neighbors) else None
 
@@ -197,7 +197,7 @@ def _item(view: Any, position: Any) -> Any:
         if not -len(view) <= position < len(view):
             raise IndexError("list index out of range")
         position += len(view) * (position < 0)
-        return _player_at(view, neighbor(_world(view).wiring, view._index, position))
+        return _player_at(view, neighbor(_state(view).adjacency, view._index, position))
 
     return item if isinstance(view, Neighbors) and isinstance(position, types.Integer) else None
 

@@ -23,7 +23,7 @@ from rhorule.model.compiler.frontend.attribute_access import INDIRECT
 from rhorule.model.compiler.ir.refusals import NotCompilable, subject
 from rhorule.model.fast.compiled_engine import CompiledEngine
 from rhorule.model.fast.engine import Engine, Realization
-from rhorule.model.fast.self_check.comparison import first_difference
+from rhorule.model.fast.self_check.comparison import first_attribute_difference
 from rhorule.model.fast.self_check.smaller import is_small, smaller
 from rhorule.model.mesa_support import clock
 from rhorule.model.mesa_support.subclasses import own_members
@@ -101,7 +101,7 @@ class SelfCheck:
     def begin(self, parameters: Parameters) -> None:
         self._subject = subject(parameters.player_classes, parameters.primary, parameters.rule)
         point = self._point(parameters)
-        arena = Realization(
+        realization = Realization(
             make_start(point, self._start.seed) if self._is_smaller else self._start
         )
         # The class is made anew, since it takes on members of the user's.
@@ -110,7 +110,7 @@ class SelfCheck:
             name: x for name, x in point.as_keywords().items() if name != "model" or not point.model
         }
         self._on_both(
-            lambda: self._engines.extend(self._make(arena, point) for _ in range(2)),
+            lambda: self._engines.extend(self._make(realization, point) for _ in range(2)),
             partial(self._agents.__init__, self, rng=self._start.seed, **keywords),
         )
 
@@ -214,7 +214,7 @@ class SelfCheck:
 
     def _compare(self, engine: Any) -> None:
         try:
-            difference = first_difference(self._agents, engine)
+            difference = first_attribute_difference(self._agents, engine)
         except RecursionError:
             raise _Ended("its containers are nested too deeply") from None
         if difference:

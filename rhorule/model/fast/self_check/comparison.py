@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _SEQUENCES = (list, tuple, deque)
 
 
-class Difference(NamedTuple):
+class AttributeDifference(NamedTuple):
     player: int
     name: str
     of_agent: Any
@@ -31,15 +31,15 @@ class Difference(NamedTuple):
         return f"{self.name} is {ours} on the agents and {theirs} compiled"
 
 
-def first_difference(
+def first_attribute_difference(
     model: RhoModel, engine: Engine | CompiledEngine, exact_types: bool = False
-) -> Difference | None:
+) -> AttributeDifference | None:
     """Without `exact_types`, numbers that are equal count as the same."""
     for name, ours, theirs in _attributes(model, engine):
         found = Comparison(exact_types)
         for player, (one, other) in enumerate(zip(ours, theirs, strict=True)):
             if not found.same(one, other):
-                return Difference(player, name, one, other)
+                return AttributeDifference(player, name, one, other)
     return None
 
 
