@@ -16,7 +16,12 @@ from timing import Contender, race, show, show_machine, stepping, whole_run
 from rhorule import FastRhoModel, Parameters, Player, RhoModel, rule, simulate, sweep
 from rhorule.analysis.validation import SECONDARY_RULES
 from rhorule.machine import CORES_A_RUN
-from rhorule.model.fast.engine import FrontierEngine, KernelRun, Realization, SequentialEngine
+from rhorule.model.fast.kernel_engine import (
+    FrontierEngine,
+    KernelRun,
+    Realization,
+    SequentialEngine,
+)
 from rhorule.model.fast.lanes.lane_engine import LanesEngine
 from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.start import make_start

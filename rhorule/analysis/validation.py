@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.agents.player import Player
-from rhorule.analysis.whole_runs import every_kernel, first_difference, kernel_name
+from rhorule.analysis.whole_runs import every_kernel, first_difference
 from rhorule.errors import InputError
 from rhorule.model.fast import self_check
 from rhorule.model.fast.dispatch import engine_for
-from rhorule.model.fast.engine import Engine, KernelRun, Realization
+from rhorule.model.fast.kernel_engine import KernelRun, Realization
 from rhorule.model.fast.self_check import comparison
 from rhorule.model.parameters import UPDATES, Parameters
 from rhorule.model.parameters.limits import check_runnable
@@ -185,7 +185,7 @@ def first_mismatch(points: Sequence[Parameters], seed: int, generations: int) ->
                         model.advance()
                     expected = model.strategies
                     for player in np.flatnonzero(engine.strategies(lane) != expected).tolist():
-                        kernel = kernel_name(type(engine))
+                        kernel = engine.name
                         return Mismatch(
                             model.parameters, kernel, generation, player, int(expected[player])
                         )
@@ -201,7 +201,7 @@ def _compare_compiled(
     with self_check.suspended():
         engine = engine_for(realization, point, realization.start.strategies, 0, SimpleNamespace())
     model = RhoModel(rng=realization.start.seed, **point.as_keywords())
-    kernel = "visits" if isinstance(engine, Engine) else "general"
+    kernel = engine.name
     try:
         for generation in range(generations + 1):
             if generation:
@@ -243,6 +243,6 @@ def _broken_promise(point: Parameters, seed: int, generations: int) -> Mismatch 
 
 
 def _finding(point: Parameters, generation: int, player: Player, text: str) -> Finding:
-    finding = Finding(point, "general", generation, player.index, player.strategy)
+    finding = Finding(point, "compiled", generation, player.index, player.strategy)
     finding.text = text
     return finding

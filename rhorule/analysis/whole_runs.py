@@ -11,9 +11,9 @@ import numpy as np
 
 from rhorule.model.checkpoints.monitor import Monitor
 from rhorule.model.fast import batches, cycles
-from rhorule.model.fast.dispatch import fits_lanes, kernels_for
-from rhorule.model.fast.engine import Engine, KernelRun, Realization, SequentialEngine
-from rhorule.model.fast.lanes.lane_engine import LanesEngine
+from rhorule.model.fast.dispatch import kernels_for
+from rhorule.model.fast.kernel_engine import KernelEngine, KernelRun, Realization, SequentialEngine
+from rhorule.model.fast.lanes.lane_engine import LanesEngine, fits_lanes
 from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.measures.attributes import standard_payoffs
 from rhorule.model.measures.recorder import Recorder
@@ -63,12 +63,14 @@ def first_difference(
     for kind, group in every_kernel(kernel_runs):
         references = [expected[kernel_runs.index(kernel_run)] for kernel_run in group]
         for agents, fast in zip(references, _replay(kind, realization, references), strict=True):
-            if found := _compare(agents, fast, kernel_name(kind)):
+            if found := _compare(agents, fast, kind.name):
                 return found
     return None
 
 
-def every_kernel(kernel_runs: list[KernelRun]) -> Iterator[tuple[type[Engine], list[KernelRun]]]:
+def every_kernel(
+    kernel_runs: list[KernelRun],
+) -> Iterator[tuple[type[KernelEngine], list[KernelRun]]]:
     """Each kernel that can play these games, with each alone and with all that it takes at once."""
     for kernel_run in kernel_runs:
         for kind in kernels_for(kernel_run):
@@ -80,11 +82,7 @@ def every_kernel(kernel_runs: list[KernelRun]) -> Iterator[tuple[type[Engine], l
                 yield kind, group[:LANES]
 
 
-def kernel_name(kind: type[Engine]) -> str:
-    return kind.__name__.removesuffix("Engine").lower()
-
-
-def _replay(kind: type[Engine], realization: Realization, runs: list[Run]) -> Iterator[Run]:
+def _replay(kind: type[KernelEngine], realization: Realization, runs: list[Run]) -> Iterator[Run]:
     """The runs as a sweep plays them in this kernel, which hands them to a new engine midway."""
     monitor, entries = Monitor(None, saves=False), []
     for run in runs:
@@ -97,9 +95,9 @@ def _replay(kind: type[Engine], realization: Realization, runs: list[Run]) -> It
         generation = min(entry.recorder.generation for entry in left)
         due = [entry for entry in left if entry.recorder.generation == generation]
         until = min(x for x in (min(lengths) // 2, *lengths) if x > generation)
-        batches._play_epoch(kind(realization, due, generation), due, until, monitor)
+        batches._play_in_kernel(kind(realization, due, generation), due, until, monitor)
     for run, entry in zip(runs, entries, strict=True):
-        recorder, final = entry.recorder, batches._final_state(realization, entry)
+        recorder, final = entry.recorder, realization.final_state(run.parameters, entry.strategies)
         yield Run(
             *recorder.outcome(), run.rng, run.window, final.parameters, final.network,
             recorder.series(), final.strategies.astype(np.int64), final.attributes(),

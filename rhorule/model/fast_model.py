@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import Any, NoReturn
 
 import mesa
@@ -12,8 +13,10 @@ from rhorule.agents.names import Derived
 from rhorule.errors import InputError
 from rhorule.model.base import BaseModel
 from rhorule.model.fast.dispatch import engine_for
-from rhorule.model.fast.engine import Engine, Realization
-from rhorule.model.measures.attributes import standard_values
+from rhorule.model.fast.engine import Engine
+from rhorule.model.fast.kernel_engine import Realization, SequentialEngine
+from rhorule.model.fast.old_pickles import plain_state_of
+from rhorule.model.fast.saved_model import FastSaver, plain_state, rebuilt_engine
 from rhorule.model.measures.inspection import Situation
 from rhorule.model.mesa_support.names import NotAvailable
 from rhorule.model.mesa_support.subclasses import makes_agents
@@ -29,7 +32,7 @@ def _no_players(model: FastRhoModel, name: str) -> NoReturn:
 
 
 def _of_other_agents(name: str) -> Any:
-    """Mesa's record of agents, for a model that has some. An empty one would count 0 players."""
+    """Give Mesa's record of agents only if there are some, since it would count no players."""
     mesas = getattr(mesa.Model, name)
 
     def get(model: Any) -> Any:
@@ -46,33 +49,58 @@ class FastRhoModel(BaseModel):
     engine = "fast"
     _has_kernels = True
     _engine_attributes = ("_fast_realization", "_fast_engine", "_strategies", "_moves", "_lane")
-    _lane: tuple[int, ...] = ()  # of a kernel that plays several games
+    _lane = 0  # A `ReporterView` may show any lane of an engine that plays several runs.
+    _strategies: np.ndarray | None = None  # They are read from the engine once a generation.
+    _moves: np.ndarray | None = None  # They are kept here while the engine cannot tell them.
 
     agents, agents_by_type, agent_types = map(
         _of_other_agents, ("agents", "agents_by_type", "agent_types")
     )
     players = Derived(lambda model: _no_players(model, "players"))
 
-    def _state_saver(self) -> Any:
-        from rhorule.model.fast.compiled_state import FastSaver
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        plain = plain_state(self)
+        make, arguments, state = super().__reduce_ex__(protocol)
+        state = {name: x for name, x in state.items() if name not in self._engine_attributes}
+        return make, arguments, state | {"_plain_state": plain}
 
+    @cached_property
+    def _fast_realization(self) -> Realization:
+        return Realization(self.start._replace(seed=self.seed))
+
+    @cached_property
+    def _fast_engine(self) -> Engine:
+        """A copy, or a model from a pickle, rebuilds its engine when it first needs it.
+
+        `__setstate__` could not be relied on for that, since a subclass may have its own.
+        """
+        attributes = self.__dict__
+        if "_kernel" in attributes and "_arena" in attributes:  # Version 0.2.0 pickled these.
+            attributes["_plain_state"] = plain_state_of(attributes["_kernel"])
+            del attributes["_kernel"], attributes["_arena"]
+        if "_plain_state" not in attributes:
+            raise AttributeError(f"this {type(self).__name__} has no players just now")
+        engine = rebuilt_engine(self, attributes["_plain_state"])
+        moves = attributes.pop("_plain_state")["moves"]
+        self._moves = moves if self._moves is None else self._moves
+        return engine
+
+    def _state_saver(self) -> FastSaver:
         return FastSaver(self)
 
     def _populate(self) -> None:
-        self._fast_realization = Realization(self.start)
         self._load(self.parameters, self.start.strategies)
-        self._moves: np.ndarray | None = None
 
     def _load(self, parameters: Parameters, strategies: np.ndarray) -> None:
-        self._fast_engine = engine_for(
-            self._fast_realization, parameters, strategies, self.generation, self
-        )
+        """Go on from these strategies in a new engine."""
+        realization, generation = self._fast_realization, self.generation
+        self._fast_engine = engine_for(realization, parameters, strategies, generation, self)
         self._put(parameters=parameters)
-        self._strategies: np.ndarray | None = None
+        self._strategies = None
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
         self._moves, before = self._last_moves(), self.parameters
-        self._put(parameters=parameters)  # first, since the players' helpers may read the model
+        self._put(parameters=parameters)  # The players' helpers may read them from the model.
         try:
             self._hand_over(parameters, "rho" in changed)
         except BaseException:
@@ -80,35 +108,32 @@ class FastRhoModel(BaseModel):
             raise
 
     def _hand_over(self, parameters: Parameters, new_rho: bool) -> None:
-        if parameters.is_general and not isinstance(self._fast_engine, Engine):
-            try:
-                self._fast_engine.adopt(parameters, new_rho)
+        try:
+            if self._fast_engine.adopt(parameters, new_rho):
                 return
-            except InputError:
-                if parameters.player or not parameters.is_two_by_two:
-                    raise
+        except InputError:
+            if not SequentialEngine.may_take_user_rules(parameters):
+                raise
         self._load(parameters, self._fast_engine.strategies())
 
     def _adopt_seed(self, seed: int) -> None:
+        self._moves = self._last_moves()  # A stencil works them out from the seed.
         self._put(seed=seed)
         self._fast_realization = Realization(self.start._replace(seed=seed))
-        if isinstance(self._fast_engine, Engine):
-            self._adopt(self.parameters, ())
-        else:
-            self._fast_engine.reseed(seed)
+        self._fast_engine.reseed(seed)
 
     def _situation_of(self, player: int) -> Situation:
         rho, zealot = (self._player_values(name)[player].item() for name in ("rho", "zealot"))
         return super()._situation_of(player)._replace(rho=rho, zealot=zealot)
 
     def _play(self, generations: int) -> None:
+        engine, end = self._fast_engine, self.generation + generations
         self._strategies = self._moves = None
-        end = self.generation + generations
         while self.generation < end:
             try:
-                self._fast_engine.advance(min(self._fast_engine.stride, end - self.generation))
+                engine.advance(min(engine.stride, end - self.generation))
             finally:
-                self._put(generation=self._fast_engine.generation)
+                self._put(generation=engine.generation)
 
     def _agent_reporters(self, wanted: Mapping[str, Any] | bool | None) -> dict[str, Any]:
         if wanted:
@@ -122,32 +147,29 @@ class FastRhoModel(BaseModel):
     @property
     def strategies(self) -> np.ndarray:
         if self._strategies is None:
-            self._strategies = self._fast_engine.strategies(*self._lane).astype(np.int64)
+            self._strategies = self._fast_engine.strategies(self._lane).astype(np.int64)
             self._strategies.flags.writeable = False
         return self._strategies
 
     @property
     def payoffs(self) -> np.ndarray:
-        return self._fast_engine.payoffs(*self._lane)
+        return self._fast_engine.payoffs(self._lane)
 
     def _player_values(self, name: str) -> np.ndarray:
-        if isinstance(self._fast_engine, Engine):
-            return standard_values(name, self.parameters, self.start, self.strategies)
-        return self._fast_engine.values(name).copy()
+        return self._fast_engine.values(name, self._lane).copy()
 
     def _attribute_names(self) -> list[str]:
-        return [] if isinstance(self._fast_engine, Engine) else self._fast_engine.population.names()
+        return self._fast_engine.stored_names()
 
     def _numeric_attributes(self) -> dict[str, np.ndarray]:
-        if isinstance(self._fast_engine, Engine):
-            return {name: self._player_values(name) for name in ("payoff", "rho", "zealot")}
-        return self._fast_engine.attributes()
+        return self._fast_engine.attributes(self._lane)
 
     def _count_cd_edges(self) -> int:
-        return self._fast_engine.cd_edges(*self._lane)
+        return self._fast_engine.cd_edges(self._lane)
 
     def _last_moves(self) -> np.ndarray:
-        return self._fast_engine.moves(*self._lane) if self._moves is None else self._moves
+        engine = self._fast_engine  # Rebuilding it may set `_moves`.
+        return engine.moves(self._lane) if self._moves is None else self._moves
 
     def _anyone_can_switch(self) -> bool:
-        return not self._fast_engine.frozen(*self._lane)
+        return not self._fast_engine.frozen(self._lane)

@@ -10,7 +10,7 @@ from rhorule.analysis import validation
 from rhorule.cli import main
 from rhorule.model.fast import batches, cycles
 from rhorule.model.fast.compiled_engine import CompiledEngine
-from rhorule.model.fast.engine import Engine, FrontierEngine
+from rhorule.model.fast.kernel_engine import FrontierEngine, KernelEngine, Realization
 from rhorule.model.fast.lattice import many_strategies
 from rhorule.model.fast.sampling import Sampler
 
@@ -93,11 +93,11 @@ def one_more_sample(result, *_):
 @pytest.mark.parametrize(
     ("owner", "name", "spoil", "told"),
     [
-        (batches, "_final_state", other_rho, "rho at player 0 is 0.5 on the agents and 0.0"),
-        (batches, "_final_state", other_type, "zealot is of type bool on the agents"),
-        (batches, "_final_state", nothing_more, "rho is there on the agents and missing"),
+        (Realization, "final_state", other_rho, "rho at player 0 is 0.5 on the agents and 0.0"),
+        (Realization, "final_state", other_type, "zealot is of type bool on the agents"),
+        (Realization, "final_state", nothing_more, "rho is there on the agents and missing"),
         (Sampler, "advance", one_more_sample, "mean_payoff at generation 1"),
-        (Engine, "frozen", lambda *_: True, "ending is 'active' on the agents and 'frozen'"),
+        (KernelEngine, "frozen", lambda *_: True, "ending is 'active' on the agents and 'frozen'"),
     ],
 )
 def test_a_fault_in_what_a_run_tells(owner, name, spoil, told, capsys, monkeypatch):

@@ -1,4 +1,4 @@
-"""The general engine: users' players and rules, compiled by `rhorule.model.compiler`."""
+"""The engine for all that no kernel accepts. It plays what `rhorule.model.compiler` makes."""
 
 from __future__ import annotations
 
@@ -27,10 +27,13 @@ from rhorule.model.compiler.ir.values import Kind, known
 from rhorule.model.compiler.program import Entry, Program, program_for
 from rhorule.model.compiler.runtime.context import Context
 from rhorule.model.compiler.runtime.population import Population
+from rhorule.model.fast.compiled_state import CompiledSaver
 from rhorule.model.fast.core.async_order import NO_ORDERS, orders
+from rhorule.model.fast.engine import Engine
 from rhorule.model.fast.lattice.many_strategies import table_kernel_for
 from rhorule.model.measures.attributes import (
     MISSING,
+    FinalState,
     as_array,
     count_cooperating,
     numeric_attributes,
@@ -42,18 +45,19 @@ from rhorule.model.start import Start, player_classes
 
 _GENERATION, _WATCHED, _RESUMED = map(HEADER.index, ("generation", "watched", "resumed"))
 _PLAY = int(Entry.PLAY)
-_SECONDS_A_CALL = 0.2  # compiled code cannot be interrupted
+_SECONDS_A_CALL = 0.2  # Calls are kept short, since compiled code cannot be interrupted.
 
 
-class CompiledEngine:
-    """One run, from the end of `generation` on. `model` is the user's, if there is one.
+class CompiledEngine(Engine):
+    """One run of compiled players, who see `model` as their model.
 
-    Without a model nobody can change the run or look at more than its numbers, so much is never
-    written down.
+    Without a model nobody can change the run or look at more than its numbers, so the program
+    skips much of its bookkeeping. With a `population`, the engine takes over players that exist.
     """
 
-    _most_turns = MOST_TURNS
-    check: Any = None  # a `SelfCheck` that has yet to see the model's steps
+    name = "compiled"
+    stops_at_fixation = True
+    population: Population
 
     def __init__(
         self,
@@ -63,40 +67,39 @@ class CompiledEngine:
         generation: int,
         model: Any = None,
         most_turns: int = MOST_TURNS,
+        population: Population | None = None,
     ) -> None:
         self._most_turns = most_turns
         self.start, self.parameters, self.model = start, parameters, model
         self._watched = SEEN if model is None else SEEN | RECORDED
-        self.seed, self.generation, self.last_switch = start.seed, generation, 0
-        self.stride = max(1, 10**5 // parameters.n)
+        self.seed, self.generation, self._last_switch = start.seed, generation, 0
+        self._stride = max(1, 10**5 // parameters.n)
         self.classes = tuple(parameters.player_classes or [Player])
         self._degrees = start.network.distinct_degrees()
         self._tabled: tuple[Parameters, dict[str, np.ndarray | int]] | None = None
-        self.population = Population(start.network)
+        self.population = population or Population(start.network)
         nodes = start.network.nodes
         self._numbered = nodes == range(len(nodes)) or all(
             type(x) is int and x == k for k, x in enumerate(nodes)
         )
         self._first_strategies = np.ascontiguousarray(strategies, dtype=np.int8)
-        self._context: Context | None = self._bind(self._request())
-        self._call(self._context, Entry.POPULATE)
+        self._context: Context | None = None
+        if population is None:
+            self._context = self._bind(self._request())
+            self._call(self._context, Entry.POPULATE)
         self._table_kernel = table_kernel_for(parameters, start) if model is None else None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_context": None, "check": None}
 
     @property
     def program(self) -> Program:
         return (self._context or self._current()).program
 
     @property
-    def follows_its_model(self) -> bool:
-        """Whether the run depends on what the user's Python does between generations."""
-        reads_it = self.program.model_names - self.parameters.own.keys()
-        return self.model is not None and (self.model._is_subclass() or bool(reads_it))
+    def stride(self) -> int:
+        return self._stride
 
-    def adopt(self, parameters: Parameters, new_rho: bool) -> None:
-        """Take on new parameters, or raise and keep the old."""
+    def adopt(self, parameters: Parameters, new_rho: bool) -> bool:
+        if not parameters.is_general:  # The kernels are quicker.
+            return False
         if self.check:
             self.check.adopt(parameters, new_rho)
         if new_rho and self._is_worked_out("rho"):
@@ -113,30 +116,30 @@ class CompiledEngine:
             tags, bits = self.population.column("rho")
             tags[:], bits.view(np.float64)[:] = Kind.FLOAT, parameters.rho
         self._call(self._context, Entry.REPLAY)
+        return True
 
     def reseed(self, seed: int) -> None:
         self.seed, self._context = seed, None
         if self.check:
             self.check.reseed(seed)
 
-    def advance(self, generations: int, stops: bool = False) -> np.ndarray:
-        """Return the counts by generation and strategy. With `stops`, fixation may end it."""
+    def advance(self, generations: int, may_stop: bool = False) -> np.ndarray:
         if self.check:
             self.check.advance(generations)
         # Only between a model's steps can the user's program change what the players read.
         context = self._context if self._context and self.model is None else self._current()
         counts = np.empty((generations, len(self.parameters.strategies)), dtype=np.int64)
         began = time.perf_counter()
-        # Generations played, the last with a switch, and whether the run has ended.
-        progress = np.array([0, self.last_switch, 0])
+        # This holds the generations played, the last with a switch, and whether the run has ended.
+        progress = np.array([0, self._last_switch, 0])
         strategies, first = self.population.bytes["strategy"], self.generation
         if self._table_kernel and generations > 1:
             progress[0], switched = self._table_kernel.play(strategies, first, counts[:-1])
-            progress[1] = first + switched if switched else self.last_switch
+            progress[1] = first + switched if switched else self._last_switch
             self._call(context, Entry.REPLAY)
         arrays = (self._order, strategies, strategies.copy(), counts, progress)
 
-        # If a player may miss its turn, what a model shows of a player may stem from any generation.
+        # If a player can miss its turn, what a model shows of it may stem from any generation.
         watched = (
             self._watched,
             self._watched & RECORDED * (not self.parameters.schedule.visits_each_once),
@@ -145,7 +148,7 @@ class CompiledEngine:
         def run(words: np.ndarray) -> int:
             done, n = int(progress[0]), len(self._order)
             turns = orders(self.seed, first + done, generations - done, n) if n else NO_ORDERS
-            limits = (first, stops and self.parameters.ends_at_fixation)
+            limits = (first, may_stop and self.parameters.ends_at_fixation)
             arguments = (context.program.function.address, words, *limits, *watched, turns, *arrays)
             return kernel(_drive, *arguments)(*arguments)
 
@@ -153,31 +156,41 @@ class CompiledEngine:
             try:
                 self._call(context, run)
             finally:
-                self.generation, self.last_switch = first + int(progress[0]), int(progress[1])
+                self.generation, self._last_switch = first + int(progress[0]), int(progress[1])
         pace = (time.perf_counter() - began) / max(int(progress[0]), 1)
-        self.stride = max(1, min(int(_SECONDS_A_CALL / pace), 10**5))
-        return counts[: progress[0]]
+        self._stride = max(1, min(int(_SECONDS_A_CALL / pace), 10**5))
+        counts = counts[: progress[0], None]
+        return counts if len(self.parameters.strategies) > 2 else counts[:, :, 1]
 
-    def strategies(self) -> np.ndarray:
+    def finish(self) -> FinalState:
+        self._release()
+        return FinalState(self.start.network, self.strategies(), self.attributes, self.parameters)
+
+    def saver(self) -> CompiledSaver:
+        return CompiledSaver(self)
+
+    def strategies(self, lane: int = 0) -> np.ndarray:
         return self.population.bytes["strategy"].copy()
 
-    def payoffs(self) -> np.ndarray:
+    def payoffs(self, lane: int = 0) -> np.ndarray:
         return self.values("payoff").astype(np.float64)
 
-    def cd_edges(self) -> int:
+    def cd_edges(self, lane: int = 0) -> int:
         strategies, network = self.strategies(), self.start.network
         cooperating = count_cooperating(network, strategies)
         unlike = np.where(strategies, network.degrees - cooperating, cooperating)
         return int(unlike.sum(dtype=np.int64)) // 2
 
-    def moves(self) -> np.ndarray:
+    def moves(self, lane: int = 0) -> np.ndarray:
         return self.population.bytes["_switch_cause"].copy()
 
-    def frozen(self) -> bool:
+    def last_switch(self, lane: int = 0) -> int:
+        return self._last_switch
+
+    def frozen(self, lane: int = 0) -> bool:
         return self.parameters.ends_at_fixation and not np.ptp(self.population.bytes["strategy"])
 
-    def values(self, name: str) -> np.ndarray:
-        """An attribute by player. It may be the column itself, which the run goes on changing."""
+    def values(self, name: str, lane: int = 0) -> np.ndarray:
         self._fill_in([name])
         numbers = None if self._is_worked_out(name) else self.population.numbers(name)
         return (
@@ -186,8 +199,8 @@ class CompiledEngine:
             else numbers
         )
 
-    def attributes(self) -> dict[str, np.ndarray]:
-        """The numeric ones. Containers, of which there may be millions, are not looked into."""
+    def attributes(self, lane: int = 0) -> dict[str, np.ndarray]:
+        """Containers are not looked into, since there may be millions of them."""
         population, shared = self.population, self._unwritten()
 
         def values(name: str) -> Any:
@@ -223,8 +236,10 @@ class CompiledEngine:
         pairs = zip(values, self._class_numbers().tolist(), strict=True)
         return [of_class[number] if value is MISSING else value for value, number in pairs]
 
+    def stored_names(self) -> list[str]:
+        return self.population.names()
+
     def stored(self, name: str) -> list[Any]:
-        """What each player itself holds under this name, or `MISSING`."""
         population = self.population
         self._fill_in([name])
         self._refresh()
@@ -236,17 +251,20 @@ class CompiledEngine:
             *population.columns[name], population.objects, population.network
         )
 
-    def finish(self) -> None:
+    def model_names(self) -> frozenset[str]:
+        return self.program.model_names
+
+    def _release(self) -> None:
         """Free all that only further play would need."""
         if self._context and self.model is None:
             self._context.release()
             del self._order
             columns = self.population.columns
-            if not any(map(self._is_worked_out, columns)):  # which might read the private ones
+            if not any(map(self._is_worked_out, columns)):  # A property might read private ones.
                 self.population.columns = {x: columns[x] for x in columns if x[0] != "_"}
 
     def _refresh(self) -> None:
-        """Let the players' shared containers be as Python has them now."""
+        """Update the heap's copies of the containers that the players share with Python."""
         if self.model is not None and self.population.shared.refresh():
             self._context = None
 
@@ -276,9 +294,9 @@ class CompiledEngine:
         return self._request()._replace(live_types=self.population.live_types(len(self.classes)))
 
     def _current(self, rebind: bool = False) -> Context:
-        """The context of a program that is true to the user's code and data just now."""
+        """The context of a program that matches the user's code and data as they are now."""
         context, environment = self._context, self.environment()
-        self._context = None  # a refusal must not leave a program that the data have outgrown
+        self._context = None  # A refusal must not leave a program that no longer fits the data.
         if self.population.shared.refresh() or not (
             context
             and context.program.request._replace(live_types=None) == self._request()
@@ -376,7 +394,7 @@ def _enter(typing: Any, address: Any, context: Any, entry: Any) -> Any:
 
 @inline
 def _count(strategies: Any, counts: Any) -> bool:
-    """Count each strategy's players, and say whether one has them all."""
+    """Count each strategy's players, and return whether all players have the same strategy."""
     counts[0] = len(strategies)
     for strategy in range(1, len(counts)):
         count = np.int32(0)
@@ -401,7 +419,7 @@ def _drive(
     counts: Any,
     progress: Any,
 ) -> int:
-    """Play until `counts` is full, `turns` run out, a fault strikes or all ends."""
+    """Play until `counts` is full, `turns` run out or the run ends. Return a trap's number or 0."""
     words[_RESUMED] = 1
     is_fixed = _count(strategies, counts[progress[0]])
     for row in range(len(turns) or len(counts) - progress[0]):

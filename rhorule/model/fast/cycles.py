@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from rhorule.model.fast.core.kernel_rules import BEST_RESPONSE, UNCONDITIONAL, code_of
-from rhorule.model.fast.engine import KernelRun
+from rhorule.model.fast.kernel_engine import KernelRun
 from rhorule.model.measures.recorder import Recorder
 
-_MOST_AT_ONCE = 2**20  # generations
+_MOST_AT_ONCE = 2**20  # This many generations of a cycle are recorded in one call.
+_UPDATES_WITHOUT_DRAWS = ("sync",)
+_RULES_WITHOUT_DRAWS = ("unconditional_imitation", "best_response")  # This needs two strategies.
 
 
 def is_deterministic(run: KernelRun) -> bool:
+    """Whether a run in a kernel makes no use of random numbers."""
     p, mix = run.parameters, run.mix
-    if p.update != "sync" or p.mutation or not isinstance(mix.rho, float) or 0 < mix.rho < 1:
+    has_one_rule = isinstance(mix.rho, float) and mix.rho in (0, 1)
+    if p.update not in _UPDATES_WITHOUT_DRAWS or p.mutation or not has_one_rule:
         return False
-    return code_of(mix.secondary if mix.rho else mix.primary) in (UNCONDITIONAL, BEST_RESPONSE)
+    return (mix.secondary if mix.rho else mix.primary) in _RULES_WITHOUT_DRAWS
 
 
 def likely_period(generations: int) -> int:

@@ -1,4 +1,7 @@
-"""Which kernel plays which games. That is a matter of speed, and never of the result."""
+"""Which engine plays which run. The choice affects the speed, and never the result.
+
+Each kernel says which runs it accepts, and a run that none accepts goes to the compiler.
+"""
 
 from __future__ import annotations
 
@@ -6,64 +9,59 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from rhorule.errors import InputError
-from rhorule.model.fast.core.kernel_rules import RANDOM, UNCONDITIONAL, code_of
-from rhorule.model.fast.engine import (
-    Engine,
+from rhorule.model.fast.core.async_order import SHUFFLED_UPDATES
+from rhorule.model.fast.core.kernel_rules import PAIRWISE_RULES
+from rhorule.model.fast.engine import Engine
+from rhorule.model.fast.kernel_engine import (
     FrontierEngine,
+    KernelEngine,
     KernelRun,
     Realization,
     SequentialEngine,
 )
 from rhorule.model.fast.lanes.lane_engine import LanesEngine, lane_groups
-from rhorule.model.fast.lanes.scaling import fits_fixed_point
 from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.native.simd import LANES
 from rhorule.model.parameters import Parameters
 
-if TYPE_CHECKING:
-    from rhorule.model.fast.compiled_engine import CompiledEngine
+Run = TypeVar("Run", bound=KernelRun)
 
-Run = TypeVar("Game", bound=KernelRun)
+# A run of which nothing is known yet gets the first of these that accepts it.
+KERNELS: tuple[type[KernelEngine], ...] = (
+    StencilEngine,
+    AsyncStencilEngine,
+    FrontierEngine,
+    SequentialEngine,
+    LanesEngine,
+)
 
-_MOST_PLAYERS_IN_LANES = 100_000  # beyond it the games no longer fit the caches
-_GROUPS_TO_AN_ORDER = 5  # sorting takes a tenth of a pack's time, but a spell should not be long
-_WORTH_COMPILING = 10**6  # updates; a smaller job would wait longer for more kernels than it runs
-
-
-def kernels_for(run: KernelRun) -> list[type[Engine]]:
-    """All that can play a 2 × 2 game. The first is for one of which nothing is known."""
-    p, mix = run.parameters, run.mix
-    if not mix.only_copies or p.is_well_mixed:
-        return [SequentialEngine]
-    is_usual, secondary = code_of(mix.primary) == UNCONDITIONAL, code_of(mix.secondary)
-    is_screened = is_usual and (secondary != UNCONDITIONAL or not np.any(mix.rho))
-    if p.network == "lattice" and p.update == "sync" and is_screened:
-        return [StencilEngine]
-    has_async_stencil = p.network == "lattice" and p.update == "async" and secondary <= RANDOM
-    has_lanes = secondary != UNCONDITIONAL and fits_lanes(p) and fits_fixed_point(run)
-    can_play = {
-        AsyncStencilEngine: is_usual and has_async_stencil,
-        FrontierEngine: p.update != "random-site",
-        SequentialEngine: True,
-        LanesEngine: is_usual and has_lanes,
-    }
-    return [kind for kind, can in can_play.items() if can]
+# Sorting a generation's turns takes a tenth of a lane group's time, so several groups share it.
+# With more than these, results would be long in coming.
+_GROUPS_TO_AN_ORDER = 5
+# A job of fewer updates would wait longer for further kernels to compile than it takes to play.
+_WORTH_COMPILING = 10**6
 
 
-def choices(run: KernelRun, updates: int) -> list[type[Engine]]:
+def kernels_for(run: KernelRun) -> list[type[KernelEngine]]:
+    """The kernels that accept a run and are worth considering for it, in order of preference."""
+    kinds = []
+    for kind in KERNELS:
+        if kind.accepts(run):
+            if kind.is_always_quickest:
+                return [kind]
+            kinds.append(kind)
+    return kinds
+
+
+def choices(run: KernelRun, updates: int) -> list[type[KernelEngine]]:
+    """The kernels among which a run may move, in a job of so many updates."""
     kinds = kernels_for(run)
     return [SequentialEngine] if SequentialEngine in kinds and updates < _WORTH_COMPILING else kinds
-
-
-def fits_lanes(parameters: Parameters) -> bool:
-    """Whether games that differ from this in payoffs and ρ alone gain by being played with it."""
-    is_plain = isinstance(parameters.rho, float) and not parameters.is_general
-    return is_plain and parameters.n <= _MOST_PLAYERS_IN_LANES
 
 
 def engine_for(
@@ -72,52 +70,59 @@ def engine_for(
     strategies: np.ndarray,
     generation: int,
     model: Any = None,
-) -> Engine | CompiledEngine:
-    """The engine for one run, with or without users' code."""
-    if not parameters.is_general:
-        run = KernelRun(realization, parameters, strategies)
-        return kernels_for(run)[0](realization, [run], generation)
+) -> Engine:
+    """The engine for one run, which has these strategies at the end of `generation`."""
+    run = KernelRun(realization, parameters, strategies)
+    if kinds := kernels_for(run):
+        return kinds[0](realization, [run], generation)
     from rhorule.model.compiler.ir.refusals import NotCompilable
+
+    try:
+        return _compiled(run, generation, model)
+    except NotCompilable as refusal:
+        if not SequentialEngine.may_take_user_rules(parameters):
+            raise
+        return _in_plain_numba(run, generation, refusal)
+
+
+def _compiled(run: KernelRun, generation: int, model: Any) -> Engine:
     from rhorule.model.fast import self_check
     from rhorule.model.fast.compiled_engine import CompiledEngine
 
-    def compiled(realization: Realization, point: Parameters) -> CompiledEngine:
-        return CompiledEngine(
-            realization.start, point, realization.start.strategies, 0, model, self_check.MOST_TURNS
-        )
+    def another(realization: Realization, point: Parameters) -> Engine:
+        start = realization.start
+        return CompiledEngine(start, point, start.strategies, 0, model, self_check.MOST_TURNS)
 
-    def in_numba(realization: Realization, point: Parameters) -> Engine:
-        return SequentialEngine(
-            realization, [KernelRun(realization, point, realization.start.strategies)], 0
-        )
+    start = run.realization.start
+    engine = CompiledEngine(start, run.parameters, run.strategies, generation, model)
+    program = engine.program
+    self_check.begin(engine, start, another, (program.request, program.function.digest))
+    return engine
+
+
+def _in_plain_numba(run: KernelRun, generation: int, refusal: Exception) -> Engine:
+    """Play a user's rule that the compiler has refused. If numba fails too, the refusal stands."""
+    from rhorule.model.fast import self_check
+
+    def another(realization: Realization, point: Parameters) -> Engine:
+        fresh = KernelRun(realization, point, realization.start.strategies)
+        return SequentialEngine(realization, [fresh], 0)
 
     try:
-        general = CompiledEngine(realization.start, parameters, strategies, generation, model)
-    except NotCompilable as refusal:
-        if parameters.player or not parameters.is_two_by_two:
-            raise
-        try:
-            engine = SequentialEngine(
-                realization, [KernelRun(realization, parameters, strategies)], generation
-            )
-        except InputError:
-            raise refusal from None
-        warnings.warn(
-            f"{str(refusal).partition(', or use engine')[0]}. So it runs as plain numba, whose"
-            " rounding and overflow may differ from Python's: check it with `rhorule validate`",
-            stacklevel=2,
-        )
-        rules = (*engine.rules[:2], *map(type, engine.rules[2:]))
-        self_check.begin(engine, realization.start, in_numba, (rules, parameters.update))
-        return engine
-    program = general.program
-    self_check.begin(
-        general, realization.start, compiled, (program.request, program.function.digest)
+        engine = SequentialEngine(run.realization, [run], generation)
+    except InputError:
+        raise refusal from None
+    warnings.warn(
+        f"{str(refusal).partition(', or use engine')[0]}. So it runs as plain numba, whose"
+        " rounding and overflow may differ from Python's: check it with `rhorule validate`",
+        stacklevel=3,
     )
-    return general
+    rules = (*engine.rules[:2], *map(type, engine.rules[2:]))
+    self_check.begin(engine, run.realization.start, another, (rules, run.parameters.update))
+    return engine
 
 
-def assign_kernels(runs: Sequence[Run], updates: int) -> list[tuple[type[Engine], list[Run]]]:
+def assign_kernels(runs: Sequence[Run], updates: int) -> list[tuple[type[KernelEngine], list[Run]]]:
     """Games that differ in payoffs and ρ alone, dealt out to kernels by how busy they have been.
 
     `updates` is the size of the whole job.
@@ -125,14 +130,15 @@ def assign_kernels(runs: Sequence[Run], updates: int) -> list[tuple[type[Engine]
     by_kernels = defaultdict(list)
     for run in sorted(runs, key=_by_rho):
         by_kernels[tuple(choices(run, updates))].append(run)
-    found: list[tuple[type[Engine], list[Run]]] = []
+    found: list[tuple[type[KernelEngine], list[Run]]] = []
     for kinds, left in by_kernels.items():
         dense = next(x for x in (StencilEngine, AsyncStencilEngine, SequentialEngine) if x in kinds)
         densely = {run: _densely(run, dense) for run in left}
         alone = {x: _on_frontier(x) if FrontierEngine in kinds else math.inf for x in left}
         if LanesEngine in kinds:
             chosen = _for_lanes({run: min(densely[run], alone[run]) for run in left})
-            size = LANES * (_GROUPS_TO_AN_ORDER if left[0].parameters.update == "async" else 1)
+            is_shuffled = left[0].parameters.update in SHUFFLED_UPDATES
+            size = LANES * (_GROUPS_TO_AN_ORDER if is_shuffled else 1)
             found += [(LanesEngine, chosen[k : k + size]) for k in range(0, len(chosen), size)]
             left = [run for run in left if run not in chosen]
         busy = [run for run in left if alone[run] > densely[run]]
@@ -166,21 +172,21 @@ _DRAWING = 4  # of the draws, which a pack's games share
 
 def _effort(run: KernelRun) -> int:
     """Of the secondary rule, beside one that looks at one neighbour."""
-    return 1 if code_of(run.mix.secondary) <= RANDOM else 4
+    return 1 if run.mix.secondary in PAIRWISE_RULES else 4
 
 
 def _on_frontier(run: KernelRun) -> float:
     p, rho = run.parameters, run.mean_rho
-    picking = run.exposed * rho * (20 if p.update == "sync" else 28) * _effort(run)
-    each = 250 if p.update == "sync" else 700 if p.network == "lattice" else 550
+    picking = run.exposed * rho * (28 if p.schedule.is_sequential else 20) * _effort(run)
+    each = 250 if not p.schedule.is_sequential else 700 if p.network == "lattice" else 550
     return 0.13 + run.exposed * 1.5 + picking + run.switching * (100 if rho == 1 else each)
 
 
-def _densely(run: KernelRun, kind: type[Engine]) -> float:
+def _densely(run: KernelRun, kind: type[KernelEngine]) -> float:
     if kind is AsyncStencilEngine:
         return 3.5 + run.switching * 55
     copying = run.exposed * run.mean_rho * 15 * _effort(run)
-    if run.parameters.network == "lattice" and run.parameters.update != "sync":
+    if run.parameters.network == "lattice" and run.parameters.schedule.is_sequential:
         return 8 + run.switching * 100 + copying * (1 - 1 / _effort(run))
     return 8 + run.exposed * 55 * (1 - run.mean_rho) + copying + run.switching * 60
 
@@ -188,6 +194,6 @@ def _densely(run: KernelRun, kind: type[Engine]) -> float:
 def _in_lanes(group: list[Run]) -> float:
     """Of a pack in order of ρ."""
     p, imitating, copying = group[0].parameters, 1 - group[0].mean_rho, group[-1].mean_rho
-    in_turn = 0 if p.update == "sync" else 12 if p.network == "lattice" else 20
+    in_turn = 0 if not p.schedule.is_sequential else 12 if p.network == "lattice" else 20
     switching = min(1, sum(run.switching for run in group))
     return 3 + in_turn + 24 * imitating + 20 * copying * _effort(group[0]) + 20 * switching

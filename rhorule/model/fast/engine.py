@@ -1,267 +1,126 @@
-"""The Python side of the kernels: setting up their state, and reading it."""
+"""What an engine is: the one interface through which a run is played and read.
+
+`FastRhoModel`, the batches, the reporters' view, the savers and the self-check use nothing else.
+`KernelEngine` implements it for the specialised kernels, and `CompiledEngine` for the compiler.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 
-from rhorule.agents.moves import Move
-from rhorule.model.fast.core import sequential
-from rhorule.model.fast.core.adjacency import CSR, adjacency_of, in_fours
-from rhorule.model.fast.core.async_order import NO_ORDERS, orders
-from rhorule.model.fast.core.generation import anyone_can_switch, play_generations
-from rhorule.model.fast.core.kernel_rules import MORAN, RULES, UNCONDITIONAL, NoRule, Rules, code_of
-from rhorule.model.fast.core.state import (
-    CD_EDGES,
-    COOPERATORS,
-    HAS_ENDED,
-    TALLY,
-    KernelState,
-    fill_configs,
-    in_lane,
-)
-from rhorule.model.fast.core.tables import Configs, Tables
-from rhorule.model.fast.frontier import frontier_kernel
-from rhorule.model.native.jit import kernel
-from rhorule.model.native.kernel_draws import words_below
-from rhorule.model.networks.network import Complete, Lattice
+from rhorule.model.checkpoints import State
+from rhorule.model.measures.attributes import FinalState
 from rhorule.model.parameters import Parameters
-from rhorule.model.start import Start
-
-_LINKS_A_CALL = 10**8  # about a second of the slowest kernel, and 25 ms of the stencil
 
 
-class Realization:
-    """One realization's network and start, with what all of its games share."""
+class PlayerSaver(Protocol):
+    """Saves an engine's `population` for checkpoints, and restores it in a fresh engine."""
 
-    def __init__(self, start: Start) -> None:
-        self.start = start
-        self.network = start.network
-        self.degrees = start.network.distinct_degrees()
-        fixed = start.zealots if self.degrees[0] else start.zealots | (start.network.degrees == 0)
-        self.fixed = fixed if fixed.any() else fixed[:0]
+    def state(self) -> State: ...
 
-    @cached_property
-    def adjacency(self) -> Any:
-        return adjacency_of(self.network)
+    def fits(self, state: State) -> bool: ...
 
-    @cached_property
-    def in_fours(self) -> Any:
-        """A wiring in which every player's links come in fours, as a lattice's do."""
-        return in_fours(self.adjacency) if type(self.adjacency) is CSR else self.adjacency
-
-    @cached_property
-    def configs(self) -> Configs:
-        return Configs(self.degrees, isinstance(self.network, Lattice))
-
-    def fill_configs(self, strategies: np.ndarray, configs: np.ndarray) -> int:
-        """Fill in each player's case, and return the number of edges between unlike players."""
-        strategies = np.require(strategies, np.int8, ["C", "W"])
-        arguments = (self.adjacency, self.configs.firsts, self.configs.unlike, strategies, configs)
-        return kernel(fill_configs, *arguments)(*arguments)
-
-
-class Mix(NamedTuple):
-    """The ρ-rule as kernels play it. A rule that all follow is the secondary one, at ρ = 1."""
-
-    primary: Any
-    secondary: Any
-    rho: Any
-    is_swapped: bool = False
-
-    @classmethod
-    def of(cls, p: Parameters) -> Mix:
-        usual = RULES[UNCONDITIONAL]
-        if isinstance(p.rho, float) and p.rho in (0, 1) and not p.has_own_code:
-            only = p.rule if p.rho else p.primary
-            if only != usual:
-                return cls(usual, only, 1.0, not p.rho)
-            return cls(usual, p.rule if code_of(p.rule) <= MORAN else usual, 0.0, bool(p.rho))
-        return cls(p.primary, p.rule, p.rho)
-
-    @property
-    def only_copies(self) -> bool:
-        return max(code_of(self.primary), code_of(self.secondary)) <= MORAN
-
-
-class KernelRun:
-    """One game in an arena, between spells in kernels."""
-
-    def __init__(
-        self, realization: Realization, parameters: Parameters, strategies: np.ndarray
-    ) -> None:
-        self.realization, self.parameters, self.mix = realization, parameters, Mix.of(parameters)
-        self.strategies, self.mean_rho = strategies, float(np.mean(self.mix.rho))
-        # Roughly, the shares of players who lately had an unlike neighbour, and who switched.
-        self.exposed, self.switching = 1.0, 0.1
-        self.is_watched = True  # whether anyone may ask for its `moves`
-
-    @cached_property
-    def tables(self) -> Tables:
-        return self.realization.configs.tabulate(
-            self.parameters.game, self.mix[:2], self.parameters.noise
-        )
+    def restore(self, state: State, parameters: Parameters) -> None: ...
 
 
 class Engine:
-    """Games in a kernel, a lane each, from the end of `generation` on.
+    """One or more runs on one network, which have been played to the end of `generation`.
 
-    They may differ in their payoffs and ρ alone.
+    The runs are numbered by *lane*. An engine of one run has only lane 0.
     """
 
-    needs_orders = True  # whether its kernel is to be told an asynchronous generation's turns
+    name: str  # `rhorule validate` reports a difference under this name.
+    parameters: Parameters  # These are the parameters of lane 0.
+    seed: int
+    generation: int
+    # If this is false, the caller must look now and then whether a run has ended.
+    stops_at_fixation = False
+    # This holds the players' attributes. It is None if the strategies are all that they have.
+    population: Any = None
+    model: Any = None  # The players see this as `self.model`.
+    check: Any = None  # This is a `SelfCheck` that is told of every step and change.
 
-    def __init__(
-        self, realization: Realization, runs: Sequence[KernelRun], generation: int
-    ) -> None:
-        self.realization, self.runs, self.generation = realization, runs, generation
-        self.parameters = p = runs[0].parameters
-        self.mix = mix = runs[0].mix
-        self.tally = np.zeros((len(runs), len(TALLY)), dtype=np.int64)
-        self.tally[:, COOPERATORS] = [np.count_nonzero(c.strategies == 1) for c in runs]
-        self.rules = Rules(*map(code_of, mix[:2]), *map(self._user_rule, mix[:2]))
-        self._prepare()
-        if p.has_own_code:
-            from rhorule.model.fast.numba_rules.compilation import check_rules
-
-            check_rules(self.rules, in_lane(self.state, 0))
-        counts = np.empty((0, 0), dtype=np.int64)
-        example = (self.stepper, self.state, self.rules, 0, 0, counts, NO_ORDERS)
-        self._play = kernel(play_generations, *example, on_disk=not p.has_own_code)
+    # Playing
 
     @property
     def stride(self) -> int:
-        """The most generations to play in one call: a kernel cannot be interrupted."""
-        p, rules = self.parameters, self.rules
-        is_direct = (
-            isinstance(self.realization.network, Complete) and max(rules[:2]) <= UNCONDITIONAL
-        )
-        links = p.n * (8 if is_direct else max(p.degree, 8)) * math.isqrt(len(self.runs))
-        return max(1, _LINKS_A_CALL // links)
+        """The most generations to ask for at once, since machine code cannot be interrupted."""
+        raise NotImplementedError
 
-    def advance(self, generations: int) -> np.ndarray:
-        """Play on, and return the number of cooperators by generation and lane."""
-        counts = np.empty((generations, len(self.runs)), dtype=np.int64)
-        self.play(counts)
-        return counts
+    def advance(self, generations: int, may_stop: bool = False) -> np.ndarray:
+        """Play on, and return the number of cooperators by generation and lane.
 
-    def play(self, counts: np.ndarray) -> None:
-        """Play a generation for each row of `counts`, and fill it."""
-        p, seed = self.parameters, self.realization.start.seed
-        while generations := len(counts):
-            done, turns = self.generation, NO_ORDERS
-            if p.update == "async" and self.needs_orders:
-                generations = len(turns := orders(seed, done, generations, p.n))
-            part, counts = counts[:generations], counts[generations:]
-            self.generation += generations  # first, since Ctrl-C strikes as the kernel returns
-            self._play_after(done, part, turns)
+        With more than two strategies, a third axis holds the count of each. With `may_stop`, an
+        engine that `stops_at_fixation` returns fewer generations if its run has ended.
+        """
+        raise NotImplementedError
+
+    def adopt(self, parameters: Parameters, new_rho: bool) -> bool:
+        """Go on with other parameters, or return False if that needs a new engine.
+
+        After an error the engine has its old parameters.
+        """
+        return False
+
+    def reseed(self, seed: int) -> None:
+        """Take the draws of the coming generations from another seed."""
+        self.seed = seed
 
     def retire(self, lane: int) -> None:
-        """Leave this game as it is from now on."""
-        self.tally[lane, HAS_ENDED] = True
+        """Leave this lane's run as it is while the others play on."""
+
+    def finish(self) -> FinalState:
+        """Return the end of the run in lane 0. The engine cannot play on afterwards."""
+        raise NotImplementedError
+
+    def saver(self) -> PlayerSaver | None:
+        """What saves the `population`, if there is one. Ask for it before the engine has played."""
+        return None
+
+    # Reading a run
 
     def strategies(self, lane: int = 0) -> np.ndarray:
-        return (self.state.configs[lane] & 1).astype(np.int8, copy=False)
+        raise NotImplementedError
 
     def payoffs(self, lane: int = 0) -> np.ndarray:
-        return self.state.tables.payoffs[lane].take(self._configs(lane))
-
-    def all_cd_edges(self) -> np.ndarray:
-        return self.tally[:, CD_EDGES]
-
-    def cd_edges(self, lane: int = 0) -> int:
-        return int(self.all_cd_edges()[lane])
+        raise NotImplementedError
 
     def moves(self, lane: int = 0) -> np.ndarray:
-        """The cause of each player's latest switch."""
-        moves = self._moves(lane)
-        if self.runs[lane].mix.is_swapped:
-            return np.array([Move.NONE, Move.SECONDARY, Move.PRIMARY, Move.MUTATION], np.int8)[
-                moves
-            ]
-        return moves
+        """The `Move` that caused each player's switch, for those who have just switched."""
+        raise NotImplementedError
+
+    def cd_edges(self, lane: int = 0) -> int:
+        """The number of edges between a cooperator and a defector."""
+        raise NotImplementedError
+
+    def last_switch(self, lane: int = 0) -> int:
+        """The last generation in which this engine switched a player, or 0."""
+        raise NotImplementedError
 
     def frozen(self, lane: int = 0) -> bool:
         """Whether it is certain that nothing can change any more."""
-        p = self.runs[lane].parameters
-        is_uniform = self.tally[lane, COOPERATORS] in (0, p.n)
-        if p.has_own_code:
-            return p.ends_at_fixation and is_uniform
-        if p.mutation:
-            return bool(len(self.realization.fixed) and self.realization.fixed.all())
-        if self.mix.only_copies and is_uniform:
-            return True
-        arguments = (*self._plain_state(lane), *self.rules[:2], not self.mix.only_copies)
-        return not kernel(anyone_can_switch, *arguments)(*arguments)
-
-    def _user_rule(self, rule: Any) -> Any:
-        if isinstance(rule, str):
-            return NoRule()
-        from rhorule.model.fast.numba_rules.compilation import compiled_rule
-
-        return compiled_rule(rule, self.parameters.own_values(rule))
-
-    def _make_state(self, network: Any, configs: np.ndarray, moves: int) -> KernelState:
-        p, runs = self.parameters, self.runs
-        return KernelState(
-            adjacency=network,
-            n=p.n,
-            noise=p.noise,
-            mutation=words_below(p.mutation),
-            fixed=self.realization.fixed,
-            unlike=self.realization.configs.unlike,
-            tables=Tables(*map(np.array, zip(*(c.tables for c in runs), strict=True))),
-            rho=np.array([np.atleast_1d(c.mix.rho) for c in runs], dtype=np.float64),
-            configs=configs,
-            moves=np.zeros((len(runs), moves), dtype=np.int8),
-            tally=self.tally,
-        )
-
-    def _prepare(self) -> None:
-        """Make the `state` of the contests' strategies, and the `stepper`."""
-        realization, n = self.realization, self.parameters.n
-        configs = np.empty((len(self.runs), n), dtype=realization.configs.dtype)
-        for run, row, tally in zip(self.runs, configs, self.tally, strict=True):
-            if isinstance(realization.network, Complete):
-                row[:] = run.strategies
-                tally[CD_EDGES] = tally[COOPERATORS] * (n - tally[COOPERATORS])
-            else:
-                tally[CD_EDGES] = realization.fill_configs(run.strategies, row)
-        self.state = self._make_state(realization.adjacency, configs, n)
-        self.stepper = self._make_stepper()
-
-    def _make_stepper(self) -> Any:
         raise NotImplementedError
 
-    def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
-        self._play(
-            self.stepper, self.state, self.rules, self.realization.start.seed, done, counts, turns
-        )
+    # Reading the players' attributes
 
-    def _configs(self, lane: int) -> np.ndarray:
-        if isinstance(self.realization.network, Complete):
-            return 2 * self.tally[lane, COOPERATORS] - self.state.configs[lane]
-        return self.state.configs[lane]
+    def values(self, name: str, lane: int = 0) -> np.ndarray:
+        """An attribute by player. The array may be one that the run goes on changing."""
+        raise NotImplementedError
 
-    def _moves(self, lane: int) -> np.ndarray:
-        return self.state.moves[lane]
+    def attributes(self, lane: int = 0) -> dict[str, np.ndarray]:
+        """All attributes that are numbers, apart from the strategy."""
+        raise NotImplementedError
 
-    def _plain_state(self, lane: int) -> tuple[KernelState, int]:
-        """A world that has this game's cases by player, and its lane there."""
-        return self.state, lane
+    def stored_names(self) -> list[str]:
+        """The attributes that are kept in the `population`."""
+        return []
 
+    def stored(self, name: str) -> list[Any]:
+        """What each player holds under one of the `stored_names`, or else `MISSING`."""
+        raise NotImplementedError
 
-class SequentialEngine(Engine):
-    def _make_stepper(self) -> Any:
-        return sequential.make_stepper(self.parameters.update, self.state, self.rules)
-
-
-class FrontierEngine(Engine):
-    needs_orders = False
-
-    def _make_stepper(self) -> Any:
-        return frontier_kernel.make_stepper(self.parameters.update, self.state, self.rules)
+    def model_names(self) -> frozenset[str]:
+        """The user's own attributes of the `model` that the players read."""
+        return frozenset()

@@ -8,7 +8,8 @@ import mesa
 import numpy as np
 
 from rhorule.errors import InputError
-from rhorule.model.fast.engine import Engine, Realization
+from rhorule.model.fast.engine import Engine
+from rhorule.model.fast.kernel_engine import Realization
 from rhorule.model.fast_model import FastRhoModel
 from rhorule.model.mesa_support import clock
 from rhorule.model.parameters import Parameters
@@ -37,13 +38,12 @@ class ReporterView(FastRhoModel):
             "model_reporters",
         )
 
-    def show(self, engine: Any, lane: int, before: np.ndarray | None, generation: int) -> None:
+    def show(self, engine: Engine, lane: int, before: np.ndarray | None, generation: int) -> None:
         """`before` holds the strategies of a generation ago, unless they were the same."""
-        lanes = (lane,) if isinstance(engine, Engine) else ()
-        now = engine.strategies(*lanes)
+        now = engine.strategies(lane)
         switched = np.zeros(len(now), dtype=bool) if before is None else now != before
         # This runs for each sample, and so goes round the checks of `__setattr__`.
-        self.__dict__.update(_fast_engine=engine, _lane=lanes, _strategies=None, _moves=None)
+        self.__dict__.update(_fast_engine=engine, _lane=lane, _strategies=None, _moves=None)
         self.__dict__.update(switched=switched, generation=generation, steps=generation)
         if clock.keeps_time():
             self.time = float(generation)

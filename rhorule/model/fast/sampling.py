@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rhorule.model.fast.core.state import COOPERATORS
-from rhorule.model.fast.engine import Engine
+from rhorule.model.fast.kernel_engine import KernelEngine
 from rhorule.model.measures.clusters import cluster_sizes
 from rhorule.model.measures.reporters import Measurement
 
@@ -16,7 +16,7 @@ from rhorule.model.measures.reporters import Measurement
 class Sampler:
     """Plays an engine on, stopping it wherever a sample is due."""
 
-    def __init__(self, engine: Engine, measurement: Measurement) -> None:
+    def __init__(self, engine: KernelEngine, measurement: Measurement) -> None:
         self._engine, self._every = engine, measurement.every
         self._names = list(measurement.sampled.values())
         self._by_lane = [(k, name) for k, name in enumerate(self._names) if name != "cd_edges"]

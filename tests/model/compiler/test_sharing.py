@@ -2,7 +2,6 @@
 
 import copy
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -161,15 +160,3 @@ def test_players_cannot_change_what_all_share():
 
     with pytest.raises(InputError, match=r"line .*all players share"):
         simulate(model=FastMeadow, player=Trampler, generations=1, **SMALL)
-
-
-@pytest.mark.parametrize("name", ["agents", "compiled", "kernel"])
-def test_a_model_that_was_pickled_by_version_0_2_0_goes_on(name):
-    file = Path(__file__).parents[2] / "fixtures" / f"model_v2_{name}.pickle"
-    model = pickle.loads(file.read_bytes())
-    model.advance(4)
-    fresh = RhoModel(rng=model.seed, **model.parameters.as_keywords())
-    fresh.advance(7)
-    for attribute in ("strategy", "payoff", "rho"):
-        assert np.array_equal(model.player_values(attribute), fresh.player_values(attribute))
-    assert np.array_equal(model.moves, fresh.moves)

@@ -10,7 +10,7 @@ from rhorule import Parameters
 from rhorule.model.fast.core import generation
 from rhorule.model.fast.core.async_order import NO_ORDERS
 from rhorule.model.fast.dispatch import engine_for
-from rhorule.model.fast.engine import Realization
+from rhorule.model.fast.kernel_engine import Realization
 from rhorule.model.native import jit
 from rhorule.model.start import make_start
 

@@ -11,7 +11,12 @@ from rhorule.errors import InputError
 from rhorule.model import draws
 from rhorule.model.fast import batches, cycles, dispatch
 from rhorule.model.fast.core.async_order import orders
-from rhorule.model.fast.engine import FrontierEngine, KernelRun, Realization, SequentialEngine
+from rhorule.model.fast.kernel_engine import (
+    FrontierEngine,
+    KernelRun,
+    Realization,
+    SequentialEngine,
+)
 from rhorule.model.fast.lanes.lane_engine import LanesEngine
 from rhorule.model.fast.lattice import stencil_engine
 from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine

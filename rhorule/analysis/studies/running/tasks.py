@@ -106,7 +106,7 @@ def _most_runs(point: Parameters, engine: str, total: int, left: int, workers: i
     if workers == 1:
         return _MOST_RUNS
     if engine == "fast":
-        from rhorule.model.fast.dispatch import fits_lanes
+        from rhorule.model.fast.lanes.lane_engine import fits_lanes
 
         if fits_lanes(point):
             return _even_share(math.ceil(total / workers), _MOST_RUNS)

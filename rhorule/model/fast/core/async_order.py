@@ -15,6 +15,7 @@ from rhorule.model.native.jit import kernel
 from rhorule.model.native.kernel_draws import key_for, slot_of, word_for
 from rhorule.model.native.simd import WIDTH, counting_from, load, store, where
 
+SHUFFLED_UPDATES = ("async",)  # These visit the players in the order that `orders` gives.
 NO_ORDERS = np.empty((0, 0), dtype=np.uint32)
 _MOST_AT_ONCE = 2**17  # turns; they should still be in the cache when they are played
 

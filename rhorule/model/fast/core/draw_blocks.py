@@ -36,10 +36,11 @@ class BlockDrawer(NamedTuple):
 
 def make_drawer(update: str, n: int, degrees: Any = ()) -> BlockDrawer:
     """In order of `degrees`, the loops over neighbours have predictable lengths."""
-    order = np.argsort(degrees if update == "sync" else (), kind="stable").astype(np.uint32)
+    code = _UPDATES.index(update)
+    order = np.argsort(degrees if code == SYNC else (), kind="stable").astype(np.uint32)
     kinds = (np.uint32, np.uint32, np.uint32, np.uint64)
     block = DrawBlock(*(aligned_zeros((BLOCK,), kind) for kind in kinds))
-    return BlockDrawer(_UPDATES.index(update), block, order)
+    return BlockDrawer(code, block, order)
 
 
 @inline

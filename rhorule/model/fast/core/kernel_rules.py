@@ -20,13 +20,20 @@ from rhorule.model.fast.core.tables import ODDS_SIDE
 from rhorule.model.native.jit import by_type, inline
 from rhorule.model.native.kernel_draws import following, numerator, pick, uniform, word_for
 
-# Up to `RANDOM` a rule looks at the picked neighbour alone, and up to `MORAN` it only ever copies.
-RULES = (
-    *("replicator", "fermi", "random"),
-    *("unconditional_imitation", "multiple_replicator", "moran"),
-    "best_response",
-)
-REPLICATOR, FERMI, RANDOM, UNCONDITIONAL, MULTIPLE, MORAN, BEST_RESPONSE, USER_RULE = range(8)
+# A rule's code is its place in `RULES`. The order lets one comparison tell the kind of a rule.
+PAIRWISE_RULES = ("replicator", "fermi", "random")
+COPYING_RULES = (*PAIRWISE_RULES, "unconditional_imitation", "multiple_replicator", "moran")
+RULES = (*COPYING_RULES, "best_response")
+
+REPLICATOR = RULES.index("replicator")
+FERMI = RULES.index("fermi")
+RANDOM = RULES.index("random")
+UNCONDITIONAL = RULES.index("unconditional_imitation")
+MULTIPLE = RULES.index("multiple_replicator")
+MORAN = RULES.index("moran")
+BEST_RESPONSE = RULES.index("best_response")
+USER_RULE = len(RULES)
+_LAST_PAIRWISE, _LAST_COPYING = len(PAIRWISE_RULES) - 1, len(COPYING_RULES) - 1
 
 _PRIMARY, _MUTATION = int(Move.PRIMARY), int(Move.MUTATION)
 _IS_COOPERATOR = np.array([0.0, 1.0])
@@ -50,7 +57,20 @@ class Rules(NamedTuple):
 
 
 def code_of(rule: object) -> int:
+    """The number by which kernels know a rule. A name that they do not know raises an error."""
     return RULES.index(rule) if isinstance(rule, str) else USER_RULE
+
+
+@inline
+def picks_one(rule: int) -> bool:
+    """Whether the rule looks only at the one neighbour that the player has picked."""
+    return rule <= _LAST_PAIRWISE
+
+
+@inline
+def only_copies(rule: int) -> bool:
+    """Whether the rule never switches a player whose neighbours all share its strategy."""
+    return rule <= _LAST_COPYING
 
 
 @inline
@@ -77,7 +97,7 @@ def cause(secondary: bool, mutated: bool) -> int:
 def switches(rules: Rules, secondary: bool, state: KernelState, i: int, j: int, stream: Any) -> Any:
     """Whether player i switches, given the neighbour j that it picked and its stream of draws."""
     rule = rules.secondary if secondary else rules.primary
-    if rule <= RANDOM:
+    if picks_one(rule):
         return copies_picked(rule, secondary, state, i, j, stream)
     if rule == UNCONDITIONAL:
         return imitates_best(state, i)
@@ -119,7 +139,11 @@ def can_switch(rule: int, state: KernelState, i: int) -> Any:
     if rule == MORAN:
         defectors, cooperators = _fitnesses(state, i)
         return (defectors if own > 0 else cooperators) > 0
-    return _would_gain(state, i) if rule == BEST_RESPONSE else unlike(state, i) > 0
+    if rule == BEST_RESPONSE:
+        return _would_gain(state, i)
+    if rule in (FERMI, RANDOM):
+        return unlike(state, i) > 0
+    raise NotImplementedError("can_switch does not know this rule")
 
 
 @inline

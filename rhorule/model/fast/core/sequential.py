@@ -22,15 +22,15 @@ from rhorule.model.fast.core.draw_blocks import (
 )
 from rhorule.model.fast.core.generation import Keys
 from rhorule.model.fast.core.kernel_rules import (
-    MORAN,
-    RANDOM,
     UNCONDITIONAL,
     Rules,
     cause,
     copies_picked,
     is_secondary,
     mutates,
+    only_copies,
     picked_neighbor,
+    picks_one,
     switches,
 )
 from rhorule.model.fast.core.state import HAS_ENDED, KernelState, in_lane, switch, unlike
@@ -67,12 +67,14 @@ def make_stepper(update: str, lanes: KernelState, rules: Rules) -> Sequential:
         if type(lanes.adjacency) is Wrapped
         else (0, 4)
     )
-    is_usual = rules.primary == UNCONDITIONAL != rules.secondary <= MORAN
+    drawer = make_drawer(update, n)
+    is_sync = drawer.update == SYNC
+    is_usual = rules.primary == UNCONDITIONAL != rules.secondary and only_copies(rules.secondary)
     return Sequential(
-        make_drawer(update, n),
-        make_lookahead(side * (is_usual and update != "sync" and side >= LEAST_SIDE), k),
+        drawer,
+        make_lookahead(side * (is_usual and not is_sync and side >= LEAST_SIDE), k),
         np.array([[words_below(rho.min()), words_below(rho.max())] for rho in lanes.rho]),
-        np.zeros((count, (n + 1) * (update == "sync")), np.int32),
+        np.zeros((count, (n + 1) * is_sync), np.int32),
     )
 
 
@@ -81,13 +83,13 @@ def _play_block(
     stepper: Sequential, count: int, state: KernelState, lane: int, rules: Rules, keys: Keys
 ) -> None:
     block, movers, lookahead = stepper.drawer.block, stepper.movers[lane], stepper.lookahead
-    only_pairs = rules.secondary <= RANDOM and stepper.bounds[lane, 0] == 2**32
+    only_pairs = picks_one(rules.secondary) and stepper.bounds[lane, 0] == 2**32
     if only_pairs and not (state.mutation or len(movers)):
         _copy_in_turn(block, count, state, rules.secondary)
         return
     looks_ahead = family(state.adjacency) == LATTICE and lookahead.conflicts.side > 0
     bounds = stepper.bounds[lane, 0], stepper.bounds[lane, 1]
-    skips = max(rules.primary, rules.secondary) <= MORAN and not looks_ahead
+    skips = only_copies(rules.primary) and only_copies(rules.secondary) and not looks_ahead
     for first in range(0, count, WIDTH):
         due = left = bits(counting_from(first) < count)
         if looks_ahead:

@@ -90,7 +90,11 @@ def odds_of(
         distinct, places = np.unique(gains, return_inverse=True)
         exponents = [min(-gain / noise, 700.0) for gain in distinct.tolist()]
         chances = np.array([1 / (1 + math.exp(x)) for x in exponents])[places].reshape(gains.shape)
+    elif rule == "random":
+        chances = np.ones(1)
+    elif rule in ("replicator", "multiple_replicator"):
+        chances = np.clip(gains / (gap or 1.0), 0, 1)
     else:
-        chances = np.ones(1) if rule == "random" else np.clip(gains / (gap or 1.0), 0, 1)
+        raise NotImplementedError(f"rule {rule} has no table of odds")
     counted = differ | (rule == "multiple_replicator")
     return np.ceil(chances * counted * _CERTAIN - 0.5).astype(np.int64)

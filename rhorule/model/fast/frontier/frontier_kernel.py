@@ -15,7 +15,6 @@ from numpy import uint64
 from rhorule.model.fast.core.adjacency import across, degree, first_link
 from rhorule.model.fast.core.generation import Keys
 from rhorule.model.fast.core.kernel_rules import (
-    RANDOM,
     REPLICATOR,
     UNCONDITIONAL,
     Rules,
@@ -23,6 +22,7 @@ from rhorule.model.fast.core.kernel_rules import (
     is_secondary,
     mutates,
     picked_neighbor,
+    picks_one,
     switches,
 )
 from rhorule.model.fast.core.state import (
@@ -98,7 +98,7 @@ class FrontierAsync(NamedTuple):
                 count = _woken(frontier, state, rules, keys, i)
 
 
-def make_stepper(update: str, state: KernelState, rules: Rules) -> Any:
+def make_stepper(is_sequential: bool, state: KernelState, rules: Rules) -> Any:
     n, rho = state.n, state.rho
     bounds = words_below(rho.min()), words_below(rho.max())
     frontier = Frontier(
@@ -109,7 +109,7 @@ def make_stepper(update: str, state: KernelState, rules: Rules) -> Any:
         np.empty(2 * n + WIDTH, dtype=np.int32),
         tuple(np.empty(n + WIDTH, dtype=np.uint32) for _ in range(3)),
     )
-    return FrontierSync(frontier) if update == "sync" else FrontierAsync(frontier, make_queue(n))
+    return FrontierAsync(frontier, make_queue(n)) if is_sequential else FrontierSync(frontier)
 
 
 @inline
@@ -139,7 +139,7 @@ def _list_candidates(
     for k in range(imitating):
         players[uint64(count + k)] = active.players[primaries[k]]
     count += imitating
-    if rules.secondary > RANDOM:
+    if not picks_one(rules.secondary):
         for k in range(copying):
             players[uint64(count + k)] = active.players[secondaries[k]]
         return count + copying
@@ -206,6 +206,7 @@ def _woken(frontier: Frontier, state: KernelState, rules: Rules, keys: Keys, i: 
     """Switch player i, and list those yet to go whom that may lead to switch."""
     players, certificates, now = frontier.players, frontier.certificates, word_for(keys.order, i)
     count, first = 0, first_link(state.adjacency, i)
+    looks_at_all = not picks_one(rules.secondary)
     for k in range(_switch(frontier, state, i)):
         players[uint64(count)] = j = int64(frontier.lists[0][k])
         is_primary = word_for(keys.rule, j) >= frontier.bounds[0]
@@ -213,7 +214,7 @@ def _woken(frontier: Frontier, state: KernelState, rules: Rules, keys: Keys, i: 
     for position in range(degree(state.adjacency, i)):
         players[uint64(count)] = j = across(state.adjacency, i, first + position)
         word = word_for(keys.rule, j)
-        picks_i = (picked_neighbor(state, j, word) == i) | (rules.secondary > RANDOM)
+        picks_i = (picked_neighbor(state, j, word) == i) | looks_at_all
         by_primary = (word >= frontier.bounds[0]) & (certificates.thresholds[uint64(j)] == 0)
         by_secondary = (word < frontier.bounds[1]) & picks_i
         is_later = word_for(keys.order, j) > now

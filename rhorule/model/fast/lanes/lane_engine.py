@@ -14,14 +14,23 @@ from rhorule.model.fast.core.adjacency import Padded
 from rhorule.model.fast.core.draw_blocks import BLOCK, make_drawer
 from rhorule.model.fast.core.state import COOPERATORS, HAS_ENDED, SWITCHES, KernelState
 from rhorule.model.fast.core.tables import Tables
-from rhorule.model.fast.engine import Engine, KernelRun
+from rhorule.model.fast.kernel_engine import KernelEngine, KernelRun
 from rhorule.model.fast.lanes import lane_kernel
-from rhorule.model.fast.lanes.scaling import make_scaled_payoffs
+from rhorule.model.fast.lanes.scaling import fits_fixed_point, make_scaled_payoffs
 from rhorule.model.fast.lattice.conflicts import make_conflicts
 from rhorule.model.native.jit import kernel
 from rhorule.model.native.kernel_draws import words_below
 from rhorule.model.native.simd import LANES, aligned_zeros
 from rhorule.model.networks.network import Lattice
+from rhorule.model.parameters import Parameters
+
+_MOST_PLAYERS = 100_000  # With more, a vector of runs no longer fits the processor's caches.
+
+
+def fits_lanes(parameters: Parameters) -> bool:
+    """Whether runs that differ from this only in payoffs and ρ gain by being played with it."""
+    is_plain = isinstance(parameters.rho, float) and not parameters.is_general
+    return is_plain and parameters.n <= _MOST_PLAYERS
 
 
 def lane_groups(count: int) -> list[slice]:
@@ -36,8 +45,22 @@ class _LaneGroup(NamedTuple):
     state: KernelState
 
 
-class LanesEngine(Engine):
-    """More games than a vector holds play pack after pack, and share the order of turns."""
+class LanesEngine(KernelEngine):
+    """The kernel for many runs at once.
+
+    If there are more than a vector holds, they play group after group and share the order of turns.
+    """
+
+    name = "lanes"
+    updates = ("sync", "async", "random-site")
+    primary_rules = ("unconditional_imitation",)
+    secondary_rules = ("replicator", "fermi", "random", "multiple_replicator", "moran")
+
+    @classmethod
+    def accepts(cls, run: KernelRun) -> bool:
+        p = run.parameters
+        is_fit = super().accepts(run) and fits_lanes(p) and not p.is_well_mixed
+        return is_fit and fits_fixed_point(run)
 
     def strategies(self, lane: int = 0) -> np.ndarray:
         shared, lane = self._place(lane)
@@ -53,9 +76,7 @@ class LanesEngine(Engine):
         for lanes, stepper, state in self._lane_groups:
             part = np.ascontiguousarray(counts[:, lanes])
             if not state.tally[:, HAS_ENDED].all():
-                self._play(
-                    stepper, state, self.rules, self.realization.start.seed, done, part, turns
-                )
+                self._play(stepper, state, self.rules, self.seed, done, part, turns)
             counts[:, lanes] = part
 
     def _place(self, lane: int) -> tuple[lane_kernel.Lanes, int]:
@@ -72,7 +93,7 @@ class LanesEngine(Engine):
         tally[:, COOPERATORS] = 0
         kernel(lane_kernel.populate, shared, state, movers)(shared, state, movers)
         tally[:, SWITCHES] = 0
-        if self.parameters.update == "sync":
+        if not self.parameters.schedule.is_sequential:
             return _LaneGroup(lanes, lane_kernel.LanesSync(shared, movers), state)
         side = realization.network.side if isinstance(realization.network, Lattice) else 0
         inside = Padded(side, realization.adjacency.directions) if side else realization.in_fours

@@ -25,13 +25,13 @@ from rhorule.model.fast.core.generation import Keys
 from rhorule.model.fast.core.kernel_rules import (
     FERMI,
     MORAN,
-    RANDOM,
     REPLICATOR,
     Rules,
     copies_picked,
     imitates_best,
     loses_place,
     mutates,
+    picks_one,
     wins_trials,
 )
 from rhorule.model.fast.core.state import HAS_ENDED, KernelState, in_lane
@@ -182,7 +182,7 @@ def _share_out(
         secondary = where(words <= lanes.bounds[row, 0], chosen, secondary)
     store(lanes.secondary, first, secondary)
     imitating, copying = bits(secondary != live) & visits, bits(secondary != 0) & visits
-    adjacency, left = state.adjacency, copying * (rule <= RANDOM)
+    adjacency, left = state.adjacency, copying * picks_one(rule)
     if family(adjacency) != LATTICE:  # so that no visit need wait to know how long its loop is
         for place in range(WIDTH):
             k = uint64(first + place)
@@ -259,7 +259,7 @@ def _imitating(lanes: Lanes, adjacency: Any, k: Any, live: int) -> int:
 def _copying(lanes: Lanes, adjacency: Any, rule: int, k: Any) -> int:
     """The verdict of the secondary rule on visit k."""
     scales, wholes, block = lanes.scales, lanes.scaled.wholes, lanes.drawer.block
-    if not seldom(rule > RANDOM):
+    if not seldom(not picks_one(rule)):
         own, theirs = load(wholes, block.players[k]), load(wholes, lanes.picked[k])
         if not seldom(rule != REPLICATOR):
             sure, possible = by_trial(scales, own, theirs, lanes.trials[k])
@@ -301,7 +301,7 @@ def _exactly(lanes: Lanes, state: KernelState, rule: int, k: Any, lane: int) -> 
         lanes.secondary[k] >> lane & 1,
     )
     i, j, stream = int64(block.players[k]), int64(lanes.picked[k]), block.streams[k]
-    looks_at_one = is_secondary and rule <= RANDOM
+    looks_at_one = is_secondary and picks_one(rule)
     for position in range(-1, 1 if looks_at_one else degree(adjacency, i)):
         other = i if position < 0 else j if looks_at_one else neighbor(adjacency, i, position)
         first = lanes.firsts[uint64(degree(adjacency, other))]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.model.fast.core.state import SWITCHES
-from rhorule.model.fast.engine import KernelRun, Realization
+from rhorule.model.fast.kernel_engine import KernelRun, Realization
 from rhorule.model.fast.lanes.fixed_point import LARGEST_DEGREE, POINT, ScaledPayoffs
 from rhorule.model.fast.lanes.simd_rules import Scales
 from rhorule.model.games.two_by_two import Game

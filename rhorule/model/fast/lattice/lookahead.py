@@ -12,7 +12,7 @@ import numpy as np
 
 from rhorule.model.fast.core.adjacency import Stacked
 from rhorule.model.fast.core.draw_blocks import DrawBlock
-from rhorule.model.fast.core.kernel_rules import RANDOM
+from rhorule.model.fast.core.kernel_rules import picks_one
 from rhorule.model.fast.core.state import KernelState
 from rhorule.model.fast.lattice.conflicts import Conflicts, locate, make_conflicts
 from rhorule.model.fast.lattice.prefilter import (
@@ -76,7 +76,7 @@ def look_ahead(
             if len(adjacency.directions) == 8 or down == 1 or right == 1:
                 cell = (3 * down + right) * WIDTH
                 store(configs, cell, patch >> 8 * right)
-                if asked[0] or rule > RANDOM:
+                if asked[0] or not picks_one(rule):
                     config = load(configs, cell)
                     store(
                         signed_ranks,

@@ -15,13 +15,13 @@ from numpy import uint64
 
 from rhorule.model.compiler.domain import game_tables
 from rhorule.model.fast.core.adjacency import across, degree, first_link, neighbor
-from rhorule.model.fast.core.async_order import NO_ORDERS, orders
+from rhorule.model.fast.core.async_order import NO_ORDERS, SHUFFLED_UPDATES, orders
 from rhorule.model.fast.core.draw_blocks import BLOCK, BlockDrawer, draw_block, make_drawer
 from rhorule.model.fast.core.generation import keys_of
 from rhorule.model.fast.core.kernel_rules import RANDOM, REPLICATOR, code_of, picked_neighbor
 from rhorule.model.fast.core.tables import odds_of
-from rhorule.model.fast.engine import Mix, Realization
-from rhorule.model.games.pairs_and_groups import PairGame
+from rhorule.model.fast.kernel_engine import Mix, Realization
+from rhorule.model.games.pairs_and_groups import GroupGame, PairGame
 from rhorule.model.native.jit import by_type, inline, int64, kernel
 from rhorule.model.native.kernel_draws import numerator, uniform
 from rhorule.model.networks.network import Lattice
@@ -93,12 +93,12 @@ def _earned(game: Groups, state: LatticeState, i: Any) -> Any:
 def table_kernel_for(parameters: Parameters, start: Start) -> TableKernel | None:
     """The run's game, if it is one of these."""
     p, mix, network = parameters, Mix.of(parameters), start.network
-    if p.has_own_code or p.mutation or p.update == "sync" or not isinstance(network, Lattice):
+    if p.has_own_code or p.mutation or not isinstance(network, Lattice):
         return None
-    if code_of(mix.secondary) > RANDOM or np.any(mix.rho != 1):
+    if not TableKernel.implements(p.update, mix):
         return None
     game, kinds = p.game_on(network), len(p.strategies)
-    if kinds != (3 if isinstance(game, PairGame) else 2):
+    if (type(game), kinds) not in ((PairGame, 3), (GroupGame, 2)):
         return None
     tables: Any = game_tables.tables(game, np.array([network.degree]), network.degree)
     gap, entries = tables["game"][0], tables["game"][2:]
@@ -121,12 +121,19 @@ def table_kernel_for(parameters: Parameters, start: Start) -> TableKernel | None
 
 
 class TableKernel:
+    """Plays generations of one run, on the strategies of the compiled engine's population."""
+
+    updates = ("async", "random-site")
+    rules = ("replicator", "fermi", "random")
+
+    @classmethod
+    def implements(cls, update: str, mix: Mix) -> bool:
+        """Whether it has this update, and the one rule that all players follow."""
+        return update in cls.updates and mix.secondary in cls.rules and bool(np.all(mix.rho == 1))
+
     def __init__(self, game: Triples | Groups, update: str, start: Start) -> None:
-        self._game, self._realization, self._is_ordered = (
-            game,
-            Realization(start),
-            update == "async",
-        )
+        self._game, self._realization = game, Realization(start)
+        self._is_ordered = update in SHUFFLED_UPDATES
         self._drawer = make_drawer(update, start.network.n)
 
     def play(self, strategies: np.ndarray, done: int, counts: np.ndarray) -> tuple[int, int]:

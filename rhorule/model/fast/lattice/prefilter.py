@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.model.fast.core.adjacency import degree, neighbor
-from rhorule.model.fast.core.kernel_rules import MORAN, RANDOM, REPLICATOR
+from rhorule.model.fast.core.kernel_rules import MORAN, REPLICATOR, picks_one
 from rhorule.model.native.jit import inline
 from rhorule.model.native.kernel_draws import pick_word
 from rhorule.model.native.simd import (
@@ -75,16 +75,16 @@ def prefilter(
     adjacency, configs, signed_ranks, filter_tables = planes
     k, own = degree(adjacency, 0), load(configs, cell)
     imitates = copies = may_copy = 0
-    if asked[0] or rule > RANDOM:
+    if asked[0] or not picks_one(rule):
         mine = highest = lowest = load(signed_ranks, cell)
         for position in range(k):
             theirs = load(signed_ranks, neighbor(adjacency, cell, position))
             highest, lowest = maximum(highest, theirs), minimum(lowest, theirs)
         imitates = bits(where(mine > 0, highest + lowest, negative(highest + lowest)) < 0)
-        if seldom(rule > RANDOM):
+        if seldom(not picks_one(rule)):
             poorer = where(mine > 0, lowest + mine, negative(highest + mine))
             may_copy = bits((highest ^ lowest if rule == MORAN else poorer) < 0)
-    if asked[1] and rule <= RANDOM:
+    if asked[1] and picks_one(rule):
         plane = configs if asked[2] else signed_ranks
         picked = _one_of_four(adjacency, plane, cell, picks, 0)
         if k == 8:

@@ -18,12 +18,12 @@ from rhorule.model.fast.core.adjacency import HALO, degree, neighbor
 from rhorule.model.fast.core.generation import Keys
 from rhorule.model.fast.core.kernel_rules import (
     MORAN,
-    RANDOM,
     Rules,
     copies_picked,
     is_secondary,
     loses_place,
     mutates,
+    picks_one,
     switches,
     wins_trials,
 )
@@ -204,7 +204,7 @@ def _play_band(
         store(stencil.picking_streams, k, streams_for(keys.stream, load(stencil.picking_slots, k)))
     for k in range(picking):
         cell, stream = pickers[k], stencil.picking_streams[k]
-        if not seldom(rules.secondary > RANDOM):
+        if not seldom(not picks_one(rules.secondary)):
             j = cell + stencil.steps[uint64(draws.picks[uint64(cell - begin)])]
             strategies[uint64(cell)] ^= copies_picked(rules.secondary, True, state, cell, j, stream)
         elif rules.secondary == MORAN:

@@ -10,7 +10,7 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,9 +19,9 @@ from rhorule.machine import cores_for_a_run
 from rhorule.model import draws
 from rhorule.model.fast.core import adjacency
 from rhorule.model.fast.core.adjacency import HALO
-from rhorule.model.fast.core.kernel_rules import RANDOM
+from rhorule.model.fast.core.kernel_rules import picks_one
 from rhorule.model.fast.core.state import CD_EDGES, LAST_SWITCH, KernelState
-from rhorule.model.fast.engine import Engine
+from rhorule.model.fast.kernel_engine import KernelEngine, KernelRun
 from rhorule.model.fast.lattice import stencil
 from rhorule.model.fast.lattice.async_stencil import make_async_stencil
 from rhorule.model.native.jit import kernel
@@ -62,7 +62,7 @@ class Strip:
         slots, counted = aligned_zeros((cells,), np.uint32), np.zeros(cells, dtype=bool)
         np.add(side * rows[:, None], np.arange(side), out=self.grid(slots), casting="unsafe")
         self.own(counted)[:] = True
-        is_sync = engine.parameters.update == "sync"
+        is_sync = not engine.parameters.schedule.is_sequential
         band = min(self._vectors, stencil.BAND) if lanes == 1 and is_sync else self._vectors
         words, picks, streams = aligned_zeros((3, band * WIDTH), np.int8)
         band_draws = stencil.BandDraws(words, picks, streams, np.zeros(band, dtype=bool))
@@ -80,7 +80,7 @@ class Strip:
             counted=self.as_bits(counted),
             draws=band_draws,
             needs_words=bool(state.rho.any()),
-            needs_streams=engine.rules.secondary <= RANDOM and bool(is_worth_streams),
+            needs_streams=picks_one(engine.rules.secondary) and bool(is_worth_streams),
             signed_ranks=aligned_zeros((cells,), np.int8),
             lists=np.empty((2, (band + 1) * WIDTH * is_sync), dtype=np.int64),
             picking_slots=aligned_zeros((band * WIDTH * is_sync,), np.uint32),
@@ -110,8 +110,24 @@ class Strip:
         return kernel(stencil.recount, self.stepper, self.state, 0)
 
 
-class StencilEngine(Engine):
+class StencilEngine(KernelEngine):
+    """The kernel for synchronous runs on a lattice."""
+
+    name = "stencil"
+    updates = ("sync",)
+    primary_rules = ("unconditional_imitation",)
+    secondary_rules: ClassVar[tuple[str, ...]] = (
+        *("replicator", "fermi", "random", "unconditional_imitation"),
+        *("multiple_replicator", "moran"),
+    )
+    is_always_quickest = True
     needs_orders = False
+
+    @classmethod
+    def accepts(cls, run: KernelRun) -> bool:
+        # Unconditional imitation may stand as the secondary rule only if nobody follows it as that.
+        is_twice = run.mix.secondary == run.mix.primary and np.any(run.mix.rho)
+        return super().accepts(run) and run.parameters.network == "lattice" and not is_twice
 
     def strategies(self, lane: int = 0) -> np.ndarray:
         return np.concatenate([x.own(x.stepper.strategies[lane]) for x in self._strips]).ravel()
@@ -123,7 +139,7 @@ class StencilEngine(Engine):
 
     @property
     def _is_divisible(self) -> bool:
-        return len(self.runs) == 1 and self.parameters.update == "sync"
+        return len(self.runs) == 1 and not self.parameters.schedule.is_sequential
 
     def _prepare(self) -> None:
         n, side = self.parameters.n, self.realization.network.side  # type: ignore[attr-defined]
@@ -135,7 +151,7 @@ class StencilEngine(Engine):
         self.state, self.stepper = self._strips[0].state, self._strips[0].stepper
 
     def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
-        strips, seed = self._strips, self.realization.start.seed
+        strips, seed = self._strips, self.seed
         if len(strips) == 1:
             return super()._play_after(done, counts, turns)
         begun: Future[bool] = Future()
@@ -178,7 +194,7 @@ class StencilEngine(Engine):
         """What each player followed in the last generation."""
 
         def is_below(purpose: int, chance: Any) -> np.ndarray:
-            key = draws.key(self.realization.start.seed, self.generation, purpose)
+            key = draws.key(self.seed, self.generation, purpose)
             return (draws.words(key, self.state.n) + 0.5) / 2**32 < chance
 
         moves = is_below(draws.RULE, self.state.rho[lane]) + np.int8(Move.PRIMARY)
@@ -194,6 +210,13 @@ class StencilEngine(Engine):
 
 
 class AsyncStencilEngine(StencilEngine):
+    """The kernel for asynchronous runs on a lattice."""
+
+    name = "async stencil"
+    updates = ("async",)
+    secondary_rules = ("replicator", "fermi", "random")
+    is_always_quickest = False
+
     def _prepare(self) -> None:
         super()._prepare()
         (strip,), is_edge = self._strips, np.ones(len(self.stepper.slots), dtype=bool)

@@ -21,8 +21,8 @@ from rhorule.agents.names import NameClashError
 from rhorule.errors import EnginesDifferError, InputError, say_once
 from rhorule.model.compiler.frontend.attribute_access import INDIRECT
 from rhorule.model.compiler.ir.refusals import NotCompilable, subject
-from rhorule.model.fast.compiled_engine import CompiledEngine
-from rhorule.model.fast.engine import Engine, Realization
+from rhorule.model.fast.engine import Engine
+from rhorule.model.fast.kernel_engine import Realization
 from rhorule.model.fast.self_check.comparison import first_attribute_difference
 from rhorule.model.fast.self_check.smaller import is_small, smaller
 from rhorule.model.mesa_support import clock
@@ -37,7 +37,7 @@ SECONDS = 1.0  # after which the agents begin no further generation
 _PATIENCE = 5  # times as long, after which they give up within one
 MOST_TURNS = 10**7  # of a loop, which may never end among fewer players
 
-Make = Callable[[Realization, Parameters], Any]
+Make = Callable[[Realization, Parameters], Engine]
 _findings: dict[Hashable, str | None] = {}  # by program; None if the engines agreed
 _suspended = ContextVar("self-check suspended", default=False)
 
@@ -52,7 +52,7 @@ def suspended() -> Iterator[None]:
         _suspended.reset(token)
 
 
-def begin(engine: Engine | CompiledEngine, start: Start, make: Make, key: Hashable) -> None:
+def begin(engine: Engine, start: Start, make: Make, key: Hashable) -> None:
     """Check a new engine's program, unless that has been done. `make` gives another such engine."""
     is_off = os.environ.get(SWITCH, "").strip().lower() in ("0", "off", "no", "false")
     if is_off or _suspended.get() or not engine.parameters.has_own_code:
@@ -61,12 +61,18 @@ def begin(engine: Engine | CompiledEngine, start: Start, make: Make, key: Hashab
         if finding := _findings[key]:
             raise EnginesDifferError(finding)
         return
-    check = SelfCheck(start, make, key, getattr(engine, "model", None))
+    check = SelfCheck(start, make, key, engine.model)
     check.begin(engine.parameters)
-    if isinstance(engine, CompiledEngine) and engine.follows_its_model:
+    if _follows_its_model(engine):
         engine.check = check
     else:
         check.advance(GENERATIONS)
+
+
+def _follows_its_model(engine: Engine) -> bool:
+    """Whether the run depends on what the user's Python does between generations."""
+    reads_it = engine.model_names() - engine.parameters.own.keys()
+    return engine.model is not None and (engine.model._is_subclass() or bool(reads_it))
 
 
 class _Ended(Exception):
@@ -93,7 +99,7 @@ class SelfCheck:
     def __init__(self, start: Start, make: Make, key: Hashable, model: Any) -> None:
         self._start, self._make, self._key, self._model = start, make, key, model
         self._is_smaller, self._seconds = not is_small(start.network), 0.0
-        self._engines: list[Any] = []
+        self._engines: list[Engine] = []
         self._agents: Any = None
         self.is_over = False
 
@@ -122,7 +128,8 @@ class SelfCheck:
             self._on_both(partial(by_steps.advance, 1), self._play_agents)
             cooperators.append(int(np.sum(agents.strategies == 1)))
             _findings[self._key] = None
-        counts = in_one_go.advance(len(cooperators))[:, -1 if isinstance(in_one_go, Engine) else 1]
+        counts = in_one_go.advance(len(cooperators))[:, 0]
+        counts = counts[:, 1] if counts.ndim == 2 else counts  # There may be a column a strategy.
         self._compare(in_one_go)
         for row in np.flatnonzero(counts != cooperators).tolist():
             what = f"{cooperators[row]} agents cooperate, but {counts[row]} compiled players"
@@ -158,8 +165,7 @@ class SelfCheck:
     def copy_members(self) -> None:
         """Give the agents' model what the players read on the user's."""
         model, agents = self._model, self._agents
-        programs = [x.program for x in self._engines if isinstance(x, CompiledEngine)]
-        for name in {name for program in programs for name in program.model_names}:
+        for name in {name for engine in self._engines for name in engine.model_names()}:
             if name == INDIRECT:
                 raise _Ended("it reads the model's state by way of another object")
             if name in (members := own_members(type(model))):
@@ -212,7 +218,7 @@ class SelfCheck:
         self._compare(self._engines[0])
         self._seconds += time.perf_counter() - began
 
-    def _compare(self, engine: Any) -> None:
+    def _compare(self, engine: Engine) -> None:
         try:
             difference = first_attribute_difference(self._agents, engine)
         except RecursionError:

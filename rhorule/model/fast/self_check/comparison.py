@@ -14,7 +14,6 @@ from rhorule.model.fast.engine import Engine
 from rhorule.model.measures.attributes import BOOKKEEPING, MISSING, Someone
 
 if TYPE_CHECKING:
-    from rhorule.model.fast.compiled_engine import CompiledEngine
     from rhorule.model.rho_model import RhoModel
 
 _SEQUENCES = (list, tuple, deque)
@@ -32,7 +31,7 @@ class AttributeDifference(NamedTuple):
 
 
 def first_attribute_difference(
-    model: RhoModel, engine: Engine | CompiledEngine, exact_types: bool = False
+    model: RhoModel, engine: Engine, exact_types: bool = False
 ) -> AttributeDifference | None:
     """Without `exact_types`, numbers that are equal count as the same."""
     for name, ours, theirs in _attributes(model, engine):
@@ -43,16 +42,14 @@ def first_attribute_difference(
     return None
 
 
-def _attributes(
-    model: RhoModel, engine: Engine | CompiledEngine
-) -> Iterator[tuple[str, list[Any], list[Any]]]:
+def _attributes(model: RhoModel, engine: Engine) -> Iterator[tuple[str, list[Any], list[Any]]]:
     """The user's own come first, since they are more often the cause than the effect."""
     strategies = "strategy", model.strategies.tolist(), engine.strategies().tolist()
-    if isinstance(engine, Engine):
+    if engine.population is None:
         yield strategies
         return
     stored = [vars(player) for player in model.players]
-    names = {*model._attribute_names(), *engine.population.names()} - BOOKKEEPING
+    names = {*model._attribute_names(), *engine.stored_names()} - BOOKKEEPING
     for name in sorted(names, key=lambda x: (x == "payoff", x == "strategy", x)):
         if name == "strategy":
             yield strategies
