@@ -61,14 +61,14 @@ def kernels() -> None:
     """Each kernel beside the plain one, in the state in which a sweep would choose it."""
     asynchronous = {"update": "async"}
     for title, kind, setting, count in (
-        ("Stencil, one busy game", StencilEngine, BUSY, 1),
-        ("Stencil, 32 busy games", StencilEngine, BUSY, 32),
-        ("Asynchronous stencil, one busy game", AsyncStencilEngine, BUSY | asynchronous, 1),
+        ("Stencil, one busy run", StencilEngine, BUSY, 1),
+        ("Stencil, 32 busy runs", StencilEngine, BUSY, 32),
+        ("Asynchronous stencil, one busy run", AsyncStencilEngine, BUSY | asynchronous, 1),
         ("Asynchronous stencil, Fig. 1's game", AsyncStencilEngine, asynchronous, 1),
         ("Frontier, Barabási-Albert", FrontierEngine, SCALE_FREE, 1),
         ("Frontier, Fig. 1's game, asynchronous", FrontierEngine, asynchronous, 1),
-        ("Lanes, 32 busy games, asynchronous lattice", LanesEngine, BUSY | asynchronous, 32),
-        ("Lanes, 32 games, Barabási-Albert, ρ = 1", LanesEngine, SCALE_FREE | {"rho": 1}, 32),
+        ("Lanes, 32 busy runs, asynchronous lattice", LanesEngine, BUSY | asynchronous, 32),
+        ("Lanes, 32 runs, Barabási-Albert, ρ = 1", LanesEngine, SCALE_FREE | {"rho": 1}, 32),
         ("Lanes, the same, Moran rule", LanesEngine, SCALE_FREE | {"rho": 1, "rule": "moran"}, 32),
     ):
         point = Parameters(**setting)
@@ -186,7 +186,7 @@ def memory() -> None:
             "assert 'networkx' not in sys.modules;"
             "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         )
-        for _ in range(2):  # the first may compile
+        for _ in range(2):  # The first may compile.
             kibibytes = int(subprocess.check_output([sys.executable, "-c", code]))
         print(f"  {setting}: {kibibytes * 1024 / 1e6:.0f} MB")
 

@@ -64,7 +64,7 @@ def main() -> None:
             text = header + "".join(map(row.format, *pairs.T.tolist()))
             times = []
             for repeat in range(arguments.repeats):
-                path = Path(folder, f"edges{repeat}.txt")  # a new name is not in the cache
+                path = Path(folder, f"edges{repeat}.txt")  # A new name is not in the cache.
                 path.write_text(text)
                 times.append(compare(path, options))
             first, again, reference = np.min(times, axis=0)

@@ -54,7 +54,7 @@ if __name__ == "__main__":
         )
         print(f"{name}: {fast:.0f} ns an update, {ratio:.0f} times the agents")
     with tempfile.TemporaryDirectory() as folder:
-        unseen = Path(folder, "unseen.py")  # code that no cache has met
+        unseen = Path(folder, "unseen.py")  # No cache has met this code.
         source = (EXAMPLES / "evolving_rho.py").read_text(encoding="utf-8")
         source = source.replace("from matplotlib.figure import Figure", "")
         unseen.write_text(

@@ -33,7 +33,7 @@ if __name__ == "__main__":
         games = [(s, t) for s in np.linspace(-1, 1, 9) for t in np.linspace(0, 2, 9)]
         points = [Parameters(S=s, T=t, **setting) for s, t in games]
         for asked, _ in CASES.values():
-            seconds(points, asked, 100)  # compiles, and imports
+            seconds(points, asked, 100)  # This compiles and imports.
         ratios: dict[str, list[float]] = {name: [] for name in CASES}
         for _ in range(ROUNDS):
             plain = seconds(points, None)

@@ -39,7 +39,7 @@ def overhead(runs: int) -> None:
     """Runs of nine players and one generation on a 100 × 100 plane, stored as they finish."""
     realizations = max(1, runs // 10_000)
     runs = 10_000 * realizations
-    bare_seconds(500)  # loads the kernels
+    bare_seconds(500)  # This loads the kernels.
     bare = bare_seconds(10_000)
     plane = {"S": "-1:0.98:100", "T": "0:1.98:100", **TINY}
     with tempfile.TemporaryDirectory() as folder:

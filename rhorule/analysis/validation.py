@@ -30,7 +30,7 @@ NETWORKS: dict[str, dict[str, Any]] = {
     "lattice 4": {"network": "lattice", "degree": 4},
     "lattice 8": {"network": "lattice", "degree": 8},
     "barabasi-albert": {"network": "barabasi-albert", "degree": 4},
-    "erdos-renyi": {"network": "erdos-renyi", "degree": 3},  # it has isolated players
+    "erdos-renyi": {"network": "erdos-renyi", "degree": 3},  # This network has isolated players.
     "complete": {"network": "complete"},
     "variations": {
         "network": "barabasi-albert",
@@ -124,7 +124,7 @@ def _points(setting: dict[str, Any], fixed: dict[str, Any], seed: int) -> list[P
         base = base.replace(self_play=setting.get("self_play", False))
     settled = {*fixed, *(("S", "T") if base.game_function else ())}
     games = [{key: x for key, x in game.items() if key not in settled} for game in GAMES]
-    # Kernels play several games at once, so they get two even if those are alike.
+    # Kernels play several runs at once, so they get two even if those are alike.
     return [base.replace(**game) for game in (games if games[0] else games[:2])]
 
 
@@ -218,7 +218,7 @@ def _compare_compiled(
 
 
 def _broken_promise(point: Parameters, seed: int, generations: int) -> Mismatch | None:
-    """A switch among the like-minded, by code that is called imitative."""
+    """Look for a switch among players of one strategy, by code that promises to be imitative."""
     point = point.replace(mutation=0)
     findings: list[Mismatch] = []
 

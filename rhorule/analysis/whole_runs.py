@@ -23,11 +23,14 @@ from rhorule.model.runs import Run, simulate
 from rhorule.model.start import make_start
 
 _REPORTERS = ("mean_payoff", "switches", "cd_edges")
-_LONG_ENOUGH_TO_CYCLE = 100  # generations
+_LONG_ENOUGH_TO_CYCLE = 100  # A run that draws nothing is given this many generations.
 
 
 class Difference(NamedTuple):
-    """`generation` is the last if the series agree, and `player` is -1 if the players do."""
+    """Where two whole runs differ.
+
+    `generation` is the last one if the series agree, and `player` is -1 if the players agree.
+    """
 
     parameters: Parameters
     kernel: str
@@ -71,7 +74,7 @@ def first_difference(
 def every_kernel(
     kernel_runs: list[KernelRun],
 ) -> Iterator[tuple[type[KernelEngine], list[KernelRun]]]:
-    """Each kernel that can play these games, with each alone and with all that it takes at once."""
+    """Yield each kernel that accepts these runs, first with each alone and then with several."""
     for kernel_run in kernel_runs:
         for kind in kernels_for(kernel_run):
             yield kind, [kernel_run]
@@ -83,7 +86,7 @@ def every_kernel(
 
 
 def _replay(kind: type[KernelEngine], realization: Realization, runs: list[Run]) -> Iterator[Run]:
-    """The runs as a sweep plays them in this kernel, which hands them to a new engine midway."""
+    """Play the runs again in this kernel as a sweep would, changing to a new engine midway."""
     monitor, entries = Monitor(None, saves=False), []
     for run in runs:
         recorder = Recorder(
@@ -106,7 +109,7 @@ def _replay(kind: type[KernelEngine], realization: Realization, runs: list[Run])
 
 
 def _compare(agents: Run, fast: Run, kernel: str) -> Difference | None:
-    """The agents' run always has reporters. They count only if the other has them too."""
+    """The agents' run always has reporters. They are compared only if the fast run has them too."""
     ignored = () if _REPORTERS[0] in fast.reports else _REPORTERS
     ours, theirs = _contents(agents), _contents(fast)
     for key in dict.fromkeys(chain(ours, theirs)):
@@ -137,7 +140,7 @@ def _compare(agents: Run, fast: Run, kernel: str) -> Difference | None:
 
 
 def _contents(run: Run) -> dict[tuple[str, str], Any]:
-    """All that a run tells, by name and axis. What locates a difference best comes first."""
+    """All that a run reports, by name and axis. What best locates a difference comes first."""
     series = {"cooperation": run.cooperation, **run.samples}
     # These are the columns of `run.players`, a table that would take longer to make than the run.
     players = {"strategy": run.strategies, **run.attributes}

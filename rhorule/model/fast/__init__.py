@@ -1,1 +1,4 @@
-"""The numba engine. docs/performance.md explains the kernels."""
+"""The fast engine: specialised kernels, and the engine of compiled players.
+
+`engine` defines the interface, and `dispatch` chooses. docs/performance.md explains the kernels.
+"""

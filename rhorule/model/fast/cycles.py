@@ -1,4 +1,4 @@
-"""Runs that draw nothing repeat for ever once they return to a state, so the rest is known."""
+"""A run without random numbers that returns to a state repeats for ever, so the rest is known."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from rhorule.model.measures.recorder import Recorder
 
 _MOST_AT_ONCE = 2**20  # This many generations of a cycle are recorded in one call.
 _UPDATES_WITHOUT_DRAWS = ("sync",)
-_RULES_WITHOUT_DRAWS = ("unconditional_imitation", "best_response")  # This needs two strategies.
+# With two strategies, no tie needs a draw.
+_RULES_WITHOUT_DRAWS = ("unconditional_imitation", "best_response")
 
 
 def is_deterministic(run: KernelRun) -> bool:
@@ -22,7 +23,10 @@ def is_deterministic(run: KernelRun) -> bool:
 
 
 def likely_period(generations: int) -> int:
-    """A length up to this that most periods divide: they are multiples of small blinkers' own."""
+    """The longest stretch up to `generations` that is a multiple of most periods.
+
+    A lattice's period is a common multiple of the short periods of its small oscillating patterns.
+    """
     return max((x for x in (12, 60, 120, 840, 2520) if x <= generations), default=generations)
 
 

@@ -123,9 +123,9 @@ def _in_plain_numba(run: KernelRun, generation: int, refusal: Exception) -> Engi
 
 
 def assign_kernels(runs: Sequence[Run], updates: int) -> list[tuple[type[KernelEngine], list[Run]]]:
-    """Games that differ in payoffs and ρ alone, dealt out to kernels by how busy they have been.
+    """Divide runs that differ only in payoffs and ρ among the kernels, at the least estimated cost.
 
-    `updates` is the size of the whole job.
+    The estimates go by how busy each run has been. `updates` is the size of the whole job.
     """
     by_kernels = defaultdict(list)
     for run in sorted(runs, key=_by_rho):
@@ -150,12 +150,12 @@ def assign_kernels(runs: Sequence[Run], updates: int) -> list[tuple[type[KernelE
 
 
 def _by_rho(run: KernelRun) -> float:
-    """Games with like ρ mostly follow the same rule at a visit, so that only one is worked out."""
+    """Runs with similar ρ mostly follow the same rule at a visit, so only one is worked out."""
     return run.mean_rho
 
 
 def _for_lanes(costs: dict[Run, float]) -> list[Run]:
-    """The games that cost most elsewhere, as many as saves most."""
+    """Choose the runs that cost most in other kernels, and as many as saves the most time."""
     runs = sorted(costs, key=lambda run: -costs[run])
 
     def saving(chosen: list[Run]) -> float:
@@ -166,16 +166,18 @@ def _for_lanes(costs: dict[Run, float]) -> list[Run]:
     return max((sorted(runs[:count], key=_by_rho) for count in counts), key=saving)
 
 
-# Costs in nanoseconds a player and generation, fitted to timings of the paper's games.
-_DRAWING = 4  # of the draws, which a pack's games share
+# The costs below are in nanoseconds for each player and generation. They were fitted to timings of
+# the paper's games.
+_DRAWING = 4  # This is the cost of the draws, which the runs of a lane group share.
 
 
 def _effort(run: KernelRun) -> int:
-    """Of the secondary rule, beside one that looks at one neighbour."""
+    """The cost of the secondary rule, relative to a rule that looks at one neighbour."""
     return 1 if run.mix.secondary in PAIRWISE_RULES else 4
 
 
 def _on_frontier(run: KernelRun) -> float:
+    """The cost of a run in the frontier kernel."""
     p, rho = run.parameters, run.mean_rho
     picking = run.exposed * rho * (28 if p.schedule.is_sequential else 20) * _effort(run)
     each = 250 if not p.schedule.is_sequential else 700 if p.network == "lattice" else 550
@@ -183,6 +185,7 @@ def _on_frontier(run: KernelRun) -> float:
 
 
 def _densely(run: KernelRun, kind: type[KernelEngine]) -> float:
+    """The cost of a run in a kernel that visits every player."""
     if kind is AsyncStencilEngine:
         return 3.5 + run.switching * 55
     copying = run.exposed * run.mean_rho * 15 * _effort(run)
@@ -192,7 +195,7 @@ def _densely(run: KernelRun, kind: type[KernelEngine]) -> float:
 
 
 def _in_lanes(group: list[Run]) -> float:
-    """Of a pack in order of ρ."""
+    """The cost of a lane group, whose runs must be in order of ρ."""
     p, imitating, copying = group[0].parameters, 1 - group[0].mean_rho, group[-1].mean_rho
     in_turn = 0 if not p.schedule.is_sequential else 12 if p.network == "lattice" else 20
     switching = min(1, sum(run.switching for run in group))

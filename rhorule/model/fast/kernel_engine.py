@@ -44,7 +44,7 @@ _SWAPPED_MOVES = np.array([Move.NONE, Move.SECONDARY, Move.PRIMARY, Move.MUTATIO
 
 
 class Realization:
-    """One realization's network and start, with what all of its games share."""
+    """One seed's network and start, with the arrays that all runs on them share."""
 
     def __init__(self, start: Start) -> None:
         self.start = start
@@ -59,7 +59,7 @@ class Realization:
 
     @cached_property
     def in_fours(self) -> Any:
-        """A wiring in which every player's links come in fours, as a lattice's do."""
+        """An adjacency in which every player's number of links is a multiple of four."""
         return in_fours(self.adjacency) if type(self.adjacency) is CSR else self.adjacency
 
     @cached_property
@@ -67,7 +67,7 @@ class Realization:
         return Configs(self.degrees, isinstance(self.network, Lattice))
 
     def fill_configs(self, strategies: np.ndarray, configs: np.ndarray) -> int:
-        """Fill in each player's case, and return the number of edges between unlike players."""
+        """Fill in each player's configuration, and return the number of edges between rivals."""
         strategies = np.require(strategies, np.int8, ["C", "W"])
         arguments = (self.adjacency, self.configs.firsts, self.configs.unlike, strategies, configs)
         return kernel(fill_configs, *arguments)(*arguments)
@@ -80,7 +80,11 @@ class Realization:
 
 
 class Mix(NamedTuple):
-    """The ρ-rule as kernels play it. A rule that all follow is the secondary one, at ρ = 1."""
+    """The two rules and ρ, in the form in which kernels play them.
+
+    A rule that all players follow becomes the secondary one at ρ = 1, unless it is unconditional
+    imitation, which becomes the primary one at ρ = 0. `is_swapped` says that it has changed places.
+    """
 
     primary: Any
     secondary: Any
@@ -103,16 +107,17 @@ class Mix(NamedTuple):
 
 
 class KernelRun:
-    """One game in an arena, between spells in kernels."""
+    """One run of a realization, with what is kept of it when it moves to another kernel."""
 
     def __init__(
         self, realization: Realization, parameters: Parameters, strategies: np.ndarray
     ) -> None:
         self.realization, self.parameters, self.mix = realization, parameters, Mix.of(parameters)
         self.strategies, self.mean_rho = strategies, float(np.mean(self.mix.rho))
-        # Roughly, the shares of players who lately had an unlike neighbour, and who switched.
+        # These estimate the shares of players who lately had an unlike neighbour, and who switched
+        # in a generation.
         self.exposed, self.switching = 1.0, 0.1
-        self.is_watched = True  # whether anyone may ask for its `moves`
+        self.is_watched = True  # If it is false, nobody will ask for the run's `moves`.
 
     @cached_property
     def tables(self) -> Tables:
@@ -180,7 +185,8 @@ class KernelEngine(Engine):
             if p.update in SHUFFLED_UPDATES and self.needs_orders:
                 generations = len(turns := orders(self.seed, done, generations, p.n))
             part, counts = counts[:generations], counts[generations:]
-            self.generation += generations  # first, since Ctrl-C strikes as the kernel returns
+            # This comes first, because Ctrl-C takes effect as soon as the kernel returns.
+            self.generation += generations
             self._play_after(done, part, turns)
 
     def retire(self, lane: int) -> None:
@@ -259,7 +265,7 @@ class KernelEngine(Engine):
         )
 
     def _prepare(self) -> None:
-        """Make the `state` of the contests' strategies, and the `stepper`."""
+        """Make the `state` from the runs' strategies, and the kernel's `stepper`."""
         realization, n = self.realization, self.parameters.n
         configs = np.empty((len(self.runs), n), dtype=realization.configs.dtype)
         for run, row, tally in zip(self.runs, configs, self.tally, strict=True):
@@ -286,7 +292,7 @@ class KernelEngine(Engine):
         return self.state.moves[lane]
 
     def _plain_state(self, lane: int) -> tuple[KernelState, int]:
-        """A world that has this game's cases by player, and its lane there."""
+        """A state that has this run's configurations in player order, and the run's lane in it."""
         return self.state, lane
 
 

@@ -39,7 +39,7 @@ class ReporterView(FastRhoModel):
         )
 
     def show(self, engine: Engine, lane: int, before: np.ndarray | None, generation: int) -> None:
-        """`before` holds the strategies of a generation ago, unless they were the same."""
+        """`before` holds the strategies of a generation ago, or None if they are the same."""
         now = engine.strategies(lane)
         switched = np.zeros(len(now), dtype=bool) if before is None else now != before
         # This runs for each sample, and so goes round the checks of `__setattr__`.
@@ -49,7 +49,7 @@ class ReporterView(FastRhoModel):
             self.time = float(generation)
 
     def hide(self) -> None:
-        """Let go of the engine and the arrays: a batch has hundreds of these."""
+        """Let go of the engine and the arrays, since a batch has hundreds of views."""
         for name in ("_fast_engine", "_strategies", "switched"):
             self.__dict__.pop(name, None)
 

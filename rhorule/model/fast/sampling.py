@@ -25,7 +25,10 @@ class Sampler:
     def advance(
         self, generations: int, due: int, lanes: Collection[int]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The cooperators by generation and lane, and the values by sample, lane and reporter."""
+        """Play on. Return the cooperators by generation and lane, and the samples.
+
+        The first sample is taken in generation `due`. Their axes are sample, lane and reporter.
+        """
         engine, first = self._engine, self._engine.generation
         counts = np.empty((generations, len(engine.runs)), dtype=np.int64)
         stops = range(due - first, generations + 1, self._every)
@@ -46,7 +49,7 @@ class Sampler:
         return counts, self._with_edges(values, edges)
 
     def at_rest(self, lanes: Collection[int]) -> np.ndarray:
-        """The values by lane and reporter, if nobody has just switched."""
+        """The reporters' values by lane, for a generation in which nobody has switched."""
         values, edges = self._blank(1)
         if self._has_edges:
             edges[0] = self._engine.all_cd_edges()

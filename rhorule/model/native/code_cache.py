@@ -28,9 +28,9 @@ from numba.misc.appdirs import user_cache_dir
 from rhorule import __version__
 from rhorule.errors import say_once
 
-MOST_BYTES = 256 * 10**6  # in one folder
+MOST_BYTES = 256 * 10**6  # This is the limit for one folder.
 
-# An entry, or the draft of one that a killed process left behind.
+# This matches an entry, or the draft of one that a killed process left behind.
 _OURS = re.compile(r"rhorule-[0-9a-f]{32}\.(nbc|[0-9a-f]{16}\.tmp)")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -56,7 +56,8 @@ def folders() -> list[Path]:
 
 def entry_name(key: Any, codegen: Any) -> str:
     versions = __version__, numba.__version__, llvmlite.__version__, sys.version
-    text = repr((key, versions, codegen.magic_tuple()))  # the last has the processor's features
+    # `magic_tuple` holds the processor's features.
+    text = repr((key, versions, codegen.magic_tuple()))
     return f"rhorule-{hashlib.sha256(text.encode()).hexdigest()[:32]}.nbc"
 
 

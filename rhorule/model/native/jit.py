@@ -1,4 +1,4 @@
-"""How kernels are put together from inlined pieces, compiled and cached on disk."""
+"""How kernels are put together from inlined functions, compiled and cached on disk."""
 
 from __future__ import annotations
 
@@ -26,14 +26,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"_nrt": False, "error_model": "numpy"}
 INLINED = OPTIONS | {"forceinline": True}
 
-# The files that a kernel may take code or constants from. The cache itself watches the one that
-# defines the kernel.
+# These are the files from which a kernel may take code or constants. The cache itself also watches
+# the file that defines the kernel.
 _SOURCES = (
     *("model/fast/**/*.py", "model/native/*.py", "model/draws.py", "agents/moves.py"),
     *("model/networks/network.py", "model/compiler/ir/builder.py"),
 )
 
-int64: Any = np.int64  # in a kernel it is the type of every `int`
+int64: Any = np.int64  # In a kernel, every `int` has this type.
 
 logger = logging.getLogger("rhorule")
 _kernels: dict[Hashable, Callable[..., Any]] = {}
@@ -41,14 +41,14 @@ _compiling = threading.Lock()
 
 
 def inline(function: Function) -> Function:
-    """A part of a kernel, inlined wherever it is used."""
+    """Mark a function as part of a kernel. It is inlined wherever it is used."""
     return register_jitable(**INLINED)(function)
 
 
 def by_type(stub: Function) -> Function:
-    """A piece that is the method of the same name of its first argument, a NamedTuple.
+    """Make a function call the method of the same name of its first argument, a named tuple.
 
-    The choice is made at compile time, so each schedule and network gets code of its own.
+    The method is chosen at compile time, so each stepper and adjacency gets code of its own.
     """
 
     def select(first: Any, *rest: Any) -> Any:

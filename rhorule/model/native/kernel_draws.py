@@ -15,7 +15,7 @@ from rhorule.model.native.simd import bits, converted
 _GOLDEN64, _STRIDE = uint64(GOLDEN64), uint64(STRIDE)
 _MIX_A, _MIX_B = uint64(MIX64[0]), uint64(MIX64[1])
 _LOW = 2**32 - 1
-# The factors' inverses, between ±2**31 so that no product overflows.
+# These invert the factors modulo 2**32. They lie between ±2**31 so that no product overflows.
 _UNDO = tuple((pow(factor, -1, 2**32) ^ 2**31) - 2**31 for factor in (GOLDEN32, *MIX32))
 
 
@@ -66,7 +66,7 @@ def words_below(probability: float) -> int:
 
 @inline
 def words_under(words: Any, bound: int) -> Any:
-    """The bits of a vector's words that are below a bound, which itself may need 33 bits."""
+    """As bits, the words of a vector that are below `bound`, which may be as large as 2**32."""
     return bits(words <= bound - 1) * (bound > 0)
 
 

@@ -21,8 +21,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from rhorule.model.native.jit import inline
 
-WIDTH = 64  # of a vector of players
-LANES = 32  # of a vector of games
+WIDTH = 64  # A vector of players has this many elements.
+LANES = 32  # A vector of runs has this many elements.
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any, first: int = 0) -> np.ndarray:
@@ -120,7 +120,7 @@ def _shuffle(builder: Any, a: Any, b: Any, places: Any) -> Any:
 
 
 def _vector_in(array: Any) -> Vector:
-    """A table's vectors are its rows, which hold the games. A list's begin at any player."""
+    """A table's vectors are its rows, with a run in each lane. A list's start at any player."""
     return Vector(array.dtype, LANES if array.ndim == 2 else WIDTH)
 
 
@@ -145,7 +145,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """The reverse of `load`. Wider elements lose their tops."""
+    """Write a vector where `load` would read it. Wider elements lose their high bits."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         narrowed = builder.trunc(args[2], _vector_in(array).llvm)
@@ -156,7 +156,7 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def four_bytes(typing: Any, array: Any, index: Any) -> Any:
-    """Those from `array[index]` on as one number, with the first lowest, unchecked."""
+    """The four bytes from `array[index]` on, as a little-endian number. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature, args)
@@ -235,7 +235,7 @@ def look_up(typing: Any, tables: Any, row: Any, indices: Any) -> Any:
             if _has(context, "avx2"):
                 twice = _shuffle(builder, table, table, (k % 16 for k in range(WIDTH // 2)))
                 half = _call(builder, "llvm.x86.avx2.pshuf.b", places.type, twice, places)
-            else:  # spelt so that LLVM makes it byte shuffles
+            else:  # This is written in the form that LLVM recognizes as byte shuffles.
                 half = places.type(None)
                 for k in map(number, range(WIDTH // 2)):
                     entry = builder.extract_element(table, builder.extract_element(places, k))
@@ -252,7 +252,7 @@ def bits(typing: Any, condition: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         word = builder.zext(builder.bitcast(args[0], ir.IntType(condition.width)), ir.IntType(64))
-        # Empty assembly, so that LLVM does not turn what is done with the bits back into vectors.
+        # This empty assembly keeps LLVM from turning the later work on the bits back into vectors.
         return builder.asm(ir.FunctionType(word.type, [word.type]), "", "=r,0", [word], False)
 
     return types.int64(condition), emit
@@ -276,7 +276,7 @@ def flags(typing: Any, word: Any, like: Any) -> Any:
 
 @intrinsic
 def seldom(typing: Any, condition: Any) -> Any:
-    """The condition, with a hint that the code under it should not take the others' registers."""
+    """Return the condition, hinting that it is seldom true, so that other code gets registers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         holds = context.cast(builder, args[0], condition, types.boolean)

@@ -1,4 +1,7 @@
-"""Networks as kernels walk them. A player's *links* are numbered on from its first."""
+"""Networks in the forms in which kernels read them.
+
+A *link* is one end of an edge. A player's links have consecutive numbers, from its `first_link` on.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ from rhorule.model.native.jit import by_type, inline, int64
 from rhorule.model.native.simd import WIDTH
 from rhorule.model.networks.network import Complete, Lattice, Network
 
-HALO = 2  # a player's decision depends on strategies this far away
+HALO = 2  # A player's decision depends on the strategies up to this many steps away.
 _DOWN, _RIGHT = np.array(Lattice(3, 4).directions + Lattice(3, 8).directions).T.copy()
 
 
@@ -22,7 +25,10 @@ def degree(adjacency: Any, i: int) -> Any:
 
 @by_type
 def first_link(adjacency: Any, i: int) -> Any:
-    """A loop that stores anything takes this once, or it would be read again at every link."""
+    """The number of player i's first link.
+
+    Call it before a loop that stores anything, or else it is read again for every link.
+    """
 
 
 @by_type
@@ -32,7 +38,7 @@ def across(adjacency: Any, i: int, link: int) -> Any:
 
 @by_type
 def family(adjacency: Any) -> Any:
-    """A constant, so that the compiler drops the code for the others."""
+    """The kind of network. It is a constant, so the code for the other kinds is not compiled."""
 
 
 ANY, LATTICE, COMPLETE = range(3)
@@ -45,12 +51,12 @@ def neighbor(adjacency: Any, i: int, position: int) -> Any:
 
 @inline
 def span(adjacency: Any, i: int) -> int:
-    """Player i's first link, above its degree."""
+    """Player i's first link in the high 32 bits, and its degree in the low 32 bits."""
     return int64(first_link(adjacency, i)) << 32 | degree(adjacency, i)
 
 
 class CSR(NamedTuple):
-    """Any network, as a `Graph` holds it."""
+    """Any network, in compressed sparse rows as a `Graph` holds it."""
 
     offsets: np.ndarray
     targets: np.ndarray
@@ -71,7 +77,7 @@ class CSR(NamedTuple):
 class InFours(NamedTuple):
     """Any network. A player's links are filled up to a multiple of four with links to itself."""
 
-    spans: np.ndarray  # by player: its `span`
+    spans: np.ndarray  # This holds each player's `span`.
     targets: np.ndarray
 
     across, family = CSR.across, CSR.family  # type: ignore[misc]
@@ -84,11 +90,15 @@ class InFours(NamedTuple):
 
 
 class Wrapped(NamedTuple):
-    """A lattice, in a byte a player: which of nine rows of `steps` (inside, edges, corners)."""
+    """A periodic lattice that takes one byte a player.
+
+    `borders` says which of the nine rows of `steps` leads to a player's neighbours. There is a row
+    for the inside, for each edge and for each corner.
+    """
 
     steps: np.ndarray
     borders: np.ndarray
-    directions: tuple  # only its length is used: the degree, known to the compiler
+    directions: tuple  # Only the length is used. It makes the degree known at compile time.
 
     def degree(self, i: int) -> int:
         return len(self.directions)
@@ -104,7 +114,7 @@ class Wrapped(NamedTuple):
 
 
 class Padded(NamedTuple):
-    """A lattice inside a halo that repeats the opposite edges, so that all steps are the same."""
+    """A lattice inside a halo that repeats the opposite edges, so that all players step alike."""
 
     width: int
     directions: tuple
@@ -123,7 +133,7 @@ class Padded(NamedTuple):
 
 
 class Stacked(NamedTuple):
-    """Players from all over a lattice: a vector for each place in the 3 × 3 cells around them."""
+    """The 3 × 3 cells around a vector of players from anywhere on a lattice, a vector a cell."""
 
     directions: tuple
 
@@ -158,7 +168,7 @@ def adjacency_of(network: Network) -> CSR | Wrapped | WellMixed:
 
 
 def in_fours(graph: CSR) -> InFours:
-    """Players are stored by degree, as synchronous visits go, and in as few bytes as will do."""
+    """Store the players by degree, which is the order of synchronous visits, in a small type."""
     degrees = np.diff(graph.offsets)
     order = np.argsort(degrees, kind="stable")
     lengths, firsts = (degrees[order] + 3) // 4 * 4, np.empty_like(degrees)

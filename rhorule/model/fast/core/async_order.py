@@ -1,6 +1,6 @@
-"""The order of an asynchronous generation: players go by ascending word.
+"""The order of an asynchronous generation, in which players go by their random 32-bit words.
 
-A word gives its player back, so the words alone are sorted. numpy does that with vector
+A player can be worked out from its word, so only the words are sorted. numpy does that with vector
 instructions, several times as fast as a kernel could.
 """
 
@@ -17,11 +17,14 @@ from rhorule.model.native.simd import WIDTH, counting_from, load, store, where
 
 SHUFFLED_UPDATES = ("async",)  # These visit the players in the order that `orders` gives.
 NO_ORDERS = np.empty((0, 0), dtype=np.uint32)
-_MOST_AT_ONCE = 2**17  # turns; they should still be in the cache when they are played
+_MOST_AT_ONCE = 2**17  # This many turns are still in the processor's cache when they are played.
 
 
 def orders(seed: int, done: int, generations: int, n: int) -> np.ndarray:
-    """The players in order, a row for each of the first few of the generations after `done`."""
+    """The players in order, with a row for each generation after `done`.
+
+    There may be fewer rows than `generations`, but there is at least one.
+    """
     count = min(generations, max(1, _MOST_AT_ONCE // n))
     flat = np.empty(count * n + WIDTH, dtype=np.uint32)
     rows, convert = flat[:-WIDTH].reshape(count, n), kernel(_convert, seed, done, n, flat, True)
@@ -38,5 +41,5 @@ def _convert(seed: int, done: int, n: int, flat: Any, to_words: bool) -> None:
             slots, old = counting_from(first), load(flat, row * n + first)
             if to_words:
                 store(flat, row * n + first, word_for(key, slots))
-            else:  # the row's last vector reaches into the next
+            else:  # A row's last vector reaches into the next row, which must stay as it is.
                 store(flat, row * n + first, where(slots < n, slot_of(key, old), old))

@@ -1,6 +1,6 @@
-"""The draws of a block of visits, made beforehand by the vector.
+"""The random numbers of a block of visits, made in advance with vector instructions.
 
-They serve all the games of a realization, which share their draws and their order.
+One block serves all runs of a realization, since they share their draws and their order.
 """
 
 from __future__ import annotations
@@ -22,6 +22,8 @@ SYNC, _ASYNC, _RANDOM_SITE = range(3)
 
 
 class DrawBlock(NamedTuple):
+    """For each visit: its slot among the draws, its player, its rule's word and its stream."""
+
     slots: np.ndarray
     players: np.ndarray
     words: np.ndarray
@@ -29,13 +31,15 @@ class DrawBlock(NamedTuple):
 
 
 class BlockDrawer(NamedTuple):
+    """What `draw_block` needs, with the block that it fills."""
+
     update: int
     block: DrawBlock
-    order: np.ndarray  # under synchronous update, the players in the order of their visits, if any
+    order: np.ndarray  # This is the order of synchronous visits. If it is empty, they go by index.
 
 
 def make_drawer(update: str, n: int, degrees: Any = ()) -> BlockDrawer:
-    """In order of `degrees`, the loops over neighbours have predictable lengths."""
+    """Synchronous visits go in order of `degrees`, so that loop lengths are well predicted."""
     code = _UPDATES.index(update)
     order = np.argsort(degrees if code == SYNC else (), kind="stable").astype(np.uint32)
     kinds = (np.uint32, np.uint32, np.uint32, np.uint64)
@@ -45,7 +49,7 @@ def make_drawer(update: str, n: int, degrees: Any = ()) -> BlockDrawer:
 
 @inline
 def draw_block(drawer: BlockDrawer, state: KernelState, keys: Keys, first: int) -> int:
-    """Deal the visits from `first` on, and return their number. Fixed players are left out."""
+    """Draw for the visits from `first` on, leaving out fixed players, and return their number."""
     (slots, players, words, streams), count = drawer.block, min(BLOCK, state.n - first)
     if drawer.update == _RANDOM_SITE:
         for k in range(0, count, WIDTH):

@@ -1,4 +1,8 @@
-"""The compiled entry points. A *schedule* is a kernel's way of playing one generation."""
+"""The entry points that all kernels share.
+
+A *stepper* is a named tuple that holds one kernel's working arrays. Its method `play_generation` is
+that kernel's way of playing one generation.
+"""
 
 from __future__ import annotations
 
@@ -20,19 +24,19 @@ from rhorule.model.native.kernel_draws import key_for
 
 
 class Keys(NamedTuple):
-    """Of one generation's draws."""
+    """The keys from which one generation's random numbers are derived, one for each purpose."""
 
     rule: Any
     stream: Any
     mutation: Any
     order: Any
     site: Any
-    turns: Any  # the players in order, for a kernel that asks for `orders`
+    turns: Any  # These are the players in order, if the kernel `needs_orders`.
 
 
 @by_type
 def play_generation(stepper: Any, lanes: KernelState, rules: Rules, keys: Keys) -> None:
-    """Update the games that have not ended, and their tallies."""
+    """Play one generation of the runs that have not ended, and update their tallies."""
 
 
 def play_generations(
@@ -53,7 +57,10 @@ def play_generations(
 def anyone_can_switch(
     lanes: KernelState, lane: int, primary: int, secondary: int, everyone: bool
 ) -> Any:
-    """`everyone` says that even a player without an unlike neighbour might."""
+    """Whether any draws could make a player switch in this lane.
+
+    Players without an unlike neighbour are examined only if `everyone` is true.
+    """
     state = in_lane(lanes, lane)
     for i in range(state.n):
         if (everyone or unlike(state, i)) and not is_fixed(state, i):

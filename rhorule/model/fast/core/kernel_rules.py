@@ -1,8 +1,8 @@
 """The update rules as kernels apply them, written once for all kernels.
 
 They share no code with `rhorule.agents.rules`, but must use the same draws and the same
-floating-point operations. A kernel holds them all: choosing is a branch that is well predicted,
-and a kernel for each would take far longer to compile.
+floating-point operations. Each kernel is compiled with all its rules, because choosing one is a
+well-predicted branch, and a kernel for each rule would take far longer to compile.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ _IS_COOPERATOR = np.array([0.0, 1.0])
 
 @by_type
 def user_rule_switches(rule: Any, state: KernelState, i: int, j: int, stream: Any) -> Any:
-    """`switches`, for a user's rule."""
+    """Whether player i switches under a user's rule in plain numba."""
 
 
 class NoRule(NamedTuple):
@@ -116,7 +116,7 @@ def switches(rules: Rules, secondary: bool, state: KernelState, i: int, j: int, 
 def copies_picked(
     rule: int, secondary: bool, state: KernelState, i: int, j: int, stream: Any
 ) -> Any:
-    """`switches`, for a rule that looks at the picked neighbour alone."""
+    """Whether player i copies neighbour j, under a rule that `picks_one`."""
     if family(state.adjacency) == LATTICE:
         return numerator(stream) < _odds(secondary, state, i, j)
     if rule == REPLICATOR:
@@ -154,10 +154,13 @@ def imitates_best(state: KernelState, i: int) -> Any:
 
 @inline
 def _extremes(state: KernelState, i: int) -> tuple[int, int]:
-    """The best cooperator's standing in a neighbourhood, and the best defector's."""
+    """The highest and lowest signed ranks in player i's neighbourhood, itself included.
+
+    Where both strategies occur, these belong to the best cooperator and to the best defector.
+    """
     highest = lowest = signed_rank(state, i)
     if family(state.adjacency) == COMPLETE:
-        if unlike(state, i):  # a rival's case differs by the two players' own strategies
+        if unlike(state, i):  # All rivals have the configuration next to the player's own.
             theirs = state.tables.signed_ranks[
                 uint64(config(state, i) + (1 if highest > 0 else -1))
             ]
@@ -182,14 +185,17 @@ def _odds(secondary: bool, state: KernelState, i: int, j: int) -> Any:
 
 @inline
 def _advantage(state: KernelState, i: int, j: int) -> Any:
-    """p(i, j), except that it is negative or NaN where p is 0: no draw is below either."""
+    """The replicator's chance p(i, j) that i copies j.
+
+    Where p is 0 the result may be negative or NaN, which has the same effect on a draw.
+    """
     k = max(degree(state.adjacency, i), degree(state.adjacency, j))
     return (payoff(state, j) - payoff(state, i)) / state.tables.gaps[uint64(k)]
 
 
 @inline
 def loses_place(state: KernelState, i: int, stream: Any) -> Any:
-    """`switches`, for the Moran rule."""
+    """Whether player i switches under the Moran rule."""
     defectors, cooperators = _fitnesses(state, i)
     total = defectors + cooperators
     return (total > 0) & ((uniform(stream) * total < cooperators) != config(state, i) & 1)
@@ -197,7 +203,7 @@ def loses_place(state: KernelState, i: int, stream: Any) -> Any:
 
 @inline
 def wins_trials(secondary: bool, state: KernelState, i: int, stream: Any) -> Any:
-    """`switches`, for the multiple replicator."""
+    """Whether player i switches under the multiple replicator."""
     successes = cooperators = 0
     for position in range(degree(state.adjacency, i)):
         j = neighbor(state.adjacency, i, position)
@@ -228,7 +234,10 @@ def _fitnesses(state: KernelState, i: int) -> tuple[float, float]:
 
 @inline
 def _fitness(state: KernelState, i: int, floor: float) -> tuple[float, float]:
-    """A player's fitness as (defector, cooperator), without a branch to mispredict."""
+    """Player i's fitness as (fitness, 0) if it defects, and as (0, fitness) if it cooperates.
+
+    It is computed without a branch, which would often be mispredicted.
+    """
     if family(state.adjacency) == LATTICE:
         place = uint64(2 * config(state, i))
         return state.tables.fitness[place], state.tables.fitness[place + uint64(1)]

@@ -1,6 +1,6 @@
-"""The plain kernel: visit after visit, for any rule, update and network.
+"""The plain kernel, which visits one player after another on any network.
 
-On a lattice, `volleys` first rule out most of them.
+On a lattice, `lookahead` first rules out most visits.
 """
 
 from __future__ import annotations
@@ -44,8 +44,10 @@ from rhorule.model.native.simd import WIDTH, bits, counting_from, load, lowest_b
 class Sequential(NamedTuple):
     drawer: BlockDrawer
     lookahead: Lookahead
-    bounds: np.ndarray  # by lane: see `look_ahead`
-    movers: np.ndarray  # under synchronous update, by lane: their number, and then they
+    bounds: np.ndarray  # For each lane, these are the two `bounds` that `look_ahead` takes.
+    # Under synchronous update, each lane's row holds the number of players who will switch,
+    # followed by those players.
+    movers: np.ndarray
 
     def play_generation(self, lanes: KernelState, rules: Rules, keys: Keys) -> None:
         for first in range(0, lanes.n, BLOCK):
@@ -119,7 +121,7 @@ def _play_block(
 
 @inline
 def _copy_in_turn(block: DrawBlock, count: int, state: KernelState, rule: int) -> None:
-    """Everyone looks at one neighbour, which is one test a visit and not worth screening."""
+    """Play a block in which everyone looks at one neighbour, which is too cheap to prefilter."""
     for k in range(count):
         i = int64(block.players[k])
         j = picked_neighbor(state, i, block.words[k])

@@ -1,8 +1,8 @@
-"""The state that all kernels work on: one or more games (lanes) on one network.
+"""The state that all kernels work on: one or more runs on one network, each in a *lane*.
 
-It is each player's case (see `tables`), to which a neighbour's switch adds or takes 2. In a
-well-mixed population that would touch everyone, so there `configs` holds the strategies alone.
-Indices are cast to unsigned, to spare numba's test for negative ones.
+It consists of each player's configuration (see `tables`), which a neighbour's switch changes by 2.
+In a well-mixed population a switch would change everyone's, so there `configs` holds only the
+strategies. Indices are cast to unsigned, to spare numba's test for negative ones.
 """
 
 from __future__ import annotations
@@ -16,23 +16,24 @@ from rhorule.model.fast.core.adjacency import COMPLETE, across, degree, family, 
 from rhorule.model.fast.core.tables import Tables
 from rhorule.model.native.jit import inline, int64
 
-# A game's tally. `SWITCHES` grows whenever anyone switches, and is a count except in the stencil.
+# These are the columns of a run's tally. `SWITCHES` counts the switches, except in the synchronous
+# stencil, where it counts the generations that had any.
 COOPERATORS, CD_EDGES, SWITCHES, LAST_SWITCH, HAS_ENDED = TALLY = range(5)
 
 
 class KernelState(NamedTuple):
-    """From `tables` on, each array has a row a lane, and `in_lane` picks one."""
+    """From `tables` on, each array has a row for each lane, and `in_lane` picks one."""
 
     adjacency: Any
     n: int
     noise: float
-    mutation: int  # a bound on the mutation's word
-    fixed: np.ndarray  # none, or by player: zealots, and those without neighbours
-    unlike: np.ndarray  # by case
+    mutation: int  # A player mutates if its random word is below this.
+    fixed: np.ndarray  # This marks zealots and isolated players. It is empty if there are none.
+    unlike: np.ndarray  # This is the number of unlike neighbours in each configuration.
     tables: Tables
-    rho: np.ndarray  # one value, or one a player
+    rho: np.ndarray  # There is one value for all players, or one for each.
     configs: np.ndarray
-    moves: np.ndarray  # the cause of each player's latest switch
+    moves: np.ndarray  # This is the cause of each player's latest switch.
     tally: np.ndarray
 
 
@@ -53,7 +54,7 @@ def in_lane(state: KernelState, lane: int) -> KernelState:
             signed_ranks[k], payoffs[k], gaps[k], floors[k], odds[k], fitness[k], filter_tables[k]
         ),
         state.rho[k],
-        state.configs[min(k, uint64(len(state.configs) - 1))],  # the stencil's games share one row
+        state.configs[min(k, uint64(len(state.configs) - 1))],  # The stencil's runs share one row.
         state.moves[k],
         state.tally[k],
     )
@@ -92,7 +93,7 @@ def is_fixed(state: KernelState, i: int) -> Any:
 
 @inline
 def flip(state: KernelState, i: int) -> int:
-    """Give player i the other strategy, and return what that adds to its neighbours' cases."""
+    """Switch player i, and return the amount to add to its neighbours' configurations."""
     gain = 1 - 2 * (config(state, i) & 1)
     state.tally[CD_EDGES] += degree(state.adjacency, i) - 2 * unlike(state, i)
     state.tally[COOPERATORS] += gain
@@ -110,7 +111,7 @@ def switch(state: KernelState, i: int) -> None:
 
 
 def fill_configs(adjacency: Any, firsts: Any, unlike: Any, strategies: Any, configs: Any) -> int:
-    """Work out every player's case, and return the number of edges between unlike players."""
+    """Work out every player's configuration, and return the number of edges between rivals."""
     ends = 0
     for i in range(len(strategies)):
         first, k, cooperating = first_link(adjacency, i), degree(adjacency, i), 0

@@ -1,9 +1,11 @@
-"""What the kernels need to know of a game, by case.
+"""What the kernels need to know of a game, as tables by configuration.
 
-A player's *case* is its degree, its number of cooperating neighbours and its strategy, which fix
-its payoff. Those of one degree are numbered 2 · cooperating + strategy from that degree's first.
-A case's *standing* is the rank of its payoff among all, from 1 up: positive for a cooperator,
-negative for a defector. Comparing standings is exact, and on a lattice they fit in a byte.
+A player's *configuration* is its degree, its number of cooperating neighbours and its strategy,
+which together fix its payoff. Its number is 2 · cooperating + strategy, plus the number of the
+first configuration of that degree.
+
+A configuration's *signed rank* is the rank of its payoff among all, from 1 up, negated for a
+defector. Comparing ranks is exact, and on a lattice they fit in a byte.
 """
 
 from __future__ import annotations
@@ -15,36 +17,38 @@ import numpy as np
 
 from rhorule.model.games.two_by_two import Game
 
-ODDS_SIDE = 32  # a lattice has 18 cases at most
+ODDS_SIDE = 32  # A lattice has at most 18 configurations.
 _CERTAIN = 2**52
 
 
 class Tables(NamedTuple):
     signed_ranks: np.ndarray
     payoffs: np.ndarray
-    gaps: np.ndarray  # by degree: `Game.widest_gap`
-    floors: np.ndarray  # by degree: `Game.floor`
-    # On a lattice, by rule (primary, secondary), own case and neighbour's: the player copies if
-    # its draw's `numerator` is below this.
+    gaps: np.ndarray  # This is `Game.widest_gap` for each degree.
+    floors: np.ndarray  # This is `Game.floor` for each degree.
+    # The last three are empty except on a lattice. A player copies a neighbour if the `numerator`
+    # of its draw is below the `odds`, which go by rule (primary or secondary), own configuration
+    # and the neighbour's.
     odds: np.ndarray
-    fitness: np.ndarray  # on a lattice, by case: Moran's, as (a defector's, a cooperator's)
-    filter_tables: np.ndarray  # on a lattice, the standings and the odds in rows of 16 bytes
+    fitness: np.ndarray  # This holds the result of `kernel_rules._fitness` for each configuration.
+    filter_tables: np.ndarray  # These are the signed ranks and the odds in rows of 16 bytes.
 
 
 class Configs:
-    """All that a network with these distinct degrees, in ascending order, can have."""
+    """All configurations that a network can have, given its distinct degrees in ascending order."""
 
     def __init__(self, degrees: np.ndarray, lattice: bool) -> None:
         counts = 2 * (degrees + 1)
         self._distinct, self._lattice = degrees, lattice
         self._degrees = np.repeat(degrees, counts)
-        self.firsts = np.zeros(degrees[-1] + 1, dtype=np.int32)  # by degree
+        # Each degree's configurations are numbered from its entry in `firsts`.
+        self.firsts = np.zeros(degrees[-1] + 1, dtype=np.int32)
         self.firsts[degrees] = counts.cumsum() - counts
         within = np.arange(len(self._degrees)) - self.firsts[self._degrees]
         self._cooperating, self._strategies = within >> 1, within & 1
         unlike = np.where(self._strategies, self._degrees - self._cooperating, self._cooperating)
         self.dtype: Any = np.int8 if lattice else np.int16 if len(within) < 2**15 else np.int32
-        self.unlike = unlike.astype(self.dtype)  # neighbours of the other strategy
+        self.unlike = unlike.astype(self.dtype)  # This counts the neighbours of the other strategy.
 
     def tabulate(self, game: Game, rules: tuple[Any, Any], noise: float) -> Tables:
         payoffs = game.payoffs(self._strategies, self._cooperating, self._degrees)
@@ -69,24 +73,29 @@ class Configs:
 
 
 def _filter_tables(signed_ranks: np.ndarray, odds: np.ndarray) -> np.ndarray:
-    """Standings by strategy and cooperating neighbours, and then the secondary rule's odds.
+    """The prefilter's tables: the signed ranks, and then the odds of the secondary rule.
 
-    Two players who differ both have an unlike neighbour, which leaves 16 cases at most. So the
-    odds go by (the rival's case − 1) // 2 and the player's case − 1.
+    The ranks go by strategy and number of cooperating neighbours. The odds matter only between
+    rivals, who both have an unlike neighbour, which leaves at most 16 configurations. So their row
+    is (the rival's configuration − 1) // 2, and their column is the player's configuration − 1.
     """
     ours = np.arange(1, 17)
     theirs = 2 * np.arange(8)[:, None] + 1 + ours % 2
     by_strategy = signed_ranks.take(np.arange(32).reshape(16, 2).T, mode="clip")
-    in_128ths = -(-odds[ours, theirs] // (_CERTAIN // 128))  # rounded up, so that 0 means never
+    # They are rounded up, so that 0 means that the player never copies.
+    in_128ths = -(-odds[ours, theirs] // (_CERTAIN // 128))
     return np.ascontiguousarray(np.vstack([by_strategy, in_128ths - 128]), dtype=np.int8)
 
 
 def odds_of(
     rule: str, payoffs: np.ndarray, strategies: np.ndarray, gap: float, noise: float
 ) -> Any:
-    """`Tables.odds` of a rule that tries neighbours. A pairwise one has 0 between the like."""
+    """The `Tables.odds` of a rule that tries to copy neighbours.
+
+    Under a rule that picks one neighbour, they are 0 between players of the same strategy.
+    """
     gains, differ = payoffs - payoffs[:, None], strategies != strategies[:, None]
-    if rule == "fermi":  # math.exp, as the agents use: numpy's may differ in the last digit
+    if rule == "fermi":  # The agents use math.exp, from which numpy's may differ in the last digit.
         distinct, places = np.unique(gains, return_inverse=True)
         exponents = [min(-gain / noise, 700.0) for gain in distinct.tolist()]
         chances = np.array([1 / (1 + math.exp(x)) for x in exponents])[places].reshape(gains.shape)

@@ -1,7 +1,7 @@
-"""A list of all players who have an unlike neighbour, and of some who lately had one.
+"""The list of all players who have an unlike neighbour, and of some who lately had one.
 
-A switch adds to it at once, but nobody is struck off until switches have done as much work as
-going over it will be.
+A switch adds players at once. They are removed only when the switches since the last pruning have
+cost as much as a pass over the list.
 """
 
 from __future__ import annotations
@@ -20,11 +20,13 @@ LENGTH, WORK, _PRUNED_AT = range(3)
 
 class ActiveList(NamedTuple):
     players: np.ndarray
-    lacking: np.ndarray  # by place: whether the player may be without a proof (see `certificates`)
-    places: np.ndarray  # by player; one that is not listed has a spare place, `state.n`
-    counters: (
-        np.ndarray
-    )  # its length; the links that switches have followed, now and when last pruned
+    # For each place in the list, this says whether the player may lack a certificate.
+    lacking: np.ndarray
+    # This is each player's place in the list, or the spare place n if it is not listed.
+    places: np.ndarray
+    # These are the list's length, the number of links that switches have followed, and that number
+    # at the last pruning.
+    counters: np.ndarray
 
 
 def make_active_list(is_exposed: np.ndarray) -> ActiveList:
@@ -40,7 +42,7 @@ def make_active_list(is_exposed: np.ndarray) -> ActiveList:
 def activate(
     active: ActiveList, state: KernelState, i: int, lacks_certificate: bool, length: int
 ) -> int:
-    """List player i if it is not yet, and return the new length."""
+    """Add player i to the list unless it is there, and return the new length."""
     place = int64(active.places[uint64(i)])
     active.players[uint64(length)], active.lacking[uint64(length)] = i, lacks_certificate
     active.places[uint64(i)] = min(place, length)
@@ -54,7 +56,10 @@ def note(active: ActiveList, i: int, lacks_certificate: bool) -> None:
 
 @inline
 def prune(active: ActiveList, state: KernelState, thresholds: Any) -> None:
-    """Now and then it goes over all players, so that a large network is read in order."""
+    """Remove the players without an unlike neighbour, if that is due.
+
+    Now and then the list is rebuilt from all players, so that a large network is read in order.
+    """
     work, counters = active.counters[WORK], active.counters
     if work - counters[_PRUNED_AT] > counters[LENGTH]:
         is_whole, length = work > state.n, 0

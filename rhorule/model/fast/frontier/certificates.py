@@ -1,9 +1,11 @@
-"""Proofs that unconditional imitation leaves a player as it is, so that it need not be asked.
+"""Certificates that unconditional imitation leaves a player as it is, so that it can be skipped.
 
-A proof is a *bar*, a rank that no rival in the neighbourhood is above, and a *witness*, a
-like-minded neighbour or the player itself who is not below it. In turn each player has a range of
-ranks within which it breaks nobody's proof. Only when it leaves that, or switches, are its
-neighbours' proofs looked at. So a hub whose payoff wavers costs nothing, and neither do its leaves.
+A certificate has a *threshold*, a rank that no rival in the neighbourhood exceeds, and a *witness*:
+the player itself, or a neighbour of the same strategy, whose rank is at least the threshold.
+
+Each player also has a range of ranks within which it breaks nobody's certificate. Its neighbours'
+certificates are checked only when it leaves that range or switches. So small changes in a hub's
+payoff cost nothing.
 """
 
 from __future__ import annotations
@@ -21,10 +23,10 @@ _LEAST, _MOST = range(2)
 
 
 class Certificates(NamedTuple):
-    thresholds: np.ndarray  # 0 for a player without a proof
+    thresholds: np.ndarray  # The threshold is 0 for a player without a certificate.
     witnesses: np.ndarray
     ranges: np.ndarray
-    top: int  # above every rank
+    top: int  # This is higher than every rank.
 
 
 def make_certificates(n: int, dtype: Any) -> Certificates:
@@ -35,14 +37,15 @@ def make_certificates(n: int, dtype: Any) -> Certificates:
 
 @inline
 def imitates_or_certifies(certificates: Certificates, state: KernelState, i: int) -> bool:
-    """Whether unconditional imitation switches player i. If it does not, i is given a proof."""
+    """Whether unconditional imitation switches player i. If not, i is given a certificate."""
     own, first, k = (
         signed_rank(state, i),
         first_link(state.adjacency, i),
         degree(state.adjacency, i),
     )
     sign = 1 if own > 0 else -1
-    best, lowest = own * sign << 32 | i, 0  # the rank above the player, so that one maximum does
+    # `best` has a rank in its high 32 bits and a player in the low ones, so one maximum finds both.
+    best, lowest = own * sign << 32 | i, 0
     for position in range(k):
         j = across(state.adjacency, i, first + position)
         theirs = signed_rank(state, j) * sign
@@ -69,7 +72,10 @@ def leaves_range(certificates: Certificates, state: KernelState, i: int) -> Any:
 
 @inline
 def review(certificates: Certificates, state: KernelState, j: int, broken: Any, count: int) -> int:
-    """Void the proofs that player j now breaks, append their holders, and return the length."""
+    """Cancel the certificates that player j now breaks, and renew its range of ranks.
+
+    Their holders are appended to the first `count` entries of `broken`. Return the new count.
+    """
     rank, strategy = abs(signed_rank(state, j)), state.configs[uint64(j)] & 1
     least = int64(certificates.thresholds[uint64(j)]) * (certificates.witnesses[uint64(j)] == j)
     if rank < least:

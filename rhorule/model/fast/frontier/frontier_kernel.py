@@ -1,8 +1,8 @@
-"""The kernel for a quiet game: it visits only players who might switch in this generation.
+"""The kernel for a quiet run: it visits only players who might switch in this generation.
 
-Under rules that only copy, those are on the *frontier*: they have an unlike neighbour (see `active`).
-It leaves out whoever is to imitate unconditionally but has a proof (see `certificates`), and whoever has
-picked a like-minded neighbour for a rule that looks no further.
+Under rules that only copy, those are on the *frontier*: they have an unlike neighbour (see
+`active_list`). Of these it skips a player who is to imitate unconditionally but has a certificate
+(see `certificates`), and one whose rule looks only at a picked neighbour of its own strategy.
 """
 
 from __future__ import annotations
@@ -60,10 +60,11 @@ class Frontier(NamedTuple):
     active: ActiveList
     certificates: Certificates
     uses_certificates: bool
-    # Words below the first mean the secondary rule for everyone; from the second on, for nobody.
+    # A random word below the first bound selects the secondary rule for any player, and one from
+    # the second bound on selects it for none. They differ if ρ differs between players.
     bounds: tuple[int, int]
-    players: np.ndarray  # a list
-    lists: tuple[np.ndarray, ...]  # room for three more
+    players: np.ndarray  # This lists the players who are to be visited.
+    lists: tuple[np.ndarray, ...]  # These are three scratch lists.
 
 
 class FrontierSync(NamedTuple):
@@ -116,7 +117,10 @@ def make_stepper(is_sequential: bool, state: KernelState, rules: Rules) -> Any:
 def _list_candidates(
     frontier: Frontier, state: KernelState, rules: Rules, keys: Keys, sync: bool
 ) -> int:
-    """Each rule's players stand together, so that choosing the rule is well predicted."""
+    """List the players who might switch in `frontier.players`, and return their number.
+
+    They are grouped by rule, so that the branch on the rule is well predicted.
+    """
     active, players, (least, most) = frontier.active, frontier.players, frontier.bounds
     primaries, secondaries, words = frontier.lists
     count = imitating = copying = 0
@@ -150,7 +154,7 @@ def _list_candidates(
         if sync:
             own, theirs = signed_rank(state, i), signed_rank(state, j)
             may_copy = (own ^ theirs) & (own ^ own + theirs | any_rival) < 0
-        else:  # payoffs may change before the player's turn
+        else:  # The payoffs may change before the player's turn.
             may_copy = differ(state, i, j)
         players[uint64(count)] = i
         count += may_copy
@@ -177,7 +181,7 @@ def _decides_to_switch(
 
 @inline
 def _switch(frontier: Frontier, state: KernelState, i: int) -> int:
-    """Switch player i, put those who lose their proofs in the first list, and count them."""
+    """Switch player i. List those who lose their certificates in `lists[0]`, and count them."""
     certificates, strays, straying, count = frontier.certificates, frontier.lists[1], 1, 0
     change, first = flip(state, i), first_link(state.adjacency, i)
     active = frontier.active
@@ -203,7 +207,7 @@ def _switch(frontier: Frontier, state: KernelState, i: int) -> int:
 
 @inline
 def _woken(frontier: Frontier, state: KernelState, rules: Rules, keys: Keys, i: int) -> int:
-    """Switch player i, and list those yet to go whom that may lead to switch."""
+    """Switch player i. List the players with a later turn who may now switch, and count them."""
     players, certificates, now = frontier.players, frontier.certificates, word_for(keys.order, i)
     count, first = 0, first_link(state.adjacency, i)
     looks_at_all = not picks_one(rules.secondary)

@@ -1,7 +1,8 @@
-"""The players who are yet to go in an asynchronous generation, who may be added as it goes.
+"""A bucket queue of the players who have yet to go in an asynchronous generation.
 
-Words are uniform, so a player's word says nearly where it belongs in a half-empty table. It takes
-that place or the next that keeps the table in order. Two levels of bits find the filled places.
+Players go in the order of their random words. Words are uniform, so a word nearly gives the
+player's place in a half-empty table. The player takes that place, or the next that keeps the table
+in order. Two levels of bit masks find the filled places.
 """
 
 from __future__ import annotations
@@ -18,13 +19,13 @@ from rhorule.model.native.simd import lowest_bit, without_lowest_bit
 
 class Queue(NamedTuple):
     players: np.ndarray
-    filled: np.ndarray  # a bit a place
-    summary: np.ndarray  # a bit for each word of `filled` that is not 0
+    filled: np.ndarray  # This has a bit for each place.
+    summary: np.ndarray  # This has a bit for each entry of `filled` that is not 0.
     homes: int
 
 
 def make_queue(n: int) -> Queue:
-    places = 3 * n + 1  # the last n are for those who are pushed on
+    places = 3 * n + 1  # The last n places take the players who are pushed beyond the end.
     filled, summary = (np.zeros(places // span + 1, dtype=np.int64) for span in (64, 64**2))
     return Queue(np.empty(places, dtype=np.int32), filled, summary, 2 * n)
 

@@ -1,8 +1,8 @@
-"""The lanes' state: each player's *score* in a vector of games.
+"""The state of the lanes: each player's *scaled payoff* in a vector of runs.
 
-A score is a payoff in fixed point, raised to be positive, and negated for a defector. A neighbour's
-switch then adds a constant to it, so that all games switch at once. Its whole part settles nearly
-every decision. The fraction is kept apart, where it does not crowd the cache.
+A scaled payoff is a payoff in fixed point, shifted to be positive, and then negated for a defector.
+A neighbour's switch adds a constant to it, so all runs can switch a player at once. Its whole part
+settles nearly every decision. The fraction is kept apart, where it does not crowd the cache.
 """
 
 from __future__ import annotations
@@ -17,23 +17,24 @@ from rhorule.model.fast.core.state import CD_EDGES, COOPERATORS, SWITCHES, Kerne
 from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.simd import converted, flags, load, seldom, store, where
 
-POINT = 14  # binary places; a sum of two fractions must fit 16 bits
+POINT = 14  # This is the number of binary places. A sum of two fractions must fit in 16 bits.
 _FRACTION = 2**POINT - 1
-# Rows of `terms`. By strategy, a score is SLOPE · cooperating neighbours + BASE · degree + OFFSET.
+# These are rows of `terms`, one for each strategy. A scaled payoff is SLOPE · cooperating
+# neighbours + BASE · degree + OFFSET.
 SLOPE, BASE, OFFSET = 0, 2, 4
 _SLOPE_FRACTIONS = 6
-LARGEST_DEGREE = 4096  # so that rounding a game moves no score by half a unit
+LARGEST_DEGREE = 4096  # Up to this degree, rounding a game moves no scaled payoff by half a unit.
 
 
 class ScaledPayoffs(NamedTuple):
-    """The arrays have a column a lane."""
+    """Each table has a column for each lane."""
 
-    wholes: np.ndarray  # by player
-    fractions: np.ndarray  # likewise, or none if no game has any
+    wholes: np.ndarray  # These are the whole parts, with a row for each player.
+    fractions: np.ndarray  # These are the fractions. There are no rows if no run has any.
     terms: np.ndarray
-    parts: np.ndarray  # the terms' whole parts, and then their fractions
-    sums: np.ndarray  # the latest changes to the tallies
-    bound: np.ndarray  # one number, which no sum exceeds
+    parts: np.ndarray  # These are the whole parts of the `terms`, followed by their fractions.
+    sums: np.ndarray  # These are the changes that have yet to be passed on to the tallies.
+    bound: np.ndarray  # This one number is an upper bound on the `sums`, which must not overflow.
 
 
 @inline
@@ -45,7 +46,7 @@ def begin_as_defector(scaled: ScaledPayoffs, adjacency: Any, i: int) -> None:
 
 @inline
 def switch(scaled: ScaledPayoffs, state: KernelState, i: int, moving: int) -> None:
-    """Give player i the other strategy in the lanes whose bits `moving` has."""
+    """Switch player i in the lanes whose bits are set in `moving`."""
     (wholes, fractions, terms, parts, sums, bound), adjacency = scaled, state.adjacency
     own, first, k = load(wholes, i), first_link(adjacency, i), degree(adjacency, i)
     cooperating = own * 0
@@ -88,7 +89,10 @@ def pass_on(scaled: ScaledPayoffs, state: KernelState) -> None:
 
 @inline
 def config_in(scaled: ScaledPayoffs, adjacency: Any, i: int, lane: int) -> int:
-    """Player i's case, from its degree's first. If its neighbours do not matter, any will do."""
+    """Player i's configuration in one lane, counted from the first of its degree.
+
+    If the payoff does not depend on the neighbours, this is some configuration with that payoff.
+    """
     row, column, terms = uint64(i), uint64(lane), scaled.terms
     value = int64(scaled.wholes[row, column]) << POINT
     if len(scaled.fractions):
@@ -109,7 +113,7 @@ def _put(scaled: ScaledPayoffs, i: int, value: Any, lanes: int) -> None:
 
 @inline
 def _changes(parts: Any, row: int, gain: Any) -> Any:
-    """What a neighbour's switch adds to a defector's score, and what more to a cooperator's."""
+    """What a neighbour's switch adds to a defector's value, and how much more to a cooperator's."""
     return gain * load(parts, row), gain * (load(parts, row + 1) - load(parts, row))
 
 

@@ -1,4 +1,4 @@
-"""The engine of the lanes."""
+"""The engine of the kernel that plays many runs at once."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def fits_lanes(parameters: Parameters) -> bool:
 
 
 def lane_groups(count: int) -> list[slice]:
-    """As few vectors as hold so many games, evenly filled."""
+    """Divide so many runs evenly among as few vectors as will hold them."""
     size = math.ceil(count / math.ceil(count / LANES)) if count else 1
     return [slice(first, first + size) for first in range(0, count, size)]
 

@@ -1,6 +1,6 @@
-"""The kernel for sweeps: a vector of games on one network, a game a lane.
+"""The kernel for sweeps: it plays a vector of runs on one network, with a run in each lane.
 
-The few decisions that the `masks` leave in doubt are made one by one, from the exact tables.
+The few decisions that `simd_rules` leaves in doubt are made one by one, from the exact tables.
 """
 
 from __future__ import annotations
@@ -71,27 +71,37 @@ _LOW = 2**32 - 1
 
 
 class Lanes(NamedTuple):
-    """A *verdict* has a bit for each lane that surely switches, above one for each that may."""
+    """The working arrays of a lane group.
+
+    A set of lanes is an integer with a bit for each lane. A visit's *mask* has the lanes in which
+    the player surely switches in its high 32 bits, and those in which it may in its low 32 bits.
+    """
 
     drawer: BlockDrawer
     scaled: ScaledPayoffs
     scales: Scales
-    least_rest: float  # of 1 − a draw, for rounding in the Fermi rule to be negligible
-    bounds: np.ndarray  # for each ρ above 0: the last word that means the secondary rule, and lanes
-    firsts: np.ndarray  # by degree: its first case
-    causes: np.ndarray  # by player: the lanes whose latest switch was secondary, and a mutation
-    # By visit of the block:
-    secondary: np.ndarray  # the lanes that follow that rule
+    # If a draw is closer to 1 than this, rounding matters and the Fermi rule is decided exactly.
+    least_rest: float
+    # Each ρ above 0 has a row with the last word that selects the secondary rule, and its lanes.
+    bounds: np.ndarray
+    firsts: np.ndarray  # This is the first configuration of each degree.
+    # For each player, the low 32 bits are the lanes whose latest switch was by the secondary rule,
+    # and the high 32 bits are those in which it was a mutation.
+    causes: np.ndarray
+    # The rest have an entry for each visit of the block.
+    secondary: np.ndarray  # These are the lanes that follow the secondary rule.
     masks: np.ndarray
-    spans: np.ndarray  # as `InFours` has them
+    spans: np.ndarray  # This is the `span` of the visited player.
     picked: np.ndarray
-    trials: np.ndarray  # what the replicator's draw asks
-    leads: np.ndarray  # what the Fermi rule's does; the random rule asks −∞
+    trials: np.ndarray  # This is the result of `asked_in_trial`, for the replicator.
+    # This is the lead in payoff above which the Fermi rule copies. For the random rule it is −∞.
+    leads: np.ndarray
 
 
 class LanesSync(NamedTuple):
     lanes: Lanes
-    movers: np.ndarray  # the lanes above the player
+    # Each entry has the lanes that switch in its high 32 bits, and the player in its low 32 bits.
+    movers: np.ndarray
 
     def play_generation(self, state: KernelState, rules: Rules, keys: Keys) -> None:
         lanes, rule, live, movers = self.lanes, rules.secondary, _live(state), 0
@@ -112,10 +122,10 @@ class LanesSync(NamedTuple):
 
 
 class LanesInTurn(NamedTuple):
-    """On a lattice a vector of visits is screened at once, as in `volleys`."""
+    """Sequential updates. On a lattice, a vector of visits is tested ahead, as in `lookahead`."""
 
     lanes: Lanes
-    inside: Any  # the wiring of a lattice's players who are not at an edge
+    inside: Any  # This is the adjacency of a lattice's players who are not at an edge.
     conflicts: Conflicts
 
     def play_generation(self, state: KernelState, rules: Rules, keys: Keys) -> None:
@@ -151,7 +161,7 @@ class LanesInTurn(NamedTuple):
 
 
 def populate(lanes: Lanes, state: KernelState, cooperators: Any) -> None:
-    """Begin with defectors alone, and switch those listed as `LanesSync.movers` are."""
+    """Make everyone a defector, and then switch `cooperators`, given as in `LanesSync.movers`."""
     for i in range(state.n):
         begin_as_defector(lanes.scaled, state.adjacency, i)
     _switch_all(lanes, state, cooperators)
@@ -174,7 +184,11 @@ def _next_visit(first: int, visits: int) -> Any:
 def _share_out(
     lanes: Lanes, state: KernelState, rule: int, first: int, visits: int, live: int
 ) -> Any:
-    """Work out what the draws decide for a vector of visits. Return those that need each rule."""
+    """Work out what the draws alone decide for a vector of visits.
+
+    Return the visits at which some lane follows the primary rule, and those at which some lane
+    follows the secondary rule.
+    """
     block, words = lanes.drawer.block, load(lanes.drawer.block.words, first)
     secondary = words * 0
     for row in range(len(lanes.bounds)):
@@ -183,7 +197,8 @@ def _share_out(
     store(lanes.secondary, first, secondary)
     imitating, copying = bits(secondary != live) & visits, bits(secondary != 0) & visits
     adjacency, left = state.adjacency, copying * picks_one(rule)
-    if family(adjacency) != LATTICE:  # so that no visit need wait to know how long its loop is
+    # The degrees are fetched early, so that no loop over neighbours waits for its length.
+    if family(adjacency) != LATTICE:
         for place in range(WIDTH):
             k = uint64(first + place)
             lanes.spans[k] = span(adjacency, int64(block.players[k]))
@@ -220,9 +235,9 @@ def _prefilter(
     asked: Any,
     live: int,
 ) -> int:
-    """Give a vector of visits their verdicts, and return those that may end in a switch.
+    """Give a vector of visits their masks, and return the visits that may end in a switch.
 
-    Each rule has a loop of its own, in which no branch depends on the draws or the scores.
+    Each rule has a loop of its own, in which no branch depends on the draws or the payoffs.
     """
     masks, (imitating, copying) = lanes.masks, asked
     store(masks, first, load(masks, first) * 0)
@@ -247,7 +262,7 @@ def _mask(lanes: Lanes, state: KernelState, rule: int, k: Any, live: int) -> int
 
 @inline
 def _imitating(lanes: Lanes, adjacency: Any, k: Any, live: int) -> int:
-    """The verdict of unconditional imitation on visit k."""
+    """The mask of visit k in the lanes that follow unconditional imitation."""
     sure, possible = by_best(
         lanes.scales, lanes.scaled.wholes, adjacency, _visited(lanes, adjacency, k)
     )
@@ -257,7 +272,7 @@ def _imitating(lanes: Lanes, adjacency: Any, k: Any, live: int) -> int:
 
 @inline
 def _copying(lanes: Lanes, adjacency: Any, rule: int, k: Any) -> int:
-    """The verdict of the secondary rule on visit k."""
+    """The mask of visit k in the lanes that follow the secondary rule."""
     scales, wholes, block = lanes.scales, lanes.scaled.wholes, lanes.drawer.block
     if not seldom(not picks_one(rule)):
         own, theirs = load(wholes, block.players[k]), load(wholes, lanes.picked[k])
@@ -294,7 +309,7 @@ def _moving(
 
 @inline
 def _exactly(lanes: Lanes, state: KernelState, rule: int, k: Any, lane: int) -> Any:
-    """Whether visit k ends in a switch in this lane, from the cases that its rule looks at."""
+    """Whether visit k ends in a switch in this lane, decided from the exact tables."""
     adjacency, block, is_secondary = (
         state.adjacency,
         lanes.drawer.block,

@@ -1,4 +1,7 @@
-"""Turning games into the lanes' `scaled`."""
+"""Turning games into the scaled payoffs of `fixed_point`.
+
+A *lead* is the amount by which one player's payoff exceeds another's.
+"""
 
 from __future__ import annotations
 
@@ -16,24 +19,27 @@ from rhorule.model.games.two_by_two import Game
 from rhorule.model.native.simd import LANES, aligned_zeros
 
 _ONE = 2**POINT
-_LOWEST = 3  # of the scores' sizes: above any doubt
-_REACH = 32_000  # from the lowest score's whole part to the highest's
-_ROUNDED_DOWN = 2  # what the replicator asks is less than 3 above its estimate
-_ROUNDING = 0.1  # above the error of single precision in a lead
+_LOWEST = 3  # This is the smallest size of a scaled payoff. It exceeds any rounding error.
+_REACH = 32_000  # This is the range from the lowest whole part to the highest.
+_ROUNDED_DOWN = 2  # The lead that the replicator needs is less than 3 above its estimate.
+_ROUNDING = 0.1  # This exceeds the error of single precision in a lead.
 
 
 class _Scaling(NamedTuple):
-    terms: list[int]  # see `scaled`
-    unit: float  # for this and the next two, see `Scales`
+    terms: list[int]  # These are one column of `ScaledPayoffs.terms`.
+    unit: float  # `Scales` explains this field and the next two.
     gap: float
     lifts: tuple[float, float]
-    # 0 if scores have no fractions, 1 if they are exact, and 2 if the game is rounded. Whole parts
-    # are out by less than this in a lead.
+    # This is 0 if the scaled payoffs have no fractions, 1 if they have exact ones, and 2 if the
+    # game is rounded. A lead that is worked out from whole parts is wrong by no more than this.
     doubt: int
 
 
 def fits_fixed_point(run: KernelRun) -> bool:
-    """Whether payoffs are sums, or one multiple of them, that single precision and scores hold."""
+    """Whether the run's payoffs can be held in fixed point and in single precision.
+
+    They must be sums over the neighbours, or such sums divided by one number for all players.
+    """
     p = run.parameters
     is_sum = p.network == "lattice" or not p.average_payoffs
     has_room = int(run.realization.degrees[-1]) <= LARGEST_DEGREE
@@ -41,21 +47,22 @@ def fits_fixed_point(run: KernelRun) -> bool:
 
 
 def _scaling(game: Game, degree: int) -> _Scaling:
-    """A game's scores on a network whose largest degree this is."""
+    """How a game is scaled on a network whose largest degree is `degree`."""
     matrix, scale = game.in_whole_numbers()
     entries, games = [0, *matrix[0], *matrix[1]], max(degree + game.self_play, 1)
     reach = games * (max(entries) - min(entries) or 1)
     factors: list[Any] = [_REACH // reach * _ONE, _REACH * _ONE // reach]
     factors.append(Fraction(_REACH * _ONE, reach))
     doubt, factor = next((k, x) for k, x in enumerate(factors) if x)
-    # A slope is never rounded to 0, so that a score still tells its case.
+    # A slope is never rounded to 0, so that a scaled payoff still tells the configuration.
     (p, t), (s, r) = (
         (low := round(a * factor), low + (round((b - a) * factor) or (b > a) - (b < a)))
         for a, b in matrix
     )
     loss = -min(0, p, t, s, r)
     raised = _LOWEST * _ONE + games * loss
-    # A defector's is rounded up, so that its whole part is that of a cooperator's negated.
+    # A defector's value is rounded up, so that its whole part is exactly the negative of the whole
+    # part of a cooperator with the same payoff.
     offsets = (_ONE - 1) * (doubt > 0) - raised - p * game.self_play, raised + r * game.self_play
     unit = float(Fraction(scale * factor, _ONE))
     return _Scaling(
@@ -76,7 +83,7 @@ def _by_lane(rows: Any, dtype: Any) -> np.ndarray:
 def make_scaled_payoffs(
     games: Sequence[Game], realization: Realization
 ) -> tuple[ScaledPayoffs, Scales]:
-    """The scores are yet to be filled in."""
+    """Make the arrays for these games. `lane_kernel.populate` fills in the players' values."""
     n, degree = realization.network.n, int(realization.degrees[-1])
     terms, units, gaps, lifts, doubts = (
         np.array(column).T for column in zip(*(_scaling(x, degree) for x in games), strict=True)

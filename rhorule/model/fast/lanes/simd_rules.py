@@ -1,7 +1,8 @@
-"""The rules for one player in a vector of games, from the whole parts of the `scaled` alone.
+"""The rules for one player in a vector of runs, from the whole parts of the scaled payoffs alone.
 
-Each gives two sets of lanes as bits: those in which the player surely switches, and those in which
-it possibly does. A *visit* is the player, its first link and its degree.
+Each returns two sets of lanes as bits: those in which the player surely switches, and those in
+which it possibly does. A *visit* is the player, its first link and its degree. A *lead* is the
+amount by which another player's payoff exceeds the player's own.
 """
 
 from __future__ import annotations
@@ -26,28 +27,34 @@ from rhorule.model.native.simd import (
 )
 
 Visit = tuple[int, int, int]
-_SURE, _POSSIBLE = range(2)  # rows of the margins
-_SINGLE = 1e-6  # well above the relative error of single precision
+_SURE, _POSSIBLE = range(2)  # These are the rows of the margins.
+_SINGLE = 1e-6  # This is well above the relative error of single precision.
 
 
 class Scales(NamedTuple):
-    """What scores mean in each lane. A lead above a *margin* is surely enough, or possibly."""
+    """What scaled payoffs mean in each lane.
 
-    margins: np.ndarray  # for unconditional imitation
+    The *margins* allow for rounding. A lead above the first row is surely enough for a switch, and
+    a lead above the second row possibly is.
+    """
+
+    margins: np.ndarray  # These are for unconditional imitation.
     # The replicator works in 16-bit integers.
-    gap: int  # the widest in one game, of the lane where that is largest, times 2**17
+    gap: int  # This is the widest payoff gap of a single encounter in any lane, times 2**17.
     self_play: int
-    shares: np.ndarray  # one row: each lane's gap, in 2**15ths of that
+    shares: np.ndarray  # This row has each lane's gap as a share of the widest, in units of 2**-15.
     trial_margins: np.ndarray
     # The other rules work in single precision.
-    units: np.ndarray  # one row: a payoff of 1
-    lifts: np.ndarray  # what turns a score into Moran's fitness, and what more for each degree
-    errors: np.ndarray  # one row: above that of a lead, and of a fitness
+    units: np.ndarray  # This row has the scaled size of a payoff of 1.
+    # Moran's fitness is the size of a scaled payoff, plus the first row, plus the second row times
+    # the largest degree in the neighbourhood.
+    lifts: np.ndarray
+    errors: np.ndarray  # This row bounds the error of a lead, and that of a fitness.
 
 
 @inline
 def by_best(scales: Scales, wholes: Any, adjacency: Any, visit: Visit) -> tuple[int, int]:
-    """Unconditional imitation, on a wiring whose links come in fours."""
+    """Decide by unconditional imitation. The adjacency must have its links in fours."""
     i, link, count = visit
     own = load(wholes, i)
     highest, lowest, end = maximum(own, 0), minimum(own, 0), link + count
@@ -71,15 +78,18 @@ def by_best(scales: Scales, wholes: Any, adjacency: Any, visit: Visit) -> tuple[
 
 @inline
 def asked_in_trial(scales: Scales, ours: int, theirs: int, stream: Any) -> Any:
-    """Twice the lead that the replicator's draw asks, between players of these degrees."""
-    more = theirs - ours  # `max` would be made a branch
+    """The lead above which the replicator copies with this draw, between players of these degrees.
+
+    It is doubled, and is that of the lane with the widest gap. `_succeeds` scales it to each lane.
+    """
+    more = theirs - ours  # `max` would be compiled to a branch.
     games = ours + (more & ~(more >> 63)) + scales.self_play
     return (stream >> uint64(32)) * uint64(games * scales.gap) >> uint64(48)
 
 
 @inline
 def by_trial(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, int]:
-    """The replicator."""
+    """Decide by the replicator."""
     sure, possible = _succeeds(scales, _for_rival(own, own + theirs), asked)
     rivals = bits((own ^ theirs) < 0)
     return bits(sure) & rivals, bits(possible) & rivals
@@ -87,7 +97,7 @@ def by_trial(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, in
 
 @inline
 def by_lead(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, int]:
-    """A rule that copies a rival who earns more than `asked` above the player. NaN leaves doubt."""
+    """Copy a rival whose lead is more than `asked`. If that is NaN, no lane is sure."""
     lead, error = converted(_for_rival(own, own + theirs), float32), load(scales.errors, 0)
     surplus, rivals = lead - load(scales.units, 0) * asked, bits((own ^ theirs) < 0)
     return bits(surplus > error) & rivals, ~bits(surplus <= negative(error)) & rivals
@@ -95,7 +105,7 @@ def by_lead(scales: Scales, own: Any, theirs: Any, asked: Any) -> tuple[int, int
 
 @inline
 def by_trials(scales: Scales, wholes: Any, adjacency: Any, visit: Visit, stream: Any) -> Any:
-    """The multiple replicator."""
+    """Decide by the multiple replicator."""
     i, first, count = visit
     own = load(wholes, i)
     certain = successes = cooperators = own * 0
@@ -117,7 +127,7 @@ def by_trials(scales: Scales, wholes: Any, adjacency: Any, visit: Visit, stream:
 
 @inline
 def by_fitness(scales: Scales, wholes: Any, adjacency: Any, visit: Visit, stream: Any) -> Any:
-    """The Moran rule."""
+    """Decide by the Moran rule."""
     i, first, count = visit
     own, largest = load(wholes, i), count
     total, held = converted(_size(own), int32), converted(maximum(own, 0), int32)

@@ -1,9 +1,10 @@
-"""The kernel for asynchronous games on a lattice, which never puts the players in order.
+"""The kernel for asynchronous runs on a lattice, which never puts the players in order.
 
-A player decides on what it sees of the 5 × 5 cells around it: the new strategies of those who go
-before it, and the old ones of the others. The `stencil` works that out for a vector of players
-from a guess at the new strategies, at first the old ones, and again wherever a guess turns out
-wrong. Nobody depends on a later player, so that settles on just what the turns would have given.
+A player decides on what it sees in the 5 × 5 cells around it: the new strategies of those who go
+before it, and the old ones of the others. The kernel solves this by fixed-point iteration. It
+applies the `stencil` to a guess at the new strategies, at first the old ones, and applies it again
+wherever a guess turns out wrong. Nobody depends on a later player, so the iteration ends at exactly
+the result of playing in turn.
 """
 
 from __future__ import annotations
@@ -48,13 +49,15 @@ _CENTRE = 4 * WIDTH
 
 class AsyncStencil(NamedTuple):
     stencil: Stencil
-    orders: np.ndarray  # by cell: the word that decides its turn, less 2**31
-    earlier: np.ndarray  # three bytes a player: a `_bit` for each cell around that goes before it
-    guesses: np.ndarray  # by cell
-    edges: np.ndarray  # by vector: a bit for each player that the halo repeats
-    is_due: np.ndarray  # by vector, after `margin` spare places
+    orders: np.ndarray  # For each cell, this is the random word that decides its turn, minus 2**31.
+    # Each player has three bytes here, with a `_bit` for each nearby cell that goes before it.
+    earlier: np.ndarray
+    guesses: np.ndarray  # This is the present guess at each cell's new strategy.
+    edges: np.ndarray  # Each vector has a bit here for each of its players that the halo repeats.
+    # This marks the vectors that must be decided again. It has `margin` spare places at each end.
+    is_due: np.ndarray
     margin: int
-    # What a vector of players see:
+    # The rest hold the 3 × 3 cells around a vector of players, as those players see them.
     stacked: Stacked
     configs: np.ndarray
     signed_ranks: np.ndarray
@@ -95,7 +98,7 @@ def make_async_stencil(stencil: Stencil, adjacency: Any, edges: np.ndarray) -> A
 
 @inline
 def _begin(iteration: AsyncStencil, state: KernelState, strategies: Any) -> None:
-    """Guess that nobody switches, and doubt it wherever someone has an unlike neighbour."""
+    """Guess that nobody switches, and mark every vector in which a player has a rival nearby."""
     wrap(strategies, iteration.stencil, state.adjacency.width)
     for cell in range(0, len(strategies), WIDTH):
         store(iteration.guesses, cell, load(strategies, cell))
@@ -143,7 +146,7 @@ def _guess_again(
 
 @inline
 def _bit(down: int, right: int) -> int:
-    """A number below 24 for each cell around a player."""
+    """A number below 24 for each of the 5 × 5 cells around a player, other than its own."""
     place = 5 * down + right
     return place + 12 - (place > 0)
 
@@ -166,7 +169,7 @@ def _compare_turns(iteration: AsyncStencil, state: KernelState, cell: int, vecto
 def _look_around(
     iteration: AsyncStencil, planes: Planes, strategies: Any, width: int, cell: int, vector: int
 ) -> None:
-    """Fill the planes with the cases that a vector of players see. It is all in registers."""
+    """Fill the planes with the configurations that a vector of players see."""
     earlier = iteration.earlier[3 * vector * WIDTH :]
     sight = load(earlier, 0), load(earlier, WIDTH), load(earlier, 2 * WIDTH)
     view = sight, iteration.guesses, strategies, width, cell
@@ -178,7 +181,7 @@ def _look_around(
 
 @inline
 def _row(view: Any, down: int) -> Any:
-    """For each of a row's three middle cells: its strategy, and that plus those beside it."""
+    """For each of a row's three middle cells, return its strategy and the sum with both sides."""
     a, b, c = _seen(view, down, -2), _seen(view, down, -1), _seen(view, down, 0)
     d, e = _seen(view, down, 1), _seen(view, down, 2)
     return (b, a + (b + c)), (c, b + c + d), (d, c + d + e)
@@ -208,7 +211,7 @@ def _put_row(planes: Planes, row: int, above: Any, middle: Any, below: Any) -> N
 def _switches(
     iteration: AsyncStencil, state: KernelState, rules: Rules, keys: Keys, i: int, at: int
 ) -> Any:
-    """Whether player i does, who is in the stack `at` this place."""
+    """Whether player i switches. `at` is its place in the stacked cells."""
     _, n, noise, mutation, fixed, unlike, tables, rho, _, moves, tally = state
     seen = KernelState(
         iteration.stacked,
@@ -234,7 +237,7 @@ def _switches(
 
 @inline
 def _doubt_around(iteration: AsyncStencil, width: int, first: int, last: int) -> None:
-    """Around the cells from `first` to `last`, which are in one vector."""
+    """Mark the vectors that see any of the cells from `first` to `last`, which share a vector."""
     for row in range(-HALO, HALO + 1):
         shift = row * width + iteration.margin * WIDTH - iteration.stencil.first
         left, right = uint64(first + shift - HALO), uint64(last + shift + HALO)

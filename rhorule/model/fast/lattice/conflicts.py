@@ -1,4 +1,4 @@
-"""Which of a vector of visits to a lattice a switch at one of them may matter to.
+"""Finding the visits in a vector whose decisions a switch at one of them may change.
 
 Rows and columns are spread over the 256 values of a byte, so that they wrap as the lattice does.
 """
@@ -17,9 +17,9 @@ from rhorule.model.native.simd import WIDTH, aligned_zeros, bits, converted, loa
 
 class Conflicts(NamedTuple):
     side: int
-    per_side: int  # 2**48 / side, rounded up
-    radius: int  # no less than `HALO` rows
-    places: np.ndarray  # a vector of rows, and one of columns
+    per_side: int  # This is 2**48 / side, rounded up, so that a product can replace a division.
+    radius: int  # This is at least `HALO` rows, on the scale of a byte.
+    places: np.ndarray  # This holds a vector of the visits' rows, and then one of their columns.
 
 
 def make_conflicts(side: int) -> Conflicts:
@@ -29,7 +29,7 @@ def make_conflicts(side: int) -> Conflicts:
 
 @inline
 def locate(conflicts: Conflicts, players: Any) -> Any:
-    """Take note of these visits. Return, for `where`, those to players who are not at an edge."""
+    """Store where these players are, and return a boolean vector of those not at an edge."""
     side = conflicts.side
     rows = converted(converted(players, uint64) * conflicts.per_side >> 48, uint32)
     columns = players - rows * side
@@ -40,7 +40,7 @@ def locate(conflicts: Conflicts, players: Any) -> Any:
 
 @inline
 def in_conflict(conflicts: Conflicts, visit: int) -> Any:
-    """The visits to players whose decision a switch at this one may change, and a few more."""
+    """As bits, the visits whose decision a switch at this visit may change, and a few more."""
     return bits(_are_near(conflicts, 0, visit) & _are_near(conflicts, WIDTH, visit))
 
 

@@ -1,7 +1,7 @@
-"""Screening a vector of successive visits to a lattice at once.
+"""Testing a vector of successive visits to a lattice ahead of their turns.
 
-They are scattered, so a switch at one seldom matters to the others. Each is screened as if none of
-those before it had switched, and is looked at after all if one within its reach does.
+The visits are scattered, so a switch at one seldom matters to the others. Each is tested as if none
+before it had switched, and is examined again if a player near it does switch.
 """
 
 from __future__ import annotations
@@ -26,14 +26,15 @@ from rhorule.model.native.jit import inline, int64
 from rhorule.model.native.kernel_draws import words_under
 from rhorule.model.native.simd import WIDTH, aligned_zeros, bits, four_bytes, load, store, where
 
-LEAST_SIDE = 24  # on a smaller lattice most visits are within reach of a switch, or of an edge
-_CENTRE, _PATCH = 0, WIDTH  # vectors in `numbers`
-_OWN, _PICKS, _STREAMS = 4 * WIDTH, 9 * WIDTH, 10 * WIDTH  # and in `configs`
+LEAST_SIDE = 24  # On a smaller lattice most visits are near a switch or an edge.
+_CENTRE, _PATCH = 0, WIDTH  # These are the places of vectors in `numbers`.
+# These are the places of vectors in `configs`.
+_OWN, _PICKS, _STREAMS = 4 * WIDTH, 9 * WIDTH, 10 * WIDTH
 
 
 class Lookahead(NamedTuple):
     adjacency: Stacked
-    conflicts: Conflicts  # whose side is 0 if there is no screening
+    conflicts: Conflicts  # Its side is 0 if the kernel does not look ahead.
     numbers: np.ndarray
     configs: np.ndarray
     signed_ranks: np.ndarray
@@ -54,9 +55,10 @@ def look_ahead(
     rule: int,
     bounds: tuple[int, int],
 ) -> int:
-    """Which of the visits from `first` on may end in a switch, if nobody else does first.
+    """As bits, the visits from `first` on that may end in a switch if nobody else switches first.
 
-    Words below `bounds[0]` mean `rule` for everyone, and from `bounds[1]` on for nobody.
+    A random word below `bounds[0]` selects `rule` for any player, and one from `bounds[1]` on
+    selects it for none.
     """
     adjacency, conflicts, numbers, configs, signed_ranks = lookahead
     side = conflicts.side
@@ -68,7 +70,8 @@ def look_ahead(
         i = int64(numbers[_CENTRE + k])
         numbers[_PATCH + k] = four_bytes(state.configs, i - side - 1)
         numbers[_PATCH + WIDTH + k] = four_bytes(state.configs, i - 1)
-        numbers[_PATCH + 2 * WIDTH + k] = four_bytes(state.configs, i + side - 2)  # in the array
+        # The last row is read from one cell further left, so as to stay inside the array.
+        numbers[_PATCH + 2 * WIDTH + k] = four_bytes(state.configs, i + side - 2)
     asked = bounds[0] < 2**32, bounds[1] > 0, True
     for down in range(3):
         patch = load(numbers, _PATCH + down * WIDTH) >> 8 * (down == 2)

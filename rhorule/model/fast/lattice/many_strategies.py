@@ -1,8 +1,9 @@
-"""Games beyond 2 × 2 on a lattice, played in turn under a rule that looks at one neighbour.
+"""A table-driven kernel for three strategies or for groups, on a lattice.
 
-These are the field's usual settings, and a visit needs little more than a table. A player's case is
-its strategy plus its neighbours' weights, and fits a byte. The general engine hands over the
-generations of which nothing but the strategies is seen.
+It plays sequential updates under one rule that looks at one neighbour, which are the field's usual
+settings. A player's configuration is its strategy plus a weight for each neighbour's strategy, and
+fits in a byte. The compiled engine hands over those generations of which only the strategies are
+seen.
 """
 
 from __future__ import annotations
@@ -45,22 +46,26 @@ class LatticeState(NamedTuple):
 
 
 class Triples(NamedTuple):
-    """Three strategies in pairs. The case fixes the payoff."""
+    """A game of three strategies played in pairs, in which the configuration fixes the payoff."""
 
     weights: np.ndarray
-    odds: np.ndarray  # by own case and the neighbour's
+    odds: np.ndarray  # They go by the player's configuration and the neighbour's.
 
     def copies(self, state: LatticeState, i: int, j: int, stream: Any) -> Any:
         return numerator(stream) < self.odds[state.configs[i], state.configs[j]]
 
 
 class Groups(NamedTuple):
-    """Two strategies in groups. The case is the number of cooperators in the player's own group."""
+    """A game of two strategies in groups. The configuration counts the own group's cooperators."""
 
     weights: np.ndarray
-    earnings: np.ndarray  # whole numbers, by 2 · a group's cooperators + strategy
-    chances: np.ndarray  # to copy, by the neighbour's lead in those, from the most negative on
-    error: float  # more than the chances differ from those of the rounded payoffs
+    # These are whole numbers, indexed by 2 · a group's cooperators + strategy.
+    earnings: np.ndarray
+    # These are the chances to copy, by the neighbour's lead in `earnings`, from the most negative
+    # on.
+    chances: np.ndarray
+    # This bounds the difference between `chances` and those that the agents' rounded payoffs give.
+    error: float
     divisor: int
     rule: int
     gap: float
@@ -91,7 +96,7 @@ def _earned(game: Groups, state: LatticeState, i: Any) -> Any:
 
 
 def table_kernel_for(parameters: Parameters, start: Start) -> TableKernel | None:
-    """The run's game, if it is one of these."""
+    """The kernel for this run, or None if it cannot play the run."""
     p, mix, network = parameters, Mix.of(parameters), start.network
     if p.has_own_code or p.mutation or not isinstance(network, Lattice):
         return None
@@ -162,7 +167,11 @@ def _play(
     counts: Any,
     progress: Any,
 ) -> None:
-    """The board serves as the `KernelState` of the deal, and the last row as the running count."""
+    """Play a generation for each row of `counts`, whose last row holds the running counts.
+
+    `draw_block` is given the `LatticeState` in place of a `KernelState`, whose `n` and `fixed` it
+    has.
+    """
     (adjacency, n, _, strategies, configs), weights, census = state, game.weights, counts[-1]
     census[:] = 0
     for i in range(n):

@@ -1,7 +1,7 @@
 """The rules for a vector of players on a lattice, in bytes and without a branch.
 
-Unconditional imitation is exact. The other rule sees only the top seven bits of its draw, or
-nothing of it, so that it leaves some players unsure. Bytes are shifted down by 128, to be signed.
+Unconditional imitation is decided exactly. The secondary rule sees at most the top seven bits of
+its draw, so it leaves some players undecided. Bytes are shifted down by 128 to make them signed.
 """
 
 from __future__ import annotations
@@ -26,11 +26,11 @@ from rhorule.model.native.simd import (
     where,
 )
 
-_ODDS = 2  # the first of their rows in `Tables.filter_tables`
+_ODDS = 2  # This is the first row of the odds in `Tables.filter_tables`.
 
 
 class Planes(NamedTuple):
-    """Players by cell, such that the same step leads to the neighbours of all in a vector."""
+    """Arrays by cell, laid out so that one step leads to a neighbour of each player in a vector."""
 
     adjacency: Any
     configs: np.ndarray
@@ -40,7 +40,7 @@ class Planes(NamedTuple):
 
 @inline
 def positions(adjacency: Any, words: Any) -> Any:
-    """Of the picked neighbours."""
+    """The position of each player's picked neighbour among its neighbours."""
     return pick_word(words) >> (29 if degree(adjacency, 0) == 8 else 30)
 
 
@@ -68,9 +68,11 @@ def put_configs(planes: Planes, cell: int, strategies: Any, cooperating: Any) ->
 def prefilter(
     planes: Planes, cell: int, rule: int, asked: tuple[bool, ...], picks: Any, streams: Any
 ) -> Any:
-    """As bits: whom unconditional imitation switches, whom `rule` surely does, and whom it may.
+    """Return three sets of players as bits.
 
-    `asked` says for each of the two rules whether anyone can follow it, and if there are `streams`.
+    They are those whom unconditional imitation switches, those whom `rule` surely switches, and
+    those whom it may switch. `asked` says whether anyone can follow the primary rule, whether
+    anyone can follow `rule`, and whether `streams` has been drawn.
     """
     adjacency, configs, signed_ranks, filter_tables = planes
     k, own = degree(adjacency, 0), load(configs, cell)
@@ -103,7 +105,7 @@ def prefilter(
 
 @inline
 def _one_of_four(adjacency: Any, plane: Any, cell: int, picks: Any, first: int) -> Any:
-    """What the plane has for the neighbour at `first` plus the two low bits of `picks`."""
+    """The plane's value for the neighbour whose position is `first` plus two bits of `picks`."""
     a = load(plane, neighbor(adjacency, cell, first))
     b = load(plane, neighbor(adjacency, cell, first + 1))
     c = load(plane, neighbor(adjacency, cell, first + 2))
@@ -113,7 +115,7 @@ def _one_of_four(adjacency: Any, plane: Any, cell: int, picks: Any, first: int) 
 
 @inline
 def _odds_in_four(filter_tables: Any, first: int, own: Any, rows: Any) -> Any:
-    """Written out, because in a loop LLVM does not see that these are byte shuffles."""
+    """Look up the odds in one of four rows. In a loop, LLVM would not use byte shuffles for it."""
     own = own - 1 & 15
     a, b = look_up(filter_tables, first, own), look_up(filter_tables, first + 1, own)
     c, d = look_up(filter_tables, first + 2, own), look_up(filter_tables, first + 3, own)
@@ -122,6 +124,6 @@ def _odds_in_four(filter_tables: Any, first: int, own: Any, rows: Any) -> Any:
 
 @inline
 def _choose(numbers: Any, bit: int, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """By this bit of `numbers` and the next."""
+    """Choose a, b, c or d by two bits of `numbers`: this one and the next higher."""
     is_odd = numbers & bit != 0
     return where(numbers & 2 * bit != 0, where(is_odd, d, c), where(is_odd, b, a))

@@ -1,10 +1,10 @@
-"""The kernel for synchronous games on a lattice: a vector of adjacent players at a time.
+"""The kernel for synchronous runs on a lattice, which updates a vector of adjacent players at once.
 
-Each draw is cut to a byte, once for all the games. The `filter_tables` then settle nearly every
-player, and the few that they leave unsure are decided one by one.
+Each draw is cut to a byte, once for all the runs. The `prefilter` then settles nearly every player,
+and the few that it leaves undecided are decided one by one.
 
-The lattice lies flat inside a halo, and vectors run straight through the halo's cells; whatever
-they write there is overwritten by `wrap`. A game's state is its strategies alone.
+The lattice lies flat inside a halo, and vectors run straight through the halo's cells. Whatever
+they write there is overwritten by `wrap`. A run's state is its strategies alone.
 """
 
 from __future__ import annotations
@@ -50,40 +50,41 @@ from rhorule.model.native.simd import (
     where,
 )
 
-BAND = 256  # vectors whose draws are dealt at once, and used while still in the cache
-FIXED, _MUTANT = 16, 8  # marks on a pick
+BAND = 256  # A *band* is this many vectors, whose draws are used while they are still in the cache.
+FIXED, _MUTANT = 16, 8  # These flags are added to a cell's entry in `picks`.
 
 
 class BandDraws(NamedTuple):
-    """A band's draws, a byte a cell."""
+    """The draws of one band, with a byte for each cell."""
 
     words: np.ndarray
     picks: np.ndarray
     streams: np.ndarray
-    is_made: np.ndarray  # by vector: they are made when a game first needs them
+    is_made: np.ndarray  # A vector's draws are made only when a run first needs them.
 
 
 class Stencil(NamedTuple):
     rows: int
-    first: int  # the first player's cell
-    steps: np.ndarray  # to the neighbours
-    slots: np.ndarray  # by cell: the player
-    marks: np.ndarray  # by cell: `FIXED` for a zealot and in the halo
-    counted: np.ndarray  # by vector: a bit for each cell that the tally counts
+    first: int  # This is the cell of the first player.
+    steps: np.ndarray  # Adding one of these to a cell gives a neighbour's cell.
+    slots: np.ndarray  # This is the player in each cell.
+    marks: np.ndarray  # A zealot's cell and the cells of the halo have `FIXED` here.
+    counted: np.ndarray  # Each vector has a bit here for each cell that the tally counts.
     draws: BandDraws
     needs_words: bool
     needs_streams: bool
-    signed_ranks: np.ndarray  # by cell, of the game in hand
-    lists: np.ndarray  # two, of cells
-    picking_slots: np.ndarray  # for the first list
+    signed_ranks: np.ndarray  # These are by cell, for the run that is being played.
+    lists: np.ndarray  # These two lists hold the cells that the prefilter leaves undecided.
+    picking_slots: np.ndarray  # This array and the next belong to the first list.
     picking_streams: np.ndarray
-    # The rest are by lane.
-    strategies: np.ndarray  # by cell
-    bounds: np.ndarray  # ρ's top byte, for one vector or by cell
-    asked: np.ndarray  # by rule: whether anyone can follow it
+    # The rest have a row for each lane.
+    strategies: np.ndarray  # These are by cell.
+    bounds: np.ndarray  # This is the top byte of ρ, for one vector or else for each cell.
+    asked: np.ndarray  # This says for each of the two rules whether anyone can follow it.
 
     def play_generation(self, lanes: KernelState, rules: Rules, keys: Keys) -> None:
-        vectors, size = len(self.counted), len(self.draws.is_made)  # several games have one band
+        # With several runs, the whole lattice is one band.
+        vectors, size = len(self.counted), len(self.draws.is_made)
         self.draws.is_made[:] = False
         for lane in range(len(lanes.tally)):
             if not lanes.tally[lane, HAS_ENDED]:
@@ -97,7 +98,7 @@ class Stencil(NamedTuple):
 
 
 def recount(stencil: Stencil, lanes: KernelState, ranked: int) -> None:
-    """Work out the cases of the game in lane `ranked`, or if that is −1 all games' `CD_EDGES`."""
+    """Work out the configurations of lane `ranked`, or every lane's `CD_EDGES` if it is −1."""
     if ranked >= 0:
         _rank(stencil, in_lane(lanes, ranked), ranked)
         return
@@ -115,7 +116,7 @@ def recount(stencil: Stencil, lanes: KernelState, ranked: int) -> None:
 
 @inline
 def draw_once(stencil: Stencil, state: KernelState, keys: Keys, cell: int, vector: int) -> bool:
-    """Make the draws of the band's vector that begins at `cell`. Return whether none had."""
+    """Make the draws of the vector that begins at `cell`. Return False if they were made before."""
     (words, picks, streams, is_made), place = stencil.draws, vector * WIDTH
     if is_made[uint64(vector)]:
         return False
@@ -137,7 +138,7 @@ def draw_once(stencil: Stencil, state: KernelState, keys: Keys, cell: int, vecto
 
 @inline
 def _rank(stencil: Stencil, state: KernelState, lane: int) -> None:
-    """Work out the cases and standings of the players, and of the ring of cells around them."""
+    """Work out the configurations and signed ranks of the players and of the cells around them."""
     strategies, width = stencil.strategies[lane], state.adjacency.width
     wrap(strategies, stencil, width)
     planes = Planes(
@@ -161,9 +162,10 @@ def sort_out(
     cell: int,
     vector: int,
 ) -> tuple[int, int, int]:
-    """As bits: who switches, who may by the secondary rule, and whose very rule is in doubt.
+    """Apply the prefilter to the band's `vector`, which begins at `cell` and is `at` in the planes.
 
-    They are the band's `vector`, which begins at `cell`, and `at` this place in the planes.
+    Return three sets of players as bits: those who switch, those who may switch by the secondary
+    rule, and those who may mutate or whose rule is not yet known.
     """
     draws, bounds, place = stencil.draws, stencil.bounds[lane], vector * WIDTH
     picks, streams = load(draws.picks, place), load(draws.streams, place)
@@ -191,7 +193,7 @@ def _play_band(
         cell = begin + vector * WIDTH
         own = load(state.configs, cell)
         if not (state.mutation or bits((own > 0) & (own <= 2 * degree(state.adjacency, 0)))):
-            continue  # nobody has an unlike neighbour
+            continue  # Nobody here has an unlike neighbour.
         draw_once(stencil, state, keys, cell, vector)
         moving, may_copy, rest = sort_out(stencil, rules, lane, planes, cell, cell, vector)
         store(strategies, cell, where(flags(moving, own), own ^ 1, own) & 1)

@@ -1,7 +1,7 @@
-"""The stencil's engine. It cuts a large lattice into *sheets* of rows, one for each core.
+"""The engines of the stencils. A large lattice is cut into *strips* of rows, one for each core.
 
-A sheet has copies of the rows next to its own. They go wrong from the outside in, `HALO` rows a
-generation, so the cores need to meet only every few generations.
+A strip has copies of the rows next to its own. The copies go out of date from the outside in, by
+`HALO` rows a generation, so the cores need to exchange rows only every few generations.
 """
 
 from __future__ import annotations
@@ -29,9 +29,11 @@ from rhorule.model.native.simd import WIDTH, aligned_zeros
 
 _LEAST_PLAYERS_A_STRIP = 200_000
 _LEAST_ROWS_A_STRIP = 64
-_ROWS_A_GENERATION_APART = 80  # so that a twentieth of the work goes on copies
-# Dealing everyone's further draw, and each game's use of it, cost as much as if these shares of the
-# players had an unlike neighbour and followed the secondary rule.
+# The cores exchange rows one generation less often for every so many rows of a strip. A twentieth
+# of the work then goes on the copies.
+_ROWS_A_GENERATION_APART = 80
+# Drawing every player's stream in advance, and each run's use of it, cost as much as if these
+# shares of the players had an unlike neighbour and followed the secondary rule.
 _DRAWING_STREAMS, _USING_STREAMS = 0.75, 0.04
 
 
@@ -43,7 +45,7 @@ class Strip:
         self._side, self._width = side, width = network.side, network.side + 2 * HALO
         self.margin, self._own = margin, slice(margin, margin + len(own))
         self._rows = len(own) + 2 * margin
-        # The halo, and before and after it room for vectors that begin or end there.
+        # The arrays have room for the halo, and for the vectors that begin or end in it.
         self._first = first = (HALO * width // WIDTH + 3) * WIDTH
         cells = first + ((self._rows + HALO) * width // WIDTH + 3) * WIDTH
         rows = np.arange(own.start - margin, own.stop + margin) % side
@@ -66,7 +68,7 @@ class Strip:
         band = min(self._vectors, stencil.BAND) if lanes == 1 and is_sync else self._vectors
         words, picks, streams = aligned_zeros((3, band * WIDTH), np.int8)
         band_draws = stencil.BandDraws(words, picks, streams, np.zeros(band, dtype=bool))
-        band_draws.words[:] = 127  # as they stay if no game needs them
+        band_draws.words[:] = 127  # They keep this value if no run needs them drawn.
         # A word that ties with its bound is looked at again, so rounding here does not matter.
         bounds = (np.minimum(state.rho * 256, 255).astype(np.int16) - 128).astype(np.int8)
         saved = sum(run.mean_rho * run.exposed - _USING_STREAMS for run in engine.runs)
@@ -95,7 +97,7 @@ class Strip:
         return rows.reshape(self._rows, self._width)[:, : self._side]
 
     def as_bits(self, by_cell: np.ndarray) -> np.ndarray:
-        """A number for each vector."""
+        """Pack the cells' flags into one integer for each vector."""
         cells = by_cell[self._first :][: self._vectors * WIDTH]
         return np.packbits(cells, bitorder="little").view("<i8")
 
@@ -162,7 +164,7 @@ class StencilEngine(KernelEngine):
                 self._play(*arguments, done + first, part[first : first + apart], turns)
                 meeting.wait()
 
-        # On Ctrl-C, all sheets have played to the end, or none has begun.
+        # After Ctrl-C, either all strips have played to the end, or none has begun.
         with ThreadPoolExecutor(len(strips), "rhorule") as pool:
             try:
                 parts = np.empty((len(strips), *counts.shape), dtype=np.int64)
@@ -191,7 +193,7 @@ class StencilEngine(KernelEngine):
         return np.concatenate([strip.own(strip.state.configs[0]) for strip in self._strips]).ravel()
 
     def _moves(self, lane: int) -> np.ndarray:
-        """What each player followed in the last generation."""
+        """The stencil records no moves, so they are worked out from the last generation's draws."""
 
         def is_below(purpose: int, chance: Any) -> np.ndarray:
             key = draws.key(self.seed, self.generation, purpose)

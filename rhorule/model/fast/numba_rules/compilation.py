@@ -1,7 +1,7 @@
-"""Rules in plain numba, in the plain kernel: for those that the compiler refuses.
+"""Users' rules that the compiler refuses, compiled by numba into the sequential kernel.
 
-numba takes things that the compiler does not, such as dicts and its own functions, but does not
-always give Python's result.
+numba takes some things that the compiler does not, such as its own compiled functions, but it does
+not always give Python's result.
 """
 
 from __future__ import annotations
@@ -32,7 +32,8 @@ def _imitate_the_best(player: Any) -> int:
     return player.strategy ^ (best[1 - player.strategy] > best[player.strategy])
 
 
-# A view has no model, and no place for a role model.
+# These replace the built-in rules that a user's rule may call, because numba's player has no model
+# and no place for a role model.
 _WITHOUT_ROLE_MODEL = {
     rules.unconditional_imitation: _imitate_the_best,
     rules.random: lambda player: player.random_neighbor().strategy,
@@ -44,11 +45,12 @@ class _Compiled(NamedTuple):
 
 
 def compiled_rule(rule: Rule, values: Mapping[str, Any]) -> tuple:
-    """The rule as kernels take one: a tuple of its parameters, with `user_rule_switches`."""
+    """The rule as kernels take it: a tuple of its parameters that has `user_rule_switches`."""
     # numba freezes the globals that a function names, so new values there need a new compilation.
     key = exact_fingerprint(rule)
     if key not in _classes:
-        _classes.setdefault(key, _rule_class(rule, key))  # another thread may be here too
+        # Another thread may have added it meanwhile.
+        _classes.setdefault(key, _rule_class(rule, key))
     return _classes[key](tuple(values.values()))
 
 
@@ -60,7 +62,7 @@ def check_rules(both: Rules, state: KernelState) -> None:
         arguments = (Player(numba.typeof(state)), *map(numba.typeof, rule.arguments))
         try:
             rule.function.compile(arguments)
-        except Exception as error:  # numba reports unsupported code with many kinds of exception
+        except Exception as error:  # numba reports unsupported code with many kinds of exception.
             raise InputError(f"numba cannot compile rule {rule.source.name}", "rule") from error
         returned = types.unliteral(rule.function.overloads[arguments].signature.return_type)
         if not isinstance(returned, types.Integer | types.Boolean | types.Float):
@@ -91,7 +93,7 @@ def _jit(function: Any, done: dict[FunctionType, Any]) -> Any:
     twin = FunctionType(
         function.__code__, namespace, None, function.__defaults__, tuple(cells.values())
     )
-    # Unlike our own pieces it may allocate, and it fails as Python would on a bad index or divisor.
+    # Unlike the kernels' code it may allocate, and it raises on a bad index or divisor.
     options = {"_nrt": True, "forceinline": True, "boundscheck": True, "error_model": "python"}
     done[function] = numba.njit(**options)(twin)
     for name, value in user_code.named_values(function).items():

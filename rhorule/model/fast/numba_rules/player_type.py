@@ -34,7 +34,8 @@ from rhorule.model.native.kernel_draws import following, uniform
 class View(types.Type):
     def __init__(self, state: Any) -> None:
         self.state = state
-        self.update = types.Tuple([state, types.int64, types.uint64])  # world, pick, stream
+        # An update consists of the state, the picked neighbour and the stream of draws.
+        self.update = types.Tuple([state, types.int64, types.uint64])
         super().__init__(f"{type(self).__name__}#{abs(hash(state)):x}")
 
     @property

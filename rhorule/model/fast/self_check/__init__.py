@@ -33,18 +33,19 @@ from rhorule.model.start import Start, make_start
 
 SWITCH = "RHORULE_SELF_CHECK"
 GENERATIONS = 30
-SECONDS = 1.0  # after which the agents begin no further generation
-_PATIENCE = 5  # times as long, after which they give up within one
-MOST_TURNS = 10**7  # of a loop, which may never end among fewer players
+SECONDS = 1.0  # After this time the agents begin no further generation.
+_PATIENCE = 5  # After this many times as long, they give up even within a generation.
+MOST_TURNS = 10**7  # This limits the turns of a loop, which might never end among fewer players.
 
 Make = Callable[[Realization, Parameters], Engine]
-_findings: dict[Hashable, str | None] = {}  # by program; None if the engines agreed
+# This holds the difference that was found for each program, or None if the engines agreed.
+_findings: dict[Hashable, str | None] = {}
 _suspended = ContextVar("self-check suspended", default=False)
 
 
 @contextmanager
 def suspended() -> Iterator[None]:
-    """For a caller that compares the engines itself."""
+    """Turn the check off, for a caller that compares the engines itself."""
     token = _suspended.set(True)
     try:
         yield
@@ -94,7 +95,11 @@ def _unless_over(method: Callable[..., None]) -> Callable[..., None]:
 
 
 class SelfCheck:
-    """One engine is looked at in each generation. The other is called as the run's own is."""
+    """Plays the agents beside two engines.
+
+    The first engine is compared in every generation. The second plays many generations in one call,
+    as the real run's engine does, and so takes the same short cuts.
+    """
 
     def __init__(self, start: Start, make: Make, key: Hashable, model: Any) -> None:
         self._start, self._make, self._key, self._model = start, make, key, model
@@ -163,14 +168,14 @@ class SelfCheck:
             )
 
     def copy_members(self) -> None:
-        """Give the agents' model what the players read on the user's."""
+        """Give the agents' model the attributes that the players read on the user's model."""
         model, agents = self._model, self._agents
         for name in {name for engine in self._engines for name in engine.model_names()}:
             if name == INDIRECT:
                 raise _Ended("it reads the model's state by way of another object")
             if name in (members := own_members(type(model))):
                 member = members[name]
-                if isinstance(member, classmethod):  # which belongs to the user's class
+                if isinstance(member, classmethod):  # It must stay bound to the user's class.
                     member = staticmethod(getattr(type(model), name))
                 setattr(type(agents), name, member)
             if name in getattr(model, "__dict__", ()):
@@ -199,10 +204,14 @@ class SelfCheck:
             raise _Ended("no smaller population of its kind could be made") from None
 
     def _on_both(self, compiled: Callable[[], Any], agents: Callable[[], Any]) -> None:
-        """An error that both have is the user's. The run will meet it for itself, if at all."""
+        """Do one thing on the engines and on the agents, and compare the results.
+
+        An error that both raise is the user's, so it is left for the real run to meet.
+        """
         shortfall = "it fails on a smaller population" * self._is_smaller
         compiled_error = _error_of(compiled)
-        if isinstance(compiled_error, NotCompilable):  # on the agents that code may do anything
+        # Refused code could have any effect if the agents ran it.
+        if isinstance(compiled_error, NotCompilable):
             raise _Ended(shortfall)
         began = time.perf_counter()
         self.copy_members()
@@ -237,9 +246,9 @@ class SelfCheck:
 
 
 class _Agents(RhoModel):
-    """Agents that give up after a time, and find on this model what they would on the user's.
+    """The check's agents, who give up after a time and find the user's attributes on this model.
 
-    It has no names of its own that one of the user's could displace.
+    The class adds no names that one of the user's could displace.
     """
 
     __check: SelfCheck
@@ -257,7 +266,8 @@ class _Agents(RhoModel):
 
     def _put(self, **values: Any) -> None:
         super()._put(**values)
-        if "parameters" in values:  # which are attributes too, unless the user's take their place
+        # Parameters are attributes too, and must not displace the user's.
+        if "parameters" in values:
             self.__check.copy_members()
 
 

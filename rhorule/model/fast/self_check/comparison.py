@@ -43,7 +43,10 @@ def first_attribute_difference(
 
 
 def _attributes(model: RhoModel, engine: Engine) -> Iterator[tuple[str, list[Any], list[Any]]]:
-    """The user's own come first, since they are more often the cause than the effect."""
+    """Yield each attribute's name with its values on the agents and on the engine.
+
+    The user's attributes come first, since they are more often the cause than the effect.
+    """
     strategies = "strategy", model.strategies.tolist(), engine.strategies().tolist()
     if engine.population is None:
         yield strategies
@@ -56,13 +59,14 @@ def _attributes(model: RhoModel, engine: Engine) -> Iterator[tuple[str, list[Any
         # A class's `payoff` or `rho` may be a property, and then has no value to compare.
         elif " " not in name and (name not in ("payoff", "rho") or all(name in x for x in stored)):
             yield name, [x.get(name, MISSING) for x in stored], engine.stored(name)
-    if engine.model is not None:  # or else role models are recorded only if they are read
+    # Without a model, role models are recorded only if the players read them.
+    if engine.model is not None:
         role_models = [player._role_model_now for player in model.players]
         yield "role_model", role_models, engine.stored("_role_model_now")
 
 
 class Comparison:
-    """It looks only once at a container that many players share."""
+    """Compares values, and looks only once at a container that many players share."""
 
     def __init__(self, exact_types: bool) -> None:
         self._exact_types = exact_types
