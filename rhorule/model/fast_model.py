@@ -75,11 +75,12 @@ class FastRhoModel(BaseModel):
         `__setstate__` could not be relied on for that, since a subclass may have its own.
         """
         attributes = self.__dict__
-        if "_kernel" in attributes and "_arena" in attributes:  # Version 0.2.0 pickled these.
+        if "_plain_state" not in attributes:
+            if "_arena" not in attributes:
+                raise AttributeError(f"this {type(self).__name__} has no players just now")
+            # Version 0.2.0 pickled the engine itself.
             attributes["_plain_state"] = plain_state_of(attributes["_kernel"])
             del attributes["_kernel"], attributes["_arena"]
-        if "_plain_state" not in attributes:
-            raise AttributeError(f"this {type(self).__name__} has no players just now")
         engine = rebuilt_engine(self, attributes["_plain_state"])
         moves = attributes.pop("_plain_state")["moves"]
         self._moves = moves if self._moves is None else self._moves

@@ -58,7 +58,7 @@ class _Entry(KernelRun):
             from rhorule.model.checkpoints.model_state import StateSaver
             from rhorule.model.fast.reporter_view import ReporterView
 
-            self.model = ReporterView(realization, parameters)
+            self.model = ReporterView(realization.start, parameters)
             self.saver = StateSaver(self.model) if recorder.slot else None
         self.is_watched = self.model is not None
         recorder.begin_with(parameters, self.strategies)

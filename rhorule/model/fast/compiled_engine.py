@@ -89,6 +89,10 @@ class CompiledEngine(Engine):
             self._call(self._context, Entry.POPULATE)
         self._table_kernel = table_kernel_for(parameters, start) if model is None else None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A subclass's own `__deepcopy__` may copy the engine, but must not copy addresses."""
+        return vars(self) | {"_context": None, "check": None}
+
     @property
     def program(self) -> Program:
         return (self._context or self._current()).program

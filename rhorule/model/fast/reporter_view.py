@@ -9,10 +9,10 @@ import numpy as np
 
 from rhorule.errors import InputError
 from rhorule.model.fast.engine import Engine
-from rhorule.model.fast.kernel_engine import Realization
 from rhorule.model.fast_model import FastRhoModel
 from rhorule.model.mesa_support import clock
 from rhorule.model.parameters import Parameters
+from rhorule.model.start import Start
 
 
 class ReporterView(FastRhoModel):
@@ -20,15 +20,10 @@ class ReporterView(FastRhoModel):
 
     _steps_ahead = 0
 
-    def __init__(self, realization: Realization, parameters: Parameters) -> None:
-        self._put(
-            parameters=parameters,
-            start=realization.start,
-            seed=realization.start.seed,
-            generation=0,
-        )
+    def __init__(self, start: Start, parameters: Parameters) -> None:
+        self._put(parameters=parameters, start=start, seed=start.seed, generation=0)
         mesa.Model.__init__(self, rng=self.seed)
-        self._fast_realization, self._populated = realization, True
+        self._populated = True
 
     @property
     def datacollector(self) -> NoReturn:  # type: ignore[override]

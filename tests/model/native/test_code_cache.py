@@ -1,5 +1,6 @@
 """No state of the disk cache ends a run or changes a result."""
 
+import ast
 import errno
 import os
 import shutil
@@ -169,6 +170,8 @@ def test_a_kernel_is_compiled_again_when_a_constant_changes(monkeypatch):
     "name",
     [
         "model/draws.py",
+        "model/networks/network.py",
+        "model/native/simd.py",
         "agents/moves.py",
         "model/compiler/ir/builder.py",
         "model/fast/core/kernel_rules.py",
@@ -179,3 +182,26 @@ def test_the_key_covers_the_files_that_kernels_take_from(name, monkeypatch):
     before = jit._sources.__wrapped__()
     monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path == edited))
     assert jit._sources.__wrapped__() != before
+
+
+def test_kernel_code_names_no_constant_or_function_from_outside_the_key():
+    package = Path(rhorule.__file__).parent
+    covered = {file for pattern in jit._SOURCES for file in package.glob(pattern)}
+    for file in package.rglob("*.py"):
+        text = file.read_text(encoding="utf-8")
+        if "@inline" not in text and "@by_type" not in text:
+            continue
+        assert file in covered or "kernel(" in text, file
+        tree = ast.parse(text)
+        functions = [x for x in ast.walk(tree) if isinstance(x, ast.FunctionDef) and _is_inlined(x)]
+        used = {x.id for f in functions for x in ast.walk(f) if isinstance(x, ast.Name)}
+        for node in tree.body:
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("rhorule"):
+                home = package.parent.joinpath(*node.module.split("."))
+                for name in used & {alias.name for alias in node.names}:
+                    assert {home.with_suffix(".py"), home / f"{name}.py"} & covered, (file, name)
+
+
+def _is_inlined(function):
+    is_marked = {"inline", "by_type"} & {getattr(x, "id", "") for x in function.decorator_list}
+    return is_marked or function.name == "play_generation"

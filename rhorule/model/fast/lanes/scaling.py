@@ -49,8 +49,8 @@ def fits_fixed_point(run: KernelRun) -> bool:
 def _scaling(game: Game, degree: int) -> _Scaling:
     """How a game is scaled on a network whose largest degree is `degree`."""
     matrix, scale = game.in_whole_numbers()
-    entries, games = [0, *matrix[0], *matrix[1]], max(degree + game.self_play, 1)
-    reach = games * (max(entries) - min(entries) or 1)
+    entries, encounters = [0, *matrix[0], *matrix[1]], max(degree + game.self_play, 1)
+    reach = encounters * (max(entries) - min(entries) or 1)
     factors: list[Any] = [_REACH // reach * _ONE, _REACH * _ONE // reach]
     factors.append(Fraction(_REACH * _ONE, reach))
     doubt, factor = next((k, x) for k, x in enumerate(factors) if x)
@@ -60,14 +60,14 @@ def _scaling(game: Game, degree: int) -> _Scaling:
         for a, b in matrix
     )
     loss = -min(0, p, t, s, r)
-    raised = _LOWEST * _ONE + games * loss
+    raised = _LOWEST * _ONE + encounters * loss
     # A defector's value is rounded up, so that its whole part is exactly the negative of the whole
     # part of a cooperator with the same payoff.
     offsets = (_ONE - 1) * (doubt > 0) - raised - p * game.self_play, raised + r * game.self_play
     unit = float(Fraction(scale * factor, _ONE))
     return _Scaling(
         terms=[p - t, r - s, -p, s, *offsets],
-        unit=unit * (games if game.average_payoffs else 1),
+        unit=unit * (encounters if game.average_payoffs else 1),
         gap=unit * (game.span or 1),
         lifts=((loss * game.self_play - raised) / _ONE, loss / _ONE),
         doubt=doubt,

@@ -83,8 +83,8 @@ def asked_in_trial(scales: Scales, ours: int, theirs: int, stream: Any) -> Any:
     It is doubled, and is that of the lane with the widest gap. `_succeeds` scales it to each lane.
     """
     more = theirs - ours  # `max` would be compiled to a branch.
-    games = ours + (more & ~(more >> 63)) + scales.self_play
-    return (stream >> uint64(32)) * uint64(games * scales.gap) >> uint64(48)
+    encounters = ours + (more & ~(more >> 63)) + scales.self_play
+    return (stream >> uint64(32)) * uint64(encounters * scales.gap) >> uint64(48)
 
 
 @inline
