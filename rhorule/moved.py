@@ -1,15 +1,17 @@
-"""Where released modules and names are now. Their old import paths lead to the same objects."""
+"""Where released modules and names are now, so that their old import paths go on working."""
 
 from __future__ import annotations
 
 import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from operator import attrgetter
 from types import ModuleType
 from typing import Any
 
-# Each released module or `module:name`, and what it is called now, both without "rhorule.".
-_MOVES = {
+# The tables lead from a released `module`, `module:name` or `module:Class.member` to what it is
+# called now, both without "rhorule.". This one has the names that release 0.2.0 had already left.
+_EARLY_MOVES = {
     "analysis.atomic": "analysis.files.atomic",
     "analysis.axes": "analysis.studies.design.axes",
     "analysis.batch": "analysis.studies.batch_run",
@@ -30,17 +32,38 @@ _MOVES = {
     "analysis.storage.manifest": "analysis.studies.storage.manifest",
     "analysis.storage.parts": "analysis.studies.storage.parts",
     "analysis.storage.writer": "analysis.studies.storage.writer",
-    "analysis.studies.batch": "analysis.studies.batch_run",
-    "analysis.studies.batch_rows": "analysis.studies.batch_run_rows",
-    "analysis.studies.running.courier": "analysis.studies.running.dask_channel",
-    "analysis.studies.running.parcels": "analysis.studies.running.code_pickler",
-    "analysis.studies.running.work": "analysis.studies.running.protocol",
     "analysis.study": "analysis.studies.design.study",
     "analysis.study_file": "analysis.studies.design.study_file",
     "analysis.style": "analysis.drawing.style",
     "analysis.sweeps": "analysis.studies.sweeps",
     "analysis.tasks": "analysis.studies.running.tasks",
     "analysis.workers": "analysis.studies.running.workers",
+    "analysis.drawing.plots:MOST_PANELS": "analysis.drawing.figures:MOST_PANELS",
+    "analysis.studies.design.study:own_names": "model.parameters:own_names",
+    "analysis.studies.design.study:row_keywords": "analysis.studies.rows:row_keywords",
+    "analysis.studies.storage.parts:StudyNotice": "analysis.studies.notices:StudyNotice",
+    "cli.options:output_file": "cli.outputs:output_file",
+}
+# These released names have no successor that takes the same calls, so `shims.py` stands in.
+_SHIMS = {
+    "analysis.studies.storage.series:read": "shims:read_series_part",
+    "model.accounts:Account": "shims:Account",
+    "model.accounts:Measured": "shims:Measured",
+    "model.networks.files.columns:Columns": "shims:Columns",
+    "model.networks.files.edge_list:read": "shims:read_edge_list",
+    "model.networks.files.table:Table.header": "shims:table_header",
+    "model.stepping:clock_set": "shims:clock_set",
+    "model.stepping:play": "shims:play",
+    "model.tally:Tally": "shims:Tally",
+    "model.watching:Watcher": "shims:Watcher",
+}
+# These are the names of release 0.2.0, which its stored studies hold in labels and fingerprints.
+_MOVES = {
+    "analysis.studies.batch": "analysis.studies.batch_run",
+    "analysis.studies.batch_rows": "analysis.studies.batch_run_rows",
+    "analysis.studies.running.courier": "analysis.studies.running.dask_channel",
+    "analysis.studies.running.parcels": "analysis.studies.running.code_pickler",
+    "analysis.studies.running.work": "analysis.studies.running.protocol",
     "model.accounts": "model.measures.recorder",
     "model.attributes": "model.measures.attributes",
     "model.blame": "model.runs.error_notes",
@@ -81,22 +104,15 @@ _MOVES = {
     "model.scenarios": "model.mesa_support.scenarios",
     "model.sources": "model.user_code.sources",
     "model.stepping": "model.runs.mesa_runner",
-    "model.tally": "model.measures.tally",
+    "model.tally": "model.measures.recorder",
     "model.watching": "model.checkpoints.monitor",
     "model.wider_games": "model.games.pairs_and_groups",
-    "analysis.drawing.plots:MOST_PANELS": "analysis.drawing.figures:MOST_PANELS",
-    "analysis.studies.design.study:own_names": "model.parameters:own_names",
-    "analysis.studies.design.study:row_keywords": "analysis.studies.rows:row_keywords",
-    "analysis.studies.storage.parts:StudyNotice": "analysis.studies.notices:StudyNotice",
-    "cli.options:output_file": "cli.outputs:output_file",
-    "model.accounts:Account": "model.measures.recorder:Recorder",
     "model.checkpoints:Shelf": "model.checkpoints:CheckpointStore",
     "model.checkpoints:Slot": "model.checkpoints:RunCheckpoint",
     "model.model_state:Keeper": "model.checkpoints.model_state:StateSaver",
     "model.model_state:FastKeeper": "model.fast.saved_model:FastSaver",
     "model.model_state:AgentsKeeper": "model.mesa_support.saved_agents:AgentsSaver",
     "model.model_state:keeper_of": "model.checkpoints.model_state:saver_of",
-    "model.watching:Watcher": "model.checkpoints.monitor:Monitor",
     "model.networks.files.listing:Fault": "model.networks.files.listing:FileError",
     "model.base:FIXED_POPULATION": "model.mesa_support.guards:FIXED_POPULATION",
 }
@@ -116,54 +132,109 @@ _MOVES |= {
     for module, names in _PICKLED_CLASSES.items()
     for name in names
 }
-HOMES = {f"rhorule.{old}": f"rhorule.{new}" for old, new in _MOVES.items()}
+HOMES = {
+    f"rhorule.{old}": f"rhorule.{new}" for old, new in (_EARLY_MOVES | _SHIMS | _MOVES).items()
+}
+# An old path usually gives today's module itself. Each of these gives a copy of its names instead,
+# because a shim replaces one of them, or because the module was merged into another.
+_COPIES = {
+    f"rhorule.model.{module}"
+    for module in (
+        *("accounts", "notices", "stepping", "tally", "watching"),
+        *("networks.files.columns", "networks.files.edge_list"),
+    )
+}
+_RELEASED = {
+    f"rhorule.{new}": f"rhorule.{old}"
+    for old, new in (_SHIMS | _MOVES).items()
+    if f"rhorule.{old}" not in _COPIES
+}
 
 
-def _as_attribute(old: str) -> tuple[str, str]:
-    """Today's module that needs an attribute for this entry, and the attribute's name."""
-    module, _, name = old.rpartition(":" if ":" in old else ".")
-    return HOMES.get(module, module), name
+def released_module(module: str) -> str:
+    """The name that one of today's modules had in release 0.2.0. Other names stay as they are."""
+    return _RELEASED.get(module, module)
 
 
-_ATTRIBUTES = {_as_attribute(old): new for old, new in HOMES.items()}
-_HOSTS = {module for module, _ in _ATTRIBUTES}
+def released_name(module: str, name: str) -> tuple[str, str]:
+    """The module and name that a function or class had in release 0.2.0."""
+    old_module, _, old_name = _RELEASED.get(f"{module}:{name}", "").partition(":")
+    return old_module or released_module(module), old_name or name
+
+
+def _by_module() -> dict[str, dict[str, str]]:
+    """For each module, the old names that it must answer to, and where each of them leads."""
+    found: dict[str, dict[str, str]] = {}
+    for old, new in HOMES.items():
+        module, _, name = old.rpartition(":" if ":" in old else ".")
+        host = module if module in _COPIES and "." not in name else HOMES.get(module, module)
+        found.setdefault(host, {})[name] = old if old in _COPIES else new
+    return found
+
+
+_OLD_NAMES = _by_module()
 
 
 def forward_modules() -> None:
-    """Let everything in the table be imported as it was released."""
+    """Let everything in the tables be imported as it was released."""
     sys.meta_path.insert(0, _Finder())
 
 
 def forward_names(module: str) -> None:
-    """Give a module the names, and a package the modules, that it has lost."""
+    """Give a module the names, its classes the members, and a package the modules that it lost."""
+    homes, names = _OLD_NAMES[module], vars(sys.modules[module])
 
     def __getattr__(name: str) -> Any:
-        if (module, name) not in _ATTRIBUTES:
+        if name not in homes:
             raise AttributeError(f"module {module!r} has no attribute {name!r}")
-        home, _, new_name = _ATTRIBUTES[module, name].partition(":")
-        return getattr(import_module(home), new_name) if new_name else import_module(home)
+        return _find(homes[name])
 
-    vars(sys.modules[module])["__getattr__"] = __getattr__
+    names["__getattr__"] = __getattr__
+    for name, home in homes.items():
+        owner, _, member = name.partition(".")
+        if member:
+            setattr(names[owner], member, _Member(home))
+
+
+def _find(home: str) -> Any:
+    module, _, path = home.partition(":")
+    return attrgetter(path)(import_module(module)) if path else import_module(module)
+
+
+class _Member:
+    """Stands in a class for a method or property that has another name now."""
+
+    def __init__(self, home: str) -> None:
+        self._home = home
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        return _find(self._home).__get__(instance, owner)
 
 
 class _Finder:
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name in HOMES:
             return ModuleSpec(name, _Alias())  # type: ignore[arg-type]
-        spec = PathFinder.find_spec(name, path) if name in _HOSTS else None
+        spec = PathFinder.find_spec(name, path) if name in _OLD_NAMES else None
         if spec and spec.origin and type(spec.loader) is SourceFileLoader:
             spec.loader = _Host(name, spec.origin)
         return spec
 
 
 class _Alias:
-    """Loads an old path by putting today's module under it."""
+    """Loads an old path by putting today's module, or a copy of its names, under it."""
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(HOMES[module.__name__])
+        old = module.__name__
+        current = import_module(HOMES[old])
+        if old in _COPIES:
+            vars(module).update({k: x for k, x in vars(current).items() if not k.startswith("__")})
+            vars(module).update({k: _find(home) for k, home in _OLD_NAMES.get(old, {}).items()})
+        else:
+            sys.modules[old] = current
 
 
 class _Host(SourceFileLoader):

@@ -18,26 +18,22 @@ import rhorule
 
 # The signatures of releases 0.1.0 and 0.2.0. A default that is no plain value is written `...`.
 FIXTURE = Path(__file__).parent / "fixtures" / "signatures.txt"
-# The workings of the engines, the file readers, the studies and the dashboard are left out.
-FROM_MODEL = {"draws", "game", "games", "inspection", "parameters", "runs", "start"}
-FROM_MODEL |= {"families", "network"}
-WORKINGS = {"design", "running", "storage", "results", "batch_rows"}
-WORKINGS |= {"__main__", "axes", "cluster", "grid", "processes", "progress", "study", "study_file"}
-WORKINGS |= {"tasks", "workers", "moved"}
 # `engine=None` means "fast" unless a model class brings its own engine.
 SAME_DEFAULTS = {("engine", "fast", None)}
+# A manifest's version is by default that of the release which writes it.
+SAME_DEFAULTS |= {("version", release, rhorule.__version__) for release in ("0.1.0", "0.2.0")}
+# Release 0.2.0 added required fields to this record, which only `make_study` can fill.
+BROKEN_EARLIER = ["rhorule.analysis.study:Study: missing a required argument: 'engines'"]
 
 
 def is_promised(module):
-    parts = module.split(".")[1:]
-    match parts:
-        case ["model", last] | ["model", "networks", last]:
-            return last in FROM_MODEL
-        case ["model", *_]:
+    """The insides of the fast engine, the compiler and the dashboard were never promised."""
+    match module.split(".")[1:]:
+        case ["model", "fast" | "compiler", *_] | ["moved" | "__main__"]:
             return False
         case ["server", *_, last]:
             return last in ("app", "offline")
-    return not WORKINGS & set(parts)
+    return True
 
 
 def is_plain(value):
@@ -57,9 +53,10 @@ def written(function):
 
 
 def lines_of(module):
-    for name in getattr(module, "__all__", vars(module)):
+    exported = getattr(module, "__all__", ())
+    for name in {*exported, *vars(module)}:
         value = getattr(module, name)
-        is_own = hasattr(module, "__all__") or getattr(value, "__module__", "") == module.__name__
+        is_own = name in exported or getattr(value, "__module__", "") == module.__name__
         if name[0] == "_" or not is_own or not callable(value) or get_origin(value):
             continue
         bases = [x for x in getattr(value, "__mro__", ()) if x.__module__.startswith("rhorule")]
@@ -116,7 +113,7 @@ def test_released_calls_are_still_taken():
         if arguments is not None:
             found = broken_calls(parsed(arguments), inspect.signature(value))
             broken += [f"{module}:{path}: {text}" for text in found]
-    assert broken == []
+    assert broken == BROKEN_EARLIER
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from rhorule.analysis.drawing.simplex import plot_simplex
 from rhorule.analysis.drawing.style import STRATEGIES
 from rhorule.analysis.studies.running import tasks
 from rhorule.cli import main
-from rhorule.model.measures.tally import Outcome
+from rhorule.model.measures.recorder import Outcome
 from rhorule.model.networks.network import Lattice
 
 SMALL = ["--n=16", "--engine=agents", "--generations=5", "--seed=1", "--workers=1"]

@@ -16,7 +16,7 @@ import pandas as pd
 from rhorule.errors import InputError
 from rhorule.model.base import REPORTERS
 from rhorule.model.fast_model import FastRhoModel
-from rhorule.model.measures.tally import Outcome, Tally
+from rhorule.model.measures.recorder import Outcome, Recorder
 from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, own_names
 from rhorule.model.parameters.identity import label
 
@@ -188,19 +188,19 @@ class BatchRun:
                 f" {generations}; {EVERY_STEP}"
             )
         last_switch = max(self.switch_steps, default=first)
-        tally = Tally(self.point.n, generations, window)
-        tally.begin(counts[first])
+        recorder = Recorder(self.point.n, generations, window)
+        recorder.begin(counts[first])
         if steps := range(1, min(self.last, generations) + 1):
             # Steps that were not collected lie before the window.
-            tally.record(np.array([counts.get(step, 0) for step in steps]), last_switch)
+            recorder.record(np.array([counts.get(step, 0) for step in steps]), last_switch)
         ended = self.last < max(generations, longest) or self._is_absorbed()
         if ended and last_switch <= generations and self.is_frozen:
-            tally.freeze()
-            return tally.outcome()._replace(ending=self._fixation() or "frozen")
+            recorder.freeze()
+            return recorder.outcome()._replace(ending=self._fixation() or "frozen")
         if self.last < generations:
-            tally.freeze()
-            return Outcome(tally.outcome().x_star, "stopped", self.last)
-        return tally.outcome()
+            recorder.freeze()
+            return Outcome(recorder.outcome().x_star, "stopped", self.last)
+        return recorder.outcome()
 
     def report(self, name: str, generations: int, window: int) -> Any:
         """A reporter's mean over the window, or its last value there if it is not a number."""

@@ -20,8 +20,8 @@ from rhorule.analysis.studies.running.jobs import Job, begin
 from rhorule.analysis.studies.running.protocol import TICK, Stopped
 from rhorule.analysis.studies.running.repeats import check_run
 from rhorule.model.draws import realization_seed
+from rhorule.model.measures.recorder import Outcome
 from rhorule.model.measures.reporters import Measurement
-from rhorule.model.measures.tally import Outcome
 from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters, checks
 from rhorule.model.parameters.limits import check_runnable
@@ -190,9 +190,9 @@ def realize(
 
 
 class _Whole(Outcome):
-    reports: Mapping[str, float]
-    series: Series | None
-    run: Run
+    reports: Any
+    series: Any
+    run: Any
 
 
 class _Player:

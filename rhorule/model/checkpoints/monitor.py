@@ -48,11 +48,11 @@ class Monitor:
 
     def resume(self, recorder: Recorder) -> State | None:
         """The saved state of a run that is about to start, if it has one."""
-        if recorder.slot is None:
+        if recorder.checkpoint is None:
             return None
         self.is_callers_fault = True
         try:
-            state = recorder.slot.load()
+            state = recorder.checkpoint.load()
         except CannotResume as cause:
             state = None
             self._say_once(f"a checkpoint {cause}, so its run starts again")
@@ -92,9 +92,9 @@ class Monitor:
 
     def _save(self) -> None:
         for recorder, state in self._unfinished():
-            assert recorder.slot
+            assert recorder.checkpoint
             try:
-                recorder.slot.save(recorder.generation, state)
+                recorder.checkpoint.save(recorder.generation, state)
             except CannotSave as cause:
                 self._say_once(
                     f"no checkpoint can hold this run, since {cause}; if it is interrupted, it"

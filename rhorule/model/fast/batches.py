@@ -59,7 +59,7 @@ class _Entry(KernelRun):
             from rhorule.model.fast.reporter_view import ReporterView
 
             self.model = ReporterView(realization.start, parameters)
-            self.saver = StateSaver(self.model) if recorder.slot else None
+            self.saver = StateSaver(self.model) if recorder.checkpoint else None
         self.is_watched = self.model is not None
         recorder.begin_with(parameters, self.strategies)
 

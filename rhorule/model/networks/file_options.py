@@ -44,6 +44,9 @@ class Options(NamedTuple):
         return {name: value for name, value in self._asdict().items() if value is not None}
 
 
+NO_OPTIONS = Options()
+
+
 def split_source(text: str, more: Mapping[str, Any] | None = None) -> tuple[str, Options]:
     """The path in a text, and its options together with `more`."""
     stated = [(name, value) for name, value in (more or {}).items() if value is not None]

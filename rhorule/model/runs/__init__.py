@@ -16,9 +16,8 @@ from rhorule.model.checkpoints.monitor import Monitor, Progress
 from rhorule.model.draws import as_seed
 from rhorule.model.measures import reporters
 from rhorule.model.measures.attributes import FinalState, standard_payoffs
-from rhorule.model.measures.recorder import Recorder
+from rhorule.model.measures.recorder import Outcome, Recorder
 from rhorule.model.measures.reporters import Measurement
-from rhorule.model.measures.tally import Outcome, Tally
 from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.networks.network import Network
 from rhorule.model.parameters import GENERATIONS, Parameters, check_length
@@ -146,7 +145,7 @@ def simulate(
             vars(error)["partial_series"] = begun and begun.sampled_series()
         raise
     return Run(
-        *Tally.outcome(recorder),
+        *recorder.outcome(),
         seed,
         window,
         final.parameters,

@@ -33,7 +33,7 @@ def play(point: Parameters, recorder: Recorder, seed: int, monitor: Monitor) -> 
         started = _as_started(point, model)
         recorder.n = model.parameters.n
         recorder.begin_with(model.parameters, model.strategies)
-        saver = saver_of(model) if recorder.slot else None
+        saver = saver_of(model) if recorder.checkpoint else None
         if saved and saver and saver.fits(saved["model"]):
             saver.restore(saved["model"])
             recorder.restore(saved["account"])

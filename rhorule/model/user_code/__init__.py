@@ -28,6 +28,7 @@ from rhorule.model.user_code.fingerprints import (
     named_values,
 )
 from rhorule.model.user_code.origins import is_library_code, is_users_module
+from rhorule.moved import released_name
 
 __all__ = [
     "draws_unseeded",
@@ -67,7 +68,10 @@ def load_object(reference: str, parameter: str) -> Any:
         if place.endswith(".py"):
             names = _load_file(Path(place).expanduser().resolve())
         else:
-            names = vars(importlib.import_module(place))
+            module = importlib.import_module(place)
+            # A name that has left one of rhorule's modules is found only by asking for it.
+            is_forwarded = place.startswith("rhorule.") and hasattr(module, name)
+            names = {name: getattr(module, name)} if is_forwarded else vars(module)
     except OSError as error:
         cause = f"{error.strerror}: {error.filename}"
         raise InputError(f"{parameter}={reference!r} cannot be read: {cause}", parameter) from error
@@ -175,7 +179,9 @@ def reference(code: OwnFunction | type) -> str:
     module = target.__module__
     if module == "__main__" or "<" in target.__qualname__:
         return target.__name__
-    return f"{module.removeprefix(_FILE_MODULE)}:{target.__name__}"
+    # A stored study finds its runs by this text, so rhorule's own code keeps its released path.
+    module, name = released_name(module, target.__name__)
+    return f"{module.removeprefix(_FILE_MODULE)}:{name}"
 
 
 def draws_unseeded(function: Any) -> bool:

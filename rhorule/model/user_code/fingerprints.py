@@ -37,6 +37,7 @@ import numpy as np
 from rhorule.agents.custom import OwnFunction, Rule, nested
 from rhorule.model.user_code import sources
 from rhorule.model.user_code.origins import is_installed, is_library_code, is_users_file
+from rhorule.moved import released_module, released_name
 
 _PLAIN = int | float | complex | str | bytes | np.generic
 _CHANGEABLE = dict | list | set
@@ -96,6 +97,16 @@ def mentioned(function: FunctionType) -> set[str]:
     return {name for code in nested(function.__code__) for name in code.co_names}
 
 
+def _name(value: Any) -> str:
+    """A module's, class's or function's name. Those of rhorule keep the name that studies hold."""
+    name = getattr(value, "__name__", "")
+    if isinstance(value, ModuleType):
+        return released_module(name)
+    return (
+        released_name(value.__module__, name)[1] if isinstance(value, FunctionType | type) else name
+    )
+
+
 def _digest(words: Iterable[str]) -> str:
     return hashlib.sha256("\n".join(words).encode()).hexdigest()[:16]
 
@@ -130,7 +141,7 @@ def _describe(value: Any, seen: set[int]) -> Iterator[str]:
             yield full_fingerprint(value)
     if isinstance(value, FunctionType | type):
         if is_library_code(value) or id(value) in seen:
-            yield value.__name__
+            yield _name(value)
             return
         seen.add(id(value))
         if isinstance(value, type):
@@ -205,7 +216,7 @@ def _parts(value: Any) -> list[Any]:
         return [value.kind, *value.arguments]
     if isinstance(value, FunctionType | type | ModuleType):
         if isinstance(value, ModuleType) or is_library_code(value):
-            return [value.__name__]
+            return [_name(value)]
         return _class_parts(value) if isinstance(value, type) else _function_parts(value)
     if isinstance(value, BuiltinFunctionType | np.ufunc):
         return [value.__name__]
@@ -336,7 +347,7 @@ def _data_details(value: Any) -> list[Any]:
 
 
 def _order(key: Any) -> str:
-    return repr(key) if isinstance(key, _PLAIN | tuple) else getattr(key, "__name__", "")
+    return repr(key) if isinstance(key, _PLAIN | tuple) else _name(key)
 
 
 def _class_parts(kind: type) -> list[Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rhorule.analysis.drawing.film import generations_at_a_time
 from rhorule.errors import InputError
-from rhorule.model.measures.tally import Tally
+from rhorule.model.measures.recorder import Recorder
 from rhorule.model.mesa_support.subclasses import standard
 from rhorule.server.inputs.settings import BY, REPORTERS, Settings
 from rhorule.server.inputs.setup import Setup
@@ -76,8 +76,8 @@ class Scene:
 
     def begin_replay(self, replay: Replay) -> None:
         self.replay = replay
-        self._tally = Tally(self.chosen.model.parameters.n, replay.generations, replay.window)
-        self._tally.begin(self._cooperators())
+        self._recorder = Recorder(self.chosen.model.parameters.n, replay.generations, replay.window)
+        self._recorder.begin(self._cooperators())
 
     def advance(self, generations: int, interrupted: Callable[[], bool] = lambda: False) -> bool:
         """Play at least one generation, and say whether there is reason to play on."""
@@ -121,8 +121,8 @@ class Scene:
         return stop
 
     def _count(self, generations: int) -> None:
-        self._tally.record(np.full(generations, self._cooperators()), 0)
+        self._recorder.record(np.full(generations, self._cooperators()), 0)
         if not self.running:
-            self._tally.freeze()
-        if self._tally.complete:
-            self.replayed_x_star = self._tally.outcome().x_star
+            self._recorder.freeze()
+        if self._recorder.complete:
+            self.replayed_x_star = self._recorder.outcome().x_star

@@ -24,7 +24,7 @@ from rhorule import (
 from rhorule.analysis.studies.design.study import make_study
 from rhorule.analysis.studies.running import tasks
 from rhorule.analysis.studies.storage import writer
-from rhorule.model.measures.recorder import Measured
+from rhorule.model.measures.recorder import Outcome
 
 GRID = {"S": [-0.7, 0.4], "T": [0.6, 1.3], "n": 36}
 RUNS = {"realizations": 2, "generations": 30, "window": 10, "seed": 5}
@@ -134,7 +134,7 @@ def test_a_study_file_names_reporters_beside_it(tmp_path):
 def test_any_ending_and_unasked_reports_are_stored(tmp_path, monkeypatch):
     def attempt(points, *arguments, **options):
         for position, point in enumerate(points):
-            outcome = Measured(0.0, f"all L{point.n}", 1)
+            outcome = Outcome(0.0, f"all L{point.n}", 1)
             outcome.reports = {"share_L": 0.25} if point.n == 16 else {}
             outcome.series = {"generation": np.arange(2), "cooperation": np.zeros(2)}
             outcome.series |= {name: np.ones(2) for name in outcome.reports}

@@ -1,3 +1,7 @@
+import pickle
+from importlib import import_module
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -94,3 +98,21 @@ def test_kernel_calls_stay_short_however_quiet_the_run():
     seen = [0]
     simulate(initial="flat-interface", rho=1e-9, generations=20_000, rng=1, progress=seen.append)
     assert np.diff(seen).max() <= 1250
+
+
+def test_runs_pickled_by_an_earlier_release_open_whole(monkeypatch):
+    fixtures = Path(__file__).parents[2] / "fixtures"
+    monkeypatch.syspath_prepend(fixtures)
+    stored = pickle.loads((fixtures / "runs_v2.pickle").read_bytes())
+    for name, new in import_module("runs_v2").make_runs().items():
+        old = stored[name]
+        assert repr(old) == repr(new) and (old.reports, old.shares) == (new.reports, new.shares)
+        assert old.series.equals(new.series) and old.players.equals(new.players), name
+        assert vars(old).keys() == vars(new).keys() and list(old.nodes) == list(new.nodes)
+        assert old.topology.neighbors(1) == new.topology.neighbors(1)
+        assert old.topology.degrees.tolist() == new.topology.degrees.tolist()
+        keywords = old.parameters.as_keywords()
+        again = simulate(generations=6, window=3, rng=old.rng, engine="agents", **keywords)
+        assert again.cooperation.tolist() == old.cooperation.tolist(), name
+        payoffs = old.parameters.game_on(old.topology)
+        assert vars(payoffs).keys() >= vars(new.parameters.game_on(new.topology)).keys(), name

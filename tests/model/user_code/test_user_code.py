@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from rhorule import Player, rule, simulate, sweep
+from rhorule import FastRhoModel, Player, rule, simulate, sweep
 from rhorule.agents.custom import Rule
-from rhorule.model.user_code import fingerprint, full_fingerprint, load_object
+from rhorule.model.checkpoints import CheckpointStore
+from rhorule.model.user_code import fingerprint, full_fingerprint, load_object, reference
 
 PINNED = Path(__file__).parents[2] / "fixtures" / "code_v1.py"
 RUN = {"rho": 1, "n": 9, "generations": 2, "rng": 1}
@@ -39,6 +40,28 @@ def test_fingerprints_are_those_of_format_1():
     if sys.version_info[:2] in lambdas:
         expected["short"] = lambdas[sys.version_info[:2]]
     assert {name: fingerprint(pinned(name)) for name in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "short", "full"),
+    [
+        ("modules", "169df93e05e7fab3", "e92f938f39331a74"),
+        ("names", "a8ae8e5f6f174866", "aca9b412875cf659"),
+        ("Slow", "18fdaf640bdbfb8f", "81dede679e6b42b7"),
+        ("Quick", "337d104d0a1466c3", "86ef79e1ffcfb340"),
+        ("Stubborn", None, "0a3d3ca1ccb639b1"),  # The short one depends on Mesa's version.
+    ],
+)
+def test_code_that_names_what_has_moved_keeps_its_released_fingerprints(name, short, full):
+    code = load_object(f"{PINNED.with_name('code_v2.py')}:{name}", "rule")
+    assert full_fingerprint(code) == full and short in (None, fingerprint(code))
+
+
+def test_a_class_that_has_moved_keeps_its_released_label():
+    assert reference(FastRhoModel) == "rhorule.model.fast.model:FastRhoModel"
+    assert load_object(reference(FastRhoModel), "model") is FastRhoModel
+    assert reference(CheckpointStore) == "rhorule.model.checkpoints:Shelf"
+    assert load_object(reference(CheckpointStore), "model") is CheckpointStore
 
 
 def test_full_fingerprints_are_the_same_on_every_python():

@@ -79,7 +79,7 @@ def load_series(
             continue
         content = parts.record(part, file, results)
         quantities |= dict.fromkeys(content.lists)
-        held.update(series.read(file, content.runs, wanted, names))
+        held.update(series.read_runs(file, content.runs, wanted, names))
         most = cells // (len(leading) + len(quantities) if columns is None else len(columns) + 2)
         if len(held) > most:
             raise InputError(

@@ -38,12 +38,16 @@ class SeriesWriter:
     """Holds only the series of the part that is open. `contents` are those of the stored parts."""
 
     def __init__(
-        self, folder: Path, study_id: str, results: Results, contents: dict[Path, parts.Content]
+        self,
+        folder: Path,
+        study_id: str,
+        results: Results,
+        contents: dict[Path, parts.Content] | None = None,
     ) -> None:
         self._folder, self._id, self._results = folder / FOLDER, study_id, results
-        self._contents = contents
+        self._contents = {} if contents is None else contents
         self._names: list[str] = []
-        for content in contents.values():
+        for content in self._contents.values():
             self._take_in(content.lists)
         self._folder.mkdir(exist_ok=True)
         self._open = _OpenPart(self._folder)
@@ -104,7 +108,7 @@ def _lists(arrays: list[np.ndarray | None]) -> pa.Array:
     return pa.ListArray.from_arrays(pa.array(ends, pa.int32()), pa.array(values), mask=gaps)
 
 
-def read(
+def read_runs(
     file: pq.ParquetFile, runs: np.ndarray, wanted: np.ndarray, names: list[str] | None = None
 ) -> Iterator[tuple[int, Series]]:
     """The series of those of a part's `runs` that are `wanted`."""

@@ -97,7 +97,7 @@ class Writer:
     def read_series(self, wanted: np.ndarray) -> Iterator[tuple[int, series.Series]]:
         for part, (runs, *_) in self._with_series.items():
             if wanted[runs].any() and (file := parts.open_checked(part, self._id)):
-                yield from series.read(file, runs, wanted)
+                yield from series.read_runs(file, runs, wanted)
 
     def save_if_due(self) -> None:
         if time.monotonic() >= self._due:

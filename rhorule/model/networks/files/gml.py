@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from rhorule.model.networks.file_options import Options
+from rhorule.model.networks.file_options import NO_OPTIONS, Options
 from rhorule.model.networks.files.listing import (
     NUMBER,
     FileError,
@@ -28,7 +28,7 @@ _BRACKET = re.compile(r'#.*|"[^"]*"|(\bgraph\s*)?(\[)|(\])')
 _TITLE = re.compile(r'graph\s*\[[^\[]*?\b(?:name|label)\s+"([^"]*)"')
 
 
-def read(text: str, options: Options) -> Listing:
+def read(text: str, options: Options = NO_OPTIONS) -> Listing:
     import networkx as nx
 
     text = _one_graph(text, options.graph)

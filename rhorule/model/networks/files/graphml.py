@@ -14,7 +14,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from rhorule.model.networks.file_options import Options
+from rhorule.model.networks.file_options import NO_OPTIONS, Options
 from rhorule.model.networks.files.listing import (
     FileError,
     Listing,
@@ -33,7 +33,7 @@ _TYPES: dict[str, Any] = {
 }
 
 
-def read(text: str, options: Options) -> Listing:
+def read(text: str, options: Options = NO_OPTIONS) -> Listing:
     document = _parse(text, 0, options.ties)
     place = choose("graph", document.graphs or [""], options.graph)
     return (_parse(text, place, options.ties) if place else document).listing()

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rhorule.model.networks.file_options import Options
+from rhorule.model.networks.file_options import NO_OPTIONS, Options
 from rhorule.model.networks.files.listing import FileError, Listing, node_count, shown
 
 Row = tuple[int, list[str]]
 
 
-def read(text: str, _: Options) -> Listing:
+def read(text: str, _: Options = NO_OPTIONS) -> Listing:
     banner = text.lstrip().partition("\n")[0].lower().split()
     dense, general = "array" in banner, "general" in banner
     rows = _rows(text)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rhorule.model.networks.file_options import Options
+from rhorule.model.networks.file_options import NO_OPTIONS, Options
 from rhorule.model.networks.files.listing import (
     NUMBER,
     FileError,
@@ -82,7 +82,7 @@ class _Vertices:
         )
 
 
-def read(text: str, options: Options) -> Listing:
+def read(text: str, options: Options = NO_OPTIONS) -> Listing:
     networks = _networks(text) or [("", [])]
     sections = networks[choose("graph", [name for name, _ in networks], options.graph)][1]
     if len(sections) < 2 or sections[0].kind != "*vertices":

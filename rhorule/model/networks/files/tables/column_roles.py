@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import combinations, islice, pairwise
 from typing import NamedTuple
 
-from rhorule.model.networks.file_options import Options
+from rhorule.model.networks.file_options import NO_OPTIONS, Options
 from rhorule.model.networks.files.listing import MISSING, FileError, shown, whole
 from rhorule.model.networks.files.tables.ambiguity import as_adjacency_list, refuse_spilled_names
 from rhorule.model.networks.files.tables.header import Header, column_at
@@ -36,7 +36,7 @@ class Columns(NamedTuple):
     names: Sequence[str] = ()  # the headings, if there are any
 
 
-def find_columns(table: Table, header: Header | None, options: Options) -> Columns:
+def find_columns(table: Table, header: Header | None, options: Options = NO_OPTIONS) -> Columns:
     if options.columns:
         return _as_given(table, header, options.columns)
     if header is None:
