@@ -1,10 +1,11 @@
-"""The one place where a user's bytes become text."""
+"""Users' text files: how their bytes become text, and what separates the cells of a table."""
 
 from __future__ import annotations
 
 import codecs
 import re
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,6 +18,8 @@ SPREADSHEET_ERROR = re.compile(
     r"|#(?:[^\W\da-z][/.][^\W\da-z]\.?|NV|YOK|HIÁNYZIK|NENÍ_K_DISPOZICI|NEDOSTUPNÝ|GETTING_DATA"
     r"|N/A [\w /.]{1,30}|Error|(?:Num|Div/0|Value|Ref)!|Name\?)"
 )
+SEPARATORS = "\t;,| "  # The rarer a character is inside names, the earlier it comes.
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -44,6 +47,17 @@ def read_text(path: Path, kind: str, most_bytes: int) -> str:
         raise InputError(f"{path} is too large for a {kind}; the limit is {most_bytes:,} bytes")
     text = decode(content, str(path)).replace("\N{NO-BREAK SPACE}", " ")  # pasted from a web page
     return re.sub(r"\r\n?", "\n", text)
+
+
+def declared_separator(line: str) -> str | None:
+    """The separator that a line such as `sep=;` names, which Excel accepts above a table."""
+    found = _DECLARATION.fullmatch(line)
+    return found[1] if found else None
+
+
+def common_separators(lines: Sequence[str]) -> list[str]:
+    """The separators that occur in at least half of these lines, the likeliest first."""
+    return [mark for mark in SEPARATORS if 2 * sum(mark in line for line in lines) >= len(lines)]
 
 
 def decode(data: bytes, name: str) -> str:

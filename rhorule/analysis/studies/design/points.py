@@ -14,12 +14,11 @@ from typing import Any, NamedTuple
 
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model.parameters import SPECS, from_text
-from rhorule.text import SPREADSHEET_ERROR, read_text
+from rhorule.text import SPREADSHEET_ERROR, common_separators, declared_separator, read_text
 
 MOST_POINTS = 1_000_000
 MOST_BYTES = 200 * 10**6
 _DECIMAL_COMMA = re.compile(r"[-−+]?\d*,\d+(e[-+]?\d+)?", re.IGNORECASE)
-_SEPARATORS = "\t;,| "
 _NUMBER = re.compile(r"[-−+]?[.,]?\d[-+\d.,/eE]*")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3}|\.\d{3})")
 
@@ -97,11 +96,11 @@ def read_csv(path: Path) -> Points:
     lines = ["\n" if line.startswith("#") else line for line in written]
     filled_lines = (k for k, line in enumerate(lines) if line.strip())
     first = next(filled_lines, 0)
-    if stated := lines and re.fullmatch(r"sep=(.)\s*", lines[first]):
+    if stated := lines and declared_separator(lines[first]):
         lines[first], first = "\n", next(filled_lines, first)
     top = lines[first].strip(" \n") if lines else ""
     # No parameter's name holds a separator, so the header shows it.
-    separator = stated[1] if stated else next((mark for mark in _SEPARATORS if mark in top), ";")
+    separator = stated or next(iter(common_separators([top])), ";")
     is_point = any(map(_NUMBER.fullmatch, re.split(r"[\s;,|]", top)))
     if is_point and (commented := _commented_header(written[:first])):
         first, headings = commented

@@ -22,8 +22,9 @@ from rhorule.model.networks.files.tables.header_words import (
     resemble,
     stand_out,
 )
-from rhorule.model.networks.files.tables.separators import SEPARATORS, as_header, split
+from rhorule.model.networks.files.tables.separators import as_header, split
 from rhorule.model.networks.files.tables.table import Table
+from rhorule.text import SEPARATORS
 
 _TOP = 30  # rows among which titles and the header are looked for
 

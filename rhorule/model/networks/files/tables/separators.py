@@ -8,8 +8,7 @@ from collections.abc import Sequence
 
 from rhorule.model.networks.files.listing import NUMBER, words
 from rhorule.model.networks.files.tables.header_words import named_ends
-
-SEPARATORS = "\t;,| "  # the rarer a character is inside names, the earlier it comes
+from rhorule.text import SEPARATORS, common_separators
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -34,7 +33,7 @@ def find_separator(sample: Sequence[str]) -> str:
     if header and header != sample[-1]:
         sample = sample[sample.index(header) + 1 :]
     bare = [re.sub(r'"[^"]*"', "q", line).strip(" \t;,") for line in sample]
-    common = [s for s in SEPARATORS if 2 * sum(s in line for line in bare) >= len(bare)]
+    common = common_separators(bare)
     for separator in SEPARATORS[:-1]:
         if header and separator in common and named_ends(split(header, separator)):
             return separator

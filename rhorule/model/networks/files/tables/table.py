@@ -12,14 +12,13 @@ import numpy as np
 
 from rhorule.model.networks.files.listing import MISSING, NUMBER, FileError, shown, whole, words
 from rhorule.model.networks.files.tables.separators import as_header, find_separator
-from rhorule.text import SPREADSHEET_ERROR
+from rhorule.text import SPREADSHEET_ERROR, declared_separator
 
 # Hashes alone on a line, or before words, begin a comment.
 _RULER = r"#+[\s,;]*$|## |#+ (?![-\d.#\s]+$)"
 _ERROR = rf"(?:{SPREADSHEET_ERROR.pattern})(?![^\s,;|])"
 _COMMENT = re.compile(rf'[ \t]*(?:{_RULER}|(?!{_ERROR})[#%]|//|"[#%] )')
 _ERROR_CELL = rf"(?!#+ ){_ERROR}"
-_EXCEL_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _NETWORKX_DATA = re.compile(r"""[ \t,;|]"?\{(?:['"].*)?\}"?\s*$""")
 _NETWORKX_ITEM = re.compile(
     r"""['"]([^'"]+)['"]+: *(?:np\.\w+\(|np\.)?['"]*([^,})'"]*?)_?(?=[,})'"])"""
@@ -147,7 +146,7 @@ class Table:
     def _content(self, text: str) -> tuple[list[str], str | None]:
         """The lines, blank where they hold no cells, and the separator that Excel's line names."""
         content = self.source.copy()
-        declared = _EXCEL_SEPARATOR.fullmatch(content[0])
+        declared = declared_separator(content[0])
         if declared:
             content[0] = ""
         last_mark = max(map(text.rfind, ("#", "%", "//", "}")))  # in most files, near the top
@@ -161,7 +160,7 @@ class Table:
                 content[index] = _REMARK_AFTER_NUMBERS.sub(r"\1", line)
         if "(" in text:  # the nodes of NetworkX's grids
             content = [_TUPLES.sub(r'"\1"\2"\3"', line) for line in content]
-        return content, declared[1] if declared and declared[1] != '"' else None
+        return content, declared if declared != '"' else None
 
     def _delimited(self, content: list[str]) -> Iterator[tuple[int, list[str]]]:
         padding = re.compile(rf'(?<=[^"]") +(?={re.escape(self.separator)}|$)')
