@@ -66,8 +66,10 @@ def test_run_and_sweep_report_the_same_and_share_a_folder(command):
 def test_a_stored_run_is_played_again_only_for_its_final_state(command, tmp_path, monkeypatch):
     flags = f"{SMALL} --report clusters --report-every 4 --realizations 2 --out d --plot a.png"
     first = command(f"run {flags} --csv first.csv --strategies first.txt")
-    played = []
-    monkeypatch.setattr(realizations, "simulate", lambda **k: played.append(k) or simulate(**k))
+    played, attempt = [], realizations.attempt_batch
+    monkeypatch.setattr(
+        realizations, "attempt_batch", lambda *a, **k: played.append(a) or attempt(*a, **k)
+    )
     assert command(f"run {flags.replace('--seed 1', '')} --csv again.csv") == first and not played
     command(f"run {flags} --strategies again.txt")
     assert len(played) == 1 and len(pd.read_parquet("d/_series")) == 2

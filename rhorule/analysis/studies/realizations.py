@@ -13,27 +13,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rhorule.analysis.studies.design.settings import stated_keywords
 from rhorule.analysis.studies.design.study import make_study
-from rhorule.analysis.studies.results import Finished
+from rhorule.analysis.studies.results import Design, Finished
 from rhorule.analysis.studies.running.jobs import Job, begin
 from rhorule.analysis.studies.running.protocol import TICK, Stopped
 from rhorule.analysis.studies.running.repeats import check_run
 from rhorule.model.draws import realization_seed
 from rhorule.model.measures.recorder import Outcome
-from rhorule.model.measures.reporters import Measurement
+from rhorule.model.measures.reporters import NOTHING, Measurement
 from rhorule.model.networks.network import Lattice
 from rhorule.model.parameters import Parameters, checks
 from rhorule.model.parameters.limits import check_runnable
-from rhorule.model.runs import Run, simulate
-from rhorule.model.runs.error_notes import names_a_run
+from rhorule.model.runs import Run, attempt_batch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_REALIZATIONS = 10**6
 _STOPPING_SECONDS = 5.0  # to wait, after Ctrl-C, for runs to end their generation
-_NOTHING, _NO_NETWORK = np.empty(0), Lattice(0, 0)
+_EMPTY, _NO_NETWORK = np.empty(0), Lattice(0, 0)
 
 Series = Mapping[str, np.ndarray]
 
@@ -167,36 +165,30 @@ def realize(
         doubted = None if job.missing[0] else doubted
         job.missing[0] |= keep_state
         runs = _stored_runs(job, keep_series)
-        player = _Player(job.study.design.seed, report_every, keep_series, study.design.series)
+        kept = _KeptRuns(job.study.design, report_every, keep_series)
         try:
-            with closing(job.run(player)) as stream:
+            with closing(job.run(kept)) as stream:
                 for finished in stream:
                     for result in finished:
                         if doubted and result.number == 0:
                             check_run(doubted, result._replace(number=int(job.places[0])))
                         runs[result.number] = result.run
-                        player.reached.pop(result.run.rng, None)
+                        kept.reached.pop(result.run.rng, None)
                     if error := job.failures.first():
                         raise error
-                    played = len(runs) * generations + sum(player.reached.copy().values())
+                    played = len(runs) * generations + sum(kept.reached.copy().values())
                     progress(min(played, total), total)
         except KeyboardInterrupt as interrupt:
             if keep_series:
-                vars(interrupt)["partial_runs"] = _so_far(job, runs, player)
+                vars(interrupt)["partial_runs"] = _so_far(job, runs, kept)
             raise
     if runs[0].topology is _NO_NETWORK:
         runs[0] = replace(runs[0], topology=parameters.build_network(runs[0].rng))
     return Realizations([runs[realization] for realization in range(realizations)])
 
 
-class _Whole(Outcome):
-    reports: Any
-    series: Any
-    run: Any
-
-
-class _Player:
-    """`attempt_batch` by way of `simulate`, which also gives the final state.
+class _KeptRuns:
+    """Wraps `attempt_batch` to keep the runs, note their progress and drop what is not wanted.
 
     Worker processes update a copy of the attributes, so their runs are seen only as they finish.
 
@@ -205,9 +197,9 @@ class _Player:
         ended: The series of each run that has ended or was stopped, if series are kept.
     """
 
-    def __init__(self, first_seed: int, every: int, keeps_series: bool, stores: bool) -> None:
-        self._first_seed, self.every = first_seed, every
-        self._keeps_series, self._stores = keeps_series, stores
+    def __init__(self, design: Design, every: int, keeps_series: bool) -> None:
+        self._first_seed, self._stores_series = design.seed, design.series
+        self.every, self._keeps_series = every, keeps_series
         self.reached: dict[int, int] = {}
         self.ended: dict[int, Series | None] = {}
 
@@ -221,43 +213,38 @@ class _Player:
         check: Callable[[], None],
         measurement: Measurement | None,
         checkpoints: Any,
-    ) -> Iterator[tuple[int, _Whole | Exception]]:
+    ) -> Iterator[tuple[int, Outcome | Exception]]:
         def progress(generation: int) -> None:
             self.reached[seed] = generation
             check()
 
-        (point,) = points
-        options = {"report_every": self.every, "checkpoints": checkpoints}
+        with_series = replace(measurement or NOTHING, every=self.every, series=True)
         try:
-            run = simulate(
-                generations=generations,
-                window=window,
-                rng=seed,
-                engine=engine,
-                progress=progress,
-                model_reporters=measurement and measurement.reporters,
-                **{name: x for name, x in options.items() if name not in point.own},
-                **stated_keywords(point),
-            )
+            for position, outcome in attempt_batch(
+                points, seed, generations, window, engine, progress,
+                measurement=with_series, checkpoints=checkpoints, keep_runs=True,
+            ):  # fmt: skip
+                if isinstance(outcome, Outcome):
+                    self._keep(outcome, points[position])
+                yield position, outcome
         except Stopped as stop:
             self.ended[seed] = vars(stop).get("partial_series")
             raise
-        except Exception as error:
-            if not names_a_run(error):
-                raise
-            yield 0, error
-            return
-        outcome = _Whole(run.x_star, run.ending, run.ended_at)
-        outcome.reports, outcome.series = run.reports, _sampled(run) if self._stores else None
+
+    def _keep(self, outcome: Outcome, point: Parameters) -> None:
+        """Only the first realization keeps its network and its final state."""
+        run = outcome.run
+        assert run
+        outcome.series = _sampled(run) if self._stores_series else None
         if self._keeps_series:
-            self.ended[seed] = _sampled(run)
-        if seed != self._first_seed:
+            self.ended[run.rng] = _sampled(run)
+        if run.rng != self._first_seed:
             run = replace(
-                run, parameters=point, strategies=_NOTHING, topology=_NO_NETWORK, attributes={}
+                run, parameters=point, strategies=_EMPTY, topology=_NO_NETWORK, attributes={}
             )
-            run = run if self._keeps_series else replace(run, cooperation=_NOTHING, samples={})
-        outcome.run = run
-        yield 0, outcome
+            outcome.run = (
+                run if self._keeps_series else replace(run, cooperation=_EMPTY, samples={})
+            )
 
 
 def _sampled(run: Run) -> Series:
@@ -279,15 +266,15 @@ def _stored_runs(job: Job, with_series: bool) -> dict[int, Run]:
     }
 
 
-def _so_far(job: Job, runs: dict[int, Run], player: _Player) -> Realizations | None:
+def _so_far(job: Job, runs: dict[int, Run], kept: _KeptRuns) -> Realizations | None:
     deadline = time.monotonic() + _STOPPING_SECONDS
-    while player.reached.copy().keys() - player.ended.copy().keys() and time.monotonic() < deadline:
+    while kept.reached.copy().keys() - kept.ended.copy().keys() and time.monotonic() < deadline:
         time.sleep(TICK)
     design, unknown = job.study.design, Finished(0, math.nan, "", 0)
     for realization in set(range(design.realizations)) - runs.keys():
-        series = player.ended.get(realization_seed(design.seed, realization))
+        series = kept.ended.get(realization_seed(design.seed, realization))
         if series and len(series["generation"]):
-            runs[realization] = _as_run(job, realization, unknown, series, player.every)
+            runs[realization] = _as_run(job, realization, unknown, series, kept.every)
     return Realizations([runs[realization] for realization in sorted(runs)]) if runs else None
 
 
@@ -296,7 +283,7 @@ def _as_run(
 ) -> Run:
     """A run of which only samples are left. Its cooperation between them is NaN."""
     design, samples = job.study.design, dict(series or {})
-    cooperation = _NOTHING
+    cooperation = _EMPTY
     if samples:
         last = samples.pop("generation")[-1]
         cooperation = np.full((design.generations if outcome.ending else last) + 1, np.nan)
@@ -315,7 +302,7 @@ def _as_run(
         point,
         _NO_NETWORK,
         cooperation,
-        _NOTHING,
+        _EMPTY,
         reports={name: stored[name] for name in names if name in stored},
         report_every=every,
         samples={name: samples[name] for name in names if name in samples} | samples,

@@ -35,7 +35,7 @@ class Finished(NamedTuple):
     ended_at: int
     reports: Mapping[str, float] | None = None
     series: Mapping[str, np.ndarray] | None = None
-    run: Any = None  # what `simulate` gave, if that ran it
+    run: Any = None  # The whole `Run`, if the study keeps it.
 
 
 @dataclass(frozen=True)

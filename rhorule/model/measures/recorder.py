@@ -240,12 +240,12 @@ class Recorder:
             else:
                 self._not_finite[column] += value
 
-    def outcome(self) -> Outcome:
+    def outcome(self, with_series: bool = True) -> Outcome:
         ended_at = self.generations if self._ending == "active" else self.last_switch
         outcome = Outcome(self._window_total / (self.window * self.n), self._ending, ended_at)
         if self._is_measured or self._strategies:
             outcome.reports = self.reports()
-        if self.measurement.series:
+        if with_series and self.measurement.series:
             outcome.series = self.sampled_series()
         return outcome
 

@@ -131,33 +131,14 @@ def simulate(
     seed = as_seed(rng)
     batch = _Batch(seed, generations, window, engine, progress, asked, options.get("checkpoints"))
     batch.check(point, kept=generations)
-    recorder = None
     try:
-        realized = batch.realize(point)
-        recorder = batch.recorder(0, realized, keep_series=True)
-        ((_, final),) = batch.play([realized], [recorder])
-    except BaseException as error:
-        if isinstance(error, Exception) and batch.blames([point]):
+        outcome = batch.whole_run(0, point)
+    except Exception as error:
+        if batch.is_users_fault([point]):
             note_run(error, point, seed)
-        elif isinstance(error, KeyboardInterrupt) or batch.monitor.is_callers_fault:
-            begun = recorder if recorder and recorder.has_begun else None
-            vars(error)["partial_cooperation"] = begun.series_so_far() if begun else np.empty(0)
-            vars(error)["partial_series"] = begun and begun.sampled_series()
         raise
-    return Run(
-        *recorder.outcome(),
-        seed,
-        window,
-        final.parameters,
-        final.network,
-        recorder.series(),
-        final.strategies.astype(np.int64),
-        final.attributes(),
-        recorder.reports(),
-        asked.every,
-        recorder.samples(),
-        recorder.shares(),
-    )
+    assert outcome.run
+    return outcome.run
 
 
 def run_batch(
@@ -198,35 +179,44 @@ def attempt_batch(
     *,
     measurement: Measurement | None = None,
     checkpoints: Checkpoints | None = None,
+    keep_runs: bool = False,
 ) -> Iterator[tuple[int, Outcome | Exception]]:
-    """`run_batch`, but a run that fails in a user's code yields its exception; the rest go on."""
+    """`run_batch`, but a run that fails in a user's code yields its exception; the rest go on.
+
+    With `keep_runs`, which needs a measurement with series, the points are played one by one as
+    `simulate` plays them, and each outcome has its `run`.
+    """
     batch = _Batch(seed, generations, window, engine, progress, measurement, checkpoints)
     groups: dict[tuple[bool, Hashable], dict[int, Parameters]] = defaultdict(dict)
     for position, point in enumerate(points):
-        batch.check(point)
+        batch.check(point, kept=generations if keep_runs else 0)
         groups[batch.is_in_kernels(point), _network_key(point)][position] = point
+    # A reporter that keeps values between its calls must see one run after another.
+    one_by_one = keep_runs or (measurement and measurement.may_remember)
     for (in_kernels, _), left in groups.items():
-        # Reporters that remember must see one run after another.
-        if in_kernels and len(left) > 1 and not (measurement and measurement.may_remember):
+        if in_kernels and len(left) > 1 and not one_by_one:
             try:
                 for position, outcome in batch.outcomes(dict(left)):
                     del left[position]
                     yield position, outcome
             except Exception:
                 # Kernels do not say whose failure it is. Played alone, the same run fails again.
-                if not batch.blames(left.values()):
+                if not batch.is_users_fault(left.values()):
                     raise
         for position, point in left.items():
             try:
-                (finished,) = batch.outcomes({position: point})
+                if keep_runs:
+                    outcome = batch.whole_run(position, point)
+                else:
+                    ((_, outcome),) = batch.outcomes({position: point})
             except Exception as error:
-                if not batch.blames([point]):
+                if not batch.is_users_fault([point]):
                     raise
                 note_run(error, point, seed)
                 yield position, error
-                batch.monitor(0)  # runs that all fail at once must still be stoppable
+                batch.monitor(0)  # The caller must be able to stop runs that all fail at once.
             else:
-                yield finished
+                yield position, outcome
 
 
 def _network_key(point: Parameters) -> Hashable:
@@ -259,7 +249,7 @@ class _Batch:
                 f"checkpoints={checkpoints!r} has no load(position) and save(position, content)",
                 "checkpoints",
             )
-        self._shelf = (
+        self._store = (
             None
             if checkpoints is None
             else CheckpointStore(checkpoints, self._asked, (seed, generations, window))
@@ -284,7 +274,7 @@ class _Batch:
     def is_in_kernels(self, point: Parameters) -> bool:
         return point.engine(self._engine) == "fast" and not point.has_own_model
 
-    def blames(self, points: Iterable[Parameters]) -> bool:
+    def is_users_fault(self, points: Iterable[Parameters]) -> bool:
         """Whether the exception at hand is to be put down to these points' own code."""
         return not (self.monitor.is_callers_fault or self._is_spoiled) and any(
             point.runs_users_code or not self._asked.is_built_in for point in points
@@ -302,14 +292,43 @@ class _Batch:
         return realized
 
     def recorder(self, position: int, point: Parameters, keep_series: bool = False) -> Recorder:
-        slot = None
-        if self._shelf:
-            slot = RunCheckpoint(
-                self._shelf, position, point, (point.engine(self._engine), keep_series)
-            )
-        # A subclass's attributes and methods may remember too.
+        checkpoint = None
+        if self._store:
+            manner = point.engine(self._engine), keep_series
+            checkpoint = RunCheckpoint(self._store, position, point, manner)
+        # A subclass's attributes and methods may keep values between calls, as reporters may.
         whole = self._asked.may_remember or (point.has_own_model and not self._asked.is_built_in)
-        return Recorder(point.n, *self._length, self._measurement, keep_series, slot, whole)
+        return Recorder(point.n, *self._length, self._measurement, keep_series, checkpoint, whole)
+
+    def whole_run(self, position: int, point: Parameters) -> Outcome:
+        """Play one point and keep its `Run`. An interruption gains the series so far."""
+        recorder = None
+        try:
+            realized = self.realize(point)
+            recorder = self.recorder(position, realized, keep_series=True)
+            ((_, final),) = self.play([realized], [recorder])
+        except BaseException as error:
+            if isinstance(error, KeyboardInterrupt) or self.monitor.is_callers_fault:
+                begun = recorder if recorder and recorder.has_begun else None
+                vars(error)["partial_cooperation"] = begun.series_so_far() if begun else np.empty(0)
+                vars(error)["partial_series"] = begun and begun.sampled_series()
+            raise
+        outcome = recorder.outcome(with_series=False)
+        outcome.run = Run(
+            *outcome,
+            self._seed,
+            recorder.window,
+            final.parameters,
+            final.network,
+            recorder.series(),
+            final.strategies.astype(np.int64),
+            final.attributes(),
+            recorder.reports(),
+            self._asked.every,
+            recorder.samples(),
+            recorder.shares(),
+        )
+        return outcome
 
     def outcomes(self, points: Mapping[int, Parameters]) -> Iterator[tuple[int, Outcome]]:
         positions, realized = list(points), [self.realize(point) for point in points.values()]

@@ -27,7 +27,7 @@ _MOST_RUNS = 512  # with far fewer, games that freeze leave lanes half empty
 _UPDATES = {"fast": 10**9, "agents": 10**5}
 _SERIES_BYTES = 64 * 10**6
 
-Attempt = Callable[..., Iterator[tuple[int, Any]]]  # `attempt_batch`, or one with its arguments
+Attempt = Callable[..., Iterator[tuple[int, Any]]]  # `attempt_batch`, or a wrapper around it
 
 
 class Batch(NamedTuple):
@@ -159,7 +159,7 @@ def run_task(
         )
         for position, outcome in ends:
             if not isinstance(outcome, Exception):
-                more = [getattr(outcome, name, None) for name in ("reports", "series", "run")]
+                more = outcome.reports, outcome.series, outcome.run
                 yield (left.pop(position), *outcome, *(more if any(more) else ()))
                 continue
             if failures is None:
