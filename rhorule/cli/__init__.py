@@ -18,7 +18,7 @@ from typing import Any
 from rhorule import __version__
 from rhorule.analysis.studies.running.signals import sigterm_as_ctrl_c
 from rhorule.cli.console import spell_what_cannot_be_encoded
-from rhorule.cli.options import Parser, take_own_flags
+from rhorule.cli.options import Parser, take_user_flags
 from rhorule.errors import InputError, suggest
 from rhorule.model.runs.error_notes import explain, names_a_line, names_a_run
 
@@ -81,7 +81,7 @@ def _dispatch(words: list[str]) -> int:
         raise InputError(f"{words[0]!r} is not a command; {suggest(words[0], COMMANDS)}")
     command, parser = import_module(f"rhorule.cli.{words[0]}"), parsers[words[0]]
     command.add_arguments(parser)
-    known, own = take_own_flags(parser, words[1:])
+    known, own = take_user_flags(parser, words[1:])
     arguments = parser.parse_args(known)
     arguments.own = own
     return command.execute(arguments) or 0

@@ -10,7 +10,7 @@ from rhorule.analysis.studies.design.axes import (
     MAY_BE_CODE,
     axis_from_text,
     file_axis_from_text,
-    names_of_own_code,
+    user_parameters_in,
     with_file_options,
 )
 from rhorule.errors import InputError, suggest
@@ -105,7 +105,7 @@ def model_texts(arguments: argparse.Namespace) -> dict[str, str]:
         return texts | {f"--{name}": text for name, text in options.items()}
     if options:
         codes = {name: axis_from_text(name, texts[name]) for name in MAY_BE_CODE if name in texts}
-        texts |= _take_own(options, codes)
+        texts |= _take_user_options(options, codes)
     if options:
         networks = axis_from_text("network", texts.get("network", "lattice"))
         axes = {name: file_axis_from_text(name, text) for name, text in options.items()}
@@ -117,7 +117,9 @@ def model_values(arguments: argparse.Namespace) -> dict[str, Any]:
     """The model flags that were given, as keywords for `Parameters`."""
     texts, options = _given(arguments)
     if options:
-        texts |= _take_own(options, {n: from_text(n, texts[n]) for n in MAY_BE_CODE if n in texts})
+        texts |= _take_user_options(
+            options, {n: from_text(n, texts[n]) for n in MAY_BE_CODE if n in texts}
+        )
     if options:
         single = {name: [text] for name, text in options.items()}
         (texts["network"],) = with_file_options([texts.get("network")], single)
@@ -131,13 +133,13 @@ def _given(arguments: argparse.Namespace) -> tuple[dict[str, str], dict[str, str
     return texts, {name: given[f"--{name}"] for name in FILE_OPTIONS if f"--{name}" in given}
 
 
-def _take_own(options: dict[str, str], codes: dict[str, Any]) -> dict[str, str]:
+def _take_user_options(options: dict[str, str], codes: dict[str, Any]) -> dict[str, str]:
     """Remove the flags that are parameters of a user's code, and return them."""
-    own = names_of_own_code(codes) if codes else set()
+    own = user_parameters_in(codes) if codes else set()
     return {name: options.pop(name) for name in list(options) if name in own}
 
 
-def take_own_flags(parser: Parser, words: list[str]) -> tuple[list[str], dict[str, str]]:
+def take_user_flags(parser: Parser, words: list[str]) -> tuple[list[str], dict[str, str]]:
     """Split off the flags that the parser does not know, which only users' code may have."""
     flags = [flag for action in parser._actions for flag in action.option_strings]
     values = [word.partition("=")[2] if word.startswith("--") else word for word in words]

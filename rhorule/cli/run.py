@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from rhorule import __version__
 from rhorule.analysis.files.atomic import write_each
-from rhorule.analysis.studies.design.axes import measure_from_text, names_of_own_code
+from rhorule.analysis.studies.design.axes import measure_from_text, user_parameters_in
 from rhorule.cli.options import (
     add_model_flags,
     add_report_flags,
@@ -64,7 +64,7 @@ def execute(arguments: argparse.Namespace) -> None:
         model_values(arguments),
         yielding_texts(arguments, "report", "report_every", "out", "simplex"),
     )
-    for name in flags.keys() & (names_of_own_code(values) if flags else ()):
+    for name in flags.keys() & (user_parameters_in(values) if flags else ()):
         values[name] = from_text(name, flags.pop(name)[-1])
     out = flags.pop("out")[-1] if "out" in flags else None
     simplex = flags.pop("simplex", None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from rhorule.analysis.studies.design.axes import measure_from_text, names_of_own_code
+from rhorule.analysis.studies.design.axes import measure_from_text, user_parameters_in
 from rhorule.cli.options import (
     add_model_flags,
     add_yielding_flag,
@@ -53,7 +53,7 @@ def execute(arguments: argparse.Namespace) -> None:
         model_values(arguments),
         yielding_texts(arguments, "allow_host", "root_path", "report"),
     )
-    for name in flags.keys() & (names_of_own_code(given) if flags else ()):
+    for name in flags.keys() & (user_parameters_in(given) if flags else ()):
         given[name] = from_text(name, flags.pop(name)[-1])
     given |= {name: value for name, value in options.items() if value is not None}
     if "report" in flags:

@@ -20,7 +20,7 @@ def rules_played(point: Parameters) -> str:
         parts.append(f"then mutation with probability {point.mutation:g}")
     if point.zealots:
         parts.append("zealots never switch")
-    if point.model and point.has_own_model:
+    if point.model and point.has_user_model:
         parts.append(f"unless {point.model.__name__} changes them")
     return "; ".join(parts)
 
@@ -34,7 +34,7 @@ def game_played(point: Parameters) -> str:
 def _name(point: Parameters, rule: str | OwnFunction) -> str:
     if isinstance(rule, str):
         return f"fermi (noise={point.noise:g})" if rule == "fermi" else rule
-    values = ", ".join(f"{name}={value}" for name, value in point.own_values(rule).items())
+    values = ", ".join(f"{name}={value}" for name, value in point.user_values(rule).items())
     name = getattr(rule, "built_in_name", None) or rule.name
     return f"{name} ({values})" if values else name
 

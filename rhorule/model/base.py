@@ -184,7 +184,7 @@ class BaseModel(GuardedModel):
         if parameters.strategies != self.parameters.strategies:
             raise InputError("the strategies cannot change mid-run; make a new model", "game")
         for kind in parameters.player_classes:
-            for name in parameters.own_values(kind).keys() & changes.keys():
+            for name in parameters.user_values(kind).keys() & changes.keys():
                 way_out = "set it on them" if self.engine == "agents" else "make a new model"
                 raise InputError(f"{name} was given to each player at the start; {way_out}", name)
         self._adopt(parameters, changes)

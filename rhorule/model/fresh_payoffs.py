@@ -85,7 +85,7 @@ class PayoffUpdater(Turns):
         in_turn = parameters.schedule.is_sequential
         self._when_read = frozenset(filter(self._overriding.get, kinds if in_turn else ()))
         self.plays_after_turns = bool(self._when_read)
-        self.may_convert = parameters.has_own_code and self._when_read != kinds
+        self.may_convert = parameters.has_user_code and self._when_read != kinds
 
     def prepare(self, player: Player) -> None:
         if not self.is_stored(player):

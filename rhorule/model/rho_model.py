@@ -26,7 +26,7 @@ class RhoModel(AgentsModel):
         """Put a player on each node of the network."""
         kinds = player_classes(self.parameters, self.seed, default=Player)
         for node, kind in zip(self.start.network.nodes, kinds, strict=True):
-            player = kind(self, **self.parameters.own_values(kind))
+            player = kind(self, **self.parameters.user_values(kind))
             check_new(player)
             self._live_grid.place_agent(player, node)
             self.players.append(player)

@@ -276,8 +276,8 @@ def test_the_page_cannot_name_a_file(open_tab, tmp_path, name):
 
 def test_a_custom_rule_keeps_its_parameter_while_switched_off(open_tab):
     tab = open_tab(rule=always, choice=0, rho=1, n=9, engine="agents")
-    assert tab.state.form.own_names() == ["choice"]
-    assert tab.type(rule="moran") == {} and tab.state.form.own_names() == []
+    assert tab.state.form.user_parameter_names() == ["choice"]
+    assert tab.type(rule="moran") == {} and tab.state.form.user_parameter_names() == []
     tab.reset()
     assert tab.type(rule="always (yours)") == {}
     assert not codes(tab.steps(1)).any()

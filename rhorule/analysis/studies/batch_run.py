@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rhorule.analysis.studies.batch_run_rows import EVERY_STEP, BatchRun, Row, read_runs
-from rhorule.analysis.studies.design.grid import GAME_AXES, Grid, as_column
+from rhorule.analysis.studies.design.grid import POINT_AXES, Grid, as_column
 from rhorule.analysis.studies.design.settings import distinct_labels, setting_cells
 from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.errors import InputError
@@ -73,7 +73,9 @@ def _arrange(runs: list[BatchRun]) -> tuple[Grid, np.ndarray]:
     """A grid that holds the runs, and each one's point on it."""
     labels = {name: distinct_labels([getattr(r.point, name) for r in runs]) for name in SPECS}
     settings = [
-        setting_cells(run.point, {name: labels[name][k] for name in SPECS if name not in GAME_AXES})
+        setting_cells(
+            run.point, {name: labels[name][k] for name in SPECS if name not in POINT_AXES}
+        )
         | run.extra
         for k, run in enumerate(runs)
     ]

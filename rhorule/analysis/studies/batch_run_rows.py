@@ -17,7 +17,7 @@ from rhorule.errors import InputError
 from rhorule.model.base import REPORTERS
 from rhorule.model.fast_model import FastRhoModel
 from rhorule.model.measures.recorder import Outcome, Recorder
-from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, own_names
+from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, user_parameter_names
 from rhorule.model.parameters.identity import label
 
 EVERY_STEP = "run batch_run with data_collection_period=1"
@@ -104,9 +104,9 @@ class BatchRun:
         checked = {name: SPECS[name].check(name, x) for name, x in values.items() if name in SPECS}
         # A subclass may have a `game` of its own, but then nothing reports the strategies' shares.
         has_shares = any(name.startswith("share_") for name in first)
-        if has_shares and "game" in values.keys() - own_names(checked):
+        if has_shares and "game" in values.keys() - user_parameter_names(checked):
             checked["game"] = OPTIONAL["game"].check("game", values["game"])
-        own = {name: values[name] for name in own_names(checked) if name in values}
+        own = {name: values[name] for name in user_parameter_names(checked) if name in values}
         self.point = Parameters(**checked, **own)
         names = self.point.strategies if self.point.game_function else ()
         self.shares = {f"share_{name}": name for name in names}
@@ -160,7 +160,7 @@ class BatchRun:
         return True
 
     def _replay(self, steps: int) -> FastRhoModel | None:
-        if self.rng is None or self.point.has_own_code or self.extra:
+        if self.rng is None or self.point.has_user_code or self.extra:
             return None
         model = FastRhoModel(rng=self.rng, **self.point.as_keywords())
         if steps:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from rhorule.analysis.studies.design.axes import CODE, is_function, names_of_own_code
+from rhorule.analysis.studies.design.axes import CODE, is_function, user_parameters_in
 from rhorule.analysis.studies.design.grid import as_text
 from rhorule.errors import InputError
 from rhorule.model.networks.functions import SIZES
@@ -49,7 +49,7 @@ def row_keywords(row: Mapping[str, Any] | pd.Series, **given: Any) -> dict[str, 
         if name not in defaults or as_text(identity(cell)) != as_text(defaults[name])
     }
     code = {name: [x] for name, x in (keywords | given).items() if name != "game"}
-    if optional.get("game") and "game" not in names_of_own_code(code):  # which sets the payoffs
+    if optional.get("game") and "game" not in user_parameters_in(code):  # which sets the payoffs
         keywords = {name: x for name, x in keywords.items() if name not in ("R", "S", "T", "P")}
     compiled = getattr(row, "attrs", {}).get("compiled_players")
     if (keywords | given).get("player") and not (compiled or model):

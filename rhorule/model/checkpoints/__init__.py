@@ -16,7 +16,7 @@ import numpy as np
 from rhorule.model.measures.reporters import Measurement
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.parameters.identity import identity
-from rhorule.model.user_code.declarations import own_codes
+from rhorule.model.user_code.declarations import user_codes
 from rhorule.model.user_code.fingerprints import exact_fingerprint
 from rhorule.model.user_code.origins import PACKAGE
 
@@ -60,7 +60,7 @@ class RunCheckpoint:
         self, shelf: CheckpointStore, position: int, point: Parameters, manner: tuple
     ) -> None:
         self._shelf, self._position, self._point, self._manner = shelf, position, point, manner
-        self._codes = tuple(own_codes(point.as_keywords()))
+        self._codes = tuple(user_codes(point.as_keywords()))
         self._first = shelf.first_fingerprint(self._codes), exact_fingerprint(point.own)
         self._saved_at, self._is_hopeless = 0, False
 

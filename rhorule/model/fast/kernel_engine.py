@@ -94,7 +94,7 @@ class Mix(NamedTuple):
     @classmethod
     def of(cls, p: Parameters) -> Mix:
         usual = "unconditional_imitation"
-        if isinstance(p.rho, float) and p.rho in (0, 1) and not p.has_own_code:
+        if isinstance(p.rho, float) and p.rho in (0, 1) and not p.has_user_code:
             only = p.rule if p.rho else p.primary
             if only != usual:
                 return cls(usual, only, 1.0, not p.rho)
@@ -157,13 +157,13 @@ class KernelEngine(Engine):
         self.tally[:, COOPERATORS] = [np.count_nonzero(c.strategies == 1) for c in runs]
         self.rules = Rules(*map(code_of, mix[:2]), *map(self._user_rule, mix[:2]))
         self._prepare()
-        if p.has_own_code:
+        if p.has_user_code:
             from rhorule.model.fast.numba_rules.compilation import check_rules
 
             check_rules(self.rules, in_lane(self.state, 0))
         counts = np.empty((0, 0), dtype=np.int64)
         example = (self.stepper, self.state, self.rules, 0, 0, counts, NO_ORDERS)
-        self._play = kernel(play_generations, *example, on_disk=not p.has_own_code)
+        self._play = kernel(play_generations, *example, on_disk=not p.has_user_code)
 
     @property
     def stride(self) -> int:
@@ -225,7 +225,7 @@ class KernelEngine(Engine):
     def frozen(self, lane: int = 0) -> bool:
         p = self.runs[lane].parameters
         is_uniform = self.tally[lane, COOPERATORS] in (0, p.n)
-        if p.has_own_code:
+        if p.has_user_code:
             return p.ends_at_fixation and is_uniform
         if p.mutation:
             return bool(len(self.realization.fixed) and self.realization.fixed.all())
@@ -246,7 +246,7 @@ class KernelEngine(Engine):
             return NoRule()
         from rhorule.model.fast.numba_rules.compilation import compiled_rule
 
-        return compiled_rule(rule, self.parameters.own_values(rule))
+        return compiled_rule(rule, self.parameters.user_values(rule))
 
     def _make_state(self, network: Any, configs: np.ndarray, moves: int) -> KernelState:
         p, runs = self.parameters, self.runs
@@ -311,7 +311,7 @@ class SequentialEngine(KernelEngine):
         """Whether the kernel can play this run, provided that numba compiles the user's rules."""
         built_in = {rule for rule in (p.primary, p.rule) if isinstance(rule, str)}
         is_known = p.update in cls.updates and built_in <= set(cls.primary_rules)
-        return is_known and p.has_own_code and not p.player and p.is_two_by_two
+        return is_known and p.has_user_code and not p.player and p.is_two_by_two
 
     def _make_stepper(self) -> Any:
         return sequential.make_stepper(self.parameters.update, self.state, self.rules)

@@ -43,7 +43,7 @@ class Someone:
     index: int
 
 
-def own_names(names: Iterable[str]) -> list[str]:
+def listed_attributes(names: Iterable[str]) -> list[str]:
     """Those of the players' attributes that a user would ask for, in the order of a table."""
     first = ["strategy", "payoff", "rho", "zealot"]
     return first + sorted({x for x in names if x[0] != "_"} - BOOKKEEPING - set(first))
@@ -53,7 +53,7 @@ def as_array(name: str, values: Sequence[Any], known: Callable[[], Iterable[str]
     """One value a player, as `player_values` gives them."""
     present = [value for value in values if value is not MISSING]
     if not present:
-        raise InputError(f"no player has {name!r}; {suggest(name, own_names(known()))}")
+        raise InputError(f"no player has {name!r}; {suggest(name, listed_attributes(known()))}")
     given = [value for value in present if value is not None]
     if all(map(_is_player, given)):
         return np.array([value.index if _is_player(value) else -1 for value in values])
@@ -70,7 +70,7 @@ def as_array(name: str, values: Sequence[Any], known: Callable[[], Iterable[str]
 
 def numeric_attributes(names: Iterable[str], values: Callable[[str], Any]) -> dict[str, np.ndarray]:
     """Those attributes that are numbers. `values` gives an array, or else Python's objects."""
-    found = {name: values(name) for name in own_names(names)[1:]}
+    found = {name: values(name) for name in listed_attributes(names)[1:]}
     for name, column in found.items():
         if isinstance(column, list):
             given = [value for value in column if value is not None and value is not MISSING]
@@ -102,7 +102,7 @@ def standard_values(
                 "the kernels for the standard player keep no role models; give an empty subclass"
                 " of Player as player="
             )
-    raise InputError(f"no player has {name!r}; {suggest(name, own_names([]))}")
+    raise InputError(f"no player has {name!r}; {suggest(name, listed_attributes([]))}")
 
 
 def standard_payoffs(

@@ -14,7 +14,7 @@ import numpy as np
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError, WrongTypeError, suggest
-from rhorule.model.measures.attributes import own_names
+from rhorule.model.measures.attributes import listed_attributes
 from rhorule.model.measures.reporter_memory import may_remember
 from rhorule.model.parameters import SPECS, checks
 from rhorule.model.parameters.identity import identity
@@ -183,7 +183,7 @@ def _mean_of_players(name: str, attribute: str, model: BaseModel) -> float:
     except InputError as error:
         if not str(error).startswith("no player has"):
             raise
-        hint = suggest(attribute, [*BUILT_IN, *own_names(model._attribute_names())])
+        hint = suggest(attribute, [*BUILT_IN, *listed_attributes(model._attribute_names())])
         raise InputError(
             f"reporter {attribute!r} is an attribute of neither the model nor, in generation"
             f" {model.generation}, any player; {hint}",

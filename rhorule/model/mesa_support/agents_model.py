@@ -97,8 +97,8 @@ class AgentsModel(BaseModel):
 
     def _check_players(self, quickly: bool = False) -> None:
         state = self._player_roster, len(self.parameters.strategies)
-        has_own_code = self.parameters.has_own_code or self._is_subclass()
-        if has_own_code and not (quickly and names.looks_sound(*state)):
+        has_user_code = self.parameters.has_user_code or self._is_subclass()
+        if has_user_code and not (quickly and names.looks_sound(*state)):
             names.check_state(*state)
 
     def _adopt(self, parameters: Parameters, changed: Collection[str]) -> None:
@@ -128,7 +128,7 @@ class AgentsModel(BaseModel):
     def _bind(self, rule: str | Rule) -> Callable[[Player], int]:
         if isinstance(rule, str):
             return RULES[rule]
-        return partial(rule.function, **self.parameters.own_values(rule))
+        return partial(rule.function, **self.parameters.user_values(rule))
 
     def _agent_reporters(self, wanted: Mapping[str, Any] | bool | None) -> dict[str, Any]:
         if wanted is True:

@@ -20,7 +20,7 @@ def scenario_parameters(scenario: Any, keywords: Mapping[str, Any], subclass: bo
         **{n: x for n, x in values.items() if n in SPECS or n == "game"}, **keywords
     )
     others = {name: value for name, value in values.items() if name not in (*SPECS, "game")}
-    if subclass or parameters.has_own_code:
+    if subclass or parameters.has_user_code:
         others = {name: value for name, value in others.items() if name in parameters.own}
     return parameters.replace(**others)
 

@@ -30,8 +30,8 @@ from rhorule.model.user_code.declarations import (
     engine_of,
     is_model,
     model_defaults,
-    own_codes,
     player_defaults,
+    user_codes,
 )
 
 UPDATES = tuple(SCHEDULES)
@@ -168,7 +168,7 @@ class Parameters:
         """What a network function is called with, beside the seed."""
         assert isinstance(self.network, NetworkFunction)
         sizes = {name: getattr(self, name) for name in self.network.sizes}
-        return sizes | self.own_values(self.network)
+        return sizes | self.user_values(self.network)
 
     @cached_property
     def game(self) -> Any:
@@ -177,8 +177,8 @@ class Parameters:
         if function is None or function.is_two_by_two:
             return Game(self.R, self.S, self.T, self.P, *adding, self.strategies)
         if function.groups:
-            return GroupGame(function, self.own_values(function), self.average_payoffs)
-        return PairGame(function.strategies, function.table(self.own_values(function)), *adding)
+            return GroupGame(function, self.user_values(function), self.average_payoffs)
+        return PairGame(function.strategies, function.table(self.user_values(function)), *adding)
 
     def game_on(self, network: Network) -> Any:
         """The game, with the bounds that a group game has on this network."""
@@ -201,7 +201,7 @@ class Parameters:
     @property
     def is_general(self) -> bool:
         """Whether the specialised kernels do not apply, and no run ends short of fixation."""
-        return self.has_own_code or not self.is_two_by_two or not self._has_kernels
+        return self.has_user_code or not self.is_two_by_two or not self._has_kernels
 
     @property
     def _has_kernels(self) -> bool:
@@ -214,7 +214,7 @@ class Parameters:
         return SCHEDULES[self.update]
 
     @property
-    def has_own_code(self) -> bool:
+    def has_user_code(self) -> bool:
         """Whether a user's rule or player class takes part, of which nothing may be assumed."""
         return bool(self.player) or isinstance(self.rule, Rule) or isinstance(self.primary, Rule)
 
@@ -223,7 +223,7 @@ class Parameters:
         return self.network == "complete" or isinstance(self.network, Complete)
 
     @property
-    def has_own_model(self) -> bool:
+    def has_user_model(self) -> bool:
         """Whether a user's subclass of a model plays the run, by its own `step`."""
         return self.model is not None and not self.model.__module__.startswith("rhorule.")
 
@@ -234,7 +234,7 @@ class Parameters:
             self.game_function and not self.game_function.built_in_name,
             isinstance(self.network, NetworkFunction),
         ]
-        return self.has_own_code or self.has_own_model or any(functions)
+        return self.has_user_code or self.has_user_model or any(functions)
 
     @property
     def ends_at_fixation(self) -> bool:
@@ -257,9 +257,9 @@ class Parameters:
     def rho_of(self, player: int) -> float:
         return self.rho if isinstance(self.rho, float) else float(self.rho[player])
 
-    def own_values(self, code: OwnFunction | type) -> dict[str, Any]:
+    def user_values(self, code: OwnFunction | type) -> dict[str, Any]:
         """The values of the parameters that one of the user's functions or classes declares."""
-        return {name: self.own[name] for name in own_defaults(code)}
+        return {name: self.own[name] for name in user_defaults(code)}
 
     def build_network(self, seed: int) -> Network:
         if isinstance(self.network, Graph):
@@ -300,7 +300,7 @@ class Parameters:
             check_class(kind)
         optional = []
         for name in OPTIONAL:
-            if name in given and name not in own_names(values):
+            if name in given and name not in user_parameter_names(values):
                 values[name] = OPTIONAL[name].check(name, given[name])
                 optional.append(name)
         if ("network" in given or optional) and (_sets_defaults(before) or _sets_defaults(values)):
@@ -322,7 +322,7 @@ class Parameters:
         vars(self).update(values, stated=stated, game_function=values["game"])
         del vars(self)["game"]
         rest = {name: value for name, value in given.items() if name not in optional}
-        vars(self)["own"] = self._check_own(own_codes(values), own_before, rest)
+        vars(self)["own"] = self._check_user_values(user_codes(values), own_before, rest)
         if self.game_function or before["game"]:
             self._take_from_game(given.keys() - unused)
         if isinstance(self.x0, mixtures.Mixture):
@@ -349,19 +349,19 @@ class Parameters:
             function.warn_of_order()
             payoffs = dict.fromkeys(_PAYOFFS, math.nan)
             if function.is_two_by_two:
-                (P, T), (S, R) = function.table(self.own_values(function))
+                (P, T), (S, R) = function.table(self.user_values(function))
                 payoffs = {"R": R, "S": S, "T": T, "P": P}
         vars(self).update(payoffs, stated=self.stated.difference(payoffs))
         if "x0" not in self.stated:
             vars(self)["x0"] = 1 / len(self.strategies)
         self.game  # noqa: B018 - a faulty table is refused at once
 
-    def _check_own(
+    def _check_user_values(
         self, codes: list[OwnFunction | type], before: Mapping[str, Any], given: Mapping[str, Any]
     ) -> dict[str, Any]:
         own: dict[str, Any] = {}
         for code in codes:
-            for name, default in own_defaults(code).items():
+            for name, default in user_defaults(code).items():
                 if name in SPECS or name in _RESERVED or (name in OPTIONAL and self._value(name)):
                     raise InputError(f"{name!r} is a name of the model's; rename your parameter")
                 value = given.get(name, before.get(name, default))
@@ -474,7 +474,7 @@ def _take_defaults(values: dict[str, Any], stated: frozenset[str]) -> None:
         take({name: x for name, x in values["network"].sizes.items() if name not in of_model})
 
 
-def own_defaults(code: OwnFunction | type) -> dict[str, Any]:
+def user_defaults(code: OwnFunction | type) -> dict[str, Any]:
     """The parameters that a function, or a player's or model's `__init__`, declares."""
     if isinstance(code, OwnFunction):
         return code.defaults
@@ -483,9 +483,9 @@ def own_defaults(code: OwnFunction | type) -> dict[str, Any]:
     return player_defaults(code)
 
 
-def own_names(values: Mapping[str, Any]) -> set[str]:
+def user_parameter_names(values: Mapping[str, Any]) -> set[str]:
     """The own parameters that the functions and classes among these checked values declare."""
-    return {name for code in own_codes(values) for name in own_defaults(code)}
+    return {name for code in user_codes(values) for name in user_defaults(code)}
 
 
 def _check_argument(name: str, value: Any, default: float) -> float:

@@ -64,7 +64,7 @@ def full_identity(value: Any) -> Plain:
     return f"{identity(value)}#{user_code.full_fingerprint(codes)}" if codes else identity(value)
 
 
-def exact_digest(value: Any, is_own: bool = False) -> str | None:
+def exact_digest(value: Any, is_users: bool = False) -> str | None:
     """A digest of all that users' code can tell about a value, or None if `identity` says it all.
 
     The model reads its own parameters in a normal form, whatever the order of a dict by node, say.
@@ -75,7 +75,7 @@ def exact_digest(value: Any, is_own: bool = False) -> str | None:
     if isinstance(value, Graph):
         nodes = list(value.nodes)
         return exact_fingerprint([nodes == list(range(value.n)) or nodes, value.attributes])
-    if is_own:
+    if is_users:
         return exact_fingerprint(value)
     return exact_fingerprint(codes) if (codes := _codes(value)) else None
 

@@ -272,7 +272,7 @@ class _Batch:
         check_runnable(point, self._engine, kept + self._length[0] // asked.every * columns)
 
     def is_in_kernels(self, point: Parameters) -> bool:
-        return point.engine(self._engine) == "fast" and not point.has_own_model
+        return point.engine(self._engine) == "fast" and not point.has_user_model
 
     def is_users_fault(self, points: Iterable[Parameters]) -> bool:
         """Whether the exception at hand is to be put down to these points' own code."""
@@ -283,7 +283,7 @@ class _Batch:
     def realize(self, point: Parameters) -> Parameters:
         """A user's model class is given the function itself, as it would be by hand."""
         key = _network_key(point)
-        if key is None or point.has_own_model:
+        if key is None or point.has_user_model:
             return point
         if self._latest[0] != key:
             self._latest = key, point.build_network(self._seed)
@@ -297,7 +297,7 @@ class _Batch:
             manner = point.engine(self._engine), keep_series
             checkpoint = RunCheckpoint(self._store, position, point, manner)
         # A subclass's attributes and methods may keep values between calls, as reporters may.
-        whole = self._asked.may_remember or (point.has_own_model and not self._asked.is_built_in)
+        whole = self._asked.may_remember or (point.has_user_model and not self._asked.is_built_in)
         return Recorder(point.n, *self._length, self._measurement, keep_series, checkpoint, whole)
 
     def whole_run(self, position: int, point: Parameters) -> Outcome:
@@ -338,7 +338,7 @@ class _Batch:
             if before and (self._keeps_values or before != self._reporters_state()):
                 self._keeps_values = True
                 self._check_forgotten(realized[k], recorders[k])
-            if realized[k].has_own_model:
+            if realized[k].has_user_model:
                 from rhorule.model.runs.mesa_runner import note_differences
 
                 note_differences(realized[k], final.parameters)

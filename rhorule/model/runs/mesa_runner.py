@@ -18,7 +18,7 @@ from rhorule.model.measures.recorder import Recorder
 from rhorule.model.mesa_support.subclasses import own_members, standard
 from rhorule.model.mesa_support.user_steps import no_generation
 from rhorule.model.networks.functions import NetworkFunction
-from rhorule.model.parameters import SPECS, Parameters, own_defaults, own_names
+from rhorule.model.parameters import SPECS, Parameters, user_defaults, user_parameter_names
 from rhorule.model.parameters.identity import identity
 from rhorule.model.user_code.declarations import model_arguments
 
@@ -45,7 +45,7 @@ def play(point: Parameters, recorder: Recorder, seed: int, monitor: Monitor) -> 
             return {"model": saver.state(), "account": recorder.state()}
 
         with monitor.keeping(lambda: [(recorder, state)]):
-            _play_to_the_end(model, recorder, monitor, by_step=point.has_own_model)
+            _play_to_the_end(model, recorder, monitor, by_step=point.has_user_model)
     finally:
         standard(model, "release")()
     return FinalState(model.topology, model.strategies, model._numeric_attributes, started)
@@ -87,7 +87,7 @@ def _census(model: BaseModel) -> np.ndarray:
 
 
 def _make(point: Parameters, seed: int) -> BaseModel:
-    if not point.has_own_model:
+    if not point.has_user_model:
         from rhorule.model.rho_model import RhoModel
 
         keywords = point.as_keywords()
@@ -132,8 +132,8 @@ def _as_started(point: Parameters, model: BaseModel) -> Parameters:
     """The point, with the values that a subclass has put in place of those that it was given."""
     started = copy.copy(model.parameters)
     if point.model:
-        others = own_names(point.as_keywords() | {"model": None})
-        for name in others & own_defaults(point.model).keys():
+        others = user_parameter_names(point.as_keywords() | {"model": None})
+        for name in others & user_defaults(point.model).keys():
             if identity(started.own.get(name)) != identity(point.own[name]):
                 raise InputError(
                     f"{point.model.__name__} keeps {name} to itself, though your other code takes"

@@ -22,7 +22,7 @@ def classes_of(player: Any) -> list[type]:
     return list(dict.fromkeys(player or ()))
 
 
-def own_codes(values: Mapping[str, Any]) -> list[OwnFunction | type]:
+def user_codes(values: Mapping[str, Any]) -> list[OwnFunction | type]:
     """The user's functions and classes among these checked values."""
     first = [values.get("primary"), values.get("rule"), *classes_of(values.get("player"))]
     others = [value for value in values.values() if isinstance(value, OwnFunction)]

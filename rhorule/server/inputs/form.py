@@ -8,7 +8,7 @@ from typing import Any
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.errors import InputError
-from rhorule.model.parameters import SPECS, Parameters, own_defaults
+from rhorule.model.parameters import SPECS, Parameters, user_defaults
 from rhorule.model.parameters.checks import STARTS
 from rhorule.server.failures import describe
 from rhorule.server.inputs.settings import AT, BY, CLASS, OF_THE_PAGE, REPORTERS, as_text
@@ -41,14 +41,23 @@ class Form:
             return self.drafts[name]
         return as_text(name, self.values[name]) if name in self.values else ""
 
-    def own_names(self) -> list[str]:
+    def user_parameter_names(self) -> list[str]:
         """The numbers and switches that users' rules, players and models add."""
         own = [name for name in self.values if name not in (*SPECS, *OF_THE_PAGE)]
         return [name for name in own if isinstance(self.values[name], int | float)]
 
     def variable(self, setup: Setup) -> list[str]:
         """The settings that can be changed now, ρ and the user's own first."""
-        names = ["rho", *self.own_names(), "game", "player", CLASS, *SPECS, "seed", "engine"]
+        names = [
+            "rho",
+            *self.user_parameter_names(),
+            "game",
+            "player",
+            CLASS,
+            *SPECS,
+            "seed",
+            "engine",
+        ]
         names = [x for x in names if x in setup.choices or self.values.get(x) is not None]
         return [name for name in dict.fromkeys(names) if not self.is_idle(name)]
 
@@ -67,7 +76,7 @@ class Form:
             classes: list[Any] = self.parameters.player_classes
             if isinstance(network := self.values.get("network"), OwnFunction):
                 classes = [*classes, network]
-            live |= self.parameters.own.keys() - {n for c in classes for n in own_defaults(c)}
+            live |= self.parameters.own.keys() - {n for c in classes for n in user_defaults(c)}
         return changes.keys() <= live
 
     def typed(self, texts: Texts) -> Form:

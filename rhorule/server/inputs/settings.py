@@ -12,9 +12,9 @@ from rhorule.agents.custom import OwnFunction
 from rhorule.agents.heirs import Heir
 from rhorule.model.games import GameFunction
 from rhorule.model.networks.network import Graph
-from rhorule.model.parameters import own_defaults
+from rhorule.model.parameters import user_defaults
 from rhorule.model.parameters.mixtures import Mixture
-from rhorule.model.user_code.declarations import own_codes
+from rhorule.model.user_code.declarations import user_codes
 
 Settings = Mapping[str, Any]  # the model's keywords as far as given, and those `OF_THE_PAGE`
 
@@ -68,8 +68,8 @@ def game_of(settings: Settings) -> GameFunction | None:
 
 def codes_of(settings: Settings) -> list[OwnFunction | type]:
     """The functions and classes among the settings, which bring parameters of their own."""
-    return own_codes({**settings, "model": settings.get(CLASS)})
+    return user_codes({**settings, "model": settings.get(CLASS)})
 
 
 def defaults_of(codes: Iterable[OwnFunction | type]) -> dict[str, Any]:
-    return {name: default for code in codes for name, default in own_defaults(code).items()}
+    return {name: default for code in codes for name, default in user_defaults(code).items()}

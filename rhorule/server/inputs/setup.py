@@ -7,7 +7,7 @@ from typing import Any
 
 from rhorule.agents.heirs import Heir
 from rhorule.analysis.drawing.film import model_class
-from rhorule.analysis.studies.design.axes import names_of_own_code
+from rhorule.analysis.studies.design.axes import user_parameters_in
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model.base import BaseModel
 from rhorule.model.compiler.ir.refusals import NotCompilable
@@ -224,4 +224,4 @@ def _owned(given: Settings, subclass: Any, asked: str) -> set[str]:
     """The parameters of the user's code, which come before the keyword `asked` of that name."""
     axes = {name: [value] for name, value in given.items() if name not in ("model", asked)}
     is_class = isinstance(subclass, type) and issubclass(subclass, BaseModel)
-    return names_of_own_code(axes | ({"model": [subclass]} if is_class else {}))
+    return user_parameters_in(axes | ({"model": [subclass]} if is_class else {}))

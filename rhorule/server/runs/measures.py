@@ -12,7 +12,7 @@ import numpy as np
 
 from rhorule.agents.heirs import mean_rho
 from rhorule.model.base import REPORTERS, BaseModel
-from rhorule.model.measures.attributes import own_names
+from rhorule.model.measures.attributes import listed_attributes
 from rhorule.model.measures.reporters import BUILT_IN, Reporter
 from rhorule.model.user_code import reference
 
@@ -21,10 +21,10 @@ Reporters = dict[str, str | Reporter]
 
 def attributes(model: BaseModel) -> tuple[list[str], list[str]]:
     """The names of the players' numeric attributes, and of their others."""
-    if not (model.parameters.has_own_code or model._is_subclass()):
+    if not (model.parameters.has_user_code or model._is_subclass()):
         return ["rho", "zealot"], []
     numeric = [name for name in model._numeric_attributes() if name != "payoff"]
-    names = own_names(model._attribute_names())[2:]
+    names = listed_attributes(model._attribute_names())[2:]
     return numeric, [name for name in names if name not in numeric]
 
 

@@ -122,7 +122,7 @@ class Results:
         if isinstance(point.network, Graph) or point.network == "complete":
             settings.pop("degree", None)  # which is the network's own, and must not outlive it
         if is_model(settings.get("model")):
-            how |= {CLASS: point.model if point.has_own_model else None, "engine": point.engine()}
+            how |= {CLASS: point.model if point.has_user_model else None, "engine": point.engine()}
             del settings["model"]
         return settings | how, replay
 

@@ -69,7 +69,7 @@ def plan(setup: Setup, texts: Mapping[str, str], settings: Settings, reporters: 
         fixed, engine = {"model": settings[CLASS]} | fixed, settings["engine"]
     else:
         # The engines agree, so the slow one is used only if users' code was put on it.
-        engine = settings["engine"] if any(map(_has_own_code, variants)) else "fast"
+        engine = settings["engine"] if any(map(_has_user_code, variants)) else "fast"
         options |= {} if engine == "fast" else {"engine": engine}
         if not any(isinstance(x.get("network"), OwnFunction) for x in variants):
             fixed = {n: x for n, x in fixed.items() if n == "x0" or not is_usual(n, x)}
@@ -109,7 +109,7 @@ def _points(axes: Mapping[str, tuple[str, list[Any]]]) -> list[dict[str, Any]]:
     return [dict(zip(axes, values, strict=True)) for values in combinations]
 
 
-def _has_own_code(settings: Settings) -> bool:
+def _has_user_code(settings: Settings) -> bool:
     rules = [settings.get("rule"), settings.get("primary")]
     return bool(settings.get("player")) or any(isinstance(rule, Rule) for rule in rules)
 

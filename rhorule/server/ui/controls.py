@@ -100,7 +100,13 @@ def _settings(session: Session, form: Form, reporters: Sequence[str]) -> None:
         row("noise", classes=only_if("fermi" in (values["rule"], values["primary"]), "noise"))
         row("player", *[CLASS] * (CLASS in choices))
         with Box(""):
-            pairs([name for name in form.own_names() if not (game and name in game.defaults)])
+            pairs(
+                [
+                    name
+                    for name in form.user_parameter_names()
+                    if not (game and name in game.defaults)
+                ]
+            )
 
     with _section(_game_title(values, bool(game))):
         row(*["game"] * ("game" in choices))

@@ -14,7 +14,7 @@ from rhorule.errors import InputError
 from rhorule.model.games.two_by_two import as_fraction
 from rhorule.model.networks.families import FAMILIES
 from rhorule.model.networks.file_options import join_source, split_list, split_source
-from rhorule.model.parameters import OPTIONAL, SPECS, checks, from_text, own_names
+from rhorule.model.parameters import OPTIONAL, SPECS, checks, from_text, user_parameter_names
 from rhorule.model.parameters.by_node import as_series
 
 # What a study has beside its axes.
@@ -94,7 +94,7 @@ def with_file_options(networks: list[Any], options: Mapping[str, list[Any]]) -> 
     return named
 
 
-def names_of_own_code(entries: Mapping[str, Any]) -> set[str]:
+def user_parameters_in(entries: Mapping[str, Any]) -> set[str]:
     """The parameters that the code among the entries declares, which no option displaces."""
     owned: set[str] = set()
     for name in MAY_BE_CODE:
@@ -102,7 +102,7 @@ def names_of_own_code(entries: Mapping[str, Any]) -> set[str]:
             check = (SPECS | OPTIONAL)[name].check
             values = [x for x in axis(name, entries[name]) if x is not None]
             for value in filter(is_function, values) if name == "network" else values:
-                owned |= own_names({name: check(name, value)})
+                owned |= user_parameter_names({name: check(name, value)})
     return owned
 
 

@@ -13,16 +13,16 @@ from rhorule.model.parameters import SPECS
 from rhorule.model.parameters.identity import Plain
 
 # Points that differ only in these share a network and run side by side. The last varies fastest.
-GAME_AXES = ("rho", "R", "P", "S", "T")
+POINT_AXES = ("rho", "R", "P", "S", "T")
 
 Cells = Mapping[str, Plain]
-_SETTING_DEFAULTS = {name: spec.default for name, spec in SPECS.items() if name not in GAME_AXES}
+_SETTING_DEFAULTS = {name: spec.default for name, spec in SPECS.items() if name not in POINT_AXES}
 
 
 class Grid:
     """Every setting with every game, numbered in one order however they were given.
 
-    A game is a choice of one value on each of the `GAME_AXES`; a setting is the other parameters.
+    A game is a choice of one value on each of the `POINT_AXES`; a setting is the other parameters.
     A parameter that is absent has its default.
     """
 
@@ -30,14 +30,14 @@ class Grid:
         distinct = {setting_key(cells): _SETTING_DEFAULTS | dict(cells) for cells in settings}
         own = sorted({name for cells in distinct.values() for name in cells} - set(SPECS))
         self.columns = [*SPECS, *own]
-        self.setting_columns = [name for name in self.columns if name not in GAME_AXES]
+        self.setting_columns = [name for name in self.columns if name not in POINT_AXES]
         self.settings = sorted(
             distinct.values(),
             key=lambda cells: [_rank(cells.get(name)) for name in self.setting_columns],
         )
         self.games = {
             name: sorted(set(games.get(name, [SPECS[name].default])), key=_rank)
-            for name in GAME_AXES
+            for name in POINT_AXES
         }
         self.shape = (len(self.settings), *map(len, self.games.values()))
         self.size = math.prod(self.shape)
@@ -67,7 +67,7 @@ class Grid:
     def cells(self, points: np.ndarray) -> Iterator[tuple[str, pa.Array]]:
         """The parameter columns of the rows at these points."""
         settings, *games = self.places(points)
-        places = dict(zip(GAME_AXES, games, strict=True))
+        places = dict(zip(POINT_AXES, games, strict=True))
         for name, values in self._arrays.items():
             yield name, values.take(places.get(name, settings))
 
@@ -81,7 +81,7 @@ class Grid:
                 kinds = np.unique(kinds * len(values) + codes, return_inverse=True)[1]
         examples = table.select(names).take(np.unique(kinds, return_index=True)[1])
         places = [self.place_settings(examples.to_pylist())[kinds]]
-        for name in GAME_AXES:
+        for name in POINT_AXES:
             values, codes = _encode(table[name])
             places.append(self.place_values(name, values)[codes])
         return self.numbers(places)

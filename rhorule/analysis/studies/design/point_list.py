@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid
+from rhorule.analysis.studies.design.grid import POINT_AXES, Cells, Grid
 from rhorule.analysis.studies.design.points import MOST_POINTS
 from rhorule.errors import InputError
 from rhorule.model.parameters.identity import Plain
@@ -17,9 +17,9 @@ class PointList(Grid):
     """Some points of a grid, each once, numbered as they were first listed.
 
     Args:
-        settings: Cells of the parameters other than the `GAME_AXES`.
+        settings: Cells of the parameters other than the `POINT_AXES`.
         chosen: Each point's place among `settings`.
-        games: For each of the `GAME_AXES`, every point's value.
+        games: For each of the `POINT_AXES`, every point's value.
     """
 
     def __init__(
@@ -27,7 +27,7 @@ class PointList(Grid):
     ) -> None:
         super().__init__(settings, games)
         places = [self.place_settings(settings)[list(chosen)]]
-        places += [self.place_values(name, games[name]) for name in GAME_AXES]
+        places += [self.place_values(name, games[name]) for name in POINT_AXES]
         listed = np.array(places)
         self._listed = listed[:, np.sort(np.unique(listed, axis=1, return_index=True)[1])]
         self.size = self._listed.shape[1]
@@ -64,7 +64,7 @@ def joined(first: Grid, second: Grid) -> Grid:
         both = PointList(
             [*first.settings, *second.settings],
             [*chosen, *(place + len(first.settings) for place in more)],
-            {name: games[name] + more_games[name] for name in GAME_AXES},
+            {name: games[name] + more_games[name] for name in POINT_AXES},
         )
         if both.size <= MOST_POINTS:
             return both
@@ -73,5 +73,5 @@ def joined(first: Grid, second: Grid) -> Grid:
 
 def _columns(grid: Grid) -> tuple[list[int], dict[str, list[Plain]]]:
     settings, *games = (axis.tolist() for axis in grid.places(np.arange(grid.size)))
-    axes = zip(GAME_AXES, games, strict=True)
+    axes = zip(POINT_AXES, games, strict=True)
     return settings, {name: [grid.games[name][k] for k in places] for name, places in axes}

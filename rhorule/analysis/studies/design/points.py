@@ -38,7 +38,7 @@ class Points(NamedTuple):
         """The distinct values of one parameter."""
         return list({sameness(row[name]): row[name] for row in self.rows if name in row}.values())
 
-    def blame(self, row: int, error: InputError) -> InputError:
+    def locate(self, row: int, error: InputError) -> InputError:
         place = f"{self.file}, line {self.lines[row]}" if self.lines else f"point {row}"
         return type(error)(f"{place}: {error}", error.parameter)
 
@@ -77,7 +77,7 @@ def as_points(given: Any) -> Points:
             )
         for name, cell in row.items():
             if isinstance(cell, str) and SPREADSHEET_ERROR.fullmatch(cell):
-                raise Points([]).blame(number, _failed(cell, name))
+                raise Points([]).locate(number, _failed(cell, name))
     return Points([{name: x for name, x in row.items() if not _is_gap(x)} for row in rows])
 
 
@@ -129,7 +129,7 @@ def read_csv(path: Path) -> Points:
         try:
             points.rows.append(_row(names, [cell.strip() for cell in cells], separator))
         except InputError as error:
-            raise points.blame(number, error) from None
+            raise points.locate(number, error) from None
     return points
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.analysis.studies.design.axes import OPTIONS
-from rhorule.analysis.studies.design.grid import GAME_AXES, Cells
+from rhorule.analysis.studies.design.grid import POINT_AXES, Cells
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model.measures.reporters import NOTHING, Measurement
 from rhorule.model.networks.network import Graph
-from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, own_names
+from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, user_parameter_names
 from rhorule.model.parameters.identity import Plain, exact_digest, full_identity, identity, label
 
 Axes = dict[str, dict[Plain, Any]]  # parameter → label → checked value
@@ -25,7 +25,7 @@ REPORTERS = "model_reporters" + EXACTLY  # by column
 
 
 class Setting(NamedTuple):
-    """All parameters but the `GAME_AXES`, and those of these axes that its points were given."""
+    """All parameters but the `POINT_AXES`, and those of these axes that its points were given."""
 
     cells: Cells
     point: Parameters
@@ -56,7 +56,7 @@ def checked(name: str, value: Any, owned: set[str]) -> Any:
     return OPTIONAL[name].check(name, value) if is_optional else value
 
 
-def distinct_labels(values: list[Any], is_own: bool = False) -> list[Plain]:
+def distinct_labels(values: list[Any], is_users: bool = False) -> list[Plain]:
     """The values' cells. Two functions of one name, say from one factory, get a cell each."""
     objects = {id(x): x for x in values}
     known: dict[int, tuple[Plain, ...]] = {
@@ -64,7 +64,7 @@ def distinct_labels(values: list[Any], is_own: bool = False) -> list[Plain]:
     }
     alike = Counter(known.values())
     for key, cells in known.items():
-        digest = alike[cells] > 1 and exact_digest(objects[key], is_own)
+        digest = alike[cells] > 1 and exact_digest(objects[key], is_users)
         known[key] = (*cells, f"{cells[-1]}#{digest}" if digest else cells[-1])
     uses = [Counter(cells) for cells in zip(*set(known.values()), strict=True)]
     shortest = {
@@ -79,7 +79,7 @@ def make_setting(cells: Cells, axes: Axes, owned: set[str], stated: tuple[str, .
     values = {name: axes[name][cell] for name, cell in cells.items()}
     unset = {name for name in OPTIONAL.keys() - owned if values.get(name) is None}
     code = {name: x for name, x in values.items() if name not in owned and name not in unset}
-    idle = unset | owned - own_names(code)
+    idle = unset | owned - user_parameter_names(code)
     point = Parameters(**{name: x for name, x in values.items() if name not in idle})
     return Setting(setting_cells(point, cells), point, stated)
 
@@ -131,7 +131,7 @@ def fingerprints_of(
     by_node = any(isinstance(rho, Mapping) for rho in rhos)
     own = {name for setting in settings for name in setting.point.own}
     has_code = not measured.is_built_in or any(
-        setting.point.has_own_code or setting.point.has_own_model for setting in settings
+        setting.point.has_user_code or setting.point.has_user_model for setting in settings
     )
     found: Fingerprints = {}
     for name, values in axes.items():
@@ -155,5 +155,5 @@ def fingerprints_of(
 
 def _supplied(point: Parameters) -> dict[str, Any]:
     """The values that are the defaults of a model class or a network function."""
-    values = {name: getattr(point, name) for name in SPECS.keys() - point.stated - {*GAME_AXES}}
+    values = {name: getattr(point, name) for name in SPECS.keys() - point.stated - {*POINT_AXES}}
     return {name: value for name, value in values.items() if value is not SPECS[name].default}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid, as_text, setting_key
+from rhorule.analysis.studies.design.grid import POINT_AXES, Cells, Grid, as_text, setting_key
 from rhorule.analysis.studies.design.settings import Fingerprints, optional_values, setting_cells
 from rhorule.analysis.studies.design.study import Study
 from rhorule.analysis.studies.rows import names_code
@@ -59,7 +59,7 @@ class StoredPoints:
             # A model class is passed only what was stated, so defaults are left unsaid.
             game = {
                 name: cell
-                for name, k in zip(GAME_AXES, games, strict=True)
+                for name, k in zip(POINT_AXES, games, strict=True)
                 if name == "rho" or not point.game_function
                 if isinstance(cell := self._grid.games[name][k], str)
                 or name in self._study.stated[nearest]

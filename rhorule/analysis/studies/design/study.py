@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.analysis.studies.design.axes import REALIZATIONS, axis, names_of_own_code
-from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid, setting_key
+from rhorule.analysis.studies.design.axes import REALIZATIONS, axis, user_parameters_in
+from rhorule.analysis.studies.design.grid import POINT_AXES, Cells, Grid, setting_key
 from rhorule.analysis.studies.design.point_list import PointList
 from rhorule.analysis.studies.design.points import MOST_POINTS, Points, as_points, sameness
 from rhorule.analysis.studies.design.settings import (
@@ -64,7 +64,7 @@ class Study:
         """The parameters at these points of the grid."""
         points = []
         for setting, *places in np.transpose(self.design.grid.places(numbers)).tolist():
-            at = dict(zip(GAME_AXES, places, strict=True))
+            at = dict(zip(POINT_AXES, places, strict=True))
             game = {name: self.games[name][at[name]] for name in self.stated[setting]}
             points.append(self.settings[setting].replace(**game))
         return points
@@ -135,8 +135,8 @@ def make_study(
 
     by_key = {setting_key(setting.cells): setting for setting in found}
     settings = [by_key[setting_key(cells)] for cells in grid.settings]
-    values = {name: axes.pop(name) for name in GAME_AXES}
-    games = {name: [values[name][cell] for cell in grid.games[name]] for name in GAME_AXES}
+    values = {name: axes.pop(name) for name in POINT_AXES}
+    games = {name: [values[name][cell] for cell in grid.games[name]] for name in POINT_AXES}
     engines = [setting.point.engine(engine) for setting in settings]
     _check_runnable(grid, settings, games, engines)
 
@@ -167,9 +167,9 @@ def make_study(
 
 
 def _one_point(point: Parameters) -> tuple[Grid, list[Setting], Axes]:
-    values = point.as_keywords() | {name: getattr(point, name) for name in GAME_AXES}
+    values = point.as_keywords() | {name: getattr(point, name) for name in POINT_AXES}
     axes: Axes = {name: {label(value): value} for name, value in values.items()}
-    labels = {name: next(iter(axes[name])) for name in axes if name not in GAME_AXES}
+    labels = {name: next(iter(axes[name])) for name in axes if name not in POINT_AXES}
     setting = Setting(setting_cells(point, labels), point, ())
     return Grid([setting.cells], axes), [setting], axes
 
@@ -181,7 +181,7 @@ def _many_points(
     columns = {name: points.column(name) for name in points.names} if points else {}
     for name in given.keys() & columns.keys():
         raise InputError(f"{name} is given for the study and in its points; remove one", name)
-    owned = names_of_own_code(given | columns)
+    owned = user_parameters_in(given | columns)
     for name in given | columns:
         check_name(name, owned)
     axes: Axes = {}
@@ -191,11 +191,11 @@ def _many_points(
     if points:
         return _listed(points, axes, owned)
 
-    others = {name: values for name, values in axes.items() if name not in GAME_AXES}
+    others = {name: values for name, values in axes.items() if name not in POINT_AXES}
     _check_settings(math.prod(map(len, others.values())), (n for n in others if len(axes[n]) > 1))
-    stated = tuple(name for name in GAME_AXES if name in axes)
+    stated = tuple(name for name in POINT_AXES if name in axes)
     settings = [make_setting(cells, axes, owned, stated) for cells in _combinations(others)]
-    for name in set(GAME_AXES) - set(stated):
+    for name in set(POINT_AXES) - set(stated):
         defaults = {label(x := getattr(setting.point, name)): x for setting in settings}
         if len(defaults) > 1:  # of several model classes, so the points fill no grid
             return _listed(Points([{}]), {k: axes[k] for k in given}, owned)
@@ -209,12 +209,12 @@ def _listed(points: Points, shared: Axes, owned: set[str]) -> tuple[Grid, list[S
         raise InputError(f"the list and axes make {count:,} points; the limit is {MOST_POINTS:,}")
     rows, axes = _label_rows(points, owned)
     axes |= shared
-    others = [name for name in axes if name not in GAME_AXES]
+    others = [name for name in axes if name not in POINT_AXES]
     settings: list[Setting] = []
     places: dict[tuple, int] = {}
     chosen: list[int] = []
-    games: dict[str, list[Plain]] = {name: [] for name in GAME_AXES}
-    defaults: Axes = {name: {} for name in GAME_AXES}
+    games: dict[str, list[Plain]] = {name: [] for name in POINT_AXES}
+    defaults: Axes = {name: {} for name in POINT_AXES}
     for (number, row), more in product(enumerate(rows), _combinations(shared)):
         cells = {**row, **more}
         own = {name: cells[name] for name in others if name in cells}
@@ -224,8 +224,8 @@ def _listed(points: Points, shared: Axes, owned: set[str]) -> tuple[Grid, list[S
             try:
                 settings.append(make_setting(own, axes, owned, ()))
             except InputError as error:
-                raise points.blame(number, error) from None
-        for name in GAME_AXES:
+                raise points.locate(number, error) from None
+        for name in POINT_AXES:
             if name not in cells:
                 default = getattr(settings[chosen[-1]].point, name)
                 cells[name] = label(default)
@@ -238,7 +238,7 @@ def _listed(points: Points, shared: Axes, owned: set[str]) -> tuple[Grid, list[S
     for point, place in enumerate(chosen):
         stated[homes[place]].update(rows[point * len(rows) // count])
     settings = [
-        setting._replace(stated=tuple(name for name in GAME_AXES if name in stated[home]))
+        setting._replace(stated=tuple(name for name in POINT_AXES if name in stated[home]))
         for setting, home in zip(settings, homes, strict=True)
     ]
     if repeats := len(rows) - len({frozenset(row.items()) for row in rows}):
@@ -248,7 +248,7 @@ def _listed(points: Points, shared: Axes, owned: set[str]) -> tuple[Grid, list[S
             StudyNotice,
             stacklevel=5,
         )
-    for name in GAME_AXES:
+    for name in POINT_AXES:
         axes[name] = defaults[name] | axes.get(name, {})
     return grid, settings, axes
 
@@ -265,7 +265,7 @@ def _label_rows(points: Points, owned: set[str]) -> tuple[list[dict[str, Plain]]
                 if key not in values:
                     values[key] = checked(name, points.rows[number][name], owned)
             except InputError as error:
-                raise points.blame(number, error) from None
+                raise points.locate(number, error) from None
         cells = distinct_labels(list(values.values()), name in owned)
         labels = dict(zip(values, cells, strict=True))
         axes[name] = {labels[key]: value for key, value in values.items()}

@@ -18,7 +18,7 @@ from rhorule.analysis.studies.design.axes import (
     file_axis_from_text,
     is_function,
     measure_from_text,
-    names_of_own_code,
+    user_parameters_in,
     with_file_options,
 )
 from rhorule.analysis.studies.design.points import Points, as_points, holds_points, read_csv
@@ -71,7 +71,7 @@ def take_points(
     if "points" not in entries:
         return None
     entries |= {name: list(x) for name, x in entries.items() if isinstance(x, Iterator)}
-    if "points" in names_of_own_code(entries | dict(beside or {})):
+    if "points" in user_parameters_in(entries | dict(beside or {})):
         return None
     given = entries.pop("points")
     if isinstance(given, str | os.PathLike):
@@ -122,7 +122,7 @@ def _compose(entries: dict[str, Any], options: dict[str, Any], points: Points | 
     """The study, with what it measures and the options of network files taken from the entries."""
     given = [n for n in (*FILE_OPTIONS, *MEASURES) if n in entries or f"--{n}" in entries]
     columns = {name: points.column(name) for name in points.names} if points and given else {}
-    own = names_of_own_code(columns | entries) if given else set()
+    own = user_parameters_in(columns | entries) if given else set()
     readings = {}
     for name in given:
         flag = entries.pop(f"--{name}", None)

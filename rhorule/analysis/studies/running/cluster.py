@@ -144,8 +144,8 @@ class Cluster:
                 wanted = 2 * self.count_workers()
                 wanted += min(len(recent), 2 * wanted) if bulky else len(recent)
                 for task in islice(tasks, max(0, wanted - len(running))):
-                    parcel = pack(task)  # or Dask would search it for keys
-                    future = client.submit(_run, pickled, parcel, topic, pure=False)
+                    pickled_task = pack(task)  # or Dask would search it for keys
+                    future = client.submit(_run, pickled, pickled_task, topic, pure=False)
                     running.add(future)
                     future.add_done_callback(ended.put)
                 if not running:

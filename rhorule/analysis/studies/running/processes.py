@@ -23,7 +23,7 @@ from rhorule.analysis.studies.running.protocol import TICK, Result, Task, Work
 
 _MOST_DEATHS = 3  # in a row, with no task finished in between
 
-_parcel = b""  # in a worker
+_pickled_function = b""  # in a worker
 
 
 def run_in_processes(
@@ -75,16 +75,16 @@ def _submit(pool: ProcessPoolExecutor, task: bytes) -> Future:
 
 
 def _prepare(pickled: bytes, parent: int) -> None:
-    global _parcel
+    global _pickled_function
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
-    _parcel = pickled
+    _pickled_function = pickled
 
 
 @cache
 def _function() -> Any:
     """Unpacked in a task, whose errors reach the caller; one in `_prepare` only ends the worker."""
-    return pickle.loads(_parcel)
+    return pickle.loads(_pickled_function)
 
 
 def _follow(parent: int) -> None:

@@ -51,7 +51,7 @@ def plan(study: Study, missing: np.ndarray, workers: Callable[[], int]) -> Itera
     missing = missing.reshape(-1, design.realizations)
     task: list[Batch] = []
     runs = updates = 0
-    for realization, setting, games in _missing_games(study, missing):
+    for realization, setting, games in _missing_points(study, missing):
         point, engine = study.settings[setting], study.engines[setting]
         cost = point.n * design.generations
         while len(games):
@@ -84,7 +84,7 @@ def _family(study: Study, batch: Batch) -> tuple[int, int]:
     return study.families[batch.setting], batch.realization
 
 
-def _missing_games(study: Study, missing: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
+def _missing_points(study: Study, missing: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
     """Each realization and setting that lacks runs, with those games in their order of play."""
     grid = study.design.grid
     settings = grid.places(np.arange(grid.size))[0]

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from rhorule.analysis.files.atomic import replacing
-from rhorule.analysis.studies.design.grid import GAME_AXES, setting_key
+from rhorule.analysis.studies.design.grid import POINT_AXES, setting_key
 from rhorule.analysis.studies.design.settings import REPORTERS, parameter_of
 from rhorule.analysis.studies.design.study import Study
 
@@ -67,7 +67,7 @@ class Checkpoints:
         point, realization = divmod(run, self._study.design.realizations)
         setting, *places = (int(axis[0]) for axis in grid.places(np.array([point])))
         cells = grid.settings[setting]
-        game = [str(grid.games[name][k]) for name, k in zip(GAME_AXES, places, strict=True)]
+        game = [str(grid.games[name][k]) for name, k in zip(POINT_AXES, places, strict=True)]
         contents = sorted(
             str(known[cell])
             for key, known in self._study.fingerprints.items()

@@ -14,7 +14,7 @@ import numpy as np
 
 from rhorule import __version__
 from rhorule.analysis.files.atomic import replacing
-from rhorule.analysis.studies.design.grid import GAME_AXES, Cells, Grid, setting_key
+from rhorule.analysis.studies.design.grid import POINT_AXES, Cells, Grid, setting_key
 from rhorule.analysis.studies.design.point_list import PointList, joined
 from rhorule.analysis.studies.design.settings import (
     EXACTLY,
@@ -105,7 +105,7 @@ def _parse(content: dict[str, Any]) -> Manifest:
         if any(isinstance(value, list | dict) for value in grid.values(name)):
             raise ValueError(f"{name} is not a plain value")
     if points := study.get("points"):
-        games = {name: [axes[name][k] for k in points[name]] for name in GAME_AXES}
+        games = {name: [axes[name][k] for k in points[name]] for name in POINT_AXES}
         grid = PointList(settings, points["setting"], games)
     reporters = dict(study.get("reporters", {}))
     design = Design(
@@ -151,7 +151,7 @@ def write(folder: Path, manifest: Manifest) -> None:
         study |= {"report_every": design.report_every, "series": design.series}
     if isinstance(grid, PointList):
         places = (axis.tolist() for axis in grid.places(np.arange(grid.size)))
-        study["points"] = dict(zip(["setting", *GAME_AXES], places, strict=True))
+        study["points"] = dict(zip(["setting", *POINT_AXES], places, strict=True))
     keys = map(setting_key, grid.settings if manifest.unchecked else ())
     content = {
         "format_version": manifest.format,

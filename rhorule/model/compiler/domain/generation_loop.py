@@ -24,7 +24,7 @@ from rhorule.model.compiler.ir.registry import member, primitive, replaces, rout
 from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import ON_HEAP, Kind, Value, integer, known, of_kind
 from rhorule.model.compiler.library.objects import fact
-from rhorule.model.parameters import own_defaults
+from rhorule.model.parameters import user_defaults
 
 ANSWER = "_answer"  # the column that `answer` fills
 _PICKS_AHEAD = (-4, "picks are made ahead")  # a variable, on the paths where they may have been
@@ -288,7 +288,7 @@ def _by_class(c: Translation, player: Value, action: Value) -> None:
 def _construct(c: Translation, player: Value) -> None:
     kind = players.class_of(c, player)
     players.check_class(c, kind)
-    own = {name: constants.own_parameter(c, name) for name in own_defaults(kind)}
+    own = {name: constants.own_parameter(c, name) for name in user_defaults(kind)}
     c.sources |= {value: f"own {name}" for name, value in own.items() if f"own {name}" in c.inputs}
     c.invoke(c, known(players.look_up(c, kind, "__init__")), (player, constants.MODEL), own)
 

@@ -56,7 +56,7 @@ def suspended() -> Iterator[None]:
 def begin(engine: Engine, start: Start, make: Make, key: Hashable) -> None:
     """Check a new engine's program, unless that has been done. `make` gives another such engine."""
     is_off = os.environ.get(SWITCH, "").strip().lower() in ("0", "off", "no", "false")
-    if is_off or _suspended.get() or not engine.parameters.has_own_code:
+    if is_off or _suspended.get() or not engine.parameters.has_user_code:
         return
     if key in _findings:
         if finding := _findings[key]:

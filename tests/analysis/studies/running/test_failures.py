@@ -112,7 +112,7 @@ def test_code_that_cannot_be_compiled_is_not_tried_for_every_run(monkeypatch):
         return 1
 
     def refuse(points, *more):
-        if points[0].has_own_code:
+        if points[0].has_user_code:
             tries.append(points)
             raise InputError("cannot be compiled", "rule")
         return play(points, *more)
