@@ -1,4 +1,7 @@
-"""Evolutionary games on networks under imperfect imitation (Roca, Cuesta and Sánchez, 2009)."""
+"""Evolutionary games on networks under imperfect imitation (Roca, Cuesta and Sánchez, 2009).
+
+The names here and the modules listed in docs/reference.md are public; everything else is internal.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -1,10 +1,12 @@
 """Every example and every snippet of the manual runs."""
 
+import ast
 import re
 import runpy
 import shlex
 import shutil
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -75,6 +77,36 @@ def test_the_reference_is_complete_and_has_the_defaults():
         assert f"| `{parameter}` | `{default}` |" in text
     for word in (*rhorule.__all__, *(f"rhorule {command}" for command in COMMANDS)):
         assert f"`{word}" in text
+
+
+def public_names():
+    """By module, as the reference lists them."""
+    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(rhorule\.[\w.]+)` \| (.+) \|$", text, re.M)
+    listed = {module: set(re.findall(r"\w+", names)) for module, names in rows}
+    return listed | {"rhorule": set(rhorule.__all__)}
+
+
+def test_the_reference_lists_what_the_public_modules_export():
+    for path, names in public_names().items():
+        module = import_module(path)
+        assert module.__name__ == path and all(hasattr(module, name) for name in names)
+        assert set(getattr(module, "__all__", names)) == names, path
+
+
+def test_the_manual_and_the_examples_import_only_public_names():
+    public = public_names()
+    codes = [path.read_text(encoding="utf-8") for path in ROOT.glob("examples/*.py")]
+    for page in PAGES:
+        blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+        codes += [code for _, language, code in blocks if language == "python"]
+    for node in (node for code in codes for node in ast.walk(ast.parse(code))):
+        if isinstance(node, ast.Import):
+            assert {x.name for x in node.names if x.name.startswith("rhorule")} <= public.keys()
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("rhorule"):
+            for alias in node.names:
+                path = f"{node.module}.{alias.name}"
+                assert path in public or alias.name in public.get(node.module, ()), path
 
 
 def test_the_citation_has_this_version():

@@ -1,6 +1,7 @@
-"""Released import paths work, and imports go round no circle."""
+"""Released import paths work, and imports point one way and go round no circle."""
 
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
@@ -34,25 +35,75 @@ def test_both_paths_lead_to_one_module():
         import_module("rhorule.analysis.storage.nothing")
 
 
-def test_no_import_closes_a_circle():
-    """Imports inside functions and for type checkers count too."""
+def statements(node, with_typing):
+    for child in ast.iter_child_nodes(node):
+        is_for_typing = isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"
+        if with_typing or not is_for_typing:
+            yield child
+            yield from statements(child, with_typing)
+
+
+@cache
+def imports():
+    """Each module's imports of the package's own modules, those inside functions included.
+
+    Agents and models name each other's types, so their imports for type checkers are left out, as
+    are those of `rhorule` itself, which loads its names on first use.
+    """
     files = {
         ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
             ".__init__"
         ): path
-        for folder in ("analysis", "server", "cli")
-        for path in (PACKAGE / folder).rglob("*.py")
+        for path in PACKAGE.rglob("*.py")
     }
-    graph = {name: set() for name in files}
+    graph = {}
     for name, path in files.items():
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        with_typing = name != "rhorule" and layer(name) not in ("agents", "model")
+        found = set()
+        for node in statements(ast.parse(path.read_text(encoding="utf-8")), with_typing):
             if isinstance(node, ast.Import):
-                graph[name] |= {alias.name for alias in node.names}
+                found |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{name} has a relative import"
                 inner = (f"{node.module}.{alias.name}" for alias in node.names)
-                graph[name] |= {module if module in files else node.module for module in inner}
-    assert set(TopologicalSorter(graph).static_order()) >= set(files)
-    assert not set().union(*graph.values()) & set(rhorule.moved.HOMES)
+                found |= {module if module in files else node.module for module in inner}
+        graph[name] = {module for module in found if module.partition(".")[0] == "rhorule"}
+    return graph
+
+
+def layer(module):
+    return module.removeprefix("rhorule.").partition(".")[0]
+
+
+def packages(module):
+    parts = module.split(".")
+    return {".".join(parts[:end]) for end in range(1, len(parts))}
+
+
+def test_no_import_closes_a_circle():
+    """An import also runs the `__init__` of each package on its way that has not yet begun."""
+    graph = {
+        name: imported | set().union(*map(packages, imported)) - packages(name) - {name}
+        for name, imported in imports().items()
+    }
+    TopologicalSorter(graph).prepare()
+
+
+def test_imports_point_one_way():
+    """The modules that are not ranked here, such as `errors`, lie below all the others."""
+    ranks = {"agents": 1, "model": 2, "analysis": 3, "server": 4, "cli": 5}
+    ranks |= {"__main__": 6, "shims": 7}
+    upward = [
+        (name, module)
+        for name, imported in imports().items()
+        for module in imported
+        if ranks.get(layer(module), 0) > ranks.get(layer(name), 0)
+    ]
+    assert upward == []
+
+
+def test_the_package_imports_from_no_old_path():
+    assert set().union(*imports().values()) <= imports().keys()
 
 
 def test_the_shims_take_released_calls():

@@ -1,6 +1,8 @@
 """The `rhorule` command. Each subcommand is a module with `add_arguments` and `execute`.
 
 Those modules import numba, Mesa, pandas and matplotlib only inside `execute`: `--help` stays quick.
+
+This package is internal.
 """
 
 from __future__ import annotations

@@ -14,6 +14,8 @@ from rhorule.analysis.files.atomic import replacing
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model.networks.network import Graph, Lattice, Network, simple_graph
 
+__all__ = ["save_snapshot"]
+
 STRATEGY_COLOURS = (DEFECTOR, COOPERATOR)
 USUAL_NAMES = ("D", "C")  # whose pictures need no legend
 SIZE = 1000  # pixels

@@ -12,6 +12,8 @@ from rhorule.analysis.drawing.panels import MOST_CURVES, colour_of, describe, sp
 from rhorule.analysis.studies.statistics import series_parameters, summarize_series, swept_among
 from rhorule.errors import InputError, suggest
 
+__all__ = ["plot_series"]
+
 MOST_STEPS = 2000  # drawn of one curve, beyond which a page shows no more
 _FEW = len(style.CURVES)
 

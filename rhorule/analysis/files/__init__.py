@@ -1,1 +1,4 @@
-"""Writing files: whole or not at all, and safe to open in a spreadsheet."""
+"""Writing files: whole or not at all, and safe to open in a spreadsheet.
+
+This package is internal.
+"""

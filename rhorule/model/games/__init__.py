@@ -1,4 +1,7 @@
-"""Games as functions of their own parameters: the `@game` decorator, and the built-in ones."""
+"""Games as functions of their own parameters: the `@game` decorator, and the built-in ones.
+
+This package is internal; import its public names from `rhorule`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Every parameter's default, check and help text: the one source for models, flags and sweeps."""
+"""Every parameter's default, check and help text: the one source for models, flags and sweeps.
+
+This package is internal; import its public names from `rhorule`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Whole runs, on either engine: `simulate` for one, `run_batch` for many of one realization."""
+"""Whole runs, on either engine: `simulate` for one, `run_batch` for many of one realization.
+
+This package is internal; import its public names from `rhorule`.
+"""
 
 from __future__ import annotations
 

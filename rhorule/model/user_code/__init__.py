@@ -1,4 +1,7 @@
-"""Users' rules and player classes: loading them by name, and naming them."""
+"""Users' rules and player classes: loading them by name, and naming them.
+
+This package is internal.
+"""
 
 from __future__ import annotations
 

@@ -1,1 +1,4 @@
-"""What the page and its address may ask for, and how that is read and checked."""
+"""What the page and its address may ask for, and how that is read and checked.
+
+This package is internal.
+"""

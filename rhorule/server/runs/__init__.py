@@ -1,1 +1,4 @@
-"""The models that a tab plays, what is measured in them, and its studies."""
+"""The models that a tab plays, what is measured in them, and its studies.
+
+This package is internal.
+"""

@@ -1,1 +1,4 @@
-"""The Solara components. Their Vue templates and style sheet are in `../web`."""
+"""The Solara components. Their Vue templates and style sheet are in `../web`.
+
+This package is internal.
+"""

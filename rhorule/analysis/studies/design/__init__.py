@@ -1,1 +1,4 @@
-"""What a study is to run, checked before anything starts."""
+"""What a study is to run, checked before anything starts.
+
+This package is internal.
+"""

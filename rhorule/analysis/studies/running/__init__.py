@@ -1,1 +1,4 @@
-"""Running a study in threads, in processes or on a cluster."""
+"""Running a study in threads, in processes or on a cluster.
+
+This package is internal.
+"""

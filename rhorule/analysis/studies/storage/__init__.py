@@ -1,4 +1,7 @@
-"""A study's folder: a manifest and Parquet parts. docs/storage.md describes the format."""
+"""A study's folder: a manifest and Parquet parts. docs/storage.md describes the format.
+
+This package is internal; import its public names from `rhorule`.
+"""
 
 from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.analysis.studies.storage.reading import load, load_series

@@ -1,4 +1,7 @@
-"""Network files. Each format's module turns text into a `Listing`, or raises a `FileError`."""
+"""Network files. Each format's module turns text into a `Listing`, or raises a `FileError`.
+
+This package is internal; import its public names from `rhorule`.
+"""
 
 from __future__ import annotations
 

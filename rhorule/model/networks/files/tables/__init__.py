@@ -1,4 +1,7 @@
-"""Text and sheets in rows and columns: which layout they have, and so which module reads them."""
+"""Text and sheets in rows and columns: which layout they have, and so which module reads them.
+
+This package is internal.
+"""
 
 from __future__ import annotations
 
