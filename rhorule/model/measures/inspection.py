@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.agents import odds
+from rhorule.agents.rules import TRAITS
 from rhorule.model.games.pairs_and_groups import GroupGame
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start
@@ -29,7 +30,7 @@ class PlayerReport:
     """A player, its neighbours' indices, and its chances of switching at its next update.
 
     `primary` and `secondary` are the chances under each rule alone, `switch` that of the whole
-    update. A chance is None where it depends on a user's code.
+    update. A chance is None where it depends on a user's code, or where no formula gives it.
     """
 
     player: int
@@ -67,11 +68,13 @@ def report(
     me.model = SimpleNamespace(game=game, parameters=parameters)
     me.rho, me.zealot = rho, zealot
 
-    unknown = ["best_response"] * (type(game) is GroupGame)  # it looks beyond the neighbours
-    primary, secondary = (
-        str(rule) if odds.is_known(rule) and not parameters.player and rule not in unknown else None
-        for rule in (parameters.primary, parameters.rule)
-    )
+    def with_formula(rule: Any) -> str | None:
+        if parameters.player or not odds.is_known(rule):
+            return None
+        # In groups, a rule that does more than copy depends on players beyond the neighbours.
+        return rule if TRAITS[rule].only_copies or type(game) is not GroupGame else None
+
+    primary, secondary = with_formula(parameters.primary), with_formula(parameters.rule)
     return PlayerReport(
         player=player,
         node=start.network.nodes[player],

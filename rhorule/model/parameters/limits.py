@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from rhorule.agents.rules import TRAITS
 from rhorule.errors import InputError
 from rhorule.machine import memory_available, memory_limit
 from rhorule.model.networks.families import OWN_FAMILIES
@@ -9,6 +10,8 @@ from rhorule.model.networks.network import MAX_EDGES, Graph
 from rhorule.model.parameters import Parameters
 
 _USUAL_DEGREE = 8
+# In a well-mixed population, the kernels of these rules need only the number of cooperators.
+_BY_COUNTS = ("unconditional_imitation", "best_response")
 
 
 def memory_needed(parameters: Parameters, engine: str | None) -> int:
@@ -24,7 +27,9 @@ def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
         return 1600 * n + 160 * ends
     compiled = 96 * n * parameters.is_general  # the standard attributes, and a few more
     if parameters.network == "lattice":
-        return (64 if parameters.update == "async" else 32) * n + compiled
+        # An update that visits the players in a shuffled order also keeps that order.
+        shuffles = parameters.schedule.is_sequential and parameters.schedule.visits_each_once
+        return (64 if shuffles else 32) * n + compiled
     if parameters.is_well_mixed:  # two cases a player, and the edges only for compiled code
         return 200 * n + compiled + 8 * ends * parameters.is_general
     by_networkx = (
@@ -69,10 +74,12 @@ def _walks_edges(parameters: Parameters, engine: str) -> bool:
     """Whether a run lists the edges, or goes over them all in each generation."""
     if not parameters.is_well_mixed:
         return parameters.network != "lattice"
-    asks_all = any(
-        x in ("moran", "multiple_replicator") for x in (parameters.primary, parameters.rule)
+    if engine == "agents" or parameters.is_general:
+        return True
+    return not all(
+        TRAITS[rule].picks_one or rule in _BY_COUNTS
+        for rule in map(str, (parameters.primary, parameters.rule))
     )
-    return engine == "agents" or parameters.is_general or asks_all
 
 
 def _too_large(parameters: Parameters, fits_if_sparse: bool) -> tuple[str, str]:
