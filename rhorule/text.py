@@ -89,7 +89,8 @@ def _unicode_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     sample = data[:_SAMPLE]
-    if sample.count(b"\0") < 2:  # one alone is a stray
+    # A single zero byte is a stray, and no sign of UTF-16.
+    if sample.count(b"\0") < 2:
         return None
     readings = {name: sample.decode(name, "ignore") for name in ("utf-16-le", "utf-16-be")}
     plain = {name: text.encode("ascii", "ignore") for name, text in readings.items()}

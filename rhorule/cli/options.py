@@ -101,7 +101,8 @@ def number(text: str) -> Any:
 def model_texts(arguments: argparse.Namespace) -> dict[str, str]:
     """A sweep's model flags as typed, with a network file's options in its name."""
     texts, options = _given(arguments)
-    if getattr(arguments, "study", None):  # which may name the network, or a rule
+    # The study file may name the network or a rule.
+    if getattr(arguments, "study", None):
         return texts | {f"--{name}": text for name, text in options.items()}
     if options:
         codes = {name: axis_from_text(name, texts[name]) for name in MAY_BE_CODE if name in texts}

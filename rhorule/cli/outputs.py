@@ -38,7 +38,8 @@ def check_distinct(files: Mapping[str, Path], points: Iterable[Parameters] = ())
     flags = {_real(split_source(source)[0]): "network" for source in sources if source}
     for flag, path in files.items():
         other = flags.setdefault(_real(path), flag)
-        if other != flag and (path.is_file() or not path.exists()):  # a pipe may take several
+        # Several outputs may go to one pipe, but not to one file.
+        if other != flag and (path.is_file() or not path.exists()):
             name = "the study" if flag == "study" else f"--{flag}"
             raise InputError(f"--{other} and {name} name the same file; give each its own")
 

@@ -219,7 +219,8 @@ class Session:
             if not self.state.playing:
                 for run in scene.runs:
                     run.look()
-                if alone.model.parameters is not self.state.form.parameters:  # by a subclass
+                # A subclass of the model has changed the parameters.
+                if alone.model.parameters is not self.state.form.parameters:
                     self._fill_form()
             names = dict.fromkeys(name for run in scene.runs for name in run.numeric)
             self._set(attributes=(*names, "degree"), reporters=tuple(alone.offered))

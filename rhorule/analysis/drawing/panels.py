@@ -38,7 +38,8 @@ def draw_curves(
         label = describe(curve, names)
         k, curve = order.index(label), curve.sort_values(x)
         colour = colour_of(k, len(order))
-        if numeric and curve[x].isna().all():  # x is the own parameter of another curve's rule
+        # The axis shows a parameter that only another curve's rule has.
+        if numeric and curve[x].isna().all():
             ax.axhline(curve["mean"].iloc[0], color=colour, linestyle="--", label=label)
             continue
         dodge = 0.4 * ((k + 0.5) / len(order) - 0.5)
@@ -105,7 +106,8 @@ def draw_dots(ax: Axes, summary: pd.DataFrame, x: str, y: str | None, column: st
     if y:
         colours = shades_of(summary, column).to_rgba(summary["mean"].to_numpy())
         ax.scatter(places[0], places[1], size, colours, **look)
-        ax.set_facecolor("0.85")  # or dots in the middle of the scale would vanish
+        # On white, the dots from the middle of the colour scale would be invisible.
+        ax.set_facecolor("0.85")
     else:
         ax.scatter(places[0], summary["mean"], size / 3, "0.15", alpha=0.5, **look)
     ax.set(xlabel=symbol(x), ylabel=symbol(y or column), box_aspect=1)

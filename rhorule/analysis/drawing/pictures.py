@@ -17,9 +17,11 @@ from rhorule.model.networks.network import Graph, Lattice, Network, simple_graph
 __all__ = ["save_snapshot"]
 
 STRATEGY_COLOURS = (DEFECTOR, COOPERATOR)
-USUAL_NAMES = ("D", "C")  # whose pictures need no legend
+# A picture of only these two strategies needs no legend.
+USUAL_NAMES = ("D", "C")
 SIZE = 1000  # pixels
-MOST_EDGES_DRAWN = 2000  # more make a grey blot
+# More edges than this would merge into a grey blot.
+MOST_EDGES_DRAWN = 2000
 
 _BACKDROP = ("#ffffff", "#c3c8d0")  # paper and edges
 _GREYS = 8  # of letters
@@ -70,7 +72,8 @@ class GraphPicture:
         graph = network if type(network) is Graph else _stand_in(network)
         self.centres, self.radii = lay_out(graph)
         centres, radii = self.centres * size, self.radii[:, None] * size
-        owners = Image.new("I", (size, size), graph.n)  # n is the paper and n + 1 an edge
+        # Each pixel holds its player's number, or n for the background and n + 1 for an edge.
+        owners = Image.new("I", (size, size), graph.n)
         pen = ImageDraw.Draw(owners)
         if network.edges <= MOST_EDGES_DRAWN:
             for ends in centres[graph.edge_array()].reshape(-1, 4).tolist():

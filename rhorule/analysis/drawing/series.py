@@ -14,7 +14,8 @@ from rhorule.errors import InputError, suggest
 
 __all__ = ["plot_series"]
 
-MOST_STEPS = 2000  # drawn of one curve, beyond which a page shows no more
+# A page cannot show more points of one curve than this.
+MOST_STEPS = 2000
 _FEW = len(style.CURVES)
 
 

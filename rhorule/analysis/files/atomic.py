@@ -72,7 +72,8 @@ def check_writable(path: Path) -> None:
             os.close(os.open(target, os.O_WRONLY))
         draft = _draft(target)
         try:
-            draft.write_bytes(b"\n")  # an empty file fits on a full disk
+            # Something must be written, because even a full disk has room for an empty file.
+            draft.write_bytes(b"\n")
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:

@@ -41,7 +41,8 @@ _UPDATES: dict[str, dict[str, Any]] = {
 }
 _NETWORKS = {"lattice": "Lattice", "barabasi-albert": "Barabási-Albert"}
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)))
-_QUADRANTS: dict[Any, dict[float, str]] = {  # their means stand outside the plane, at these T
+# Each quadrant's mean is printed outside the plane, at these values of T.
+_QUADRANTS: dict[Any, dict[float, str]] = {
     "top": {0.5: "Harmony", 1.5: "Snowdrift"},
     "bottom": {0.5: "Stag Hunt", 1.5: "Prisoner's Dilemma"},
 }
@@ -103,7 +104,8 @@ def plot_plane(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             edge = ax.secondary_xaxis(side)
             edge.set_xticks(list(found), list(found.values()), fontweight="bold")
             edge.tick_params(length=0, pad=2 if side == "top" else 3)
-        ax.tick_params("x", pad=9)  # to leave the means a row of their own
+        # The padding leaves room for the quadrants' means.
+        ax.tick_params("x", pad=9)
     return ax
 
 

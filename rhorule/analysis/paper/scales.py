@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 PARTS = ("fig1", "fig2", "fig3", "fig4", "claims")
-ALL_PARTS = (*PARTS, "beyond")  # which is ours, and runs only if asked for
+# The part "beyond" is not in the paper, and runs only if it is asked for.
+ALL_PARTS = (*PARTS, "beyond")
 PLAYERS, GENERATIONS = 10_000, 10_000  # the paper's
 NETWORKS = ("lattice", "barabasi-albert")
 
@@ -34,7 +35,8 @@ class Scale:
     realizations: dict[str, int]
     players: int = PLAYERS
     generations: int = GENERATIONS
-    beyond: tuple[int, int, int] = (PLAYERS, GENERATIONS, 16)  # the last is of realizations
+    # These are the numbers of players, generations and realizations.
+    beyond: tuple[int, int, int] = (PLAYERS, GENERATIONS, 16)
 
     def with_realizations(self, most: int) -> Scale:
         """The same studies with no more than so many realizations, which can be added to later."""

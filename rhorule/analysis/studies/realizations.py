@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_REALIZATIONS = 10**6
-_STOPPING_SECONDS = 5.0  # to wait, after Ctrl-C, for runs to end their generation
+# After Ctrl-C, the runs get this long to finish their generation.
+_STOPPING_SECONDS = 5.0
 _EMPTY, _NO_NETWORK = np.empty(0), Lattice(0, 0)
 
 Series = Mapping[str, np.ndarray]
@@ -57,7 +58,8 @@ class Realizations:
         """Each reporter's mean and its standard error, over the runs in which it is a number."""
         found = {}
         for name in dict.fromkeys([*self.share_names, *self.runs[0].reports]):
-            if name not in self.runs[0].reports:  # of an interrupted run
+            # An interrupted run has no reports.
+            if name not in self.runs[0].reports:
                 continue
             values = np.array([run.reports[name] for run in self.runs])
             values = values[~np.isnan(values)]

@@ -19,11 +19,14 @@ from rhorule.model.draws import realization_seed
 if TYPE_CHECKING:
     import pandas as pd
 
-ENDINGS = ("all C", "all D", "frozen", "active")  # the usual ones; any text will do
+# These are the usual endings, but a run may have any other.
+ENDINGS = ("all C", "all D", "frozen", "active")
 RUN_COLUMNS = ("generations", "window", "realization", "rng")
 OUTCOME_COLUMNS = ("x_star", "ending", "ended_at")
-REPORTED = "reported_"  # before a reporter's name, if another column has it
-_BYTES_A_ROW = 400  # of the finished table, while it is built
+# This goes before a reporter's name if another column has the same name.
+REPORTED = "reported_"
+# Building the final table takes about this much memory for each row.
+_BYTES_A_ROW = 400
 
 
 class Finished(NamedTuple):
@@ -177,7 +180,8 @@ class Results:
             if name not in self._reports:
                 self._reports[name] = np.full(self.design.runs, np.nan)
             self._reports[name][runs] = values
-        self.done[runs] = True  # last, so that Ctrl-C never leaves half a result
+        # The runs are marked last, so that Ctrl-C never leaves half a result.
+        self.done[runs] = True
 
     def _columns(self, runs: np.ndarray) -> Iterator[tuple[str, pa.Array]]:
         points, realizations = np.divmod(runs, self.design.realizations)

@@ -41,7 +41,8 @@ def row_keywords(row: Mapping[str, Any] | pd.Series, **given: Any) -> dict[str, 
     optional |= {name: given[name] for name in OPTIONAL.keys() & given.keys()}
     model = optional.get("model") if _is_model(optional.get("model")) else None
     defaults = _defaults(model, cells.get("network")) if optional else {}
-    if optional.get("game"):  # with more than two strategies, a half is not the default
+    # With more than two strategies, the default of x0 is not a half.
+    if optional.get("game"):
         defaults.pop("x0", None)
     keywords = {
         name: _cell_value(name, cell, has_code)
@@ -49,7 +50,8 @@ def row_keywords(row: Mapping[str, Any] | pd.Series, **given: Any) -> dict[str, 
         if name not in defaults or as_text(identity(cell)) != as_text(defaults[name])
     }
     code = {name: [x] for name, x in (keywords | given).items() if name != "game"}
-    if optional.get("game") and "game" not in user_parameters_in(code):  # which sets the payoffs
+    # A game sets the payoffs itself, and would refuse them as keywords.
+    if optional.get("game") and "game" not in user_parameters_in(code):
         keywords = {name: x for name, x in keywords.items() if name not in ("R", "S", "T", "P")}
     compiled = getattr(row, "attrs", {}).get("compiled_players")
     if (keywords | given).get("player") and not (compiled or model):
@@ -67,7 +69,8 @@ def _defaults(model: Any, network: Any) -> dict[str, Plain]:
         ]
         values |= {name: SPECS[name].check(name, theirs[name]) for name in given}
         values = {name: x for name, x in values.items() if theirs.get(name) is not REQUIRED}
-    sizes = SIZES if names_code("network", network) else ()  # which has defaults of its own
+    # A network function has its own defaults for the sizes.
+    sizes = SIZES if names_code("network", network) else ()
     return {name: label(value) for name, value in values.items() if name not in sizes}
 
 

@@ -177,7 +177,8 @@ def _runs(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], np.ndarray, np.
     seed = "rng" if "rng" in table and table["rng"].notna().all() else "realization"
     runs = pd.DataFrame({"point": points, "seed": table[seed].to_numpy()})
     repeated = runs.duplicated().to_numpy()
-    if repeated.any():  # tables were joined
+    # A run occurs twice if the user has joined overlapping tables.
+    if repeated.any():
         if runs.assign(x=table["x_star"].to_numpy()).duplicated().sum() < repeated.sum():
             raise InputError(
                 f"rows with the same parameters and {seed} differ in x_star; summarize their"

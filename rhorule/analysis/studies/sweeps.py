@@ -20,7 +20,8 @@ from rhorule.analysis.studies.running.progress import Progress, reporting
 from rhorule.errors import InputError
 from rhorule.model.runs.error_notes import explain
 
-_WARN_SECONDS = 5.0  # after a failure; a study that ends sooner needs no early word of it
+# A failed run is reported early only if the study goes on for this long after it.
+_WARN_SECONDS = 5.0
 
 logger = logging.getLogger("rhorule")
 

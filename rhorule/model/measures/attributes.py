@@ -33,7 +33,8 @@ class FinalState(NamedTuple):
     network: Network
     strategies: np.ndarray
     attributes: Callable[[], Mapping[str, np.ndarray]]
-    parameters: Parameters  # those that it started with
+    # These are the parameters with which the run started.
+    parameters: Parameters
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,8 @@ from rhorule.model.user_code.declarations import is_model
 if TYPE_CHECKING:
     from rhorule.model.base import BaseModel
 
-VARIANCE = "cooperation_variance"  # of the whole window, so it is neither sampled nor in a series
+# The variance is taken over the whole window, so it has no samples and no series.
+VARIANCE = "cooperation_variance"
 SAMPLED = ("cooperation", "mean_payoff", "switches", "cd_edges", "clusters", "largest_cluster")
 BUILT_IN = (*SAMPLED, VARIANCE)
 _KEYWORD = "model_reporters"

@@ -156,7 +156,7 @@ class Parameters:
         return engine
 
     def realized(self, seed: int, network: Network | None = None) -> Parameters:
-        """With this seed's network, and its size, in place of a network function.
+        """A copy with this seed's network, and its size, in place of a network function.
 
         `network` is the result of `build_network`, if that is at hand.
         """
@@ -194,7 +194,7 @@ class Parameters:
 
     @property
     def strategies(self) -> tuple[str, ...]:
-        """Their names, by number."""
+        """The names of the strategies, by number."""
         return self.game_function.strategies if self.game_function else ("D", "C")
 
     @property
@@ -316,7 +316,8 @@ class Parameters:
             values["degree"] = values["n"] - 1
         if isinstance(network, str):
             families.check_size(network, values["n"], values["degree"])
-        has_nodes = not isinstance(network, NetworkFunction)  # which waits for `realized`
+        # A network function has no nodes until `realized` calls it.
+        has_nodes = not isinstance(network, NetworkFunction)
         nodes = network.nodes if isinstance(network, Graph) else range(values["n"])
         for name in _PER_PLAYER:
             if has_nodes and _goes_by_node(values[name]):
@@ -447,7 +448,8 @@ _RESERVED = (
 
 def _goes_by_node(value: Any) -> bool:
     if isinstance(value, dict):
-        return not any(isinstance(key, type) for key in value)  # which are shares of classes
+        # A dict with classes as its keys gives their shares, and does not go by node.
+        return not any(isinstance(key, type) for key in value)
     return isinstance(value, by_node.NumberedArray | by_node.NumberedTuple)
 
 
@@ -487,7 +489,7 @@ def user_defaults(code: OwnFunction | type) -> dict[str, Any]:
 
 
 def user_parameter_names(values: Mapping[str, Any]) -> set[str]:
-    """The own parameters that the functions and classes among these checked values declare."""
+    """The user's parameters that the functions and classes among these checked values declare."""
     return {name for code in user_codes(values) for name in user_defaults(code)}
 
 

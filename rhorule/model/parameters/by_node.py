@@ -35,7 +35,8 @@ class ZealotList(dict):
 
 def as_series(value: Any) -> Any:
     """The Series, or a table's only column, or else None."""
-    pandas = sys.modules.get("pandas")  # whoever holds one has imported it
+    # A value can only be a Series if pandas has been imported.
+    pandas = sys.modules.get("pandas")
     if pandas and isinstance(value, pandas.DataFrame) and value.shape[1] == 1:
         return value.iloc[:, 0]
     return value if pandas and isinstance(value, pandas.Series) else None

@@ -252,7 +252,8 @@ def player(name: str, value: Any) -> type | dict[Any, Any] | tuple[type, ...] | 
 
 
 def _player_classes(name: str, values: Iterable[Any]) -> list[type]:
-    loaded = cache(partial(_player_class, name))  # one class for one file, however often named
+    # A file is loaded once, so that all players who name it get the same class.
+    loaded = cache(partial(_player_class, name))
     return [loaded(x) if isinstance(x, str) else _player_class(name, x) for x in values]
 
 

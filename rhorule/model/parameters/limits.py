@@ -30,7 +30,8 @@ def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
         # An update that visits the players in a shuffled order also keeps that order.
         shuffles = parameters.schedule.is_sequential and parameters.schedule.visits_each_once
         return (64 if shuffles else 32) * n + compiled
-    if parameters.is_well_mixed:  # two cases a player, and the edges only for compiled code
+    # The tables hold two configurations for each player. Only compiled code lists the edges.
+    if parameters.is_well_mixed:
         return 200 * n + compiled + 8 * ends * parameters.is_general
     by_networkx = (
         not isinstance(parameters.network, Graph) and parameters.network not in OWN_FAMILIES

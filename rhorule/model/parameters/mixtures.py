@@ -29,7 +29,7 @@ def check_x0(name: str, value: Any) -> float | Mixture:
 
 
 def shares(x0: float | Mixture, strategies: Sequence[str]) -> list[float]:
-    """By strategy. A number is the share of strategy 1; those not named divide the rest equally."""
+    """Each strategy's share. A number is that of strategy 1; the unnamed ones share the rest."""
     named = x0 if isinstance(x0, Mixture) else {strategies[1]: x0}
     for name in named.keys() - set(strategies):
         raise InputError(

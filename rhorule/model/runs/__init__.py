@@ -223,7 +223,7 @@ def attempt_batch(
 
 
 def _network_key(point: Parameters) -> Hashable:
-    """Equal for points whose network function is called alike."""
+    """A key that is equal for points whose network function is called alike."""
     if not isinstance(point.network, NetworkFunction):
         return None
     arguments = point.network_arguments().values()
@@ -259,11 +259,12 @@ class _Batch:
         )
         self.monitor = Monitor(progress, saves=checkpoints is not None)
         self._keeps_values = False
-        self._is_spoiled = False  # by a reporter's memory, which the later runs would start from
+        # A batch is spoiled once a reporter carries values from one run into the next.
+        self._is_spoiled = False
         self._latest: tuple[Hashable, Network | None] = None, None
 
     def check(self, point: Parameters, kept: int = 0) -> None:
-        """`kept` is the number of generations whose cooperation is kept, sampled or not."""
+        """Refuse a run that cannot be done. The cooperation of `kept` generations is to be kept."""
         asked = self._asked
         if point.player and "rho" in asked.reporters.values():
             say_once(
@@ -284,7 +285,7 @@ class _Batch:
         )
 
     def realize(self, point: Parameters) -> Parameters:
-        """A user's model class is given the function itself, as it would be by hand."""
+        """Call the point's network function, unless a user's model class is to call it itself."""
         key = _network_key(point)
         if key is None or point.has_user_model:
             return point

@@ -22,11 +22,12 @@ from rhorule.model.parameters import SPECS, Parameters, user_defaults, user_para
 from rhorule.model.parameters.identity import identity
 from rhorule.model.user_code.declarations import model_arguments
 
-ROWS_KEPT = 1000  # of a subclass's DataCollector, which its `step` may consult
+# A subclass's DataCollector keeps this many rows, because its `step` may consult them.
+ROWS_KEPT = 1000
 
 
 def play(point: Parameters, recorder: Recorder, seed: int, monitor: Monitor) -> FinalState:
-    """Fill the account."""
+    """Play one run to its end, and give its counts and samples to the recorder."""
     saved = monitor.resume(recorder)
     model = _make(point, seed)
     try:

@@ -51,7 +51,8 @@ _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 class _File(NamedTuple):
     content: bytes
     names: dict[str, Any]
-    specs: dict[str, Any]  # of the user's modules when it ran; a reload makes a new one
+    # These are the specs that the user's modules had when the file ran. A reload makes a new one.
+    specs: dict[str, Any]
 
 
 class _Helper(NamedTuple):
@@ -166,7 +167,8 @@ def _forget_stale_helpers(folder: Path) -> None:
     for name in [name for name, helper in _helpers.items() if _spec(name) is not helper.spec]:
         del _helpers[name]
     if any(is_stale(name, helper) for name, helper in _helpers.items()):
-        for name in _helpers:  # all of them, as one may hold parts of another
+        # All helpers are dropped, because one may hold objects of another.
+        for name in _helpers:
             module = sys.modules.pop(name)
             package, _, last = name.rpartition(".")
             if getattr(sys.modules.get(package), last, None) is module:
@@ -178,7 +180,8 @@ def reference(code: OwnFunction | type) -> str:
     """A function's or class's `file.py:name` or `module:name`, or else its bare name."""
     target = code.function if isinstance(code, OwnFunction) else code
     if isinstance(code, OwnFunction) and not isinstance(target, FunctionType):
-        return code.name  # a partial or another object, which no text would give back
+        # No text would load a partial or another callable object again.
+        return code.name
     module = target.__module__
     if module == "__main__" or "<" in target.__qualname__:
         return target.__name__

@@ -41,7 +41,7 @@ def is_model(value: Any) -> bool:
 
 
 def engine_of(model: type) -> str:
-    """That of its base class, whatever a subclass has put under the name `engine`."""
+    """The engine of a model class, whatever a subclass has put under the name `engine`."""
     return "fast" if getattr(model, "_has_kernels", False) else "agents"
 
 

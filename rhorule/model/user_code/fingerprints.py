@@ -151,7 +151,8 @@ def _describe(value: Any, seen: set[int]) -> Iterator[str]:
             yield _text(value.__code__)
             named = named_values(value)
             parts = [value.__defaults__, value.__kwdefaults__, named]
-            parts += [  # what it names as `helpers.f`
+            # Add what the function reaches through a user's module, as in `helpers.f`.
+            parts += [
                 _among(vars(module), mentioned(value))
                 for module in named.values()
                 if isinstance(module, ModuleType) and not is_library_code(module)
@@ -173,7 +174,8 @@ def _describe(value: Any, seen: set[int]) -> Iterator[str]:
 def _text(code: CodeType) -> str:
     found = sources.source(code)
     text = found and _function_at(found.text, sources.first_line(found.node))
-    return text or repr(  # a lambda, or without a source
+    # A lambda, or a function without a source, is described by its bytecode.
+    return text or repr(
         [
             (
                 part.co_code,
@@ -229,7 +231,8 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, partial | partialmethod):
         return [value.func, value.args, value.keywords]
     if (wrapped := inspect.getattr_static(value, "__wrapped__", None)) is not None:
-        return [getattr(value, "__wrapped__", wrapped)]  # by numba, a cache or staticmethod
+        # The function was wrapped by numba, a cache or `staticmethod`.
+        return [getattr(value, "__wrapped__", wrapped)]
     if isinstance(value, Enum):
         return [type(value), value.name, value.value]
     parts = _contents(value)
@@ -243,7 +246,7 @@ def _parts(value: Any) -> list[Any]:
 
 
 def _is_installed_class(kind: type) -> bool:
-    """Told by its methods: on a worker, its module's name may stand for another file."""
+    """Judge by the files of its methods, as on a worker its module may be another file."""
     files = [x.__code__.co_filename for x in _members(kind).values() if isinstance(x, FunctionType)]
     return bool(files) and all(map(is_installed, files))
 
@@ -285,7 +288,8 @@ def _details(value: Any) -> list[Any]:
         details.append(kind.__name__)
     is_wrapper = inspect.getattr_static(value, "__wrapped__", None) is not None
     if is_wrapper and not (is_library_code(kind) or _is_installed_class(kind)):
-        state = getattr(value, "__dict__", {})  # of the user's own decorator
+        # This is the state of a decorator that the user wrote.
+        state = getattr(value, "__dict__", {})
         details += [kind, {name: x for name, x in state.items() if not name.startswith("__")}]
     return details
 
@@ -337,7 +341,8 @@ def _data_details(value: Any) -> list[Any]:
         return list(value.items() if isinstance(value, Mapping) else value)
     if package == "scipy" and hasattr(value, "tocoo"):
         table = value.tocoo(copy=True)
-        table.sum_duplicates()  # which also sorts them, as arithmetic may do to the original
+        # This also sorts the entries, whose order in the original may change with arithmetic.
+        table.sum_duplicates()
         return [table.shape, table.row.tolist(), table.col.tolist(), table.data]
     if package in ("numpy", "scipy") and not isinstance(value, ModuleType):
         found = {name: getattr(value, name, None) for name in _DEFINING}
@@ -379,7 +384,8 @@ def _function_parts(function: FunctionType) -> list[Any]:
     named = _among(function.__globals__, loaded) | _enclosed(function)
     named |= {f"import {module.__name__}": module for module in _imported(function, found)}
     modules = list(named.items())
-    for path, module in modules:  # grows, to reach `package.helpers.f`
+    # The list grows during the loop, so that `package.helpers.f` is reached too.
+    for path, module in modules:
         if isinstance(module, ModuleType) and not is_library_code(module) and path.count(".") < 5:
             members = _among(vars(module), names)
             if is_installed(getattr(module, "__file__", None) or ""):
@@ -397,7 +403,7 @@ def _function_parts(function: FunctionType) -> list[Any]:
 
 
 def _settled(values: dict[str, Any]) -> dict[str, Any]:
-    """Without the caches and registries of an installed package, which differ in each process."""
+    """Leave out an installed package's caches and registries, which differ in each process."""
     return {name: x for name, x in values.items() if not isinstance(x, _CHANGEABLE)}
 
 

@@ -84,7 +84,8 @@ def _versions(filename: str) -> Iterator[str]:
     with suppress(OSError, SyntaxError, ValueError), tokenize.open(filename) as file:
         yield file.read()
     yield from _texts.get(filename, ())
-    if filename == "<dynamic-code>":  # as cloudpickle calls every file
+    # cloudpickle gives this name to every file.
+    if filename == "<dynamic-code>":
         yield from [text for texts in list(_texts.values()) for text in texts]
     if filename == "<string>" and "-c" in sys.orig_argv[:-1]:
         yield sys.orig_argv[sys.orig_argv.index("-c") + 1]
@@ -122,7 +123,8 @@ def _functions(
     """Each function of a text, compiled, with its tree."""
     flags |= ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
     try:
-        with _parsing, warnings.catch_warnings(action="ignore"):  # the user has seen them once
+        # The user has already seen any warnings about this source.
+        with _parsing, warnings.catch_warnings(action="ignore"):
             tree, compiled = ast.parse(text), ast.parse(text)
             if rewritten:
                 rewrite = importlib.import_module("_pytest.assertion.rewrite")

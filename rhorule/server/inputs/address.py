@@ -14,12 +14,14 @@ from rhorule.server.inputs.state import SPEEDS, TABS, State, first_state
 from rhorule.server.views.colouring import ATTRIBUTE, VIEWS
 
 LONGEST, MOST_ENTRIES = 8000, 100
-_PAGE = "page."  # before what is shown, which is no setting of the run
+# This prefix marks what the page shows, as opposed to the settings of the run.
+_PAGE = "page."
 _SHOWN: dict[str, Iterable[Any]] = {"page.tab": TABS, "page.view": VIEWS, "page.speed": SPEEDS}
 
 
 def write(setup: Setup, settings: Settings, state: State) -> str:
-    in_force = state.form.values  # of the settings that a case or a replay leaves to the model
+    # These values stand in for the settings that a case or a replay leaves to the model.
+    in_force = state.form.values
     now = {name: settings.get(name, in_force.get(name)) for name in {**setup.settings, **settings}}
     chosen = {name: now[name] for name in setup.choices.keys() & now.keys() - {"engine"}}
     # Without a word in the address, the others would have these values beside those choices.
@@ -49,7 +51,8 @@ def read(query: str) -> tuple[dict[str, str], dict[str, Any], list[str]]:
             continue
         name, known = key.removeprefix(_PAGE), {str(value): value for value in _SHOWN[key]}
         if name == "view" and text.startswith(ATTRIBUTE) and text[1:].isidentifier():
-            known[text] = text  # the players may get it later
+            # The players may gain this attribute later in the run.
+            known[text] = text
         try:
             shown[name] = known[checks.choice(key, text, known)]
         except InputError as error:

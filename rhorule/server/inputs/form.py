@@ -65,7 +65,8 @@ class Form:
         """Whether another setting decides this one."""
         network = self.values.get("network", "lattice")
         if name in ("n", "degree") and not isinstance(network, str):
-            return name not in getattr(network, "sizes", ())  # which a function may take
+            # A network function may take the size as a parameter.
+            return name not in getattr(network, "sizes", ())
         deciders = {"x0": self.values.get("initial"), "engine": self.values.get(CLASS)}
         return deciders.get(name) is not None or (name, network) == ("degree", "complete")
 
@@ -81,7 +82,8 @@ class Form:
 
     def typed(self, texts: Texts) -> Form:
         if texts.get("network", "lattice") != "lattice" and self.text("initial") in STARTS:
-            texts = {**texts, "initial": "random"}  # only a lattice has them
+            # Only a lattice has patterned starts.
+            texts = {**texts, "initial": "random"}
         return replace(self, drafts={**self.drafts, **texts}, fresh={**self.fresh, **texts})
 
     def attempt(
@@ -105,7 +107,8 @@ class Form:
 
     def settled(self, setup: Setup, tried: Form, done: Texts, errors: Texts) -> Form:
         """This form without the `done` drafts of an earlier state. Later edits are left to try."""
-        shown = {*self.variable(setup), *OF_THE_PAGE}  # a draft goes with its control
+        # A text that was typed is dropped when its control leaves the page.
+        shown = {*self.variable(setup), *OF_THE_PAGE}
         return replace(
             self,
             drafts={n: x for n, x in self.drafts.items() if done.get(n) != x and n in shown},

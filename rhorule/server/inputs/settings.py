@@ -63,7 +63,8 @@ def keywords_of(settings: Settings) -> dict[str, Any]:
 
 def game_of(settings: Settings) -> GameFunction | None:
     game = settings.get("game")
-    return game if isinstance(game, GameFunction) else None  # or it is a user's own parameter
+    # Any other value under the name `game` is a parameter of the user's code.
+    return game if isinstance(game, GameFunction) else None
 
 
 def codes_of(settings: Settings) -> list[OwnFunction | type]:

@@ -40,8 +40,10 @@ from rhorule.server.inputs.settings import (
 from rhorule.server.runs.results import Results
 
 MOST_PLAYERS = {"fast": 4_000_000, "agents": 250_000}
-MOST_EDGES = 5_000_000  # of a network that is not a lattice
-MOST_REPORTERS = 20  # that the page may add
+# This limit applies to every network but the lattice.
+MOST_EDGES = 5_000_000
+# The page may add at most this many reporters.
+MOST_REPORTERS = 20
 LONGEST_TEXT = 1000
 _LONGEST_NUMBER = 100
 
@@ -71,7 +73,8 @@ class Setup:
         offers_games = "game" not in _owned(checked, self.subclass, "game")
         if offers_games and "game" in given:
             checked["game"] = checks.game("game", given["game"])
-        if not self.subclass:  # which may supply parameters of its own
+        # A subclass of the model may supply parameters of its own.
+        if not self.subclass:
             check_runnable(Parameters(**checked), engine)
         page = OF_THE_PAGE | {"seed": seed, "engine": engine, CLASS: self.subclass}
         self.settings: Settings = checked | page
@@ -114,7 +117,8 @@ class Setup:
         """The value that a control's text stands for. The model checks its range."""
         if name in self.choices:
             return self.choices[name][checks.choice(name, text, self.choices[name])]
-        if name in (BY, AT):  # which `values.compared` reads together
+        # These two are checked together, in `values.compared`.
+        if name in (BY, AT):
             return text.strip()
         if name == REPORTERS:
             return _names(text)
@@ -126,9 +130,11 @@ class Setup:
             return SPECS[name].check(name, text)
         value = from_text(name, text[:_LONGEST_NUMBER])
         if isinstance(value, str) or value is None or len(text) > _LONGEST_NUMBER:
-            checks.number(name, text)  # refuses it, in the model's own words
+            # This raises the model's own error for a text that is no number.
+            checks.number(name, text)
         if not isinstance(value, bool):
-            checks.number(name, value)  # a class would take NaN unchecked
+            # The number is checked here, because a user's class would accept NaN.
+            checks.number(name, value)
         return as_seed(value, name) if name == "seed" else value
 
     def _is_number(self, name: str) -> bool:
@@ -187,7 +193,8 @@ def check_size(settings: Settings) -> int:
         shape = Parameters(**{name: values[name] for name in names if name in values})
         n, edges = shape.n, (shape.network != "lattice") * shape.n * shape.degree // 2
     except InputError:
-        if not settings[CLASS]:  # which may choose another network than the lattice
+        # A subclass of the model may choose another network than the lattice.
+        if not settings[CLASS]:
             raise
         n, edges = checks.whole("n", values.get("n", 1)), 0
     engine = settings["engine"]

@@ -26,8 +26,10 @@ class State:
     log_time: bool = True
     speed: int = 1  # generations a frame
     frame_rate: int = 30
-    attributes: tuple[str, ...] = ()  # that can colour the players
-    reporters: tuple[str, ...] = ()  # that can be added
+    # These attributes can colour the players.
+    attributes: tuple[str, ...] = ()
+    # These reporters can be added to the charts.
+    reporters: tuple[str, ...] = ()
 
 
 def first_state(setup: Setup) -> State:

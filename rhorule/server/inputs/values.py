@@ -10,7 +10,8 @@ from rhorule.model.parameters import from_text
 from rhorule.server.inputs.settings import AT, BY, REPORTERS, Settings, as_text
 from rhorule.server.inputs.setup import LONGEST_TEXT, Setup
 
-CURRENT = "current"  # among a comparison's values: the one in the controls
+# Among a comparison's values, this word stands for the value that the controls have.
+CURRENT = "current"
 MOST_COMPARED = 4
 
 _LISTS = {"n": "400, 2500, 10000", "degree": "4, 8", "seed": "1, 2, 3"}

@@ -61,7 +61,8 @@ class LiveRun:
                 self.model.step()
                 self._trim_collectors()
         self.played += generations
-        if self.played > 2 * self._looked:  # a look at all players is dear
+        # Looking at every player is slow, so it is done ever more rarely.
+        if self.played > 2 * self._looked:
             self.look()
         self._record()
 
@@ -76,7 +77,8 @@ class LiveRun:
         if changes:
             standard(self.model, "change")(**changes)
             merged = self.changes.get(self.played, {}) | changes
-            in_force = self.model.parameters.as_keywords()  # not those of a rule just switched off
+            # This leaves out the parameters of a rule that has just been switched off.
+            in_force = self.model.parameters.as_keywords()
             self.changes[self.played] = {n: x for n, x in merged.items() if n in in_force}
         self.settings = settings
         if REPORTERS in edited:

@@ -59,7 +59,8 @@ def nameable(model: BaseModel, names: Iterable[str]) -> Reporters:
             continue
         if isinstance(reporter, str):
             found[name] = reporter
-        elif getattr(reporter, "__qualname__", "").isidentifier():  # neither method nor closure
+        elif getattr(reporter, "__qualname__", "").isidentifier():
+            # Only a plain function can be named; a method or a closure cannot.
             found |= {name: Reporter(reporter)} if ":" in reference(Reporter(reporter)) else {}
     return found
 

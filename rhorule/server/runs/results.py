@@ -120,7 +120,8 @@ class Results:
         # Only what the row states, since a class may fix the rest.
         settings = {n: x for n, x in point.as_keywords().items() if n in keywords}
         if isinstance(point.network, Graph) or point.network == "complete":
-            settings.pop("degree", None)  # which is the network's own, and must not outlive it
+            # The degree belongs to this network, and must not carry over to the next.
+            settings.pop("degree", None)
         if is_model(settings.get("model")):
             how |= {CLASS: point.model if point.has_user_model else None, "engine": point.engine()}
             del settings["model"]

@@ -113,7 +113,8 @@ class Scene:
         return int(np.count_nonzero(self.chosen.model.strategies == 1))
 
     def _next_stop(self, end: int) -> int:
-        at_a_time = min(generations_at_a_time(run.model) for run in self.runs)  # then it may pause
+        # Between such stretches of generations the run can be paused.
+        at_a_time = min(generations_at_a_time(run.model) for run in self.runs)
         kept = self.chosen.history.next_kept(self.generation)
         stop = min(end, kept, self.generation + at_a_time)
         if self.replay and self.replaying:  # x* needs every generation of its window

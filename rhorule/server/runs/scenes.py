@@ -79,7 +79,8 @@ class Scenes:
                 point = Parameters(**keywords_of(self.settings), **model_class)
         values = {"game": None} | values | (point or Parameters()).as_keywords()
         if isinstance(network := self.settings.get("network"), OwnFunction):
-            values["network"] = network  # of which the model has one result
+            # The model holds only the network that the function built, and not the function.
+            values["network"] = network
         return values, point
 
     def _adopt(
@@ -89,7 +90,8 @@ class Scenes:
         ended: Collection[bool],
         edited: Collection[str] = (),
     ) -> None:
-        compared(self._setup, settings)  # checked while it is not shown, too
+        # The comparison is checked even while it is not shown.
+        compared(self._setup, settings)
         new: dict[bool, Scene] = {}
         with self._waiting(), ExitStack() as on_failure:
             for compare in sorted(anew):

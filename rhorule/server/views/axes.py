@@ -36,7 +36,8 @@ def around(*values: np.ndarray, most: int = 4) -> Axis:
         return SHARES
     low, high = float(min(map(np.min, finite))), float(max(map(np.max, finite)))
     low, high = max(low, -1e300), min(high, 1e300)
-    if high - low <= max(1e-7 * abs(high), 1e-300):  # a constant, but for rounding
+    # The values are constant, apart from rounding.
+    if high - low <= max(1e-7 * abs(high), 1e-300):
         margin = abs(high) / 10 if abs(high) > 1e-290 else 1
         low, high = low - margin * (low != 0), high + margin
     step = _round_step((high - low) / most)

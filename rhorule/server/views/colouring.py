@@ -20,11 +20,13 @@ from rhorule.server.runs.live_run import LiveRun
 from rhorule.server.views.axes import SHARES, Axis, around
 
 VIEWS = {"strategy": "Strategy", "payoff": "Payoff", "switches": "Who switched"}
-ATTRIBUTE = "."  # before an attribute's name, as a view
+# A view that shows an attribute is named by this prefix and the attribute.
+ATTRIBUTE = "."
 
 _RAMP = [mpl.colors.to_hex(c) for c in mpl.colormaps["viridis"](np.linspace(0, 1, 60))]
 _CLASSES = 20  # of a histogram
-_MOST_KEYS = 12  # whole numbers that get a key each
+# Up to this many whole numbers each get their own entry in the legend.
+_MOST_KEYS = 12
 _NO_VALUE = "#c8c8c8"
 # A row for each `Move`: the colours of a player who now defects and of one who now cooperates.
 _MOVE_COLOURS = {
@@ -82,7 +84,8 @@ def _by_payoff(models: Sequence[BaseModel]) -> list[Colouring]:
         # Hubs earn many times the rest, whom a linear scale would give one colour.
         is_even &= model.parameters.average_payoffs or largest <= 2 * degrees.mean()
     payoffs = [model.payoffs for model in models]
-    if any(model.parameters.player for model in models):  # whose `play` may pay anything
+    # A user's player may pay anything in its `play`, so the game's bounds do not hold.
+    if any(model.parameters.player for model in models):
         reached = around(*payoffs)
         ends += (
             list(reached)
@@ -135,7 +138,8 @@ def _on_a_ramp(
     classes = [f"{a:.4g} to {b:.4g}" for a, b in pairwise(borders.tolist())]
     size, colourings = len(_RAMP), []
     for position in positions:
-        steps = np.clip(position * (size / 100) + 1e-9, 0, size - 1)  # a border belongs above
+        # A value on the border of two classes belongs to the upper one.
+        steps = np.clip(position * (size / 100) + 1e-9, 0, size - 1)
         codes = np.where(np.isfinite(position), steps, size).astype(np.uint8)
         colourings.append(Colouring(codes, [*_RAMP, _NO_VALUE], legend, classes))
     return colourings

@@ -61,7 +61,8 @@ def setting_label(run: LiveRun, name: str) -> str:
     point = run.model.parameters
     value = run.fixed.get(name, (run.settings | point.as_keywords()).get(name))
     if name == "network":
-        value = run.settings.get(name, value)  # a function, not its result
+        # Show the network function, and not the network that it built.
+        value = run.settings.get(name, value)
     if name == "rho" and name not in run.fixed:
         varies = not isinstance(value, float)
         if varies or (point.player and (run.model.player_values(name) != value).any()):

@@ -43,7 +43,8 @@ def axis(name: str, given: Any) -> list[Any]:
 
 def axis_from_text(name: str, text: str) -> list[Any]:
     """The entry that a flag means: `0.3`, `0,0.1,1`, `-1:1:41` or `0:0.1:11,0.5`."""
-    if name.startswith("--"):  # a network file's option, or not: `read_study` decides
+    # This may be an option of a network file, which `read_study` decides later.
+    if name.startswith("--"):
         return [text]
     if os.path.isfile(text):
         items = [text]
@@ -115,7 +116,8 @@ def is_function(network: Any) -> bool:
 
 def _is_axis(name: str, given: Any) -> bool:
     if isinstance(given, Set):
-        return name != "zealots"  # whose single value may be a set of nodes
+        # A collection of nodes is a single value of `zealots`, and not an axis.
+        return name != "zealots"
     if name in _BY_NODE and (series := as_series(given)) is not None:
         return given is series and series.index.dtype.kind in "iu"
     return isinstance(given, list | tuple | range | Iterator) or getattr(given, "ndim", 0) == 1

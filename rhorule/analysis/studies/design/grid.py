@@ -20,10 +20,11 @@ _SETTING_DEFAULTS = {name: spec.default for name, spec in SPECS.items() if name 
 
 
 class Grid:
-    """Every setting with every game, numbered in one order however they were given.
+    """The points of a study, numbered in one order however they were given.
 
-    A game is a choice of one value on each of the `POINT_AXES`; a setting is the other parameters.
-    A parameter that is absent has its default.
+    A point has one value on each of the `POINT_AXES`, and a setting, which is all its other
+    parameters. An absent parameter has its default. `games` holds the values on those axes, under
+    the name that a stored study's manifest gives them.
     """
 
     def __init__(self, settings: Iterable[Cells], games: Mapping[str, Iterable[Plain]]) -> None:
@@ -43,7 +44,7 @@ class Grid:
         self.size = math.prod(self.shape)
 
     def places(self, points: np.ndarray) -> Sequence[np.ndarray]:
-        """The points' places among the settings, and then along each game axis."""
+        """The points' places among the settings, and then along each of the `POINT_AXES`."""
         return np.unravel_index(points, self.shape)
 
     def numbers(self, places: Sequence[np.ndarray]) -> np.ndarray:
@@ -51,15 +52,15 @@ class Grid:
         return np.ravel_multi_index(places, self.shape)
 
     def points_in(self, setting: int) -> np.ndarray:
-        games = self.size // len(self.settings)
-        return np.arange(setting * games, (setting + 1) * games)
+        each = self.size // len(self.settings)
+        return np.arange(setting * each, (setting + 1) * each)
 
     def with_settings(self, settings: Sequence[Cells]) -> Grid:
         """The same points, with other cells for each setting."""
         return Grid(settings, self.games)
 
     def values(self, name: str) -> list[Plain]:
-        """A column's value in each setting, or along its game axis."""
+        """A column's value in each setting, or along its axis."""
         if name in self.games:
             return self.games[name]
         return [cells.get(name) for cells in self.settings]

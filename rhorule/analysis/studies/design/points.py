@@ -179,7 +179,8 @@ def _row(names: list[str], cells: list[str], separator: str) -> dict[str, Any]:
     for place, (name, cell) in enumerate(zip(names, cells, strict=False)):
         if SPREADSHEET_ERROR.fullmatch(cell):
             raise _failed(cell, name)
-        if cell and not name and place:  # a first one is the row numbers of pandas or R
+        # Only the first column may lack a name: pandas and R put their row numbers there.
+        if cell and not name and place:
             raise InputError(f"column {place + 1} has no name in the header")
         if name and cell not in ("", "NA", "NaN", "nan"):
             row[name] = _value(name, cell, separator)

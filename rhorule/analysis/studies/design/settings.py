@@ -48,7 +48,8 @@ def check_name(name: Any, owned: set[str]) -> None:
 
 def checked(name: str, value: Any, owned: set[str]) -> Any:
     """The value in its normal form. Own parameters are checked with their code."""
-    if value is None and name in ("n", "degree"):  # as beside a network function
+    # A network function may decide the size and the degree itself.
+    if value is None and name in ("n", "degree"):
         return None
     if name in SPECS:
         return SPECS[name].check(name, value)
@@ -109,11 +110,13 @@ def setting_cells(point: Parameters, labels: Cells) -> dict[str, Plain]:
     if isinstance(point.initial, np.ndarray):
         cells["initial"] = label(point.initial)
     if isinstance(point.player, tuple):
-        digests = str(labels.get("player")).count("#")  # as many as `distinct_labels` needed
+        # The cell gets as many digests as `distinct_labels` needed to tell the values apart.
+        digests = str(labels.get("player")).count("#")
         cells["player"] = (full_identity if digests > 1 else label)(point.player)
         if digests > 2:
             cells["player"] = f"{cells['player']}#{exact_digest(point.player)}"
-    for name, value in point.own.items():  # a number may have been converted since its label
+    # A number is labelled again, since its check may have turned 2.0 into 2.
+    for name, value in point.own.items():
         is_labelled = isinstance(labels.get(name), str)
         cells[name] = labels[name] if is_labelled and not np.isscalar(value) else label(value)
     return cells

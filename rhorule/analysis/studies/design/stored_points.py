@@ -76,7 +76,8 @@ class StoredPoints:
         return {name: self._values.get(name, {}).get(cell, cell) for name, cell in cells.items()}
 
     def _is_code(self, name: str, cell: Plain) -> bool:
-        if name == "network":  # whose file may have gone, which `names_code` cannot know
+        # `names_code` would take the name of a network file that is gone for a function's.
+        if name == "network":
             content = self._fingerprints.get(name, {}).get(str(cell), "graph#")
             return not str(content).startswith("graph#")
         return names_code(name, cell)

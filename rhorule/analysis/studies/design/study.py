@@ -47,7 +47,7 @@ class Study:
 
     Attributes:
         engine: "agents" if any setting runs on them; `engines` has each setting's.
-        stated: For each setting, the `games` that it was given. The others are not passed on.
+        stated: For each setting, the `POINT_AXES` that it was given. The others are not passed on.
     """
 
     design: Design
@@ -65,8 +65,8 @@ class Study:
         points = []
         for setting, *places in np.transpose(self.design.grid.places(numbers)).tolist():
             at = dict(zip(POINT_AXES, places, strict=True))
-            game = {name: self.games[name][at[name]] for name in self.stated[setting]}
-            points.append(self.settings[setting].replace(**game))
+            values = {name: self.games[name][at[name]] for name in self.stated[setting]}
+            points.append(self.settings[setting].replace(**values))
         return points
 
     @cached_property
@@ -197,7 +197,8 @@ def _many_points(
     settings = [make_setting(cells, axes, owned, stated) for cells in _combinations(others)]
     for name in set(POINT_AXES) - set(stated):
         defaults = {label(x := getattr(setting.point, name)): x for setting in settings}
-        if len(defaults) > 1:  # of several model classes, so the points fill no grid
+        # Model classes with different defaults give points that do not fill a grid.
+        if len(defaults) > 1:
             return _listed(Points([{}]), {k: axes[k] for k in given}, owned)
         axes[name] = defaults
     return Grid([setting.cells for setting in settings], axes), settings, axes
@@ -291,7 +292,8 @@ def _check_runnable(
 ) -> None:
     per_player = {k for k, rho in enumerate(games["rho"]) if isinstance(rho, np.ndarray | dict)}
     for place, (_, point, stated) in enumerate(settings):
-        if optional_values(point):  # which may refuse payoffs
+        # A game or a model class may refuse the payoffs that are given.
+        if optional_values(point):
             point = point.replace(**{name: games[name][0] for name in stated if name != "rho"})
         check_runnable(point, engines[place])
         if per_player and "rho" in stated:

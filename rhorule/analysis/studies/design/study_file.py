@@ -52,7 +52,8 @@ def read_study(
     try:
         entries = _flatten(content)
         stated = {name: entries.pop(name) for name in OPTIONS if name in entries}
-        if isinstance(stated.get("seed"), list):  # which NumPy would take for one seed
+        # NumPy would take a list for one seed, although it looks like an axis.
+        if isinstance(stated.get("seed"), list):
             raise InputError("seed is a list; give one seed, and more realizations", "seed")
         entries = {name: _beside(path.parent, name, value) for name, value in entries.items()}
         points = take_points(entries, path.parent, parameters)

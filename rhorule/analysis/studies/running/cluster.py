@@ -34,7 +34,8 @@ except ImportError:
     ) from None
 
 CONNECT_SECONDS = 10
-PATIENCE_SECONDS = 5  # without any worker, before the study says so
+# A study warns once it has had no worker for this long.
+PATIENCE_SECONDS = 5
 _REPORT_SECONDS = 1.0
 _FETCH_SECONDS = 20
 # An adaptive cluster asks for a worker for every five seconds of work that it sees waiting.
@@ -144,7 +145,9 @@ class Cluster:
                 wanted = 2 * self.count_workers()
                 wanted += min(len(recent), 2 * wanted) if bulky else len(recent)
                 for task in islice(tasks, max(0, wanted - len(running))):
-                    pickled_task = pack(task)  # or Dask would search it for keys
+                    # The task goes as bytes, because Dask would search any other value for its
+                    # keys.
+                    pickled_task = pack(task)
                     future = client.submit(_run, pickled, pickled_task, topic, pure=False)
                     running.add(future)
                     future.add_done_callback(ended.put)

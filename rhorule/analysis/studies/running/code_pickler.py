@@ -92,7 +92,8 @@ class _Packer(cloudpickle.Pickler):
         if isinstance(value, OwnFunction):
             self.checked.append(value)
             return type(value), value.arguments
-        if isinstance(value, functools.cached_property):  # holds a lock in Python 3.11
+        # In Python 3.11 a cached property holds a lock, which cannot be pickled.
+        if isinstance(value, functools.cached_property):
             return type(value), (value.func,), {"attrname": value.attrname}
         if isinstance(value, _CACHED) and self._travels(value):
             return _cached, (value.__wrapped__, value.cache_parameters())
@@ -103,7 +104,8 @@ class _Packer(cloudpickle.Pickler):
             return _same, (self._module(vars(value)),), members
         if hasattr(type(value), "_reduce_states"):  # numba would use a pickler of its own
             states = value._reduce_states()
-            if "uuid" in states:  # by which a worker would find the function that it had before
+            # With the same uuid, a worker would reuse its earlier version of the function.
+            if "uuid" in states:
                 states["uuid"] = secrets.token_hex(16)
             return _compiled, (value._reduce_class(), states)
         return NotImplemented

@@ -34,7 +34,8 @@ class Failures:
     def __init__(self) -> None:
         self.runs: set[int] = set()
         self.refused: dict[Hashable, Exception] = {}
-        self._id = secrets.token_hex(8)  # or a worker that caches work would reuse an earlier copy
+        # Without a unique id, a worker that caches work would reuse an earlier study's copy.
+        self._id = secrets.token_hex(8)
         self._raised: tuple[int, Exception] | None = None
         self._received: Failed | None = None
 
@@ -74,7 +75,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def _pack(error: Exception) -> bytes:
-    """Ever plainer forms of an exception, as pickle fails on many that users define."""
+    """Pickle an exception in ever plainer forms, since many that users define cannot be."""
     notes = {"__notes__": getattr(error, "__notes__", [])}
     forms: list[Any] = [error, (type(error), error.args, vars(error))]
     forms += [(kind, (str(error),), notes) for kind in type(error).__mro__[:-1]]

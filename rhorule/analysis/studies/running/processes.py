@@ -21,9 +21,11 @@ from loky.process_executor import BrokenProcessPool
 from rhorule.analysis.studies.running.code_pickler import pack
 from rhorule.analysis.studies.running.protocol import TICK, Result, Task, Work
 
-_MOST_DEATHS = 3  # in a row, with no task finished in between
+# A study gives up once workers have died this often with no task finished in between.
+_MOST_DEATHS = 3
 
-_pickled_function = b""  # in a worker
+# Each worker process keeps here the function that runs its tasks.
+_pickled_function = b""
 
 
 def run_in_processes(
@@ -66,7 +68,8 @@ def _submit(pool: ProcessPoolExecutor, task: bytes) -> Future:
     """Workers start here and inherit the mask, so Ctrl-C cannot catch one while it loads."""
     if not hasattr(signal, "pthread_sigmask"):
         return pool.submit(_run, task)
-    resource_tracker.ensure_running()  # now, because starting it clears the mask
+    # The tracker must start first, because starting it clears the signal mask.
+    resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         return pool.submit(_run, task)
@@ -83,7 +86,7 @@ def _prepare(pickled: bytes, parent: int) -> None:
 
 @cache
 def _function() -> Any:
-    """Unpacked in a task, whose errors reach the caller; one in `_prepare` only ends the worker."""
+    """Unpickle the function within a task, since an error in `_prepare` would not be reported."""
     return pickle.loads(_pickled_function)
 
 

@@ -31,8 +31,10 @@ from rhorule.model.runs import attempt_batch
 if TYPE_CHECKING:
     from rhorule.analysis.studies.storage.writer import Writer
 
-REPEATS = 8  # for each combination of users' code
-_CANDIDATES = 2000  # among which they are chosen
+# This many runs are repeated for each combination of users' code.
+REPEATS = 8
+# The runs to repeat are chosen among at most this many.
+_CANDIDATES = 2000
 
 # Runs `work(task, check)` for each task on the study's workers, as `workers.run_tasks` does.
 Execute = Callable[[Callable[..., Any], Iterator[int]], Generator[list[Any], None, None]]
@@ -109,7 +111,7 @@ def _measures(writer: Writer, repeated: Finished) -> Iterator[tuple[str, Any, An
 
 
 def _describe(results: Results, point: int) -> str:
-    """The point's game, and the other parameters that are not at their defaults."""
+    """The point's ρ and payoffs, and the other parameters that are not at their defaults."""
     grid = results.design.grid
     setting, *places = (int(axis[0]) for axis in grid.places(np.array([point])))
     game = [

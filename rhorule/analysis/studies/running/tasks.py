@@ -22,7 +22,8 @@ from rhorule.model.draws import realization_seed
 from rhorule.model.parameters import Parameters
 from rhorule.model.runs import attempt_batch
 
-_MOST_RUNS = 512  # with far fewer, games that freeze leave lanes half empty
+# In much smaller batches, runs that freeze early would leave many SIMD lanes idle.
+_MOST_RUNS = 512
 # Updates that take about a second: the most that a task gathers from runs with nothing to share.
 _UPDATES = {"fast": 10**9, "agents": 10**5}
 _SERIES_BYTES = 64 * 10**6
@@ -31,7 +32,10 @@ Attempt = Callable[..., Iterator[tuple[int, Any]]]  # `attempt_batch`, or a wrap
 
 
 class Batch(NamedTuple):
-    """Games of one setting and one realization, which share a network."""
+    """Points of one setting and one realization, which share a network.
+
+    `games` holds their places among the points of the setting.
+    """
 
     setting: int
     realization: int
@@ -51,16 +55,17 @@ def plan(study: Study, missing: np.ndarray, workers: Callable[[], int]) -> Itera
     missing = missing.reshape(-1, design.realizations)
     task: list[Batch] = []
     runs = updates = 0
-    for realization, setting, games in _missing_points(study, missing):
+    for realization, setting, places in _missing_points(study, missing):
         point, engine = study.settings[setting], study.engines[setting]
         cost = point.n * design.generations
-        while len(games):
+        while len(places):
             most = _most_runs(point, engine, total, left, workers())
-            if study.engine == "agents":  # whose results come only when the task ends
+            # A worker process reports only when its task ends, so the agents' tasks are kept short.
+            if study.engine == "agents":
                 most = max(1, min(most, _UPDATES[engine] // cost))
             most = min(most, with_series or most)
-            size = _even_share(len(games), most)
-            batch, games = games[:size].tolist(), games[size:]
+            size = _even_share(len(places), most)
+            batch, places = places[:size].tolist(), places[size:]
             runs, updates = runs + size, updates + cost * size
             new = Batch(setting, realization, batch)
             joins = task and _family(study, task[-1]) == _family(study, new)
@@ -80,24 +85,25 @@ def series_at_once(design: Design, settings: Iterable[Parameters] = ()) -> int:
 
 
 def _family(study: Study, batch: Batch) -> tuple[int, int]:
-    """Equal for batches that are best played as one."""
+    """A key that is equal for batches that are best played as one."""
     return study.families[batch.setting], batch.realization
 
 
 def _missing_points(study: Study, missing: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
-    """Each realization and setting that lacks runs, with those games in their order of play."""
+    """Each realization and setting that lacks runs, with those points in their order of play."""
     grid = study.design.grid
     settings = grid.places(np.arange(grid.size))[0]
     order = cache(partial(_mixed_order, grid))
     for realization in np.flatnonzero(missing.any(axis=0)).tolist():
         lacking = np.unique(settings[missing[:, realization]]).tolist()
         for setting in sorted(lacking, key=study.families.__getitem__):
-            games = order(setting if isinstance(grid, PointList) else 0)
-            yield realization, setting, games[missing[grid.points_in(setting)[games], realization]]
+            places = order(setting if isinstance(grid, PointList) else 0)
+            is_missing = missing[grid.points_in(setting)[places], realization]
+            yield realization, setting, places[is_missing]
 
 
 def _mixed_order(grid: Grid, setting: int) -> np.ndarray:
-    """By ρ, with each ST-plane scattered, so that batches hold like shares of the slow games."""
+    """Sort the points by ρ and scatter each ST-plane, so that the slow ones are spread evenly."""
     _, rho, R, P, *_ = grid.places(grid.points_in(setting))
     return np.lexsort((np.arange(len(rho)) * (math.sqrt(5) - 1) / 2 % 1, P, R, rho))
 
@@ -122,8 +128,8 @@ def runs_in(study: Study, task: list[Batch]) -> list[int]:
     grid, realizations = study.design.grid, study.design.realizations
     return [
         point * realizations + realization
-        for setting, realization, games in task
-        for point in grid.points_in(setting)[games].tolist()
+        for setting, realization, places in task
+        for point in grid.points_in(setting)[places].tolist()
     ]
 
 

@@ -17,7 +17,8 @@ from rhorule.model.parameters.limits import memory_needed
 MOST_WORKERS = 1024
 _PROCESS_BYTES = 250 * 10**6  # Python with Mesa loaded
 _GRACE = 0.5  # seconds to wait for stopped threads; one that is compiling stops when that is done
-_SAVING = 20.0  # and for those that have stopped, and are saving checkpoints
+# Threads that have stopped get this many seconds to save their checkpoints.
+_SAVING = 20.0
 
 
 def count_workers(workers: Any, points: Iterable[Parameters], engine: str) -> int:

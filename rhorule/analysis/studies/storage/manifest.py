@@ -31,7 +31,8 @@ from rhorule.model.parameters import check_length, checks
 from rhorule.model.parameters.identity import Plain, full_identity
 
 NAME = "_manifest.json"  # Parquet readers pass over names that begin with _ or .
-FORMAT = 2  # the newest; a folder has the oldest that can hold its study
+# This is the newest format. A folder gets the oldest one that can hold its study.
+FORMAT = 2
 _SUBTLY = ", perhaps only in the order of a dict, a type or shape, or a node's name or attribute"
 
 

@@ -20,7 +20,8 @@ from rhorule.machine import memory_available
 if TYPE_CHECKING:
     import pandas as pd
 
-_BYTES_A_CELL = 20  # of a long table, while it is built
+# Building a table of series takes about this much memory for each cell.
+_BYTES_A_CELL = 20
 
 
 def load(folder: str | os.PathLike) -> pd.DataFrame:

@@ -13,8 +13,10 @@ from rhorule.analysis.studies.results import Design, Results
 from rhorule.analysis.studies.storage import parts
 
 FOLDER = "_series"
-PART_BYTES = 8 * 10**6  # in memory; the newest part is rewritten until it is this large
-MOST_SAMPLES = 5 * 10**7  # of one run: a row of a Parquet file must fit in one page
+# The newest part is rewritten until its series take this much memory.
+PART_BYTES = 8 * 10**6
+# One run may have this many samples, as a row of a Parquet file must fit in one page.
+MOST_SAMPLES = 5 * 10**7
 
 Series = Mapping[str, np.ndarray]
 
@@ -24,7 +26,7 @@ def find(folder: Path) -> list[Path]:
 
 
 def in_order(quantities: list[str], design: Design) -> list[str]:
-    """With several games, the order in which their runs happened to end must not show."""
+    """Sort the columns, which must not depend on the order in which several games' runs ended."""
     if len(set(design.grid.values("game"))) == 1:
         return quantities
     first = [
@@ -120,7 +122,8 @@ def read_runs(
         (
             int(runs[row]),
             {
-                name.removesuffix(parts.LIST): cell.values.to_numpy().copy()  # frees the rest
+                # A copy lets the other rows be freed.
+                name.removesuffix(parts.LIST): cell.values.to_numpy().copy()
                 for name in stored
                 if (cell := lists[name][int(row)]).is_valid
             },

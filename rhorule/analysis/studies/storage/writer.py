@@ -61,7 +61,8 @@ class Writer:
         self.results = results = Results(stored.design)
         self._damaged: list[Path] = []
         self._with_series = self._read(series.find(folder))
-        self._contents = self._read(parts.find(folder))  # last, as these are the rows of `load`
+        # These parts are read last, so that their rows prevail, as they do in `load`.
+        self._contents = self._read(parts.find(folder))
         # A run without its series is made again.
         done = self._runs_in(self._with_series if stored.design.series else self._contents)
         if not done[results.runs_of(study.design)].all():
@@ -175,7 +176,8 @@ def writing(folder: Path, study: Study, check: Check | None = None) -> Iterator[
     with _lock(folder):
         for draft in [path for pattern in _DRAFTS for path in folder.glob(pattern)]:
             with suppress(OSError):
-                draft.unlink()  # a killed writer's
+                # A writer that was killed has left this draft behind.
+                draft.unlink()
         writer = Writer(folder, study, check)
         try:
             yield writer

@@ -30,7 +30,8 @@ def _rows(data: bytes, wanted: str | None) -> Iterator[list[Any]]:
         place = min(filled, default=0)
     else:
         place = choose("sheet", [sheet.title for sheet in sheets], wanted, min(filled, default=0))
-    results = None  # a second reading, which only formulas need
+    # The workbook is read a second time only if it has formulas, for their results.
+    results = None
     for number, row in enumerate(sheets[place].iter_rows(), 1):
         if results is None and any(cell.data_type == "f" for cell in row):
             results = _sheets(data, results=True)[place].iter_rows(min_row=number)

@@ -45,7 +45,8 @@ def find_columns(table: Table, header: Header | None, options: Options = NO_OPTI
     if table.width == len(names) + 1 and _has_row_names(table, header):
         names = ["", *names]
     if table.width > len(names) and not (named_ends(names) or paired_ends(names)):
-        return _by_content(table, 0)  # it may have been a title
+        # The supposed header may have been a title.
+        return _by_content(table, 0)
     first = next((k for k, name in enumerate(names) if not ROW_NAMES.fullmatch(plain(name))), 0)
     # R's V1, V2, V3 and pandas' 0, 1, 2 say no more than no header at all.
     if len(names) > first + 2 and all(re.fullmatch(r"[VX]?\d+", name) for name in names[first:]):
@@ -67,7 +68,8 @@ def _as_given(table: Table, header: Header | None, columns: tuple[str, ...]) -> 
     names = header.names if header else []
     if header and table.width == len(names) + 1:
         if all(map(str.isdecimal, columns)):
-            names = []  # numbers need not know which column lacks a heading
+            # Columns that are given by number need no headings.
+            names = []
         elif _has_row_names(table, header):
             names = ["", *names]
     for column in columns:
@@ -193,7 +195,8 @@ def _has_row_names(table: Table, header: Header) -> bool:
     if header.text.startswith('"') and table.text(0).startswith('"'):
         return True
     if header.text.startswith(" ") and not table.text(0).startswith(" "):
-        return True  # pandas' empty corner, between spaces
+        # pandas leaves the first heading empty, which vanishes if spaces separate the cells.
+        return True
     kinds = [table.kind(k) for k in range(3)]
     if kinds[0] == kinds[1] != kinds[2]:
         return False
@@ -279,7 +282,8 @@ def _refuse_other_readings(
         )
     if kinds[2] == "text":
         like_nodes = bool(third & (first | second))
-    else:  # a 2.0 beside a 2 is a weight
+    else:
+        # A column that writes 2.0 where its neighbour writes 2 holds weights.
         spelt_alike = any(map(str.isdecimal, third)) == any(map(str.isdecimal, second))
         like_nodes = kinds[1] == kinds[2] == "whole" and spelt_alike
     if like_nodes and table.width > max(4, len(table)):

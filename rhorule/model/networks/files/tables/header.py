@@ -57,7 +57,8 @@ def take_named_header(table: Table, options: Options) -> Header | None:
 def drop_titles(table: Table, columns: Sequence[str] | None = None, prose: bool = True) -> None:
     ends = _ends(table, columns)
     _drop_lone_titles(table, ends)
-    if not columns:  # which count from the file's own first column
+    # Columns that are given by number count from the file's first, even if it is empty.
+    if not columns:
         table.drop_margin()
     if prose:
         table.keep(slice(_count_prose_titles(table, ends), None))
@@ -282,7 +283,8 @@ def _is_pandas_header(table: Table, ends: list[int]) -> bool:
         return True
     weights = table.values(2, start=1) if len(table.row(0)) > 2 else set()
     if not any(map(str.isdecimal, weights)) and any(cell.endswith(".0") for cell in weights):
-        return True  # whatever writes 1.0 would have written 2.0
+        # A program that writes 1.0 in one row would not write a plain 2 in another.
+        return True
     apart = table.separator != " " and len(table) > 5 and not below & {"0", "1"}
     if apart or ends != [0, 1] or 3 < table.widths.min() == table.width:
         raise _doubt(table)

@@ -94,7 +94,8 @@ class Table:
         """What a column holds: "whole" numbers, a "fraction", "text" or "nothing"."""
         cells = self.column(column)[start:].tolist()
         if not all(cell in MISSING or NUMBER.fullmatch(cell) for cell in cells[:10]):
-            return "text"  # the usual way to find out, and much the quickest
+            # The first few cells usually show that a column holds text.
+            return "text"
         others = set(filterfalse(str.isdecimal, cells)) - MISSING
         if not all(map(NUMBER.fullmatch, others)):
             return "text"
@@ -158,7 +159,8 @@ class Table:
                 content[index] = line[: data.start()]
             elif "#" in line or "%" in line:
                 content[index] = _REMARK_AFTER_NUMBERS.sub(r"\1", line)
-        if "(" in text:  # the nodes of NetworkX's grids
+        # NetworkX names the nodes of its grids by tuples, which must stay in one cell.
+        if "(" in text:
             content = [_TUPLES.sub(r'"\1"\2"\3"', line) for line in content]
         return content, declared if declared != '"' else None
 
