@@ -6,7 +6,7 @@ All sums are exact, so that every engine gives the same results however it divid
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ class Outcome(_Ending):
     """
 
     reports: dict[str, float] | None = None
-    series: dict[str, np.ndarray] | None = None
+    series: Mapping[str, np.ndarray] | None = None
     run: Run | None = None
 
 
