@@ -1,1 +1,4 @@
-"""Players and their update rules. Start with `player.py`, then `rules.py`."""
+"""Players and their update rules. Start with `player.py`, then `rules.py`.
+
+This package is internal, apart from `rules`.
+"""

@@ -1,1 +1,4 @@
-"""Parameters, game, networks, random draws and the two engines."""
+"""Parameters, game, networks, random draws and the two engines.
+
+This package is internal.
+"""

@@ -1,4 +1,7 @@
-"""Saved states of unfinished runs: their form, and which may be used."""
+"""Saved states of unfinished runs: their form, and which may be used.
+
+This package is internal.
+"""
 
 from __future__ import annotations
 

@@ -1,1 +1,4 @@
-"""Compiles users' players and rules for the fast engine. docs/compiler.md explains how."""
+"""Compiles users' players and rules for the fast engine. docs/compiler.md explains how.
+
+This package is internal.
+"""

@@ -1,4 +1,6 @@
 """The fast engine: specialised kernels, and the engine of compiled players.
 
 `engine` defines the interface, and `dispatch` chooses. docs/performance.md explains the kernels.
+
+This package is internal.
 """

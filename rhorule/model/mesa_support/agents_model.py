@@ -67,7 +67,7 @@ class AgentsModel(BaseModel):
 
     def _play_after_setup(self) -> None:
         """`setup` may have changed what an overridden `play` reads, or the strategies."""
-        kinds = set(map(type, self.players))
+        kinds = {type(player) for player in self.players}
         if any(overrides_play(kind) and kind.setup is not Player.setup for kind in kinds):
             for player in self.players:
                 player._stream = None  # A `play` that draws then gets the same numbers again.

@@ -1,1 +1,4 @@
-"""Who plays whom: the structure (`network`), named families (`families`) and files (`files`)."""
+"""Who plays whom: the structure (`network`), named families (`families`) and files (`files`).
+
+This package is internal.
+"""

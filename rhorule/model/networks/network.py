@@ -39,13 +39,14 @@ class Network(ABC):
     @abstractmethod
     def neighbors(self, player: int) -> list[int]: ...
 
-    @abstractmethod
     def count_around(self, marked: np.ndarray) -> np.ndarray:
         """For each player, the number of its neighbours that a mask marks."""
+        return np.array([np.count_nonzero(marked[self.neighbors(i)]) for i in range(self.n)])
 
-    @abstractmethod
     def arrays(self) -> dict[str, np.ndarray]:
         """The links by name, in the form in which the kernels and compiled players walk them."""
+        targets = [other for player in range(self.n) for other in self.neighbors(player)]
+        return Graph(np.append(0, np.cumsum(self.degrees)), np.array(targets)).arrays()
 
     def distinct_degrees(self) -> np.ndarray:
         degree = getattr(self, "degree", None)

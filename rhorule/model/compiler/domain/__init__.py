@@ -1,1 +1,4 @@
-"""All that the compiler knows about players, games, networks and generations."""
+"""All that the compiler knows about players, games, networks and generations.
+
+This package is internal.
+"""

@@ -1,1 +1,4 @@
-"""Python's syntax and operators."""
+"""Python's syntax and operators.
+
+This package is internal.
+"""

@@ -1,1 +1,4 @@
-"""The intermediate representation: values, LLVM instructions, control flow and the heap."""
+"""The intermediate representation: values, LLVM instructions, control flow and the heap.
+
+This package is internal.
+"""

@@ -2,6 +2,8 @@
 
 Most of it is written in the Python that the compiler takes, and is compiled along with the user's
 code. Nothing here is called by Python itself, except the `@primitive`s, which emit code.
+
+This package is internal.
 """
 
 from rhorule.model.compiler.library import (

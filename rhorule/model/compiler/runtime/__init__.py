@@ -1,1 +1,4 @@
-"""The memory of a compiled population, and the calls of its program."""
+"""The memory of a compiled population, and the calls of its program.
+
+This package is internal.
+"""

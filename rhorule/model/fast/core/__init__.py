@@ -1,1 +1,4 @@
-"""What all kernels share, and the plain kernel that visits one player after another."""
+"""What all kernels share, and the plain kernel that visits one player after another.
+
+This package is internal.
+"""

@@ -1,1 +1,4 @@
-"""The kernel that visits only those players who might switch."""
+"""The kernel that visits only those players who might switch.
+
+This package is internal.
+"""

@@ -1,1 +1,4 @@
-"""The kernel that plays several runs on one network at once, each in a SIMD lane."""
+"""The kernel that plays several runs on one network at once, each in a SIMD lane.
+
+This package is internal.
+"""

@@ -1,1 +1,4 @@
-"""Kernels for lattices, which update many neighbouring players at once (SIMD)."""
+"""Kernels for lattices, which update many neighbouring players at once (SIMD).
+
+This package is internal.
+"""

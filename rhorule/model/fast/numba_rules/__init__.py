@@ -1,1 +1,4 @@
-"""Plain numba, for a user's rule that the compiler refuses."""
+"""Plain numba, for a user's rule that the compiler refuses.
+
+This package is internal.
+"""

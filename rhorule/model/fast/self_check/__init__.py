@@ -2,6 +2,8 @@
 
 The check has engines and agents of its own, so it leaves no trace in the run. Where the players
 depend on a model of the user's, the check follows that model's steps, and never makes one itself.
+
+This package is internal.
 """
 
 from __future__ import annotations
