@@ -64,7 +64,7 @@ def take_turns(model: RhoModel, indices: Iterable[int]) -> None:
     for turn, index in enumerate(indices):
         player = model.players[index]
         # A player that has two turns must not get the same random numbers in both.
-        player._draws_slot = player.index if by_player else turn
+        player._draws_slot = index if by_player else turn
         update_now(player, may_convert)
 
 

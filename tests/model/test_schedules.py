@@ -70,3 +70,17 @@ def test_a_new_rule(monkeypatch):
     monkeypatch.setitem(rules.RULES, "first", function)
     assert first_mismatch([Parameters(**SETTING, rule="first", update="async")], 1, 6) is None
     assert RhoModel(**SETTING, rule="first").inspect(0).secondary is None
+
+
+class Taxed(Player):
+    def play(self):
+        super().play()
+        self.payoff -= 0.1
+
+
+def test_reordered_players_get_the_draws_of_their_places_in_the_list():
+    """The strategies are those that release 0.2.0 gave."""
+    model = RhoModel(**SETTING, update="async", rho=1, player=Taxed, rng=1)
+    model.players.reverse()
+    model.advance(3)
+    assert "".join(map(str, model.strategies)) == "1100010011001010000011101"
