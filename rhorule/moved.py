@@ -196,8 +196,11 @@ def forward_modules() -> None:
 def forward_names(module: str) -> None:
     """Give a module the names, its classes the members, and a package the modules that it lost."""
     homes, names = _OLD_NAMES[module], vars(sys.modules[module])
+    lost = [name for name in homes if "." not in name and f"{module}.{name}" not in HOMES]
 
     def __getattr__(name: str) -> Any:
+        if name == "__all__" and lost:  # A star import would otherwise pass over the old names.
+            return [x for x in (*names, *lost) if not x.startswith("_")]
         if name not in homes:
             raise AttributeError(f"module {module!r} has no attribute {name!r}")
         return _find(homes[name])

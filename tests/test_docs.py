@@ -91,7 +91,7 @@ def test_the_reference_lists_what_the_public_modules_export():
     for path, names in public_names().items():
         module = import_module(path)
         assert module.__name__ == path and all(hasattr(module, name) for name in names)
-        assert set(getattr(module, "__all__", names)) == names, path
+        assert set(vars(module).get("__all__", names)) == names, path
 
 
 def test_the_manual_and_the_examples_import_only_public_names():

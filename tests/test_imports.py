@@ -12,6 +12,14 @@ import rhorule
 
 # A line for each module of releases 0.1.0 and 0.2.0, with the names that it defined.
 RELEASED = (Path(__file__).parent / "fixtures" / "names.txt").read_text().splitlines()
+# These modules were released with an `__all__`. In any other, one would hide released names.
+HAD_ALL = {
+    "rhorule.analysis.storage",
+    "rhorule.analysis.studies.storage",
+    "rhorule.analysis.theory",
+    "rhorule.model.networks.files",
+    "rhorule.model.user_code",
+}
 PACKAGE = Path(rhorule.__file__).parent
 
 
@@ -22,6 +30,10 @@ def test_a_released_module_has_its_names(line):
         pytest.importorskip("distributed")
     module = import_module(path)
     assert [name for name in names if not hasattr(module, name)] == []
+    if path not in HAD_ALL:
+        starred = {}
+        exec(f"from {path} import *", starred)
+        assert [name for name in names if name not in starred] == []
 
 
 def test_both_paths_lead_to_one_module():

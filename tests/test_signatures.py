@@ -53,7 +53,7 @@ def written(function):
 
 
 def lines_of(module):
-    exported = getattr(module, "__all__", ())
+    exported = vars(module).get("__all__", ())
     for name in {*exported, *vars(module)}:
         value = getattr(module, name)
         is_own = name in exported or getattr(value, "__module__", "") == module.__name__

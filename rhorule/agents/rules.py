@@ -17,16 +17,6 @@ from rhorule.agents.moves import MUTATION
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
 
-__all__ = [
-    "best_response",
-    "fermi",
-    "moran",
-    "multiple_replicator",
-    "random",
-    "replicator",
-    "unconditional_imitation",
-]
-
 
 def unconditional_imitation(player: Player) -> int:
     """Copy whoever earns most in the neighbourhood, self included ("imitate the best").

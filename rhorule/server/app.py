@@ -10,8 +10,6 @@ from rhorule.server import launch
 from rhorule.server.inputs.setup import Setup
 from rhorule.server.ui.page import Dashboard
 
-__all__ = ["Layout", "Page"]
-
 title = "rhorule"
 
 

@@ -6,8 +6,6 @@ import solara.checks
 import solara.server.settings
 import solara.server.telemetry
 
-__all__ = ["stay_offline"]
-
 
 def stay_offline() -> None:
     """Turn off Solara's usage reports and installation checks, in this process only."""

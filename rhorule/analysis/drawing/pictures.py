@@ -14,8 +14,6 @@ from rhorule.analysis.files.atomic import replacing
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model.networks.network import Graph, Lattice, Network, simple_graph
 
-__all__ = ["save_snapshot"]
-
 STRATEGY_COLOURS = (DEFECTOR, COOPERATOR)
 # A picture of only these two strategies needs no legend.
 USUAL_NAMES = ("D", "C")

@@ -33,8 +33,6 @@ from rhorule.analysis.studies.statistics import (
 from rhorule.errors import InputError, suggest
 from rhorule.model.parameters import checks
 
-__all__ = ["plot_curves", "plot_heatmap", "plot_table"]
-
 KINDS = ("curves", "heatmap", "scatter")
 
 

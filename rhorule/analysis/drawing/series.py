@@ -12,8 +12,6 @@ from rhorule.analysis.drawing.panels import MOST_CURVES, colour_of, describe, sp
 from rhorule.analysis.studies.statistics import series_parameters, summarize_series, swept_among
 from rhorule.errors import InputError, suggest
 
-__all__ = ["plot_series"]
-
 # A page cannot show more points of one curve than this.
 MOST_STEPS = 2000
 _FEW = len(style.CURVES)

@@ -13,8 +13,6 @@ from rhorule.analysis.drawing import style
 from rhorule.errors import InputError
 from rhorule.model.runs import Run
 
-__all__ = ["plot_simplex"]
-
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
 
 

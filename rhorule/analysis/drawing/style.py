@@ -13,8 +13,6 @@ from rhorule.analysis.files.atomic import replacing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["COOPERATION", "COOPERATOR", "DEFECTOR", "STRATEGIES", "journal", "save_figure"]
-
 # ColorBrewer's red-blue scale and Okabe and Ito's palette, which colour-blind readers tell apart.
 COOPERATOR, DEFECTOR = "#b2182b", "#2166ac"
 COOPERATION = mpl.colormaps["RdBu_r"]

@@ -23,17 +23,6 @@ from rhorule.analysis.studies.statistics import (
 from rhorule.analysis.theory import lines_at, lines_hold_for, transition_lines
 from rhorule.errors import InputError
 
-__all__ = [
-    "figure1",
-    "figure2",
-    "figure3",
-    "figure4",
-    "plot_dilemma_means",
-    "plot_interface",
-    "plot_plane",
-    "plot_rho_curve",
-]
-
 _UPDATES: dict[str, dict[str, Any]] = {
     "sync": {"label": "synchronous", "color": style.CURVES[0]},
     "async": {"label": "asynchronous", "color": style.CURVES[1], "markerfacecolor": "white"},

@@ -14,8 +14,6 @@ from rhorule.errors import InputError, WrongTypeError, suggest
 from rhorule.model.games.two_by_two import game_name
 from rhorule.model.parameters import SPECS, checks
 
-__all__ = ["quadrant_means", "summarize", "summarize_series"]
-
 GAMES = ("Harmony", "Snowdrift", "Stag Hunt", "Prisoner's Dilemma")
 _SUMMARY_COLUMNS = ("realizations", "mean", "sem", "ci_low", "ci_high")
 _NOT_PARAMETERS = ("realization", "rng", "x_star", "ending", "ended_at", "index", "Unnamed: 0")
