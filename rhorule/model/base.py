@@ -31,15 +31,6 @@ REPORTERS = ("cooperation", "mean_payoff", "switches", "cd_edges")
 _READ_FROM_PLAYERS = ("strategies", "payoffs", "topology", "grid", "agents")
 
 
-class _NoGrid:
-    """Unlike a property, this gives way to a subclass's own `self.grid`."""
-
-    def __get__(self, model: Any, kind: type | None = None) -> Any:
-        if model is None:
-            return self
-        raise AttributeError(f"{type(model).__name__} has no grid; to rewire, use RhoModel")
-
-
 class BaseModel(GuardedModel):
     """A population that plays a game on a network. One `step` is one generation.
 
@@ -55,7 +46,6 @@ class BaseModel(GuardedModel):
     parameters: Parameters
     start: Start
     generation: int
-    grid: Any = _NoGrid()
     # These attributes are made afresh when a run resumes, so a checkpoint leaves them out.
     _engine_attributes: tuple[str, ...] = ()
     _set_by_hand: np.ndarray | None = None  # This marks who switched, but not by its own update.

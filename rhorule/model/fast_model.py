@@ -18,8 +18,10 @@ from rhorule.model.fast.kernel_engine import Realization, SequentialEngine
 from rhorule.model.fast.old_pickles import plain_state_of
 from rhorule.model.fast.saved_model import FastSaver, plain_state, rebuilt_engine
 from rhorule.model.measures.inspection import Situation
+from rhorule.model.mesa_support.fixed_grid import FixedGrid
 from rhorule.model.mesa_support.names import NotAvailable
 from rhorule.model.mesa_support.subclasses import makes_agents
+from rhorule.model.networks.network import Network
 from rhorule.model.parameters import Parameters
 
 
@@ -57,6 +59,19 @@ class FastRhoModel(BaseModel):
         _of_other_agents, ("agents", "agents_by_type", "agent_types")
     )
     players = Derived(lambda model: _no_players(model, "players"))
+
+    @Derived
+    def grid(self) -> FixedGrid:
+        """If the players rewire, its `G` is a picture of their network that cannot be edited."""
+        engine = vars(self).get("_fast_engine") or (
+            "_plain_state" in vars(self) and self._fast_engine
+        )
+        if not engine or (listed := engine.listed_neighbors()) is None:
+            raise AttributeError(
+                f"{type(self).__name__} has no grid; read model.topology, let the players rewire,"
+                " or use RhoModel"
+            )
+        return FixedGrid(self.start.network, *listed)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         plain = plain_state(self)
@@ -113,7 +128,8 @@ class FastRhoModel(BaseModel):
             if self._fast_engine.adopt(parameters, new_rho):
                 return
         except InputError:
-            if not SequentialEngine.may_take_user_rules(parameters):
+            is_rewired = self._fast_engine.listed_neighbors() is not None
+            if is_rewired or not SequentialEngine.may_take_user_rules(parameters):
                 raise
         self._load(parameters, self._fast_engine.strategies())
 
@@ -125,7 +141,14 @@ class FastRhoModel(BaseModel):
 
     def _situation_of(self, player: int) -> Situation:
         rho, zealot = (self._player_values(name)[player].item() for name in ("rho", "zealot"))
-        return super()._situation_of(player)._replace(rho=rho, zealot=zealot)
+        if self.topology is self.start.network:
+            return super()._situation_of(player)._replace(rho=rho, zealot=zealot)
+        neighbors = self._fast_engine.neighbors(player)
+        return Situation(neighbors, self.topology.degrees[neighbors].tolist(), rho, zealot)
+
+    def _current_topology(self) -> Network:
+        is_there = "_fast_engine" in vars(self) or "_plain_state" in vars(self)
+        return (is_there and self._fast_engine.network()) or self.start.network
 
     def _play(self, generations: int) -> None:
         engine, end = self._fast_engine, self.generation + generations

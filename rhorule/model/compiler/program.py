@@ -2,24 +2,42 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import threading
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
 from typing import Any
 
-from rhorule.model.compiler import library  # noqa: F401 - it registers its stand-ins
-from rhorule.model.compiler.domain import columns, generation_loop
+from rhorule.model.compiler import library
+from rhorule.model.compiler.domain import (
+    columns,
+    generation_loop,
+    mesa_model,
+    random_numbers,
+    variables,
+)
 from rhorule.model.compiler.frontend import calls, constants
 from rhorule.model.compiler.frontend.constants import Environment
 from rhorule.model.compiler.ir import builder, flow
 from rhorule.model.compiler.ir.machine_code import machine_code
 from rhorule.model.compiler.ir.refusals import Dead, Refusal, TooLarge, Trap, subject
-from rhorule.model.compiler.ir.translation import Facts, Frame, Getter, Request, Translation, Watch
+from rhorule.model.compiler.ir.translation import (
+    REWIRES,
+    WANTED,
+    Facts,
+    Frame,
+    Getter,
+    Request,
+    Translation,
+    Watch,
+)
+from rhorule.model.compiler.runtime.callbacks import Call
 
+_REGISTERED = (library, mesa_model, random_numbers)  # Importing them enters their stand-ins.
 _MOST_PASSES = 60
 _KEPT = 64  # requests whose programs stay in memory
 _RECURSION = 20_000  # each call in the user's code is some dozens of the compiler's
@@ -44,7 +62,11 @@ class Program:
     function: Any
     words: list[str]
     inputs: dict[str, Getter]
-    shared: list[Getter]  # of the containers that it reads
+    shared: dict[str, Getter]  # These find the containers that it reads on the heap, by word.
+    calls: list[Call]
+    cells: dict[Hashable, set[Any]]  # These are the types of its variables, and of what they hold.
+    wanted: frozenset[str]  # It cannot run, because the request lacks these variables.
+    wants_rewiring: bool
     objects: list[Any]
     traps: list[Trap]
     watches: list[Watch]
@@ -74,7 +96,7 @@ def program_for(request: Request, environment: Environment) -> Program:
         if program is None:
             program = _compile(request, environment)
             made[:] = [program, *made[:3]]
-    if program.refusal:
+    if program.refusal and not (program.wanted or program.wants_rewiring):
         raise program.refusal.explain(program.subject)
     return program
 
@@ -113,7 +135,7 @@ def _pass(request: Request, environment: Environment, facts: Facts) -> Translati
     c.always_set = {*columns.PRESET, *(request.live_types.always_set if request.live_types else ())}
     entries: dict[int, Callable[[Any], None]] = {Entry.ANSWER: generation_loop.answer}
     if request.asked is None:
-        entries = {} if request.live_types else {Entry.POPULATE: generation_loop.populate}
+        entries = {Entry.POPULATE: generation_loop.populate} if request.is_new else {}
         entries |= {
             Entry.REPLAY: generation_loop.replay,
             Entry.PLAY: generation_loop.play_generation,
@@ -140,13 +162,20 @@ def _pass(request: Request, environment: Environment, facts: Facts) -> Translati
 
 def _compile(request: Request, environment: Environment) -> Program:
     c = translate(request, environment)
+    wanted = frozenset(c.facts.cells[WANTED]) - request.variables
+    wants_rewiring = REWIRES in c.facts and not request.rewires
+    refusals, text = c.refusals + variables.refusals(c), c.ir.text()
     return Program(
         request,
-        c.refusals[0] if c.refusals else None,
-        None if c.refusals else machine_code(c.ir.text()),
+        refusals[0] if refusals else None,
+        None if refusals or wanted or wants_rewiring else machine_code(text),
         c.ir.words,
         c.inputs,
-        list(c.shared.values()),
+        _copied(c, text),
+        c.calls,
+        dict(c.facts.cells) if request.variables else {},
+        wanted,
+        wants_rewiring,
         c.facts.objects,
         list(c.traps),
         list(c.watches.values()),
@@ -154,3 +183,13 @@ def _compile(request: Request, environment: Environment) -> Program:
         frozenset(c.model_names),
         frozenset(filter(c.facts.__contains__, (columns.NARROWED, constants.BY_COLUMNS))),
     )
+
+
+def _copied(c: Translation, text: str) -> dict[str, Getter]:
+    """The containers that need a copy on the heap. A large array may be read where it lies."""
+    words = {key: f"shared {number}" for number, key in enumerate(c.shared)}
+    if any(" of array " in name for name in c.inputs):
+        uses = Counter(re.findall(r"%v\d+", text))
+        used = {key for register, key in c.paths.items() if uses[register] > 1}
+        words = {key: word for key, word in words.items() if key in used}
+    return {word: c.shared[key] for key, word in words.items()}

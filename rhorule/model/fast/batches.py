@@ -131,8 +131,9 @@ def _play_alone(entry: _Entry, monitor: Monitor) -> FinalState:
     if not done:  # The players' `setup` may have changed their strategies.
         recorder.begin_with(parameters, engine.strategies())
     if entry.saved and saver and saver.fits(entry.saved["players"]):
-        saver.restore(entry.saved["players"], parameters)
-        entry.restore()
+        players = entry.saved["players"]
+        entry.restore()  # The model comes first, since the players may hold its containers.
+        saver.restore(players, parameters)
     with monitor.keeping(lambda: [(recorder, entry.state)]):
         _play_epoch(engine, [entry], recorder.generations, monitor)
     return engine.finish()

@@ -16,7 +16,7 @@ from rhorule.agents.names import Derived, Lacking
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model.compiler.domain import game_tables
-from rhorule.model.compiler.domain.columns import RECORDED, SEEN
+from rhorule.model.compiler.domain.columns import LISTED, NEIGHBORS, RECORDED, SEEN
 from rhorule.model.compiler.domain.generation_loop import ANSWER
 from rhorule.model.compiler.domain.players import FIXED
 from rhorule.model.compiler.frontend.constants import Environment
@@ -25,8 +25,10 @@ from rhorule.model.compiler.ir.builder import HEADER
 from rhorule.model.compiler.ir.translation import Request
 from rhorule.model.compiler.ir.values import Kind, known
 from rhorule.model.compiler.program import Entry, Program, program_for
+from rhorule.model.compiler.runtime import links
 from rhorule.model.compiler.runtime.context import Context
 from rhorule.model.compiler.runtime.population import Population
+from rhorule.model.compiler.runtime.variables import PrivateModel
 from rhorule.model.fast.compiled_state import CompiledSaver
 from rhorule.model.fast.core.async_order import NO_ORDERS, orders
 from rhorule.model.fast.engine import Engine
@@ -39,7 +41,7 @@ from rhorule.model.measures.attributes import (
     numeric_attributes,
 )
 from rhorule.model.native.jit import inline, kernel
-from rhorule.model.networks.network import Lattice
+from rhorule.model.networks.network import Graph, Lattice, Network
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start, player_classes
 
@@ -53,6 +55,7 @@ class CompiledEngine(Engine):
 
     Without a model nobody can change the run or look at more than its numbers, so the program
     skips much of its bookkeeping. With a `population`, the engine takes over players that exist.
+    With `is_private` it reads the model, but leaves its generators and attributes as they are.
     """
 
     name = "compiled"
@@ -68,6 +71,7 @@ class CompiledEngine(Engine):
         model: Any = None,
         most_turns: int = MOST_TURNS,
         population: Population | None = None,
+        is_private: bool = False,
     ) -> None:
         self._most_turns = most_turns
         self.start, self.parameters, self.model = start, parameters, model
@@ -75,8 +79,9 @@ class CompiledEngine(Engine):
         self.seed, self.generation, self._last_switch = start.seed, generation, 0
         self._stride = max(1, 10**5 // parameters.n)
         self.classes = tuple(parameters.player_classes or [Player])
-        self._degrees = start.network.distinct_degrees()
-        self._tabled: tuple[Parameters, dict[str, np.ndarray | int]] | None = None
+        self.owner = PrivateModel(start.seed, model) if is_private or model is None else model
+        self._links: tuple[Any, Network] = None, start.network
+        self._tabled: tuple[Any, dict[str, np.ndarray | int]] | None = None
         self.population = population or Population(start.network)
         nodes = start.network.nodes
         self._numbered = nodes == range(len(nodes)) or all(
@@ -85,7 +90,7 @@ class CompiledEngine(Engine):
         self._first_strategies = np.ascontiguousarray(strategies, dtype=np.int8)
         self._context: Context | None = None
         if population is None:
-            self._context = self._bind(self._request())
+            self._context = self._bind(self._request()._replace(is_new=True))
             self._call(self._context, Entry.POPULATE)
         self._table_kernel = table_kernel_for(parameters, start) if model is None else None
 
@@ -103,6 +108,10 @@ class CompiledEngine(Engine):
 
     def adopt(self, parameters: Parameters, new_rho: bool) -> bool:
         if not parameters.is_general:  # The kernels are quicker.
+            if links.are_on_heap(self.population):
+                raise InputError(
+                    "the built-in rules cannot take over a rewired network; use RhoModel"
+                )
             return False
         if self.check:
             self.check.adopt(parameters, new_rho)
@@ -167,8 +176,9 @@ class CompiledEngine(Engine):
         return counts if len(self.parameters.strategies) > 2 else counts[:, :, 1]
 
     def finish(self) -> FinalState:
+        network = self.network()
         self._release()
-        return FinalState(self.start.network, self.strategies(), self.attributes, self.parameters)
+        return FinalState(network, self.strategies(), self.attributes, self.parameters)
 
     def saver(self) -> CompiledSaver:
         return CompiledSaver(self)
@@ -176,11 +186,33 @@ class CompiledEngine(Engine):
     def strategies(self, lane: int = 0) -> np.ndarray:
         return self.population.bytes["strategy"].copy()
 
+    def network(self) -> Network:
+        if links.are_on_heap(self.population):
+            found, (before, network) = links.read(self.population), self._links
+            if before is None or not all(map(np.array_equal, found, before)):
+                self._links = found, self.start.network.rewired(*found)
+                if isinstance(now := self._links[1], Graph) and now.equals(network):
+                    self._links = found, network
+        return self._links[1]
+
+    def neighbors(self, player: int) -> list[int]:
+        if not links.are_on_heap(self.population):
+            return self.network().neighbors(player)
+        tags, bits = self.population.columns[NEIGHBORS]
+        return [x.index for x in self.population.reader().value(tags[player], int(bits[player]))]
+
+    def listed_neighbors(self) -> tuple[np.ndarray, np.ndarray] | None:
+        return links.read(self.population, LISTED) if links.are_on_heap(self.population) else None
+
+    def variables(self) -> dict[str, Any]:
+        found = self.population.variables
+        return dict(zip(found.slots, found.values(self.owner), strict=True))
+
     def payoffs(self, lane: int = 0) -> np.ndarray:
         return self.values("payoff").astype(np.float64)
 
     def cd_edges(self, lane: int = 0) -> int:
-        strategies, network = self.strategies(), self.start.network
+        strategies, network = self.strategies(), self.network()
         cooperating = count_cooperating(network, strategies)
         unlike = np.where(strategies, network.degrees - cooperating, cooperating)
         return int(unlike.sum(dtype=np.int64)) // 2
@@ -231,7 +263,7 @@ class CompiledEngine(Engine):
             context = self._bind(self._takeover()._replace(asked=name))
             try:
                 self._call(context, Entry.ANSWER)
-                return context.read(*population.column(ANSWER))
+                return population.read(*population.column(ANSWER))
             finally:
                 del population.columns[ANSWER]
         values = self.stored(name)
@@ -251,9 +283,7 @@ class CompiledEngine(Engine):
             return population.bytes[name].astype(bool if name == "zealot" else int).tolist()
         if name not in population.columns:
             return [MISSING] * population.n
-        return population.heap.read(
-            *population.columns[name], population.objects, population.network
-        )
+        return population.read(*population.columns[name])
 
     def model_names(self) -> frozenset[str]:
         return self.program.model_names
@@ -269,8 +299,14 @@ class CompiledEngine(Engine):
 
     def _refresh(self) -> None:
         """Update the heap's copies of the containers that the players share with Python."""
-        if self.model is not None and self.population.shared.refresh():
+        if self.model is not None and not self._types_hold(self._context):
             self._context = None
+
+    def _types_hold(self, context: Context | None) -> bool:
+        """Write Python's changes to the heap, and say whether the program is ready for them."""
+        is_reshaped = self.population.shared.refresh()
+        cells = context.program.cells if context else None
+        return self.population.variables.load(self.owner, cells) and not is_reshaped
 
     def _unwritten(self) -> dict[str, Any]:
         """The attributes that all players take from one parameter, with its value."""
@@ -290,9 +326,19 @@ class CompiledEngine(Engine):
         )
 
     def _request(self) -> Request:
-        p, network = self.parameters, self.start.network
-        degree = network.degree if isinstance(network, Lattice) else 0
-        return Request(self.classes, p.primary, p.rule, p.update, degree, self._numbered)
+        p, network, rewires = (
+            self.parameters,
+            self.start.network,
+            links.are_on_heap(self.population),
+        )
+        degree = network.degree if isinstance(network, Lattice) and not rewires else 0
+        variables = frozenset(self.population.variables.slots)
+        return Request(
+            *(self.classes, p.primary, p.rule, p.update, degree, self._numbered),
+            variables=variables,
+            rewires=rewires,
+            is_new=False,
+        )
 
     def _takeover(self) -> Request:
         return self._request()._replace(live_types=self.population.live_types(len(self.classes)))
@@ -301,9 +347,10 @@ class CompiledEngine(Engine):
         """The context of a program that matches the user's code and data as they are now."""
         context, environment = self._context, self.environment()
         self._context = None  # A refusal must not leave a program that no longer fits the data.
-        if self.population.shared.refresh() or not (
-            context
-            and context.program.request._replace(live_types=None) == self._request()
+        if not (
+            self._types_hold(context)
+            and context
+            and context.program.request._replace(live_types=None, is_new=False) == self._request()
             and context.program.is_current(environment)
         ):
             context = self._bind(self._takeover())
@@ -315,10 +362,24 @@ class CompiledEngine(Engine):
         return context
 
     def environment(self) -> Environment:
-        return Environment(self.parameters, self.seed, self._game(), self.model)
+        return Environment(
+            self.parameters, self.seed, self._game(), self.model, self.owner, self.start.network
+        )
 
     def _bind(self, request: Request) -> Context:
-        return self._bound_to(program_for(request, self.environment()))
+        """Translating shows what the code changes, so the request may have to be made again."""
+        population, program = self.population, program_for(request, self.environment())
+        while program.wanted or program.wants_rewiring:
+            if not request.is_new:
+                population.collect()  # A container with a copy that is only read would keep that.
+            population.variables.add(program.wanted)
+            population.variables.load(self.owner, None)
+            if program.wants_rewiring:
+                links.put_on_heap(population)
+            self._context = None
+            request = self._takeover()._replace(is_new=request.is_new, asked=request.asked)
+            program = program_for(request, self.environment())
+        return self._bound_to(program)
 
     def _bound_to(self, program: Program) -> Context:
         population = self.population
@@ -376,11 +437,13 @@ class CompiledEngine(Engine):
         return self._tables()[word]
 
     def _tables(self) -> dict[str, np.ndarray | int]:
-        if self._tabled is None or self._tabled[0] is not self.parameters:
-            self._tabled = (
-                self.parameters,
-                game_tables.tables(self._game(), self._degrees, self._request().lattice_degree),
+        request, network = self._request(), self.start.network
+        if self._tabled is None or self._tabled[0] != (self.parameters, request.rewires):
+            degrees = np.arange(network.n) if request.rewires else network.distinct_degrees()
+            found = game_tables.tables(
+                self._game(), degrees, request.lattice_degree, request.rewires
             )
+            self._tabled = (self.parameters, request.rewires), found
         return self._tabled[1]
 
     def _game(self) -> Any:

@@ -91,7 +91,9 @@ def _compiled(run: KernelRun, generation: int, model: Any) -> Engine:
 
     def another(realization: Realization, point: Parameters) -> Engine:
         start = realization.start
-        return CompiledEngine(start, point, start.strategies, 0, model, self_check.MOST_TURNS)
+        return CompiledEngine(
+            start, point, start.strategies, 0, model, self_check.MOST_TURNS, is_private=True
+        )
 
     start = run.realization.start
     engine = CompiledEngine(start, run.parameters, run.strategies, generation, model)

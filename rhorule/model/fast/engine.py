@@ -12,6 +12,7 @@ import numpy as np
 
 from rhorule.model.checkpoints import State
 from rhorule.model.measures.attributes import FinalState
+from rhorule.model.networks.network import Network
 from rhorule.model.parameters import Parameters
 
 
@@ -84,6 +85,18 @@ class Engine:
     def strategies(self, lane: int = 0) -> np.ndarray:
         raise NotImplementedError
 
+    def network(self) -> Network | None:
+        """The network as it is now, or None if this engine never changes it."""
+        return None
+
+    def neighbors(self, player: int) -> list[int]:
+        """Those of an engine that has a `network`, in the order in which the player has them."""
+        raise NotImplementedError
+
+    def listed_neighbors(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """If the players rewire: their degrees, and their neighbours in NetworkX's order."""
+        return None
+
     def payoffs(self, lane: int = 0) -> np.ndarray:
         raise NotImplementedError
 
@@ -124,3 +137,7 @@ class Engine:
     def model_names(self) -> frozenset[str]:
         """The user's own attributes of the `model` that the players read."""
         return frozenset()
+
+    def variables(self) -> dict[str, Any]:
+        """The attributes of the model that the players change, or `MISSING` for one not yet set."""
+        return {}

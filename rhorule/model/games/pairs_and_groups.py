@@ -53,12 +53,14 @@ class PairGame(_Bounded):
     def __init__(
         self,
         strategies: tuple[str, ...],
-        table: Sequence[Sequence[float]],
+        table: Sequence[Sequence[Any]],
         self_play: bool,
         average_payoffs: bool,
     ) -> None:
         size = max(abs(entry) for row in table for entry in row)
-        self.table = [[as_fraction(entry, size) for entry in row] for row in table]
+        self.table = [
+            [x if isinstance(x, Fraction) else as_fraction(x, size) for x in row] for row in table
+        ]
         entries = [Fraction(0), *(entry for row in self.table for entry in row)]
         self.highest, self.lowest = max(entries), min(entries)
         self.strategies, self.self_play, self.average_payoffs = (

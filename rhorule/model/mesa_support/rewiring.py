@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rhorule.errors import InputError
+from rhorule.model.networks.edits import with_neighbor, without_neighbor
 from rhorule.model.networks.network import Graph, Network
 
 if TYPE_CHECKING:
@@ -90,19 +91,15 @@ class Links:
             )
 
     def edit(self, added: Pairs = (), removed: Pairs = ()) -> None:
-        """Each player gets a new list, so that a loop over its old one misses nobody."""
         touched: dict[Player, None] = {}
         for player, other in self._ends(removed):
             touched[player] = None
             if other in player.neighbors:
-                player.neighbors = Neighbors([x for x in player.neighbors if x is not other])
+                player.neighbors = Neighbors(without_neighbor(player.neighbors, other))
         for player, other in self._ends(added):
             touched[player] = None
             if other not in player.neighbors:
-                # In player order, as in a model that starts on the edited network.
-                old = list(player.neighbors)
-                place = next((k for k, x in enumerate(old) if x.index > other.index), len(old))
-                player.neighbors = Neighbors([*old[:place], other, *old[place:]])
+                player.neighbors = Neighbors(with_neighbor(player.neighbors, other))
         self._tell(touched)
 
     def follow(self, graph: nx.Graph) -> None:

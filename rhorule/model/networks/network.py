@@ -67,6 +67,10 @@ class Network(ABC):
         """The player at each node."""
         return {node: player for player, node in enumerate(self.nodes)}
 
+    @cached_property
+    def node_list(self) -> list[Hashable]:
+        return list(self.nodes)
+
     def to_networkx(self) -> nx.Graph:
         """A new NetworkX graph, with the nodes in player order."""
         import networkx as nx

@@ -37,6 +37,9 @@ BYTES = {
 # Those that every player has from the start.
 PRESET = {"payoff": Kind.FLOAT, "rho": Kind.FLOAT, "_role_model_now": Kind.NONE}
 
+# In a program that rewires, these hold the neighbours in the players' order and in NetworkX's.
+NEIGHBORS, LISTED = "_linked players", "_listed players"
+
 # Facts that the schedule and the shortcuts go by.
 IMPURE_PLAY = "an overridden play does more than work out a payoff afresh"
 CONVERTS = "a strategy is set outside its owner's turn"
@@ -55,8 +58,8 @@ SET = -3  # the frame of variables that exist on the paths where an attribute ha
 
 
 def game_form(c: Translation) -> Form:
-    degree = c.request.lattice_degree
-    return Form(*c.watch("game", lambda environment: tuple(form_of(environment.game, degree))))
+    degree, rewires = c.request.lattice_degree, c.request.rewires
+    return Form(*c.watch("game", lambda found: tuple(form_of(found.game, degree, rewires))))
 
 
 def cell(name: str) -> tuple[str, str]:

@@ -67,7 +67,9 @@ def _floor(game: Any, degree: Any) -> float:
 @member("payoff", "game")
 def _payoff(game: Any, strategy: Any, cooperators: Any, degree: Any) -> float:
     if form("kind") != "tabled" or len(game.strategies) > 2:
-        refuse("only a 2 × 2 game has `payoff`; use game.earnings(player, strategy)")
+        refuse(
+            "only a 2 × 2 game on a fixed network has `payoff`; use game.earnings(player, strategy)"
+        )
     insist(0 <= strategy <= 1 and 0 <= cooperators <= degree, _NO_SUCH_CASE)
     return _float_in("game", _stretch(degree) + 2 + 2 * cooperators + strategy)
 

@@ -34,8 +34,8 @@ class Form(NamedTuple):
     is_whole: bool = True
 
 
-def form_of(game: Any, lattice_degree: int) -> Form:
-    kinds = len(game.strategies)
+def form_of(game: Any, lattice_degree: int, rewires: bool = False) -> Form:
+    kinds, game = len(game.strategies), _by_pairs(game) if rewires else game
     if isinstance(game, Game) or (isinstance(game, PairGame) and lattice_degree and kinds == 3):
         return Form("tabled", game.strategies)
     if isinstance(game, PairGame):
@@ -44,15 +44,26 @@ def form_of(game: Any, lattice_degree: int) -> Form:
     return Form("groups", game.strategies, kinds == 2 or entries <= _MOST_DENSE, bool(_scale(game)))
 
 
+def _by_pairs(game: Any) -> Any:
+    """A 2 × 2 game as a table to be added up, since rewiring may bring about any degree."""
+    if not isinstance(game, Game):
+        return game
+    matrix, scale = game.in_whole_numbers()
+    table = [[Fraction(entry, scale) for entry in row] for row in matrix]
+    return PairGame(game.strategies, table, game.self_play, game.average_payoffs)
+
+
 def _scale(game: PairGame | GroupGame) -> int:
     """The common denominator, or 0 if the sums of the largest networks might then round."""
     largest = game.denominator * max(game.highest, -game.lowest, Fraction(1))
     return game.denominator if largest <= _MOST_WHOLE else 0
 
 
-def tables(game: Any, degrees: np.ndarray, lattice_degree: int) -> dict[str, np.ndarray | int]:
+def tables(
+    game: Any, degrees: np.ndarray, lattice_degree: int, rewires: bool = False
+) -> dict[str, np.ndarray | int]:
     """`game` has a stretch for each degree: its two bounds, and then any cases of that degree."""
-    form = form_of(game, lattice_degree)
+    form = form_of(game, lattice_degree, rewires)
     cases = [_cases(game, form, degree) for degree in degrees.tolist()]
     stretches = [
         np.concatenate([[game.widest_gap(degree), game.floor(degree)], each])
@@ -65,6 +76,7 @@ def tables(game: Any, degrees: np.ndarray, lattice_degree: int) -> dict[str, np.
         "first cases": firsts,
         "largest degree": int(degrees[-1]),
     }
+    game = _by_pairs(game) if rewires else game
     if not isinstance(game, Game):
         found["scale"] = _scale(game)
     if isinstance(game, PairGame):

@@ -43,7 +43,9 @@ def populate(model: Any) -> None:
         for player in model.players:
             player._stream = None
         replay(model)
-    elif any(player.strategy != player._played_strategy for player in model.players):
+    elif _is_round_due() or any(
+        player.strategy != player._played_strategy for player in model.players
+    ):
         replay(model)
     _enter("")
 
@@ -135,6 +137,7 @@ def _picked(player: Any) -> int:
 
 @member("play_all", "payoffs")
 def _play_all(updater: Any, everyone: Any) -> None:
+    _begin_round()
     for player in everyone:
         player.play()
     if not _is_in("together"):  # Only sequential updates look at it.
@@ -173,7 +176,11 @@ def _follow_switch_if_stored(player: Any) -> None:
 
 @replaces(fresh_payoffs.playing_with, takes=None)
 def _playing_with(player: Any) -> Iterator[Any]:
-    """It needs no container, but yields a member of several groups once for each."""
+    """It needs no container, and may yield a player twice where playing again changes nothing."""
+    if form("kind") == "groups" and not _are_plays_standard():
+        near = [player, *player.neighbors]
+        yield from dict.fromkeys(x for centre in near for x in [centre, *centre.neighbors])
+        return
     yield player
     for other in player.neighbors:
         yield other
@@ -254,6 +261,17 @@ def _enter(c: Translation, phase: Value) -> None:
 
 
 @primitive
+def _is_round_due(c: Translation) -> Value:
+    return boolean(c, c.request.rewires and c.ir.test("ne", c.ir.get("round due"), 0))
+
+
+@primitive
+def _begin_round(c: Translation) -> None:
+    if c.request.rewires:
+        c.ir.put("round due", 0)
+
+
+@primitive
 def _is_in(c: Translation, phase: Value) -> Value:
     return known(c.phase == phase.constant)
 
@@ -304,6 +322,13 @@ def _is_lazy(c: Translation, player: Value) -> Value:
         lambda kind: players.is_lazy(c, kind),
         lambda one: known(players.is_lazy(c, players.class_of(c, one))),
     )
+
+
+@primitive
+def _are_plays_standard(c: Translation) -> Value:
+    """Whether every payoff that is stored comes from the standard `play`."""
+    kinds = [kind for kind in c.request.classes if not players.is_lazy(c, kind)]
+    return known(not any(players.overrides_play(c, kind) for kind in kinds))
 
 
 @primitive

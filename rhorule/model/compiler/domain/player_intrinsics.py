@@ -16,13 +16,22 @@ from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model import draws
 from rhorule.model.compiler.domain import columns, players, topology
-from rhorule.model.compiler.frontend import attribute_access, constants, sequences
+from rhorule.model.compiler.frontend import attribute_access, sequences
 from rhorule.model.compiler.frontend.arithmetic import real
 from rhorule.model.compiler.frontend.operators import boolean
 from rhorule.model.compiler.ir import flow
 from rhorule.model.compiler.ir.registry import Primitive, member, primitive, replaces
 from rhorule.model.compiler.ir.translation import Translation
-from rhorule.model.compiler.ir.values import NUMBERS, Kind, Value, integer, known, of_kind, static
+from rhorule.model.compiler.ir.values import (
+    NUMBERS,
+    Kind,
+    Part,
+    Value,
+    integer,
+    known,
+    of_kind,
+    static,
+)
 from rhorule.model.compiler.library.objects import fact
 
 
@@ -32,7 +41,7 @@ def _given(c: Translation, name: Value, player: Value) -> Value:
     if name.constant != "rho":
         return integer(c.ir.load("given", c.ir.fixed(f"given {name.constant}"), player.bits, 8))
     if c.watch("one rho", lambda environment: isinstance(environment.parameters.rho, float)):
-        rho = attribute_access.get(c, static(constants.Part("parameters")), "rho")
+        rho = attribute_access.get(c, static(Part("parameters")), "rho")
         c.sources[rho] = "rho"
         return rho
     return of_kind(Kind.FLOAT, c.ir.load("given", c.ir.fixed("given rho"), player.bits))

@@ -30,6 +30,7 @@ from rhorule.model.compiler.ir.values import (
     Bound,
     Condition,
     Kind,
+    Part,
     Value,
     integer,
     known,
@@ -110,10 +111,10 @@ def get(
         if name in FIXED:
             return then(_fixed(c, one, name))
         if name in ("random", "rng") and found is inspect.getattr_static(mesa.Agent, name, None):
-            raise Refusal(constants.UNSEEDED)
-        if name == "payoff" and is_lazy(c, kind):
+            return then(static(Part(name)))
+        if name == "payoff" and _may_be_stale(c, kind):
             _freshen(c, one)
-        if name == "play" and is_lazy(c, kind) and not after:
+        if name == "play" and _may_be_stale(c, kind) and not after:
             return then(static(Bound(known(_play), (one,))))
         from_class = partial(bind, c, found, one, kind, missing)
         if after or isinstance(found, property):
@@ -148,8 +149,9 @@ def put(c: Translation, player: Value, name: str, value: Value) -> None:
             else:
                 if name == "payoff" and c.phase != "init":
                     c.facts.note(columns.MEDDLES)
-                if name == "payoff" and _plays_when_read(c, kind) and c.phase == "in turn":
-                    c.require(_plays(c, one), InputError, payoffs.SET_OUTSIDE_PLAY)
+                if name == "payoff" and plays_when_stale(c, kind):
+                    may_set = c.ir.either(c.ir.negate(_is_stale(c)), _plays(c, one))
+                    c.require(may_set, InputError, payoffs.SET_OUTSIDE_PLAY)
                 columns.side_effect(c)
             columns.store(c, one.bits, name, value)
 
@@ -202,9 +204,29 @@ def are_standard(c: Translation, *names: str) -> bool:
     )
 
 
-def _plays_when_read(c: Translation, kind: type) -> bool:
+def overrides_play(c: Translation, kind: type) -> bool:
     look_up(c, kind, "play")
-    return c.schedule.is_sequential and payoffs.plays_when_read(kind)
+    return payoffs.overrides_play(kind)
+
+
+def plays_when_stale(c: Translation, kind: type) -> bool:
+    return overrides_play(c, kind) and payoffs.plays_when_read(kind)
+
+
+def _plays_when_read(c: Translation, kind: type) -> bool:
+    return c.schedule.is_sequential and plays_when_stale(c, kind)
+
+
+def _may_be_stale(c: Translation, kind: type) -> bool:
+    return is_lazy(c, kind) or (c.request.rewires and plays_when_stale(c, kind))
+
+
+def _is_stale(c: Translation) -> Condition:
+    """Whether such payoffs are worked out when read: in turns, and from an edit to a round."""
+    if c.phase == "in turn":
+        return True
+    may_be = c.request.rewires and c.phase in ("setup", "together")
+    return may_be and c.ir.test("ne", c.ir.get("round due"), 0)
 
 
 def check_class(c: Translation, kind: type) -> None:
@@ -226,7 +248,7 @@ def _behaviour(c: Translation, name: str, after: type | None, kind: type) -> Has
     found = look_up(c, kind, name, after)
     if name in ("_inherited_names", "__class__") or isinstance(found, classmethod):
         return kind
-    return id(found), name in ("payoff", "play") and is_lazy(c, kind)
+    return id(found), name in ("payoff", "play") and (is_lazy(c, kind), plays_when_stale(c, kind))
 
 
 def _is_descriptor(found: Any) -> bool:
@@ -251,12 +273,15 @@ def _fixed(c: Translation, player: Value, name: str) -> Value:
             return constants.constant(c, inherited_names(kind) if names is ABSENT else names)
         case "neighbors" if c.phase == "init":
             return heap.filled(c, Kind.LIST, [])
+        case "neighbors" if c.request.rewires:
+            return columns.load(c, player.bits, columns.NEIGHBORS, lambda: NONE)
         case "neighbors":
             return of_kind(Kind.NEIGHBORS, player.bits)
     if c.phase == "init":
         return NONE
     if not c.request.numbered:
-        raise Refusal("`pos` is a node's name on this network; use `index`")
+        nodes = constants.watched(c, "nodes", lambda s: s.network.node_list, lambda: NONE)
+        return heap.item(c, nodes, player.bits)
     return integer(player.bits)
 
 
@@ -274,7 +299,7 @@ def _plays(c: Translation, player: Value) -> Condition:
 def _freshen(c: Translation, player: Value) -> None:
     """As `payoffs.FreshPayoff`."""
     if c.playing is None:
-        if c.phase == "in turn" and _OUTLINES_PLAY in c.facts:
+        if c.phase == "in turn" and _OUTLINES_PLAY in c.facts and not c.handlers:
             _play_in_subroutine(c, player)
         elif c.phase == "in turn":
             before = c.ir.size
@@ -282,9 +307,11 @@ def _freshen(c: Translation, player: Value) -> None:
             c.copies_of_play += c.ir.size - before
             if c.copies_of_play > _MOST_COPIES_OF_PLAY:
                 c.facts.note(_OUTLINES_PLAY)
+        else:
+            flow.fork(c, _is_stale(c), lambda: _play.emit(c, player))
         return
-    if c.phase == "in turn":
-        c.require(_plays(c, player), InputError, payoffs.READ_IN_PLAY)
+    may_read = c.ir.either(c.ir.negate(_is_stale(c)), _plays(c, player))
+    c.require(may_read, InputError, payoffs.READ_IN_PLAY)
     if not (_is_playing(c, player) and (-2, _WRITTEN) in c.variables):
         columns.side_effect(c)  # the result depends on when `play` was last called
 

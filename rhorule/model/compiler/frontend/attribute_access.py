@@ -13,19 +13,29 @@ from rhorule.agents.custom import Rule
 from rhorule.agents.names import Lacking
 from rhorule.agents.rules import RULES
 from rhorule.model.base import BaseModel
-from rhorule.model.compiler.domain import columns, players
-from rhorule.model.compiler.frontend import constants, operators, sequences
-from rhorule.model.compiler.frontend.constants import Missing, Part
+from rhorule.model.compiler.domain import columns, players, variables
+from rhorule.model.compiler.frontend import (
+    constants,
+    operators,
+    python_calls,
+    records,
+    sequences,
+    signatures,
+)
+from rhorule.model.compiler.frontend.constants import Missing
 from rhorule.model.compiler.frontend.signatures import OTHER_DICTS, describe
 from rhorule.model.compiler.ir import flow
 from rhorule.model.compiler.ir.refusals import Refusal
-from rhorule.model.compiler.ir.registry import MEMBERS
-from rhorule.model.compiler.ir.translation import ABSENT, Translation
+from rhorule.model.compiler.ir.registry import MEMBERS, ROUTINES
+from rhorule.model.compiler.ir.translation import ABSENT, MODELS_CONTAINERS, Translation
 from rhorule.model.compiler.ir.values import (
+    ON_HEAP,
     PYTHON_TYPES,
+    Agents,
     Bound,
     Kind,
     Known,
+    Part,
     Value,
     integer,
     known,
@@ -33,6 +43,7 @@ from rhorule.model.compiler.ir.values import (
     static,
 )
 from rhorule.model.mesa_support import clock
+from rhorule.model.mesa_support.names import RELIED_ON
 from rhorule.model.parameters import SPECS
 from rhorule.model.rho_model import RhoModel
 from rhorule.model.schedules import Update
@@ -43,22 +54,22 @@ _PARTS = {
     ("model", "game"): "game",
     ("model", "draws"): "draws",
     ("model", "_payoff_updater"): "payoffs",
+    ("model", "random"): "random",
+    ("model", "rng"): "rng",
+    ("model", "grid"): "grid",
+    ("grid", "G"): "graph",
+    ("graph", "degree"): "degrees",
     ("parameters", "game"): "game",
     ("parameters", "own"): "own",
 }
+_WAYS_OUT = {
+    "grid": "use get_neighbors, get_neighborhood or G",
+    "graph": "use neighbors, degree, has_edge, add_edge and remove_edge",
+}
 INDIRECT = "the model's state, by way of another object"  # among the `model_names`
 _FIXED_MODULES = ("math", "numpy", "rhorule")
-_OF_EVERY_MODEL = (
-    *("start", "topology", "switched", "datacollector", "running", "scenario", "steps"),
-    *("generation", "players", "parameters", "draws", "primary_rule", "secondary_rule", "seed"),
-    *("_steps", "_agents", "random", "rng"),
-)
-_NOT_ON_THE_MODEL = {
-    "random": constants.UNSEEDED,
-    "rng": constants.UNSEEDED,
-    "grid": "the fast engine has no grid, and cannot have an edit to the network; read `neighbors`",
-    "agents": "the fast engine has no AgentSet; use model.players",
-}
+_OF_EVERY_MODEL = ("running", "scenario", "random", "rng", "_steps", "_agents")
+_OF_THE_FAST_MODEL = ("_strategies", "_moves", "_lane")
 
 
 @dataclass(frozen=True)
@@ -84,23 +95,35 @@ def get(
     missing = missing or partial(c.fail, AttributeError, message)
     if thing.kind == Kind.PLAYER:
         return players.get(c, thing, name, missing, then)
+    if isinstance(thing.static, Super) and thing.static.instance.kind == Kind.RECORD:
+        return then(records.get(c, thing.static.instance, name, missing, thing.static.after))
+    if thing.kind == Kind.RECORD:
+        if ("named tuple", name) in MEMBERS and signatures.python_type(c, thing) is tuple:
+            return then(_registered(c, thing, "named tuple", name))
+        return then(records.get(c, thing, name, missing))
     if isinstance(thing.static, Super):
         return players.get(c, thing.static.instance, name, missing, then, thing.static.after)
     if isinstance(thing.static, Known):
         return then(_of_object(c, thing, name, missing))
     owner = thing.static.name if isinstance(thing.static, Part) else thing.kind
     owner = Kind.TUPLE if thing.parts is not None else owner
+    owner = "agents" if isinstance(thing.static, Agents) else owner
     if owner == "model" and not c.is_in_schedule and _is_redefined(c, name):
         if name not in (*SPECS, "cooperation", "mean_payoff", "switches", "cd_edges"):
             raise Refusal(f"the model's class has a `{name}` of its own; give that another name")
         return then(_of_subclass(c, name, missing))
     if (owner, name) in MEMBERS:
         return then(_registered(c, thing, owner, name))
+    if owner in ("random", "rng"):
+        return then(c.call(f"member_of_{owner}", thing, known(name)))
     if isinstance(thing.static, Part):
         return then(_of_model(c, thing.static.name, name, missing))
     if thing.static is None and not hasattr(PYTHON_TYPES[thing.kind], name):
         columns.check_types_kept(c, thing)
         return then(missing())
+    method = getattr(PYTHON_TYPES.get(thing.kind), name, None)
+    if callable(method) and python_calls.is_pure(method):
+        return then(static(Bound(known(method), (thing,))))
     raise Refusal(f"{describe(thing)}.{name} is not supported; write it as a loop")
 
 
@@ -109,10 +132,42 @@ def put(c: Translation, thing: Value, name: str, value: Value) -> None:
         flow.split(c, thing, lambda one: put(c, one, name, value))
     elif thing.kind == Kind.PLAYER:
         players.put(c, thing, name, value)
+    elif thing.kind == Kind.RECORD:
+        records.put(c, thing, name, value)
+    elif thing == constants.MODEL:
+        _put_on_model(c, name, value)
+    elif thing.static == Part("random") and name == "gauss_next":
+        c.call("keep_gauss", value)
     elif thing.static is None and not hasattr(PYTHON_TYPES[thing.kind], name):
         c.fail(AttributeError, f"a value of type {describe(thing)} has no attribute {name!r}")
     else:
-        raise Refusal("it sets an attribute of something that all players share; set a player's")
+        raise Refusal(
+            "it sets an attribute of something that all players share; set one of a player, or of"
+            " the model itself"
+        )
+
+
+def _put_on_model(c: Translation, name: str, value: Value) -> None:
+    is_parameter = c.watch(("is a parameter", name), lambda s: name in s.parameters.own)
+    if (
+        is_parameter
+        or _is_standard(name)
+        or name in (*_OF_THE_FAST_MODEL, *clock.mesas_attributes())
+    ):
+        raise Refusal(
+            f"players cannot set model.{name}; do that in the step of a model of your own"
+        )
+    if c.watch(("redefines", "__setattr__"), partial(_redefines, "__setattr__")):
+        raise Refusal("the model's class has a __setattr__ of its own; use a property")
+    c.model_names.add(name)
+    kind = c.watch("class of the model", lambda environment: type(environment.model))
+    found = players.look_up(c, kind, name)
+    if isinstance(found, property) and found.fset:
+        c.call(found.fset, constants.MODEL, value)
+    elif hasattr(found, "__set__"):
+        raise Refusal(f"model.{name} cannot be set; give yours another name")
+    else:
+        variables.store(c, name, value)
 
 
 def _registered(c: Translation, thing: Value, owner: Kind | str, name: str) -> Value:
@@ -122,6 +177,8 @@ def _registered(c: Translation, thing: Value, owner: Kind | str, name: str) -> V
 
 def _of_object(c: Translation, thing: Value, name: str, missing: Missing) -> Value:
     found = thing.constant
+    if found is dict and name == "fromkeys":
+        return known(ROUTINES["dict_from_keys"])
     if type(found) in OTHER_DICTS and (Kind.DICT, name) in MEMBERS:
         return get(c, sequences.plain(c, thing), name)
     if isinstance(found, ModuleType) and found.__name__.partition(".")[0] in _FIXED_MODULES:
@@ -137,6 +194,10 @@ def _of_object(c: Translation, thing: Value, name: str, missing: Missing) -> Val
     member = players.look_up(c, type(found), name)
     if isinstance(member, property) and not is_library_code(member.fget):
         return c.call(member.fget, thing)
+    if id(found) in c.of_the_model and not isinstance(found, ModuleType):
+        # The user's Python may well change it between steps, so a number is not built in.
+        key = f"{name} of object {c.facts.objects.number(found)}"
+        return constants.parameter(c, key, lambda _: getattr(found, name), missing)
     return constants.watched(c, (id(found), name), lambda _: getattr(found, name), missing)
 
 
@@ -150,7 +211,8 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
     if (part, name) == ("game", "span"):
         return constants.parameter(c, "span", constants.path("game", name), missing)
     if part != "model":
-        raise Refusal(f"{part}.{name} is not available; pass what you need as a parameter")
+        way_out = _WAYS_OUT.get(part, "pass what you need as a parameter")
+        raise Refusal(f"{part}.{name} is not available; {way_out}")
     match name:
         case "generation" | "seed":
             return integer(c.ir.fixed(name))
@@ -161,13 +223,21 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
             )
             played = operators.binary(c, "mul", moves, integer(c.ir.fixed("generation")))
             return operators.binary(c, "add", offset, played)
-        case "players" if c.phase == "init" and c.is_updating:
-            raise Refusal("model.players is not complete in __init__; read it in setup")
+        case "players" | "agents" if c.phase == "init" and c.is_updating:
+            raise Refusal(f"model.{name} is not complete in __init__; read it in setup")
+        case "agents" if c.watch("other agents", _has_other_agents):
+            raise Refusal("the model has agents beside the players; use model.players")
+        case "agents":
+            return static(Agents(of_kind(Kind.PLAYERS, 0)))
         case "players":
             return of_kind(Kind.PLAYERS, 0)
         case "primary_rule" | "secondary_rule":
             return _rule(c, c.request.primary if name == "primary_rule" else c.request.secondary)
     return _of_subclass(c, name, missing)
+
+
+def _has_other_agents(environment: constants.Environment) -> bool:
+    return bool(getattr(environment.model, "_agents_by_type", ()))
 
 
 def _part_of_clock(name: str, position: int, environment: constants.Environment) -> Any:
@@ -187,15 +257,14 @@ def _rule(c: Translation, rule: str | Rule) -> Value:
 
 def _is_standard(name: str) -> bool:
     """Whether every model has it. A subclass may well have its own of the last three."""
-    is_there = name in _OF_EVERY_MODEL or hasattr(RhoModel, name)
-    is_there = is_there or (name == "time" and clock.keeps_time())
+    is_there = name in (*_OF_EVERY_MODEL, *RELIED_ON) or hasattr(RhoModel, name)
     return is_there and name not in ("clusters", "largest_cluster", "shares")
 
 
 def _is_redefined(c: Translation, name: str) -> bool:
     if not _is_standard(name):
         return False
-    is_set = name in ("players", "draws") and _is_set(c, name)
+    is_set = name in ("players", "draws", "grid") and _is_set(c, name)
     return is_set or c.watch(("redefines", name), partial(_redefines, name))
 
 
@@ -210,9 +279,8 @@ def _is_set(c: Translation, name: str) -> bool:
 
 def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
     """What a user's subclass of the model adds."""
-    if name in _NOT_ON_THE_MODEL:
-        raise Refusal(_NOT_ON_THE_MODEL[name])
-    is_set, in_class = _is_set(c, name), c.watch(("redefines", name), partial(_redefines, name))
+    is_set = name in c.request.variables or _is_set(c, name)
+    in_class = c.watch(("redefines", name), partial(_redefines, name))
     if not in_class and (_is_standard(name) or (hasattr(RhoModel, name) and not is_set)):
         raise Refusal(f"model.{name} is not available; work it out from model.players")
     c.model_names.add(name)
@@ -223,7 +291,12 @@ def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
             return players.bind(c, found, constants.MODEL, kind, missing)
     elif not is_set and c.watch(("redefines", "__getattr__"), partial(_redefines, "__getattr__")):
         raise Refusal(f"model.{name} comes from __getattr__; make it an attribute or a property")
-    return constants.parameter(c, f"model {name}", partial(_set_on_model, name), missing)
+    if name in c.request.variables:
+        return variables.load(c, name, missing)
+    value = constants.parameter(c, f"model {name}", partial(_set_on_model, name), missing)
+    if (value.kinds & ON_HEAP or value.parts) and name not in c.environment.parameters.own:
+        c.facts.widen(MODELS_CONTAINERS, [name])
+    return value
 
 
 def _set_on_model(name: str, environment: constants.Environment) -> Any:

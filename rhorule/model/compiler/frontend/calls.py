@@ -7,25 +7,44 @@ import functools
 import inspect
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from enum import EnumType
 from functools import cache, partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from rhorule.agents.custom import Rule
-from rhorule.model.compiler.frontend import constants, scopes, sequences, signatures
-from rhorule.model.compiler.frontend.expressions import OPEN_ENDED, Closure, evaluate
+from rhorule.model.compiler.frontend import (
+    constants,
+    python_calls,
+    records,
+    scopes,
+    sequences,
+    signatures,
+)
+from rhorule.model.compiler.frontend.expressions import Closure, evaluate
 from rhorule.model.compiler.frontend.statements import execute
-from rhorule.model.compiler.ir import flow
+from rhorule.model.compiler.ir import flow, heap
 from rhorule.model.compiler.ir.refusals import Refusal
-from rhorule.model.compiler.ir.registry import STAND_INS, Primitive, StandIn
+from rhorule.model.compiler.ir.registry import MEMBERS, STAND_INS, Primitive, StandIn
 from rhorule.model.compiler.ir.translation import SCHEDULE_MODULES, Frame, Translation
-from rhorule.model.compiler.ir.values import NONE, Bound, Keywords, Known, Value, known, static
+from rhorule.model.compiler.ir.values import (
+    NONE,
+    Bound,
+    Keywords,
+    Kind,
+    Known,
+    Part,
+    Value,
+    known,
+    static,
+)
+from rhorule.model.compiler.runtime.records import KeptFunction
 from rhorule.model.user_code import is_library_code, sources
 from rhorule.model.user_code.sources import Definition
 
 _DEEPEST = 4  # calls of one function within each other
 _STAND_INS = ("rhorule.model.compiler.library.", "rhorule.model.compiler.domain.")
-_COMPILED = ("rhorule.agents.", *SCHEDULE_MODULES, *_STAND_INS)
+_COMPILED = ("rhorule.agents.", "rhorule.model.networks.edits", *SCHEDULE_MODULES, *_STAND_INS)
 
 
 def call(
@@ -43,6 +62,12 @@ def call(
             )
         case Known(thing):
             return _call_object(c, STAND_INS.get(id(thing), thing), arguments, keywords)
+        case Part(name) if (name, "()") in MEMBERS:
+            return _call_object(c, MEMBERS[name, "()"], (function, *arguments), keywords)
+    if function.kind == Kind.RECORD and isinstance(
+        kept := records.class_of(c, function), KeptFunction
+    ):
+        return _call_kept(c, kept, function, arguments, keywords)
     cause = f"a {signatures.describe(function)} cannot be called here; call a function by its name"
     signatures.reject(c, operator.call, [function], cause)
 
@@ -54,7 +79,10 @@ def _call_object(
         use = partial(_call_object, c, thing.function)
         if thing.takes is None:
             return use(arguments, keywords)
-        return signatures.call(c, thing.original, thing.takes, arguments, keywords, use)
+        listed = partial(signatures.call, c, thing.original, thing.takes, arguments, keywords, use)
+        if not (c.frame.is_users and python_calls.is_pure(thing.original)):
+            return listed()
+        return flow.attempt(c, listed, partial(_in_python, c, thing.original, arguments, keywords))
     if isinstance(thing, Primitive):
         if error := _misfit(thing.emit, len(arguments), tuple(keywords)):
             raise Refusal(f"this call is not supported: {error}; leave that argument out")
@@ -69,13 +97,17 @@ def _call_object(
         named = {name: constants.constant(c, x) for name, x in thing.keywords.items()}
         return call(c, known(thing.func), (*given, *arguments), named | dict(keywords))
     name = getattr(thing, "__name__", type(thing).__name__)
-    if isinstance(thing, type) and issubclass(thing, dict | set):
-        raise Refusal(f"a {name} {OPEN_ENDED}")
+    if isinstance(thing, EnumType) and len(arguments) == 1 and not keywords:
+        return c.call("member_by_value", known(thing), *arguments)
+    if isinstance(thing, type) and not is_library_code(thing):
+        return records.construct(c, thing, arguments, keywords)
+    if python_calls.is_pure(thing):
+        return python_calls.call(c, thing, arguments, keywords)
     if not callable(thing):
         c.fail(TypeError, f"{type(thing).__name__!r} object is not callable")
     # A wrapper takes on the `__module__` of what it wraps, but not the globals.
     home = str(getattr(thing, "__globals__", {}).get("__name__"))
-    is_ours = home.startswith(_COMPILED)
+    is_ours = home.startswith(_COMPILED) or home == "random"
     if not isinstance(thing, FunctionType) or (is_library_code(ModuleType(home)) and not is_ours):
         raise Refusal(
             f"there is no compiled form of {name}(); write it with numbers, lists and loops"
@@ -88,6 +120,35 @@ def _call_object(
     defaults = [constants.constant(c, x) for x in thing.__defaults__ or ()]
     named = {name: constants.constant(c, x) for name, x in (thing.__kwdefaults__ or {}).items()}
     return _inline(c, node, frame, _bind(c, node, frame, arguments, keywords, defaults, named))
+
+
+def _in_python(
+    c: Translation,
+    function: Any,
+    arguments: Sequence[Value],
+    keywords: Mapping[str, Value],
+    refusal: Refusal,
+) -> Value:
+    """For arguments that a stand-in has refused. If Python cannot take them either, that stands."""
+    try:
+        return python_calls.call(c, function, arguments, keywords)
+    except Refusal:
+        raise refusal from None
+
+
+def _call_kept(
+    c: Translation,
+    kept: KeptFunction,
+    record: Value,
+    arguments: Sequence[Value],
+    keywords: Mapping[str, Value],
+) -> Value:
+    outer = Frame(c.site(kept), kept.function, frozenset(kept.names), c.frame, None, True)
+    for position, name in enumerate(kept.names):
+        c.variables[outer.site, name] = heap.field(c, record, position)
+    result = call(c, static(Closure(kept.node, outer, (), {})), arguments, keywords)
+    scopes.forget(c, outer.site, kept.names)
+    return result
 
 
 def _defaults(function: FunctionType) -> tuple[Any, ...]:

@@ -7,7 +7,6 @@ program knows only its `Shape` and where to find it, and each run has its own co
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from enum import Enum
 from functools import partial, reduce
 from numbers import Number
@@ -16,14 +15,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rhorule.model.compiler.ir import heap
 from rhorule.model.compiler.ir.refusals import OVERFLOW, Refusal
 from rhorule.model.compiler.ir.translation import ABSENT, Getter, Translation, Watch, look
 from rhorule.model.compiler.ir.values import (
+    NONE,
     ON_HEAP,
     Atom,
     Kind,
     Known,
     Origin,
+    Part,
     Range,
     Shape,
     Value,
@@ -37,8 +39,8 @@ from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.user_code import is_unseeded
 
 UNSEEDED = (
-    "Mesa's and other libraries' random numbers depend on the order of calls;"
-    " take them from draw() and random_neighbor()"
+    "no seed of the run governs these random numbers; write self.random in place of random, and"
+    " self.rng in place of np.random"
 )
 BY_COLUMNS = "an array of several dimensions does not lie in memory row by row"  # a fact
 _LONGEST_UNROLLED = 32
@@ -53,13 +55,8 @@ class Environment(NamedTuple):
     seed: int
     game: Any
     model: Any = None
-
-
-@dataclass(frozen=True)
-class Part:
-    """The model, or its `parameters`, their `own`, its `game` or its `draws`."""
-
-    name: str
+    owner: Any = None  # This has the generators and the variables; see `runtime/variables.py`.
+    network: Any = None
 
 
 MODEL = static(Part("model"))
@@ -73,6 +70,8 @@ def constant(c: Translation, thing: Any) -> Value:
         return static(tuple(constant(c, item) for item in thing))
     if is_container(thing):
         return watched(c, ("object", id(thing)), lambda _: thing, lambda: known(None))
+    if type(thing) is Part:
+        return static(thing)
     if type(thing) is range:
         return static(Range(*(constant(c, x) for x in (thing.start, thing.step, len(thing)))))
     _admit(thing)
@@ -91,14 +90,18 @@ def watched(c: Translation, key: Hashable, getter: Getter, missing: Missing) -> 
     c.shared[key] = getter
     place = c.ir.get(f"shared {list(c.shared).index(key)}")
     c.paths[place] = key
-    return typed([_atom(c, found, ("shared", key))], 0, place)
+    return typed([atom_of(c, found, ("shared", key))], 0, place)
 
 
 def parameter(c: Translation, key: str, getter: Getter, missing: Missing) -> Value:
     """A value that may differ from run to run. A number is read then, so one program serves all."""
+    c.of_the_model.add(key)
     kinds = c.watch(("kinds", key), partial(_kinds, getter, key not in SPECS))
     if kinds is ABSENT or not kinds:
-        return watched(c, key, getter, missing)
+        value = watched(c, key, getter, missing)
+        if isinstance(value.static, Known) and not (is_fixed(value) or callable(value.constant)):
+            c.of_the_model.add(id(value.constant))
+        return value
     c.inputs[key] = getter
     return typed(map(Atom, kinds), c.ir.fixed(f"tag {key}"), c.ir.fixed(f"bits {key}"))
 
@@ -150,7 +153,10 @@ def is_short(c: Translation, table: Value) -> bool:
     if not is_outside(c, table):
         return False
     key, getter = _source(c, table)
-    return c.watch(("short", key), lambda s: len(getter(s)) <= _LONGEST_UNROLLED) is True
+    return (
+        key not in c.of_the_model
+        and c.watch(("short", key), lambda s: len(getter(s)) <= _LONGEST_UNROLLED) is True
+    )
 
 
 def _source(c: Translation, value: Value) -> tuple[Hashable, Getter]:
@@ -169,7 +175,9 @@ def _error_of(getter: Getter, environment: Environment) -> type | None:
 
 
 def _within(c: Translation, key: Hashable, getter: Getter, position: int) -> Value:
-    return watched(c, (key, position), lambda s: getter(s)[position], lambda: known(None))
+    if key in c.of_the_model:
+        return parameter(c, f"{key}[{position}]", lambda s: getter(s)[position], lambda: NONE)
+    return watched(c, (key, position), lambda s: getter(s)[position], lambda: NONE)
 
 
 def _description(getter: Getter, environment: Environment) -> Any:
@@ -201,8 +209,8 @@ def _admit(thing: Any) -> None:
         )
 
 
-def _atom(c: Translation, shape: Shape, key: tuple) -> Atom:
-    """The atom of something on the heap, with the facts about its contents."""
+def atom_of(c: Translation, shape: Shape, key: tuple, origin: Origin = Origin.SHARED) -> Atom:
+    """The atom of something that Python puts on the heap, with the facts about its contents."""
     if shape.kind == Kind.UNBOUND:
         raise Refusal("a container is nested too deeply, or holds itself; flatten it")
     if shape.kind == Kind.OBJECT:
@@ -212,15 +220,25 @@ def _atom(c: Translation, shape: Shape, key: tuple) -> Atom:
     if shape.kind not in ON_HEAP:
         return Atom(shape.kind)
     if shape.kind == Kind.ARRAY:
-        if shape.items:
+        if shape.by_columns:
             c.facts.note(BY_COLUMNS)
-        return Atom(Kind.ARRAY, shape.detail, Origin.SHARED)
+        return Atom(Kind.ARRAY, shape.detail, origin)
     key = (*key, shape.kind)
-    site = c.facts.site(key)
-    if ("surveyed", site, shape) not in c.facts:
-        c.facts.widen(site, [_atom(c, item, key) for item in sorted(shape.items, key=_in_order)])
-        c.facts.note(("surveyed", site, shape))
-    return Atom(shape.kind, site, Origin.SHARED)
+    atom = Atom(shape.kind, c.facts.site(key), origin)
+    if ("described", atom, shape) not in c.facts:
+        for item in sorted(shape.items, key=_in_order):
+            c.facts.widen(atom.detail, atoms_of(c, item, key, origin))
+        for position, part in enumerate(shape.fields):
+            inner = atom_of(c, part, (*key, position), origin)
+            c.facts.widen(heap.field_cell(atom, position), [inner])
+        c.facts.note(("described", atom, shape))
+    return atom
+
+
+def atoms_of(c: Translation, shape: Shape, key: tuple, origin: Origin) -> list[Atom]:
+    if shape.kind == Kind.PLAYER:
+        return [Atom(Kind.PLAYER, number) for number in range(len(c.request.classes))]
+    return [atom_of(c, shape, key, origin)]
 
 
 def _in_order(shape: Shape) -> tuple[Any, ...]:
@@ -228,4 +246,4 @@ def _in_order(shape: Shape) -> tuple[Any, ...]:
     thing = shape.detail.object if isinstance(shape.detail, Known) else shape.detail
     name = getattr(thing, "__qualname__", getattr(thing, "name", type(thing).__name__))
     text = str(thing if type(thing) in (int, str) else name)
-    return shape.kind, text, sorted(map(_in_order, shape.items))
+    return shape.kind, text, sorted(map(_in_order, (*shape.items, *shape.fields)))

@@ -12,13 +12,15 @@ from rhorule.model.compiler.domain import columns
 from rhorule.model.compiler.frontend import (
     attribute_access,
     constants,
+    large_arrays,
     operators,
+    python_calls,
     scopes,
     sequences,
 )
 from rhorule.model.compiler.frontend.operators import boolean, truth
 from rhorule.model.compiler.ir import flow, heap
-from rhorule.model.compiler.ir.refusals import Refusal
+from rhorule.model.compiler.ir.refusals import Refusal, literal
 from rhorule.model.compiler.ir.translation import Frame, Translation
 from rhorule.model.compiler.ir.values import (
     NONE,
@@ -35,13 +37,11 @@ from rhorule.model.compiler.ir.values import (
 OPERATORS: dict[type, str] = {
     **{ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"},
     **{ast.FloorDiv: "floordiv", ast.Mod: "mod", ast.LShift: "lshift", ast.RShift: "rshift"},
-    **{ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor"},
+    **{ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor", ast.MatMult: "matmul"},
     **{ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"},
     **{ast.USub: "neg", ast.UAdd: "pos", ast.Invert: "invert"},
 }
-OPEN_ENDED = (
-    "is an open-ended container; use a list or array of a fixed size, or a deque with maxlen"
-)
+Comprehension = ast.ListComp | ast.GeneratorExp | ast.DictComp | ast.SetComp
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +86,21 @@ def assign(c: Translation, target: ast.expr, value: Value) -> None:
         case ast.Tuple(targets) | ast.List(targets) if not _has_star(targets):
             for inner, part in zip(targets, unpack(c, value, len(targets)), strict=True):
                 assign(c, inner, part)
+        case ast.Tuple(targets) | ast.List(targets):
+            star = next(k for k, x in enumerate(targets) if isinstance(x, ast.Starred))
+            before, rest, after = (
+                c.call("split_at_star", value, known(star), known(len(targets) - star - 1)).parts
+                or ()
+            )
+            parts = [*unpack(c, before, star), rest, *unpack(c, after, len(targets) - star - 1)]
+            for inner, part in zip(targets, parts, strict=True):
+                assign(c, inner.value if isinstance(inner, ast.Starred) else inner, part)
         case _:
             raise Refusal("this kind of assignment is not supported; use indices and slices")
 
 
 def unpack(c: Translation, value: Value, count: int) -> list[Value]:
+    value = sequences.plain(c, value)
     if not sequences.is_sequence(value):
         value = c.call(list, value)
     enough = c.ir.test("eq", sequences.length(c, value).bits, count)
@@ -115,8 +125,8 @@ def _evaluate(c: Translation, node: ast.expr) -> Value:
             return constants.constant(c, thing)
         case ast.Attribute(owner, name):
             return attribute_access.get(c, evaluate(c, owner), scopes.mangled(c, name))
-        case ast.Subscript(owner, index):
-            return sequences.get_item(c, evaluate(c, owner), evaluate(c, index))
+        case ast.Subscript():
+            return _subscript(c, node)
         case ast.Slice(lower, upper, step):
             first, last, stride = (evaluate(c, x) if x else NONE for x in (lower, upper, step))
             return static(Slice((first, last, stride)))
@@ -138,7 +148,12 @@ def _evaluate(c: Translation, node: ast.expr) -> Value:
             assign(c, target, value := evaluate(c, source))
             return value
         case ast.Tuple(parts):
-            return static(tuple(_spread(c, parts)))
+            spread = partial(_spread, c, parts)
+            if not _has_star(parts):
+                return static(tuple(spread()))
+            return flow.attempt(
+                c, lambda: static(tuple(spread())), lambda _: c.call(tuple, _list(c, parts))
+            )
         case ast.List(parts):
             return _list(c, parts)
         case ast.ListComp() | ast.GeneratorExp():
@@ -152,9 +167,41 @@ def _evaluate(c: Translation, node: ast.expr) -> Value:
         case ast.YieldFrom(source) if c.frame.consumer:
             sequences.iterate(c, evaluate(c, source), c.frame.consumer)
             return NONE
-        case ast.Dict() | ast.DictComp() | ast.Set() | ast.SetComp():
-            raise Refusal(f"a {type(node).__name__.removesuffix('Comp').lower()} {OPEN_ENDED}")
+        case ast.Dict(keys, values):
+            return _dict(c, keys, values)
+        case ast.Set(parts):
+            return c.call(
+                set, _list(c, parts) if _has_star(parts) else static(tuple(_spread(c, parts)))
+            )
+        case ast.DictComp() | ast.SetComp():
+            items = _comprehension(c, node, evaluate(c, node.generators[0].iter), lazily=True)
+            return c.call(dict if isinstance(node, ast.DictComp) else set, items)
+        case ast.JoinedStr():
+            return python_calls.formatted(c, *_fields(c, node))
     raise Refusal(f"`{ast.unparse(node)}` is not supported; say it with numbers, lists and loops")
+
+
+def _subscript(c: Translation, node: ast.Subscript) -> Value:
+    """A chain such as `table[i][j]` is taken whole, so that a large array's rows are never made."""
+    owner: ast.expr = node
+    chain: list[ast.expr] = []
+    while isinstance(owner, ast.Subscript):
+        owner, chain = owner.value, [owner.slice, *chain]
+    value, waiting = evaluate(c, owner), list[Value]()
+    for number, source in enumerate(chain):
+        waiting.append(evaluate(c, source))
+        if large_arrays.is_large(c, value):
+            indices = [part for index in waiting for part in index.parts or [index]]
+            if all(index.kinds <= {Kind.INT, Kind.NP_INT} for index in indices):
+                if len(indices) == large_arrays.dimensions(value):
+                    value, waiting = large_arrays.item(c, value, indices), []
+                elif source is not chain[-1]:
+                    continue
+        for place, index in enumerate(waiting):
+            with c.copy(("index", number, place)):
+                value = sequences.get_item(c, value, index)
+        waiting = []
+    return value
 
 
 def _short_circuit(
@@ -225,9 +272,48 @@ def _list(c: Translation, nodes: Sequence[ast.expr]) -> Value:
     return result
 
 
-def _comprehension(
-    c: Translation, node: ast.ListComp | ast.GeneratorExp, first: Value, lazily: bool
-) -> Value:
+def _dict(c: Translation, keys: list[ast.expr | None], values: list[ast.expr]) -> Value:
+    result = c.call(dict)
+    for number, (key, source) in enumerate(zip(keys, values, strict=True)):
+        with c.copy(number):
+            if key is None:
+                c.call("update_from_dict", result, evaluate(c, source))
+            else:
+                sequences.set_item(c, result, evaluate(c, key), evaluate(c, source))
+    return result
+
+
+def _fields(c: Translation, node: ast.JoinedStr) -> tuple[str, list[Value]]:
+    """An f-string as a template for `str.format`, and the values for that."""
+    template, values = "", list[Value]()
+    for part in node.values:
+        if isinstance(part, ast.FormattedValue):
+            conversion = f"!{chr(part.conversion)}" if part.conversion > 0 else ""
+            values.append(evaluate(c, part.value))
+            spec, more = _fields(c, part.format_spec) if part.format_spec else ("", [])  # type: ignore[arg-type]
+            template, values = f"{template}{{{conversion}:{spec}}}", values + more
+        else:
+            template += literal(part.value)  # type: ignore[attr-defined]
+    return template, values
+
+
+def _print(c: Translation, node: ast.Call) -> Value:
+    """An f-string is formatted as it is printed, so that the run need not keep the text."""
+    templates, values = list[str](), list[Value]()
+    for argument in node.args:
+        if isinstance(argument, ast.JoinedStr):
+            template, more = _fields(c, argument)
+            templates, values = [*templates, template], values + more
+        else:
+            more = _spread(c, [argument])
+            templates, values = templates + ["{!s}"] * len(more), values + more
+    if not all(keyword.arg for keyword in node.keywords):
+        raise Refusal("print cannot take ** here; name the arguments")
+    keywords = {str(keyword.arg): evaluate(c, keyword.value) for keyword in node.keywords}
+    return python_calls.printed(c, templates, values, keywords)
+
+
+def _comprehension(c: Translation, node: Comprehension, first: Value, lazily: bool) -> Value:
     targets = [name for part in node.generators for name in ast.walk(part.target)]
     names = frozenset(name.id for name in targets if isinstance(name, ast.Name))
     outer = c.frame
@@ -235,7 +321,10 @@ def _comprehension(
 
     def level(depth: int, use: Callable[[Value], None]) -> None:
         if depth == len(node.generators):
-            use(evaluate(c, node.elt))
+            if isinstance(node, ast.DictComp):
+                use(static((evaluate(c, node.key), evaluate(c, node.value))))
+            else:
+                use(evaluate(c, node.elt))
             return
         clause = node.generators[depth]
 
@@ -276,6 +365,8 @@ def _is_strategies(node: ast.ListComp | ast.GeneratorExp) -> bool:
 
 def _call(c: Translation, node: ast.Call) -> Value:
     head = evaluate(c, node.func.value if isinstance(node.func, ast.Attribute) else node.func)
+    if head == known(builtins.print) and not isinstance(node.func, ast.Attribute):
+        return flow.if_reached(c, partial(_print, c, node))
     is_sum = head == known(builtins.sum) and not isinstance(node.func, ast.Attribute)
     match node.args:
         case [ast.ListComp() | ast.GeneratorExp() as items] if is_sum and not node.keywords:

@@ -11,7 +11,9 @@ from itertools import pairwise
 from rhorule.model.compiler.frontend import constants
 from rhorule.model.compiler.ir.refusals import Refusal
 from rhorule.model.compiler.ir.translation import Frame, Translation
-from rhorule.model.compiler.ir.values import UNBOUND, UNSETTLED, Kind, Value
+from rhorule.model.compiler.ir.values import UNBOUND, UNSETTLED, Kind, Value, static
+
+CAUGHT = static(Exception())  # This is the value of the name after `except ... as`.
 
 
 def load(c: Translation, name: str) -> Value:
@@ -22,6 +24,8 @@ def load(c: Translation, name: str) -> Value:
     if variable not in c.variables:
         c.facts.note(variable)  # so that the next pass keeps it where only some paths set it
     value = c.variables.get(variable, UNBOUND)
+    if value is CAUGHT:
+        raise Refusal(f"the error `{name}` cannot be looked at; catch its class, without `as`")
     if value is UNSETTLED:
         raise Refusal(
             f"`{name}` is a function, generator or range that depends on the path taken;"
@@ -57,6 +61,8 @@ def variables_of(function: ast.FunctionDef | ast.Lambda) -> frozenset[str]:
     for node in own_nodes(function):
         match node:
             case ast.Name(name, ast.Store()) | ast.FunctionDef(name):
+                names.add(name)
+            case ast.ExceptHandler(name=str(name)):
                 names.add(name)
             case ast.alias(module, alias):
                 names.add(alias or module.partition(".")[0])

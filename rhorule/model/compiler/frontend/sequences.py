@@ -6,25 +6,32 @@ import operator
 from collections import deque
 from collections.abc import Callable
 from enum import EnumType
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 from rhorule.model.compiler.domain import columns, topology
-from rhorule.model.compiler.frontend import constants, signatures
+from rhorule.model.compiler.frontend import constants, large_arrays, python_calls, signatures
 from rhorule.model.compiler.frontend.signatures import describe
 from rhorule.model.compiler.ir import flow, heap
 from rhorule.model.compiler.ir.refusals import Refusal
-from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.registry import MEMBERS
+from rhorule.model.compiler.ir.translation import MODELS_CONTAINERS, WANTED, Translation
 from rhorule.model.compiler.ir.values import (
     CONTAINERS,
+    DICTS,
     SEQUENCES,
+    SETS,
     TABLES,
+    WITH_FIELDS,
+    Agents,
     DictView,
     Kind,
     Known,
     Lazy,
     Operand,
     Origin,
+    Pairs,
+    Part,
     Range,
     Slice,
     Value,
@@ -33,10 +40,12 @@ from rhorule.model.compiler.ir.values import (
     known,
     static,
 )
+from rhorule.model.compiler.runtime.records import is_named_tuple_class
 
-NETWORK_EDIT = "it edits the network, which the fast engine holds fixed; work on a copy of the list"
+NETWORK_EDIT = "it changes a list of neighbours; edit model.grid.G, or work on list(...) of it"
 _SHARED = (
-    "it changes a container that all players share; give each its own in setup, as with list(...)"
+    "it changes a container that all players share; keep it on the model, or give each player its"
+    " own, as with list(...)"
 )
 _INDICES = {Kind.BOOL, Kind.INT, Kind.NP_INT}
 
@@ -46,7 +55,13 @@ def is_sequence(value: Value) -> bool:
 
 
 def plain(c: Translation, value: Value) -> Value:
-    """A named tuple as a tuple, and an `OrderedDict` or the like as a dict, to be read."""
+    """A named tuple as a tuple, an `OrderedDict` as a dict and an `AgentSet` as a list."""
+    if isinstance(value.static, Agents):
+        return value.static.players
+    if value.kinds == {Kind.RECORD} and flow.is_plain(value):
+        kind = c.facts.objects[min(value.atoms).detail]
+        if is_named_tuple_class(kind):
+            return static(tuple(heap.field(c, value, k) for k in range(len(kind._fields))))
     if isinstance(value.static, Known):
         if signatures.is_named_tuple(value.constant):
             return constants.constant(c, tuple(value.constant))
@@ -57,11 +72,13 @@ def plain(c: Translation, value: Value) -> Value:
 
 def in_order(c: Translation, items: Value) -> Value:
     """What a loop goes through, as a sequence: a dict's keys, a text's letters, and so on."""
-    if items.kinds & {Kind.OBJECT, *TABLES} and not flow.is_plain(items):
+    if items.kinds & {Kind.OBJECT, Kind.TEXT, *WITH_FIELDS} and not flow.is_plain(items):
         return flow.split(c, items, partial(in_order, c))
     items = plain(c, items)
-    if isinstance(items.static, Known) and type(items.constant) is str:
+    if isinstance(items.static, Known) and isinstance(items.constant, str | EnumType):
         return constants.constant(c, tuple(items.constant))
+    if items.kinds == {Kind.TEXT}:
+        return python_calls.call(c, tuple, [items], name="a loop over a text")
     if isinstance(items.static, DictView):
         table, part = plain(c, items.static.table), items.static.part
     elif items.kinds <= TABLES:
@@ -70,8 +87,10 @@ def in_order(c: Translation, items: Value) -> Value:
         return items
     if constants.is_short(c, table):
         return constants.computed(c, _PARTS[part], table)
-    keys, values = (heap.part(c, table, kind) for kind in (Kind.TUPLE, Kind.LIST))
-    return c.call("paired", keys, values) if part == "items" else (keys, values)[part == "values"]
+    if table.kinds <= SETS:
+        return c.call("set_in_order", table)
+    keys, values = (heap.field(c, table, position) for position in (heap.KEYS, heap.VALUES))
+    return static(Pairs(keys, values)) if part == "items" else (keys, values)[part == "values"]
 
 
 _PARTS: dict[str, Callable[[Any], tuple]] = {
@@ -86,6 +105,10 @@ def length(c: Translation, sequence: Value) -> Value:
         return sequence.static.length
     if sequence.parts is not None:
         return known(len(sequence.parts))
+    if isinstance(sequence.static, Pairs):
+        return heap.length(c, sequence.static.keys)
+    if large_arrays.is_large(c, sequence):
+        return large_arrays.length(c, sequence)
     if sequence.kinds <= CONTAINERS:
         return heap.length(c, sequence)
     if not flow.is_plain(sequence):
@@ -96,6 +119,10 @@ def length(c: Translation, sequence: Value) -> Value:
         return integer(c.ir.fixed("n"))
     if isinstance(sequence.static, DictView):
         sequence = sequence.static.table
+    if sequence.kind in TABLES and not constants.is_short(c, sequence):
+        return heap.length(c, heap.field(c, sequence, heap.KEYS))
+    if sequence.kind == Kind.TEXT:
+        return python_calls.call(c, len, [sequence], name="the length of a text")
     if (items := in_order(c, sequence)) is not sequence:
         return length(c, items)
     cause = f"a {describe(sequence)} cannot be used as a sequence here; make it a list first"
@@ -115,6 +142,8 @@ def item(c: Translation, sequence: Value, position: Operand) -> Value:
             for k in range(len(parts))
         ]
         return flow.switch(c, cases)
+    if isinstance(pairs := sequence.static, Pairs):
+        return static((heap.item(c, pairs.keys, position), heap.item(c, pairs.values, position)))
     if sequence.kinds <= CONTAINERS:
         return heap.item(c, sequence, position)
     if not flow.is_plain(sequence):
@@ -130,12 +159,17 @@ def item(c: Translation, sequence: Value, position: Operand) -> Value:
 def get_item(c: Translation, sequence: Value, index: Value) -> Value:
     if not flow.is_plain(sequence):
         return flow.split(c, sequence, lambda one: get_item(c, one, index))
-    if sequence.static == constants.Part("own") and index.is_constant:
+    if sequence.static == Part("own") and index.is_constant:
         return constants.own_parameter(c, index.constant)
     if isinstance(sequence.static, Known):
         return _of_object(c, sequence, index)
-    if sequence.kind == Kind.DICT:
-        return c.call("look_up", sequence, index, known(False))
+    if isinstance(sequence.static, Part) and (sequence.static.name, "[]") in MEMBERS:
+        return c.call(MEMBERS[sequence.static.name, "[]"], sequence, index)
+    if sequence.kind in DICTS:
+        return c.call("look_up", sequence, index)
+    if sequence.kind == Kind.TEXT:
+        return python_calls.item_of_text(c, sequence, index)
+    sequence = plain(c, sequence)
     if not is_sequence(sequence):
         cause = f"a {describe(sequence)} cannot be indexed; make it a list first"
         signatures.reject(c, operator.getitem, [sequence, known(0)], cause)
@@ -156,10 +190,9 @@ def _of_object(c: Translation, thing: Value, index: Value) -> Value:
     if any(found is kind for kind in (list, tuple, deque)):  # as in deque[float]
         return thing
     if type(found) in signatures.OTHER_DICTS:
-        has_default = known(hasattr(found, "__missing__"))
-        return c.call("look_up", plain(c, thing), index, has_default)
+        return c.call("look_up", plain(c, thing), index)
     if isinstance(found, EnumType):
-        return c.call("look_up", constants.computed(c, _members, thing), index, known(False))
+        return c.call("look_up", constants.computed(c, _members, thing), index)
     if signatures.is_named_tuple(found):
         return get_item(c, plain(c, thing), index)
     if type(found) is not str:
@@ -168,7 +201,7 @@ def _of_object(c: Translation, thing: Value, index: Value) -> Value:
     if not isinstance(index.static, Slice):
         return get_item(c, in_order(c, thing), index)
     if not all(bound.is_constant for bound in index.static.bounds):
-        raise Refusal("a text can only be sliced at fixed places; use a list of numbers")
+        return python_calls.item_of_text(c, thing, index)
     return known(found[_folded_slice(c, index.static.bounds)])
 
 
@@ -190,6 +223,11 @@ def set_item(c: Translation, sequence: Value, index: Value, value: Value) -> Non
     if not flow.is_plain(sequence):
         flow.split(c, sequence, lambda one: set_item(c, one, index, value))
         return
+    if sequence.kind in DICTS:
+        c.call("set_entry", sequence, index, value)
+        return
+    if sequence.kind not in (Kind.LIST, Kind.DEQUE, Kind.ARRAY, Kind.NEIGHBORS, Kind.PLAYERS):
+        signatures.reject(c, operator.setitem, [sequence, known(0), known(0)], _SHARED)
     check_writable(c, sequence)
     if sequence.kind == Kind.ARRAY:
         flow.split(c, index, lambda x: c.call("assign_in_array", sequence, _index(c, x), value))
@@ -223,10 +261,11 @@ def check_writable(c: Translation, container: Value) -> None:
     """Before any change to a container of one kind."""
     if container.kind in (Kind.NEIGHBORS, Kind.PLAYERS):
         raise Refusal(NETWORK_EDIT)
-    if container.kind not in (Kind.LIST, Kind.DEQUE, Kind.ARRAY):
-        signatures.reject(c, operator.setitem, [container, known(0), known(0)], _SHARED)
     origins = {atom.origin for atom in container.atoms}
-    if origins == {Origin.SHARED}:
+    if origins & {Origin.SHARED, Origin.VIEW}:
+        # It may be one of the model's, which the next program will be able to change.
+        c.facts.widen(WANTED, c.facts.cells[MODELS_CONTAINERS])
+    if origins == {Origin.SHARED} or container.static is not None:
         raise Refusal(_SHARED)
     if origins & {Origin.SHARED, Origin.VIEW}:
         c.require(c.ir.test("eq", heap.is_shared(c, container), 0), Refusal, _SHARED)
@@ -242,13 +281,13 @@ def lazy(c: Translation, run: Callable[[Callable[[Value], None]], None]) -> Valu
 
 def iterate(c: Translation, items: Value, use: Callable[[Value], None]) -> None:
     """Translate a loop. `use` is called in the present frame, as often as code is needed."""
-    frame, node = c.frame, c.frame.node
+    frame, node, handlers, source = c.frame, c.frame.node, c.handlers, items
     if isinstance(items.static, Lazy):
         if c.variables.pop((items.static.site, "unused"), None) != known(True):
             raise Refusal("a generator is gone through more than once; make it a list")
 
         def in_this_frame(value: Value) -> None:
-            with c.inside(frame):
+            with c.inside(frame), c.handling(handlers):
                 use(value)
 
         items.static.run(in_this_frame)
@@ -258,32 +297,39 @@ def iterate(c: Translation, items: Value, use: Callable[[Value], None]) -> None:
             with c.copy(number):
                 use(part)
     else:
-        _count_through(c, items, use)
+        _count_through(c, items, source, use)
     frame.node = node
 
 
 def changes(c: Translation, items: Value) -> Value:
-    """How often a deque has been changed, which Python does not allow during a loop over it."""
-    if Kind.DEQUE not in items.kinds:
+    """How often a deque, dict or set has been changed, which no loop over it allows."""
+    items = items.static.table if isinstance(items.static, DictView) else items
+    kinds = sorted(items.kinds & {Kind.DEQUE, *TABLES})
+    if not kinds or {atom.origin for atom in items.atoms} == {Origin.SHARED}:
         return known(0)
     # Offset 0 is always there to be read, and never changes.
-    place = c.ir.select(c.ir.test("eq", items.tag, int(Kind.DEQUE)), items.bits, 0)
-    return integer(heap.read(c, place, "flags"))
+    counts = reduce(c.ir.either, [c.ir.test("eq", items.tag, int(kind)) for kind in kinds])
+    return integer(heap.read(c, c.ir.select(counts, items.bits, 0), "flags"))
 
 
 def check_unchanged(c: Translation, items: Value, before: Value) -> None:
     is_same = c.ir.test("eq", changes(c, items).bits, before.bits)
-    c.require(is_same, RuntimeError, "deque mutated during iteration")
+    if Kind.DEQUE in items.kinds:
+        c.require(is_same, RuntimeError, "deque mutated during iteration")
+    else:
+        c.require(is_same, Refusal, "a loop changes its own dict's or set's keys; loop over a copy")
 
 
-def _count_through(c: Translation, items: Value, use: Callable[[Value], None]) -> None:
+def _count_through(
+    c: Translation, items: Value, source: Value, use: Callable[[Value], None]
+) -> None:
     counter, done, node = (c.site("loop", "items"), "position"), flow.Join(c), c.frame.node
-    c.variables[counter], before = known(0), changes(c, items)
+    c.variables[counter], before = known(0), changes(c, source)
     c.facts.carried[counter[0]].setdefault(counter, known(0).atoms)
 
     def turn() -> None:
         c.frame.node, position = node, c.variables[counter].bits
-        check_unchanged(c, items, before)
+        check_unchanged(c, source, before)
         flow.fork(c, c.ir.test("slt", position, length(c, items).bits), lambda: None, done.leave)
         c.variables[counter] = integer(c.ir.op("add", position, 1))
         use(item(c, items, position))

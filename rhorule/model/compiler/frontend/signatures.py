@@ -1,7 +1,8 @@
 """What an operation is compiled for. Whatever is not listed is refused, and never approximated.
 
 A function or method lists the sorts of its arguments, as in `"a:numeric shift:whole"`. An argument
-with a name may be given by it, and `*` stands for any number. The tests go through these lists.
+with a name may be given by it, `*` stands for any number, and `**` for any keywords.
+ The tests go through these lists.
 """
 
 from __future__ import annotations
@@ -26,12 +27,15 @@ from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import (
     NUMBER_TYPES,
     PYTHON_TYPES,
+    Agents,
     Atom,
     DictView,
     Keywords,
     Kind,
     Known,
     Lazy,
+    Pairs,
+    Part,
     Range,
     Slice,
     Value,
@@ -40,13 +44,14 @@ from rhorule.model.compiler.ir.values import (
     is_int_enum,
     special_methods,
 )
+from rhorule.model.compiler.runtime.records import is_named_tuple_class
 
 DICT_VIEW: type = type({0: 0}.keys())
-OTHER_DICTS = (OrderedDict, defaultdict, Counter, MappingProxyType)
+OTHER_DICTS = (OrderedDict, MappingProxyType)
 _WHOLE: set[type] = {bool, int, np.int64, IntEnum}
 _NUMBER = _WHOLE | {float, np.bool_, np.float64}
 _SEQUENCE = {list, tuple, deque, np.ndarray, range}
-_SIZED = _SEQUENCE | {str, dict, set, frozenset, DICT_VIEW}
+_SIZED = _SEQUENCE | {str, dict, defaultdict, Counter, set, frozenset, DICT_VIEW}
 SORTS: dict[str, set[type]] = {
     "none": {type(None)},
     "whole": _WHOLE,
@@ -54,6 +59,7 @@ SORTS: dict[str, set[type]] = {
     "text": {str},
     "numeric": _NUMBER | _SEQUENCE,
     "sequence": _SEQUENCE,
+    "set": {set, frozenset},
     "tuple": {tuple},
     "reversible": _SIZED - {set, frozenset},
     "sized": _SIZED,
@@ -65,12 +71,14 @@ SORTS: dict[str, set[type]] = {
 _ON_ANY_CONSTANT = (float, int, len, *filter(callable, vars(math).values()))  # such as a Fraction
 ANY = "any"
 _STATICS: dict[type, type] = {tuple: tuple, Range: range, Slice: slice, Lazy: GeneratorType}
-_STATICS |= {DictView: DICT_VIEW, Keywords: Keywords, constants.Part: constants.Part}
+_STATICS |= {Agents: list, Pairs: DICT_VIEW, DictView: DICT_VIEW, Keywords: Keywords, Part: Part}
 _SAMPLES: dict[type, Callable[[], Any]] = {
     **{kind: partial(kind, 1) for kind in (*NUMBER_TYPES.values(), range, slice)},
     **{kind: partial(kind, [1]) for kind in (list, tuple, deque, set, frozenset)},
     type(None): type(None),
-    dict: lambda: {1: 1},
+    **{kind: partial(kind, {1: 1}) for kind in (dict, Counter)},
+    defaultdict: lambda: defaultdict(int, {1: 1}),
+    str: lambda: "1",
     DICT_VIEW: lambda: {1: 1}.values(),
     GeneratorType: lambda: (x for x in [1]),
     Player: object,
@@ -85,7 +93,11 @@ class Argument(NamedTuple):
 
 @cache
 def arguments(listing: str) -> tuple[Argument, ...]:
-    parts = [(*word.removeprefix("*").rpartition(":"), word[0] == "*") for word in listing.split()]
+    parts = [
+        (*word.removeprefix("*").rpartition(":"), word[0] == "*")
+        for word in listing.split()
+        if word != "**"
+    ]
     return tuple(Argument(name, tuple(sorts.split("|")), many) for name, _, sorts, many in parts)
 
 
@@ -106,6 +118,8 @@ def call(
     declared, name = arguments(listing), getattr(original, "__name__", "it")
     repeating = next((k for k, x in enumerate(declared) if x.repeats), len(given))
     by_name = {x.name: x for x in declared}
+    if listing.endswith("**"):
+        by_name = {keyword: Argument(keyword, (ANY,), False) for keyword in keywords}
     slots = [min(position, repeating) for position in range(len(given))]
     if max(slots, default=-1) >= len(declared) or not keywords.keys() <= by_name.keys():
         raise Refusal(f"{name}() is not supported with these arguments; give fewer")
@@ -163,7 +177,7 @@ def reject(c: Translation, function: Any, values: Sequence[Value], cause: str) -
 def python_type(c: Translation, value: Value) -> type:
     """Of a value of one kind. Types that the compiler treats alike have one of them for a name."""
     if value.static is None:
-        return PYTHON_TYPES.get(min(value.atoms).kind, Player)
+        return _type_of_atom(c, min(value.atoms))
     if not isinstance(value.static, Known):
         return _STATICS.get(type(value.static), FunctionType)
     return _type_of(value.static.object)
@@ -175,9 +189,9 @@ def describe(value: Value) -> str:
         return type(value.static.object).__name__
     if value.static is not None:
         return _STATICS.get(type(value.static), FunctionType).__name__.lower()
-    return " or ".join(
-        sorted({getattr(PYTHON_TYPES.get(k), "__name__", "Player") for k in value.kinds})
-    )
+    names = {kind: python.__name__ for kind, python in PYTHON_TYPES.items()}
+    names |= {Kind.RECORD: "instance of your class", Kind.OBJECT: "text or other object"}
+    return " or ".join(sorted({names.get(kind, "Player") for kind in value.kinds}))
 
 
 def is_named_tuple(thing: Any) -> bool:
@@ -207,6 +221,15 @@ def _types(c: Translation, value: Value) -> set[type]:
 def _type_of_atom(c: Translation, atom: Atom) -> type:
     if atom.kind == Kind.OBJECT:
         return _type_of(c.facts.objects[atom.detail])
+    if atom.kind == Kind.RECORD:
+        kind = c.facts.objects[atom.detail]
+        return (
+            tuple
+            if is_named_tuple_class(kind)
+            else kind
+            if isinstance(kind, type)
+            else FunctionType
+        )
     return PYTHON_TYPES.get(atom.kind, Player)
 
 
@@ -222,7 +245,7 @@ def _with_keywords(function: Any, names: list[str], *values: Any) -> Any:
 
 def _sample(c: Translation, value: Value) -> Any:
     """An object of the same type. Nothing of the user's is run on it: there is then no sample."""
-    if not flow.is_plain(value):
+    if not flow.is_plain(value) or value.kind == Kind.RECORD:
         raise LookupError
     if value.parts is not None:
         return tuple(_sample(c, part) for part in value.parts)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import importlib
-import operator
+import random
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NoReturn
@@ -19,7 +19,7 @@ from rhorule.model.compiler.frontend import (
 from rhorule.model.compiler.frontend.expressions import OPERATORS, assign, closure, evaluate, test
 from rhorule.model.compiler.ir import flow, heap
 from rhorule.model.compiler.ir.refusals import Dead, Refusal, TooLarge, Trap, literal
-from rhorule.model.compiler.ir.translation import Translation
+from rhorule.model.compiler.ir.translation import Handler, Translation
 from rhorule.model.compiler.ir.values import NONE, Kind, Value, integer, known
 
 MOST_TURNS = 10**9  # of a `while` loop, since compiled code cannot be interrupted
@@ -30,7 +30,11 @@ def execute(c: Translation, statements: Sequence[ast.stmt]) -> None:
     frame, outer = c.frame, c.frame.node
     try:
         for frame.node in statements:
-            _execute(c, frame.node)
+            if frame.function.__globals__ is vars(random):
+                # Its branches for unusual arguments are refused only if they are taken.
+                flow.if_reached(c, partial(_execute, c, frame.node))
+            else:
+                _execute(c, frame.node)
     except (Dead, TooLarge):
         raise
     except Exception as error:
@@ -103,13 +107,52 @@ def _execute(c: Translation, node: ast.stmt) -> None:
                     alias.asname or alias.name,
                     attribute_access.get(c, source_module, alias.name),
                 )
-        case ast.Delete([ast.Subscript(owner, index)]) if not isinstance(index, ast.Slice):
-            c.call(operator.delitem, evaluate(c, owner), evaluate(c, index))
+        case ast.Delete(targets) if all(isinstance(x, ast.Subscript) for x in targets):
+            for target in targets:
+                assert isinstance(target, ast.Subscript)
+                c.call("delete_item", evaluate(c, target.value), evaluate(c, target.slice))
+        case ast.Try(finalbody=[]):
+            _try(c, node)
+        case ast.Try():
+            raise Refusal("`finally` is not supported; put its statements after the `try`")
+        case ast.Raise(None):
+            c.fail(Refusal, "an error cannot be raised again; catch only what you handle")
         case ast.Match(subject, cases):
             _match(c, evaluate(c, subject), cases)
         case _:
             keyword = ast.unparse(node).split()[0].rstrip(":")
             raise Refusal(f"this form of `{keyword}` is not supported; say it with `if` and `for`")
+
+
+def _try(c: Translation, node: ast.Try) -> None:
+    """Every error has a known class, so each place that raises one jumps straight to its clause."""
+    done, entries = flow.Join(c), [flow.Join(c) for _ in node.handlers]
+    clauses = list(zip(node.handlers, entries, strict=True))
+    handlers = tuple(Handler(_caught(c, x.type), entry.leave) for x, entry in clauses)
+
+    def body() -> None:
+        with c.handling(handlers + c.handlers):
+            execute(c, node.body)
+        execute(c, node.orelse)
+
+    def handle(clause: ast.ExceptHandler, entry: flow.Join) -> None:
+        entry.land()
+        if clause.name:
+            scopes.store(c, clause.name, scopes.CAUGHT)
+        execute(c, clause.body)
+
+    done.take(body)
+    for clause in clauses:
+        done.take(partial(handle, *clause))
+    done.land()
+
+
+def _caught(c: Translation, node: ast.expr | None) -> tuple[type[BaseException], ...]:
+    value = evaluate(c, node) if node else known(Exception)
+    classes = tuple(x.constant if x.is_constant else None for x in value.parts or [value])
+    if not all(isinstance(x, type) and issubclass(x, BaseException) for x in classes):
+        raise Refusal("`except` needs the classes of errors by name; write them out")
+    return classes  # type: ignore[return-value]
 
 
 def _augment(c: Translation, node: ast.AugAssign) -> None:
@@ -229,7 +272,7 @@ def _template(c: Translation, parts: Sequence[ast.expr]) -> tuple[str, list[Valu
         value = evaluate(c, source)
         if value.is_constant:
             message += literal(field.format(value.constant))
-        elif len(shown) < _SHOWN and not heap.is_view(value) and (solid := heap.solid(c, value)):
+        elif len(shown) < _SHOWN and (solid := heap.solid(c, value)):
             message, shown = message + field, [*shown, solid]
         else:
             message += literal(f"{{{ast.unparse(source)}}}")

@@ -15,6 +15,7 @@ from rhorule.model.compiler.ir.builder import Block
 from rhorule.model.compiler.ir.refusals import Dead, Refusal
 from rhorule.model.compiler.ir.translation import Translation, Variable
 from rhorule.model.compiler.ir.values import (
+    BY_DETAIL,
     NONE,
     UNBOUND,
     UNSETTLED,
@@ -23,11 +24,13 @@ from rhorule.model.compiler.ir.values import (
     Kind,
     Operand,
     Value,
+    of_kind,
     static,
     typed,
 )
 
 Path = Callable[[], Value | None]
+_MOST_TEXTS_APART = 16
 _RESULT: Variable = (-1, "result")
 
 
@@ -119,20 +122,47 @@ def switch(c: Translation, cases: Sequence[tuple[Callable[[], Condition], Path]]
     return join.land()
 
 
-def split(c: Translation, value: Value, use: Callable[[Value], Value | None]) -> Value:
-    """Translate `use` for each kind that the value may have: each object, each type of array."""
+def attempt(c: Translation, path: Path, otherwise: Callable[[Refusal], Value]) -> Value:
+    """Translate `path`. If that is refused, drop its code and translate `otherwise`."""
+    start, mark, variables = c.ir.block, c.ir.mark(), dict(c.variables)
+    c.ir.enter(c.ir.new_block())
+    try:
+        return path() or NONE
+    except Refusal as refusal:
+        c.ir.discard_since(mark)
+        c.ir.block, c.variables, start.end = start, variables, "unreachable"
+        return otherwise(refusal)
+
+
+def if_reached(c: Translation, path: Path) -> Value:
+    """Translate `path`. If that is refused, the program stops only when it gets there."""
+    return attempt(c, path, lambda refusal: c.stop(c.refusal(refusal).trap))
+
+
+def split(
+    c: Translation,
+    value: Value,
+    use: Callable[[Value], Value | None],
+    most_texts: float = _MOST_TEXTS_APART,
+) -> Value:
+    """Translate `use` for each kind that the value may have: each object, each type of array.
+
+    If it may be one of many texts, they share one translation, as a text that is made at run time.
+    """
     if value.static is not None:
         return use(value) or NONE
+    texts = {atom for atom in value.atoms if is_text(c, atom)}
+    texts = texts if Kind.TEXT in value.kinds or len(texts) > most_texts else set()
     groups: dict[tuple[Kind, int], list[Atom]] = defaultdict(list)
-    for atom in sorted(value.atoms):
-        groups[atom.kind, atom.detail if atom.kind in (Kind.OBJECT, Kind.ARRAY) else 0].append(atom)
+    for atom in sorted(value.atoms - texts):
+        groups[atom.kind, atom.detail if atom.kind in BY_DETAIL else 0].append(atom)
 
     def test(kind: Kind, detail: int) -> Condition:
         holds = c.ir.test("eq", value.tag, int(kind))
+        if kind == Kind.OBJECT and (texts or sum(other == kind for other, _ in groups) > 1):
+            return c.ir.both(holds, c.ir.test("eq", value.bits, detail))
         if sum(other == kind for other, _ in groups) == 1:
             return holds
-        if kind == Kind.OBJECT:
-            return c.ir.both(holds, c.ir.test("eq", value.bits, detail))
         # Offset 0 is always there to be read, whatever the value is.
         extra = heap.read(c, c.ir.select(holds, value.bits, 0), "extra")
         return c.ir.both(holds, c.ir.test("eq", extra, detail))
@@ -141,16 +171,26 @@ def split(c: Translation, value: Value, use: Callable[[Value], Value | None]) ->
         with c.copy((kind, detail)):
             if kind == Kind.OBJECT:
                 return use(constants.constant(c, c.facts.objects[detail]))
-            return use(value.among(groups[kind, detail]))
+            return use(
+                of_kind(kind, value.bits)
+                if kind == Kind.TEXT
+                else value.among(groups[kind, detail])
+            )
 
-    return switch(c, [(partial(test, *group), partial(path, *group)) for group in groups])
+    cases = [*groups, *[(Kind.TEXT, 0)] * bool(texts)]  # The last case needs no test.
+    return switch(c, [(partial(test, *case), partial(path, *case)) for case in cases])
+
+
+def is_text(c: Translation, atom: Atom) -> bool:
+    is_object = atom.kind == Kind.OBJECT
+    return atom.kind == Kind.TEXT or (is_object and type(c.facts.objects[atom.detail]) is str)
 
 
 def is_plain(value: Value) -> bool:
     """Whether `split` would find nothing to tell apart."""
     if len(value.kinds) > 1 or Kind.OBJECT in value.kinds:
         return False
-    return value.kind != Kind.ARRAY or len({atom.detail for atom in value.atoms}) == 1
+    return value.kind not in BY_DETAIL or len({atom.detail for atom in value.atoms}) == 1
 
 
 def loop(c: Translation, turn: Callable[[], object], name: Hashable = None) -> NoReturn:

@@ -4,26 +4,29 @@ A container is a header and a run of items, each a tag and its bits. It is named
 two names may share one, as in Python. What an update allocates is dropped at its end unless a
 player has kept some of it; `storage.py` collects the rest, between two updates.
 
-A dict or set has three items: a tuple of its keys, a list of its values, and an array that gives a
-key's position by its hash. An item of a slice of an array has no tag, and its bits say where the
-array's own item lies.
+The items of a record are its fields. Those of a dict or set are a tuple of its keys, a list of its
+values, an array that gives a key's position by its hash, and a `defaultdict`'s factory. An item of
+a slice of an array has no tag, and its bits say where the array's own item lies.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
 
 from rhorule.model.compiler.ir.builder import HEADER
 from rhorule.model.compiler.ir.refusals import Dead, Refusal
 from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import (
     ON_HEAP,
+    UNBOUND,
     Atom,
     Kind,
     Known,
     Operand,
     Origin,
+    Part,
     Value,
     array_detail,
     array_form,
@@ -31,16 +34,22 @@ from rhorule.model.compiler.ir.values import (
     typed,
 )
 
-# `extra` is a deque's maxlen or an array's detail. Sizes and offsets count words. The lowest bit of
-# `flags` says that all players share the container, and the others count the changes to a deque,
-# or say that numpy may keep an array column by column.
-BY_COLUMNS = 2
+KEYS, VALUES, INDEX, FACTORY = TABLE_FIELDS = range(4)
+# These are the bits of `flags`. Above them it counts the changes to a deque, dict or set, or holds
+# the place of the array that a view was taken from.
+IS_SHARED, BY_COLUMNS, IS_VIEW, FLAG_BITS = 1, 2, 4, 3
+# A set's `extra` says whether Python would go through it in ascending order, in an order that is
+# not known here, or in that of its keys.
+ASCENDING, UNORDERED, AS_LISTED = range(3)
+EDITED = -2  # This is the `extra` of a list of neighbours that an edit of the network has made.
+# Otherwise `extra` is a deque's maxlen or −1, or the detail of an array or a record. Sizes and
+# offsets count words.
 FIELDS = ("length", "capacity", "items", "extra", "flags")
 FULL = (
     "the players' containers, or those that one update makes, have outgrown the memory;"
     " keep them to a fixed size"
 )
-VIEW = "a slice of an array shares its memory, so it cannot be kept; add .copy()"
+_OTHER_TYPE = "a container has two names, and holds other types under one; give each its own"
 SCHEDULE_ALLOCATES = "a container is made between the updates"  # a fact
 _MOST_ITEMS = 2**31
 
@@ -95,20 +104,65 @@ def item(c: Translation, container: Value, position: Operand) -> Value:
     for atom in container.atoms:
         atoms |= {inner_atom(inner, atom.origin) for inner in contents(c, atom)}
     if not atoms:
-        raise Dead  # nothing is ever put there
+        raise Dead  # Nothing is ever put there.
+    return _loaded(c, container, position, atoms)
+
+
+def field_cell(atom: Atom, position: int) -> tuple[Kind, int, int]:
+    return atom.kind, atom.detail, position
+
+
+def field(c: Translation, container: Value, position: int, may_be_unset: bool = False) -> Value:
+    atoms = {Atom(Kind.UNBOUND)} if may_be_unset else set()
+    for atom in container.atoms:
+        atoms |= {inner_atom(x, atom.origin) for x in c.facts.cells[field_cell(atom, position)]}
+    if not atoms:
+        raise Dead
+    return _loaded(c, container, position, atoms)
+
+
+def set_field(c: Translation, container: Value, position: int, value: Value) -> None:
+    value = storable(c, value)
+    for atom in container.atoms:
+        c.facts.widen(field_cell(atom, position), value.atoms)
+    _store(c, container, position, value)
+
+
+def with_fields(c: Translation, atom: Atom, count: int, extra: Operand = 0) -> Value:
+    """A record, dict or set whose fields are not yet set."""
+    container = new(c, atom, count, extra)
+    write(c, container.bits, "length", count)
+    for position in range(count):
+        _store(c, container, position, UNBOUND)
+    return container
+
+
+def _loaded(c: Translation, container: Value, position: Operand, atoms: set[Atom]) -> Value:
+    ir, base, slot = c.ir, c.ir.get("heap"), _slot(c, container, position)
+    tag, bits = ir.load("item tags", base, slot), ir.load("item bits", base, ir.op("add", slot, 1))
+    if c.request.variables and Kind.ARRAY not in container.kinds:
+        # Between steps, Python may have put one of the model's containers into another.
+        tests = [ir.test("eq", tag, int(kind)) for kind in sorted({x.kind for x in atoms})]
+        c.require(reduce(ir.either, tests), Refusal, _OTHER_TYPE)
+    return typed(atoms, tag, bits)
+
+
+def _store(c: Translation, container: Value, position: Operand, value: Value) -> None:
+    if any(atom.origin == Origin.HELD for atom in container.atoms):
+        keep(c, value)
     base, slot = c.ir.get("heap"), _slot(c, container, position)
-    bits = c.ir.load("item bits", base, c.ir.op("add", slot, 1))
-    return typed(atoms, c.ir.load("item tags", base, slot), bits)
-
-
-def part(c: Translation, table: Value, kind: Kind) -> Value:
-    """A dict's or set's tuple of keys, list of values or array of positions."""
-    found = item(c, table, (Kind.TUPLE, Kind.LIST, Kind.ARRAY).index(kind))
-    return found.among(atom for atom in found.atoms if atom.kind == kind)
+    c.ir.store("item tags", base, slot, value.tag)
+    c.ir.store("item bits", base, c.ir.op("add", slot, 1), value.bits)
 
 
 def is_shared(c: Translation, container: Value) -> Operand:
-    return c.ir.op("and", read(c, container.bits, "flags"), 1)
+    return c.ir.op("and", read(c, container.bits, "flags"), IS_SHARED)
+
+
+def count_change(c: Translation, container: Value) -> None:
+    """Python lets no loop go on over a deque, dict or set that has changed."""
+    flags = read(c, container.bits, "flags")
+    write(c, container.bits, "flags", c.ir.op("add", flags, 1 << FLAG_BITS))
 
 
 def add_to_view(c: Translation, view: Value, array: Value, position: Operand | None) -> None:
@@ -140,11 +194,7 @@ def put(c: Translation, container: Value, position: Operand, value: Value) -> No
     for atom in container.atoms:
         if atom.kind != Kind.ARRAY:
             c.facts.widen(atom.detail, value.atoms)
-    if any(atom.origin == Origin.HELD for atom in container.atoms):
-        keep(c, value)
-    base, slot = c.ir.get("heap"), _slot(c, container, position)
-    c.ir.store("item tags", base, slot, value.tag)
-    c.ir.store("item bits", base, c.ir.op("add", slot, 1), value.bits)
+    _store(c, container, position, value)
 
 
 def push(c: Translation, container: Value, value: Value) -> None:
@@ -211,13 +261,13 @@ def tidy(c: Translation) -> None:
 
 def solid(c: Translation, value: Value) -> Value | None:
     """The value as a tag and bits, or None if it exists only while compiling."""
-    if isinstance(value.static, Known):
-        number = c.facts.objects.number(value.static.object)
+    if isinstance(value.static, Known | Part):
+        number = c.facts.objects.number(value.constant if value.is_constant else value.static)
         return typed([Atom(Kind.OBJECT, number)], 0, number)
     if value.parts is None:
         return None if value.static is not None else value
     parts = [solid(c, part) for part in value.parts]
-    if any(part is None or is_view(part) for part in parts):
+    if any(part is None for part in parts):
         return None
     return filled(c, Kind.TUPLE, [part for part in parts if part])
 
@@ -226,8 +276,6 @@ def storable(c: Translation, value: Value) -> Value:
     found = solid(c, value)
     if found is None:
         raise Refusal("a function, generator or range made here cannot be kept; use it at once")
-    if is_view(found):
-        raise Refusal(VIEW)
     return found
 
 

@@ -28,6 +28,10 @@ class Refusal(Exception):
     trap: Any = None
 
 
+class PythonError(BaseException):
+    """The kind of a trap for whatever a function that was called in Python has raised."""
+
+
 class TooLarge(Exception):
     """Ends the translation at once. Its argument is the `Trap`."""
 
@@ -70,6 +74,9 @@ class Trap:
         except Exception as failure:  # such as a class that reads the attributes of a player
             cause = literal(f"{self.kind.__name__} does not take these values; give a text")
             raise Trap(Refusal, cause, self.place).explain(subject) from failure
+        self.raise_here(error)
+
+    def raise_here(self, error: BaseException) -> NoReturn:
         if self.place is None:
             raise error
         # A frame at the user's line, so that the traceback is the one that the agents give.

@@ -17,9 +17,26 @@ from typing import Any, NamedTuple, NoReturn
 
 from rhorule.agents.custom import Rule
 from rhorule.model.compiler.ir.builder import Builder
-from rhorule.model.compiler.ir.refusals import Dead, Place, Refusal, TooLarge, Trap, literal
+from rhorule.model.compiler.ir.refusals import (
+    Dead,
+    Place,
+    PythonError,
+    Refusal,
+    TooLarge,
+    Trap,
+    literal,
+)
 from rhorule.model.compiler.ir.registry import ROUTINES
-from rhorule.model.compiler.ir.values import Atom, Condition, Operand, Shape, Value, encode, known
+from rhorule.model.compiler.ir.values import (
+    Atom,
+    Condition,
+    Operand,
+    Part,
+    Shape,
+    Value,
+    encode,
+    known,
+)
 from rhorule.model.schedules import SCHEDULES, Update
 from rhorule.model.user_code.origins import is_library_code
 
@@ -32,6 +49,9 @@ SCHEDULE_MODULES = (
     *("rhorule.model.schedules", "rhorule.model.fresh_payoffs"),
     "rhorule.model.compiler.domain.generation_loop",
 )
+# These cells hold the attributes of the model that the code may change but the request does not
+# list, and those that hold containers. The fact says that the code edits the network.
+WANTED, MODELS_CONTAINERS, REWIRES = "wanted variables", "the model's containers", "it rewires"
 MOST_WORK = 600_000  # instructions and expressions, over all passes
 
 
@@ -45,6 +65,9 @@ class Request(NamedTuple):
     lattice_degree: int  # 0 on other networks
     numbered: bool  # whether a player's node is its index
     live_types: Any = None  # what a population holds already; None for one yet to be made
+    variables: frozenset[str] = frozenset()  # These attributes of the model may be changed.
+    rewires: bool = False
+    is_new: bool = True  # The players have yet to be made.
     asked: str | None = None  # an attribute to work out, in place of playing
 
 
@@ -64,9 +87,14 @@ class Objects(list[Any]):
             self.append(thing)
         return number
 
+    def keep(self, count: int) -> None:
+        """Forget all but the first so many."""
+        del self[count:]
+        self._numbers = {key: number for key, number in self._numbers.items() if number < count}
+
     @staticmethod
     def _key(thing: Any) -> Hashable:
-        return thing if type(thing) is str else id(thing)
+        return thing if type(thing) in (str, Part) else id(thing)
 
 
 class Facts:
@@ -124,6 +152,13 @@ class Watch(NamedTuple):
         return _same(look(self.getter, environment), self.value)
 
 
+class Handler(NamedTuple):
+    """An `except` clause, and the way to it."""
+
+    classes: tuple[type[BaseException], ...]
+    leave: Callable[[], NoReturn]
+
+
 class Translation:
     """`variables` are those of all frames, at the end of `ir.block`."""
 
@@ -141,9 +176,13 @@ class Translation:
         self.shared: dict[Hashable, Getter] = {}  # the containers that each run puts on its heap
         self.paths: dict[Operand, Hashable] = {}  # their keys, by the registers that hold them
         self.model_names: set[str] = set()  # that it looks for among a user's additions
+        self.of_the_model: set[Hashable] = set()  # Under these keys lie values that may change.
+        self.variable_places: dict[str, Place | None] = {}  # These lines use each variable.
         self.copies_of_play = 0  # in instructions
         self.refusals_in_play: list[Trap] | None = None  # once that is a subroutine
         self.catches: type | None = None  # what `hasattr` would catch, while a property runs
+        self.handlers: tuple[Handler, ...] = ()  # These are in force, the innermost first.
+        self.calls: list[Any] = []  # These are the places at which it calls Python.
         self.learnt_at: Place | None = None  # the line at which this pass first learnt a fact
         self.phase = ""  # "init", "setup", "together" or "in turn"
         self.is_updating = False  # whether this is one player's code, and not the schedule's
@@ -198,6 +237,14 @@ class Translation:
         finally:
             self.catches = before
 
+    @contextmanager
+    def handling(self, handlers: tuple[Handler, ...]) -> Iterator[None]:
+        before, self.handlers = self.handlers, handlers
+        try:
+            yield
+        finally:
+            self.handlers = before
+
     def place(self) -> Place | None:
         frame: Frame | None = self.frame
         while frame and not (frame.is_users and isinstance(frame.node, ast.AST)):
@@ -209,8 +256,11 @@ class Translation:
 
     def stop(self, trap: Trap) -> NoReturn:
         if self.catches and issubclass(trap.kind, self.catches):
-            cause = "hasattr or getattr would catch this error; test for the attribute itself"
+            cause = "this error would be caught where compiled code cannot go on; test beforehand"
             trap = Trap(Refusal, cause, trap.place)
+        for handler in () if trap.kind in (Refusal, PythonError) else self.handlers:
+            if issubclass(trap.kind, handler.classes):
+                handler.leave()
         self.ir.block.end = f"ret i64 {self.traps.setdefault(trap, len(self.traps) + 1)}"
         raise Dead
 

@@ -7,7 +7,7 @@ float a float, as in Python, and types only decide which alternatives get code.
 from __future__ import annotations
 
 import struct
-from collections import deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -23,6 +23,7 @@ Condition = bool | str
 class Kind(IntEnum):
     """The bits of a player are its index, of an `OBJECT` its number, of a container its place."""
 
+    TEXT = -1  # It is made at run time, and is numbered among the objects.
     UNBOUND = 0
     NONE = 1
     BOOL = 2
@@ -34,7 +35,7 @@ class Kind(IntEnum):
     PLAYER = 8
     NEIGHBORS = 9
     PLAYERS = 10
-    OBJECT = 11  # a string, a function, a class, ...
+    OBJECT = 11  # This is a text, a function or another object that is known while compiling.
     LIST = 12
     TUPLE = 13
     DEQUE = 14
@@ -42,16 +43,19 @@ class Kind(IntEnum):
     DICT = 16
     SET = 17
     FROZENSET = 18
-    STATIC = 19  # exists only while compiling
+    DEFAULTDICT = 19
+    COUNTER = 20
+    RECORD = 21  # This is an instance of a user's class, such as a dataclass or a named tuple.
+    STATIC = 22  # It exists only while compiling.
 
 
 class Origin(IntEnum):
     """Where a container comes from, which decides what may be done to it."""
 
     FRESH = 0
-    HELD = 1  # by a player
-    SHARED = 2  # by all: a global, a parameter, or an attribute of a class or of the model
-    VIEW = 3  # a slice of an array, whose items refer to those of the array
+    HELD = 1  # A player or the model keeps it.
+    SHARED = 2  # It is a copy of one of Python's, such as a global, and can only be read.
+    VIEW = 3  # It is a slice of an array, whose items refer to those of the array.
 
 
 NUMBER_TYPES: dict[Kind, type] = {
@@ -68,12 +72,21 @@ CONTAINER_TYPES: dict[Kind, type] = {
     Kind.DEQUE: deque,
     Kind.ARRAY: np.ndarray,
 }
-TABLE_TYPES: dict[Kind, type] = {Kind.DICT: dict, Kind.SET: set, Kind.FROZENSET: frozenset}
+DICT_TYPES: dict[Kind, type] = {
+    Kind.DICT: dict,
+    Kind.DEFAULTDICT: defaultdict,
+    Kind.COUNTER: Counter,
+}
+TABLE_TYPES: dict[Kind, type] = DICT_TYPES | {Kind.SET: set, Kind.FROZENSET: frozenset}
 PYTHON_TYPES: dict[Kind, type] = {Kind.NONE: type(None), Kind.NEIGHBORS: list, Kind.PLAYERS: list}
-PYTHON_TYPES |= NUMBER_TYPES | CONTAINER_TYPES | TABLE_TYPES
+PYTHON_TYPES |= NUMBER_TYPES | CONTAINER_TYPES | TABLE_TYPES | {Kind.TEXT: str}
 NUMBERS, CONTAINERS, TABLES = map(frozenset, (NUMBER_TYPES, CONTAINER_TYPES, TABLE_TYPES))
-ON_HEAP = CONTAINERS | TABLES
-HEAP_KINDS = {PYTHON_TYPES[kind]: kind for kind in ON_HEAP}
+DICTS = frozenset(DICT_TYPES)
+SETS = TABLES - DICTS
+WITH_FIELDS = TABLES | {Kind.RECORD}  # Each of their items has types of its own.
+ON_HEAP = CONTAINERS | WITH_FIELDS
+BY_DETAIL = (Kind.OBJECT, Kind.ARRAY, Kind.RECORD)  # The detail says which code applies.
+HEAP_KINDS = {PYTHON_TYPES[kind]: kind for kind in CONTAINERS | TABLES}
 ELEMENTS = {np.dtype(NUMBER_TYPES[k]): k for k in (Kind.NP_BOOL, Kind.NP_INT, Kind.NP_FLOAT)}
 FLOATS = frozenset((Kind.FLOAT, Kind.NP_FLOAT))
 WHOLE = NUMBERS - FLOATS
@@ -90,10 +103,10 @@ _HARMLESS = {
 
 
 class Atom(NamedTuple):
-    """One possibility for a value.
+    """An atomic type: one possibility for a value.
 
-    The detail is a player's class, an object's number, an array's `array_detail`, or the site
-    that made another container.
+    The detail is the number of a player's class, of an object or of a record's class; an array's
+    `array_detail`; or the site in the code that made another container.
     """
 
     kind: Kind
@@ -163,6 +176,8 @@ class Shape(NamedTuple):
     kind: Kind
     detail: Any = 0
     items: frozenset[Shape] = frozenset()
+    fields: tuple[Shape, ...] = ()  # A dict or set has these in place of items.
+    by_columns: bool = False  # An array does not lie in memory row by row.
 
 
 @dataclass(frozen=True)
@@ -207,6 +222,28 @@ class DictView:
 
     table: Value
     part: str
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """A dict's items as a sequence, read from its keys and values as they are at the time."""
+
+    keys: Value
+    values: Value
+
+
+@dataclass(frozen=True)
+class Part:
+    """The model, or something of the model's that has stand-ins, such as its `game` or `rng`."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Agents:
+    """One of Mesa's `AgentSet`s. `players` is the list of its members."""
+
+    players: Value
 
 
 class Unsettled:

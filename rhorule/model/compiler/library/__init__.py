@@ -9,21 +9,25 @@ This package is internal.
 from rhorule.model.compiler.library import (
     arrays,
     containers,
+    dicts,
     indexing,
+    instances,
     iteration,
     numbers,
     objects,
-    tables,
+    sets,
     ufuncs,
 )
 
 __all__ = [
     "arrays",
     "containers",
+    "dicts",
     "indexing",
+    "instances",
     "iteration",
     "numbers",
     "objects",
-    "tables",
+    "sets",
     "ufuncs",
 ]

@@ -36,7 +36,7 @@ from rhorule.model.compiler.ir.values import (
     static,
 )
 from rhorule.model.compiler.library.containers import push
-from rhorule.model.compiler.library.objects import each_kind, insist, refuse
+from rhorule.model.compiler.library.objects import each_kind, in_python, insist, refuse
 
 BOOLS, INTEGERS, FLOATS = _DTYPES = tuple(ELEMENTS)
 _DTYPE_OF = {kind: np.dtype(python) for kind, python in NUMBER_TYPES.items()}
@@ -378,8 +378,9 @@ def mapped(function: Any, data: Any) -> Any:
 @routine
 def elementwise(function: Any, a: Any, b: Any) -> Any:
     if function is operator.pow:  # numpy has a power of its own for arrays
-        insist(depth(b) == 0 and b == 2, "an array can only be squared; raise its items in a loop")
-        return np.square(a * 1.0 if isinstance(b, float) else a)
+        if _is_square(b) and depth(a) and narrowest(a) is not BOOLS:
+            return np.square(a * 1.0 if isinstance(b, float) else a)
+        return in_python(function, a, b)
     return each_kind(
         numeric(a),
         lambda x: each_kind(
@@ -387,6 +388,11 @@ def elementwise(function: Any, a: Any, b: Any) -> Any:
             lambda y: combined(function, x, y, _result_dtype(function, narrowest(x), narrowest(y))),
         ),
     )
+
+
+@primitive
+def _is_square(c: Translation, exponent: Value) -> Value:
+    return known(exponent.is_constant and exponent.constant == 2)
 
 
 def combined(function: Any, a: Any, b: Any, dtype: Any) -> Any:
@@ -423,3 +429,8 @@ def overwritten(target: Any, result: Any) -> Any:
 @member("fill", Kind.ARRAY, takes="number")
 def _fill(target: Any, values: Any) -> None:
     target[:] = values
+
+
+@member("sort", Kind.ARRAY)
+def _sort(target: Any) -> None:
+    target[:] = in_python(np.sort, target)

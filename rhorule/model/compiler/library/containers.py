@@ -1,17 +1,16 @@
-"""Lists, tuples and bounded deques."""
+"""Lists, tuples and deques."""
 
 from __future__ import annotations
 
 import copy
 import operator
-from collections import deque
+from collections import Counter, defaultdict, deque
 from typing import Any
 
 import numpy as np
 
 from rhorule.agents import imitation
 from rhorule.model.compiler.frontend import operators, sequences, signatures
-from rhorule.model.compiler.frontend.expressions import OPEN_ENDED
 from rhorule.model.compiler.ir import flow, heap
 from rhorule.model.compiler.ir.refusals import Refusal
 from rhorule.model.compiler.ir.registry import member, primitive, replaces, routine
@@ -24,7 +23,7 @@ from rhorule.model.compiler.ir.values import (
     Atom,
     Kind,
     Lazy,
-    Origin,
+    Slice,
     Value,
     integer,
     known,
@@ -34,8 +33,9 @@ from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly
 
 _LISTS = (Kind.LIST, Kind.NEIGHBORS, Kind.PLAYERS)
 _CHANGEABLE = (*_LISTS, Kind.DEQUE)
-_GROWS = f"a list that a player keeps and only adds to {OPEN_ENDED}"
-_UNBOUNDED = f"a deque without maxlen {OPEN_ENDED}"
+_TWICE = "deepcopy meets one container twice; copy each level, as in [row[:] for row in table]"
+_NOT_ADDED = "an edited list of neighbours drops those that are added again; write list(...) + ..."
+_LONGEST_SHIFTED = 32  # A longer container drops its first item by beginning one item later.
 
 
 @primitive
@@ -48,16 +48,7 @@ def _changing(c: Translation, items: Value) -> None:
     """Before a container's length or order changes."""
     sequences.check_writable(c, items)
     if items.kind == Kind.DEQUE:
-        heap.write(c, items.bits, "flags", c.ir.op("add", heap.read(c, items.bits, "flags"), 2))
-
-
-@primitive
-def _growing(c: Translation, items: Value) -> None:
-    sequences.check_writable(c, items)
-    held = [atom.detail for atom in items.atoms if atom.origin == Origin.HELD]
-    is_open = any(("shrinks", site) not in c.facts for site in held)
-    if items.kind == Kind.LIST and is_open and c.phase not in ("init", "setup"):
-        c.refusals.append(c.refusal(Refusal(_GROWS)).trap)  # and go on, to see whether it shrinks
+        heap.count_change(c, items)
 
 
 def _shrinking(c: Translation, items: Value) -> None:
@@ -66,10 +57,11 @@ def _shrinking(c: Translation, items: Value) -> None:
 
 
 @primitive
-def _empty(c: Translation, kind: Value, room: Value) -> Value:
-    """A container with room for so many items; that is a deque's maxlen."""
+def empty(c: Translation, kind: Value, room: Value) -> Value:
+    """A container with room for so many items. That is a deque's maxlen, or −1 for none."""
     found, size = HEAP_KINDS[kind.constant], sequences.whole(c, room).bits
-    return heap.new(c, Atom(found, c.site(found)), size, size)
+    room_made = c.ir.select(c.ir.test("ule", size, _LONGEST_SHIFTED), size, 8)
+    return heap.new(c, Atom(found, c.site(found)), room_made, size)
 
 
 @primitive
@@ -86,11 +78,21 @@ def insert_at(c: Translation, items: Value, position: Value, item: Value) -> Non
 
 
 @primitive
-def _delete_at(c: Translation, items: Value, index: Value) -> None:
+def delete_at(c: Translation, items: Value, index: Value) -> None:
     _shrinking(c, items)
     position = sequences.position_in(c, items, index)
     length = c.ir.op("sub", heap.length(c, items).bits, 1)
-    heap.shift(c, items, position, c.ir.op("add", position, 1), c.ir.op("sub", length, position))
+
+    def skip_first() -> None:
+        for name, change in (("items", 2), ("capacity", -1)):
+            heap.write(c, items.bits, name, c.ir.op("add", heap.read(c, items.bits, name), change))
+
+    def shift() -> None:
+        after = c.ir.op("add", position, 1)
+        heap.shift(c, items, position, after, c.ir.op("sub", length, position))
+
+    is_first = c.ir.test("eq", position, 0)
+    flow.fork(c, c.ir.both(is_first, c.ir.test("sgt", length, _LONGEST_SHIFTED)), skip_first, shift)
     heap.write(c, items.bits, "length", length)
 
 
@@ -107,13 +109,14 @@ def _set_length(c: Translation, items: Value, length: Value) -> None:
     heap.write(c, items.bits, "length", length.bits)
 
 
-@member("maxlen", Kind.DEQUE, is_property=True)
 @primitive
-def _maxlen(c: Translation, items: Value) -> Value:
-    maxlen = heap.read(c, items.bits, "extra")
-    if any(atom.origin == Origin.SHARED for atom in items.atoms):
-        c.require(c.ir.test("sge", maxlen, 0), Refusal, _UNBOUNDED)
-    return integer(maxlen)
+def _limit(c: Translation, items: Value) -> Value:
+    return integer(heap.read(c, items.bits, "extra"))
+
+
+@member("maxlen", Kind.DEQUE, is_property=True)
+def _maxlen(items: Any) -> Any:
+    return None if _limit(items) < 0 else _limit(items)
 
 
 @primitive
@@ -162,7 +165,7 @@ def _list(items: Any = ()) -> list[Any]:
 def _tuple(items: Any = ()) -> Any:
     if _is_written_out(items):
         return items
-    result = _empty(tuple, 4)
+    result = empty(tuple, 4)
     for item in items:
         push(result, item)
     return result
@@ -170,39 +173,41 @@ def _tuple(items: Any = ()) -> Any:
 
 @replaces(deque, takes="iterable:iterable maxlen:whole|none")
 def _deque(iterable: Any = (), maxlen: Any = None) -> Any:
-    if maxlen is None:
-        refuse(_UNBOUNDED)
     if isinstance(maxlen, np.int64):
         raise TypeError("an integer is required")
-    if maxlen < 0:
-        raise ValueError("maxlen must be non-negative")
-    result = _empty(deque, maxlen)
+    result = empty(deque, each_kind(maxlen, _as_limit))
     for item in iterable:
         result.append(item)
     return result
 
 
+def _as_limit(maxlen: Any) -> int:
+    if maxlen is not None and maxlen < 0:
+        raise ValueError("maxlen must be non-negative")
+    return -1 if maxlen is None else int(maxlen)
+
+
 @member("append", *_LISTS, takes="any")
 def _append(items: Any, item: Any) -> None:
-    _growing(items)
+    writable(items)
     push(items, item)
 
 
 @member("append", Kind.DEQUE, takes="any")
 def _append_right(items: Any, item: Any) -> None:
     _changing(items)
-    if items.maxlen:
-        if len(items) == items.maxlen:
-            _delete_at(items, 0)
+    if _limit(items):
+        if len(items) == _limit(items):
+            delete_at(items, 0)
         push(items, item)
 
 
 @member("appendleft", Kind.DEQUE, takes="any")
 def _append_left(items: Any, item: Any) -> None:
     _changing(items)
-    if items.maxlen:
-        if len(items) == items.maxlen:
-            _delete_at(items, -1)
+    if _limit(items):
+        if len(items) == _limit(items):
+            delete_at(items, -1)
         insert_at(items, 0, item)
 
 
@@ -221,7 +226,7 @@ def extended(items: Any, more: Any) -> Any:
 
 @member("insert", *_LISTS, takes="whole any")
 def _insert(items: Any, index: Any, item: Any) -> None:
-    _growing(items)
+    writable(items)
     insert_at(items, _clamped(index, len(items), 0, len(items)), item)
 
 
@@ -230,14 +235,59 @@ def _insert(items: Any, index: Any, item: Any) -> None:
 def _pop(items: Any, index: Any = -1) -> Any:
     _changing(items)
     item = items[index]
-    _delete_at(items, index)
+    delete_at(items, index)
     return item
 
 
-@replaces(operator.delitem, takes="sized whole")
+@replaces(operator.delitem, takes="sized any")
+@routine
+def delete_item(items: Any, index: Any) -> None:
+    each_kind(items, lambda one: _delete(one, index))
+
+
 def _delete(items: Any, index: Any) -> None:
-    insist(isinstance(items, (list, deque)), "only a list's or a deque's items can be deleted")
-    each_kind(items, lambda one: _pop(one, index))
+    if isinstance(items, dict):
+        by_routine("delete_entry", items, index)
+        return
+    if not isinstance(items, (list, deque)):
+        refuse("only the items of a list, a deque or a dict can be deleted; build a new one")
+    if is_slice(index) and isinstance(items, list):
+        gone = span(index, len(items))
+        _replace_all(items, [item for k, item in enumerate(items) if k not in gone])
+    else:
+        _pop(items, operator.index(index))
+
+
+def _replace_all(items: Any, values: Any) -> None:
+    items.clear()
+    for value in values:
+        push(items, value)
+
+
+@primitive
+def by_routine(c: Translation, name: Value, *values: Value) -> Value:
+    """Call a routine of a module that builds on this one."""
+    return c.call(name.constant, *values)
+
+
+@primitive
+def is_slice(c: Translation, index: Value) -> Value:
+    return known(isinstance(index.static, Slice))
+
+
+@routine
+def repeated_in_place(items: Any, times: Any) -> Any:
+    insist(isinstance(items, list), "only a list can be repeated in place; assign the result")
+    _replace_all(items, repeated(items, operator.index(times)))
+    return items
+
+
+@routine
+def split_at_star(items: Any, before: int, after: int) -> Any:
+    values = list(items)
+    if len(values) < before + after:
+        raise ValueError("not enough values to unpack")
+    return values[:before], values[before : len(values) - after], values[len(values) - after :]
 
 
 @member("popleft", Kind.DEQUE)
@@ -248,7 +298,7 @@ def _pop_left(items: Any) -> Any:
 @member("remove", *_CHANGEABLE, takes="any")
 def _remove(items: Any, item: Any) -> None:
     _changing(items)
-    _delete_at(items, items.index(item))
+    delete_at(items, items.index(item))
 
 
 @member("reverse", *_CHANGEABLE)
@@ -261,11 +311,18 @@ def _sort(items: Any, *, key: Any = None, reverse: Any = False) -> None:
     writable(items)
     values = list(items)
     _set_length(items, 0)  # as the key finds it in Python
-    values = sorted(values, key=key, reverse=reverse)
+    values = _uncaught(lambda: sorted(values, key=key, reverse=reverse))
     if items:
         raise ValueError("list modified during sort")
     _set_length(items, len(values))
     _refill(items, values)
+
+
+@primitive
+def _uncaught(c: Translation, work: Value) -> Value:
+    """After an error in this work, a list would not be as Python leaves it."""
+    with c.catching(Exception if c.handlers else c.catches):
+        return c.invoke(c, work, (), {})
 
 
 def _refill(items: Any, values: Any) -> None:
@@ -291,7 +348,10 @@ def _count(items: Any, wanted: Any) -> int:
 def _same_type(like: Any, items: Any = None) -> Any:
     items = like if items is None else items
     if isinstance(like, deque):
-        return deque(items, like.maxlen)
+        result = empty(deque, _limit(like))
+        for item in items:
+            result.append(item)
+        return result
     return tuple(items) if isinstance(like, tuple) else list(items)
 
 
@@ -303,7 +363,11 @@ def _copy(value: Any) -> Any:
 @primitive
 def _copyable(c: Translation, value: Value) -> Value:
     is_own_copy = value.is_constant and copy.copy(value.constant) is value.constant
-    if not (is_own_copy or sequences.is_sequence(value) or value.kinds <= NUMBERS | ON_HEAP):
+    if not (
+        is_own_copy
+        or sequences.is_sequence(value)
+        or value.kinds <= NUMBERS | ON_HEAP | {Kind.TEXT}
+    ):
         raise Refusal(
             f"a {signatures.describe(value)} cannot be copied; copy the attributes that you need"
         )
@@ -311,31 +375,61 @@ def _copyable(c: Translation, value: Value) -> Value:
 
 
 @primitive
-def _copied_table(c: Translation, table: Value, inner: Value) -> Value:
-    return c.call("copied_table", table, inner)
+def _is_record(c: Translation, value: Value) -> Value:
+    return known(value.kind == Kind.RECORD)
 
 
 @replaces(imitation.separate, takes=None)
 def _separate(value: Any) -> Any:
-    return each_kind(value, lambda one: _copied(one, _separate))
+    return each_kind(value, _separate_one)
+
+
+def _separate_one(value: Any) -> Any:
+    if _is_record(value):
+        return value
+    is_shallow = isinstance(value, dict) and not is_exactly(value, dict)
+    return _copied(value, (lambda item: item) if is_shallow else _separate)
 
 
 def _copied(value: Any, inner: Any) -> Any:
     if isinstance(value, (list, deque)):
         return _same_type(value, (inner(item) for item in value))
-    if is_exactly(value, dict) or is_exactly(value, set):
-        return _copied_table(value, inner)
+    if is_exactly(value, dict) or is_exactly(value, defaultdict) or is_exactly(value, Counter):
+        return by_routine("copied_dict", value, inner)
+    if is_exactly(value, set):
+        return by_routine("copied_set", value)
+    if _is_record(value):
+        return by_routine("copied_record", value, inner)
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
 @replaces(copy.deepcopy, takes=None)
-def _deepcopy(value: Any) -> None:
-    refuse("deepcopy is not supported; copy each level, as in [row[:] for row in table]")
+def _deepcopy(value: Any) -> Any:
+    return _copied_deeply(value, [])
+
+
+def _copied_deeply(value: Any, seen: Any) -> Any:
+    def copy_one(one: Any) -> Any:
+        if _may_be(list, _copyable(one)):
+            insist(not any(_is_one_container(one, other) for other in seen), _TWICE)
+            seen.append(one)
+        if isinstance(one, tuple) and not _is_record(one):
+            return tuple([_copied_deeply(item, seen) for item in one])
+        return _copied(one, lambda item: _copied_deeply(item, seen))
+
+    return each_kind(value, copy_one)
 
 
 @routine
 def concatenated(a: Any, b: Any) -> Any:
+    if _may_be_edited(a) and _limit(a) == heap.EDITED:
+        insist(not any(item in b for item in a), _NOT_ADDED)
     return _same_type(a, [*a, *b])
+
+
+@primitive
+def _may_be_edited(c: Translation, items: Value) -> Value:
+    return known(c.request.rewires and items.kinds == {Kind.LIST})
 
 
 @routine
@@ -380,10 +474,12 @@ def _start_and_step(c: Translation, items: Value) -> Value:
 @routine
 def assign_slice(items: Any, index: Any, values: Any) -> None:
     positions, values = span(index, len(items)), list(values)
-    insist(
-        len(positions) == len(values),
-        "assigning to a slice changes the list's length; assign a new list",
-    )
+    if len(positions) != len(values):
+        first, step = _start_and_step(positions)
+        if step != 1:
+            raise ValueError("an extended slice takes as many values as it has places")
+        _replace_all(items, [*items[:first], *values, *items[first + len(positions) :]])
+        return
     for position, value in zip(positions, values, strict=False):
         items[position] = value
 

@@ -10,7 +10,7 @@ from rhorule.model.compiler.frontend import constants, sequences
 from rhorule.model.compiler.ir import heap
 from rhorule.model.compiler.ir.registry import primitive, routine
 from rhorule.model.compiler.ir.translation import Translation
-from rhorule.model.compiler.ir.values import Origin, Slice, Value, known
+from rhorule.model.compiler.ir.values import Origin, Value
 from rhorule.model.compiler.library.arrays import (
     BOOLS,
     FLOATS,
@@ -22,7 +22,7 @@ from rhorule.model.compiler.library.arrays import (
     new_array,
     store_number,
 )
-from rhorule.model.compiler.library.containers import push, span, writable
+from rhorule.model.compiler.library.containers import is_slice, push, span, writable
 from rhorule.model.compiler.library.objects import each_kind, insist, refuse
 
 _MIXED = "an index mixes booleans and numbers; use one kind"
@@ -30,13 +30,11 @@ _FORMS = "this index is not supported; use numbers, slices and at most one list,
 
 
 @primitive
-def _is_slice(c: Translation, index: Value) -> Value:
-    return known(isinstance(index.static, Slice))
-
-
-@primitive
 def _as_view(c: Translation, view: Value, base: Value) -> Value:
-    heap.write(c, view.bits, "flags", heap.read(c, base.bits, "flags"))
+    ir = c.ir
+    inherited = ir.op("and", heap.read(c, base.bits, "flags"), heap.IS_SHARED | heap.BY_COLUMNS)
+    own = ir.op("or", ir.op("shl", base.bits, heap.FLAG_BITS), heap.IS_VIEW)
+    heap.write(c, view.bits, "flags", ir.op("or", inherited, own))
     return view.among(atom._replace(origin=Origin.VIEW) for atom in view.atoms)
 
 
@@ -59,7 +57,7 @@ def _numbers_in(index: Any) -> int:
     """Each takes a dimension away."""
     count = 0
     for part in index:
-        count += not (_is_slice(part) or _is_list(part))
+        count += not (is_slice(part) or _is_list(part))
     return count
 
 
@@ -82,7 +80,7 @@ def _check_form(data: Any, index: Any) -> None:
     lists = 0
     for part in index:
         is_number = isinstance(part, (int, float, np.int64)) and not isinstance(part, bool)
-        insist(is_number or _is_slice(part) or _is_list(part), _FORMS)
+        insist(is_number or is_slice(part) or _is_list(part), _FORMS)
         lists += _is_list(part)
     # numpy pairs several lists, and moves the axis of one that a slice parts from a number.
     insist(len(index) and lists <= (len(index) < 3), _FORMS)
@@ -93,14 +91,14 @@ def _check_form(data: Any, index: Any) -> None:
 def _selected(data: Any, first: Any, rest: Any) -> Any:
     if data.ndim == 1:
         rest = ()  # as `_check_form` has found
-    if not (_is_slice(first) or _is_list(first)):
+    if not (is_slice(first) or _is_list(first)):
         part = data[_position(first)]
         return part[rest] if rest else part
     positions = _positions(data, first)
     dimensions = data.ndim - _numbers_in(rest)
     result = new_array(data.dtype, dimensions, len(positions))
     if _is_list(first) or _has_list(rest):
-        if _is_slice(first):
+        if is_slice(first):
             _by_columns(result)
         for position in positions:
             part = data[position][rest] if rest else data[position]
@@ -133,7 +131,7 @@ def _position(index: Any) -> Any:
 
 
 def _positions(data: Any, index: Any) -> Any:
-    if _is_slice(index):
+    if is_slice(index):
         return span(index, len(data))
     if depth(index) != 1:
         refuse("an array can be indexed by a list of one dimension only; use a loop")
@@ -167,7 +165,7 @@ def assign_in_array(target: Any, index: Any, value: Any) -> None:
 def _assign_all(target: Any, first: Any, rest: Any, value: Any) -> None:
     if target.ndim == 1:
         rest = ()
-    if not (_is_slice(first) or _is_list(first)):
+    if not (is_slice(first) or _is_list(first)):
         _assign(target, _position(first), rest, value)
     else:
         each_kind(value, lambda one: _spread(target, _positions(target, first), rest, one))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 import math
 import sys
@@ -9,10 +10,11 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from rhorule.model.compiler.frontend import arithmetic, operators, sequences
+from rhorule.model.compiler.frontend import arithmetic, constants, operators, sequences
+from rhorule.model.compiler.ir import heap
 from rhorule.model.compiler.ir.registry import primitive, replaces, routine
 from rhorule.model.compiler.ir.translation import Translation
-from rhorule.model.compiler.ir.values import Range, Value, integer, known, static
+from rhorule.model.compiler.ir.values import SETS, WHOLE, Range, Value, integer, known, static
 from rhorule.model.compiler.library.containers import insert_at, is_generator, matches
 from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse, unset
 
@@ -44,8 +46,23 @@ def _range(
 
 
 @primitive
+def _item(c: Translation, items: Value, position: Value) -> Value:
+    return sequences.item(c, items, position.bits)
+
+
+@primitive
 def _in_order(c: Translation, items: Value) -> Value:
     return sequences.in_order(c, items)
+
+
+@primitive
+def _in_any_order(c: Translation, items: Value, only: Value | None = None) -> Value:
+    """The keys of a set, for work that needs no order. With `only`, they must be whole numbers."""
+    if not items.kinds <= SETS or constants.is_short(c, items):
+        return items
+    keys = heap.field(c, items, heap.KEYS)
+    kinds = {inner.kind for atom in keys.atoms for inner in heap.contents(c, atom)}
+    return items if kinds & SETS or (only and not kinds <= WHOLE) else keys
 
 
 @primitive
@@ -86,21 +103,21 @@ def _zip(first: Any, *rest: Any, strict: Any = False) -> Iterator[Any]:
     for other in rest:
         if is_generator(other):
             refuse("only the first argument of zip can be a generator; make the others lists")
-        others += ((_in_order(other), _changes(other)),)
+        others += ((_in_order(other), other, _changes(other)),)
     position = 0
     for item in first:
         row = (item,)
-        for other, before in others:
-            _check_unchanged(other, before)
-            if position >= len(other):
+        for other, source, before in others:
+            _check_unchanged(source, before)
+            if position >= _len(other):
                 if strict:
                     raise ValueError("the arguments of zip() differ in length")
                 return
-            row += (other[position],)  # type: ignore[assignment]
+            row += (_item(other, position),)  # type: ignore[assignment]
         yield row
         position += 1
-    for other, _ in others:
-        if strict and len(other) > position:
+    for other, _, _ in others:
+        if strict and _len(other) > position:
             raise ValueError("the arguments of zip() differ in length")
 
 
@@ -119,15 +136,15 @@ def _filter(function: Any, items: Any) -> Iterator[Any]:
 
 @replaces(reversed, takes="reversible")
 def _reversed(items: Any) -> Iterator[Any]:
-    return _backwards(_in_order(items), len(items), _changes(items))
+    return _backwards(_in_order(items), len(items), items, _changes(items))
 
 
-def _backwards(items: Any, length: int, before: int) -> Iterator[Any]:
+def _backwards(items: Any, length: int, source: Any, before: int) -> Iterator[Any]:
     for position in range(length - 1, -1, -1):
-        _check_unchanged(items, before)
-        if position >= len(items):
+        _check_unchanged(source, before)
+        if position >= _len(items):
             return
-        yield items[position]
+        yield _item(items, position)
 
 
 @replaces(itertools.chain, takes="*iterable")
@@ -144,9 +161,29 @@ def _accumulate(items: Any) -> Iterator[Any]:
         yield total
 
 
+@replaces(itertools.repeat, takes="any times:whole")
+def _repeat(item: Any, times: Any) -> Iterator[Any]:
+    for _ in range(times):
+        yield item
+
+
+@replaces(bisect.bisect_right, takes="sequence any whole whole")
+def _bisect_right(items: Any, wanted: Any, low: Any = 0, high: Any = None) -> int:
+    low, high = int(low), len(items) if high is None or high == -1 else int(high)
+    if low < 0:
+        raise ValueError("lo must be non-negative")
+    while low < high:
+        middle = (low + high) >> 1
+        if wanted < items[middle]:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
 @replaces(any, takes="iterable")
 def _any(items: Any) -> bool:
-    for item in items:  # noqa: SIM110
+    for item in _in_any_order(items):  # noqa: SIM110
         if item:
             return True
     return False
@@ -154,7 +191,7 @@ def _any(items: Any) -> bool:
 
 @replaces(all, takes="iterable")
 def _all(items: Any) -> bool:
-    return not any(not item for item in items)
+    return not any(not item for item in _in_any_order(items))
 
 
 @routine
@@ -168,7 +205,7 @@ def _sum(items: Any, start: Any = 0) -> Any:
     if isinstance(start, str):
         raise TypeError("sum() can't sum strings")
     total, error = start, 0.0
-    for item in items:
+    for item in _in_any_order(items, int):
         if _COMPENSATES and is_exactly(total, float) and not is_exactly(start, bool):
             if is_exactly(item, float) or (_COMPENSATES_INTEGERS and isinstance(item, int)):
                 a, b = float(total), float(item)
@@ -200,7 +237,8 @@ def _first_best(arguments: Any, key: Any, default: Any, beats: Any) -> Any:
         raise TypeError("min() and max() take an iterable, or several values without a default")
     best = best_rank = unset()
     found = False
-    for item in arguments[0] if len(arguments) == 1 else arguments:
+    items = arguments[0] if len(arguments) == 1 else arguments
+    for item in _in_any_order(items) if key is None else items:
         rank = item if key is None else key(item)
         if not found or beats(rank, best_rank):
             best, best_rank = item, rank
@@ -217,7 +255,7 @@ def _sorted(items: Any, *, key: Any = None, reverse: Any = False) -> list[Any]:
     """Binary insertion. It is stable, and so gives Python's order."""
     result: list[Any] = []
     ranks: list[Any] = []
-    items = list(items)
+    items = list(_in_any_order(items) if key is None else items)
     for item in items:
         rank = item if key is None else key(item)
         insist(len(items) < 3 or not _has_nan(rank), "a NaN has no place in an order; leave it out")

@@ -16,6 +16,8 @@ import numpy as np
 from rhorule.model.compiler.ir.refusals import Refusal
 
 _Word, _Words = ctypes.c_ssize_t, ctypes.POINTER(ctypes.c_ssize_t)
+LONGEST_PRODUCT = 512  # The operands of a product that is worked out here have this many numbers.
+SCRATCH = 2 * LONGEST_PRODUCT + 16  # These words hold the operands, the result and their layout.
 BY_PYTHON = ("gamma", "lgamma", "hypot")
 
 
@@ -86,16 +88,32 @@ def inner_loop(name: str) -> tuple[int, int]:
     raise Refusal(f"this numpy does not lend its {name}; use the math module, or sum()")
 
 
+def lends(name: str) -> bool:
+    try:
+        return bool(inner_loop(name))
+    except Refusal:
+        return False
+
+
 def _agrees(ufunc: np.ufunc, address: int, data: int) -> bool:
     loop = ctypes.CFUNCTYPE(None, _Words, _Words, _Words, _Word)(address)
-    samples, result = np.linspace(0.01, 9, 301) ** 1.1, np.zeros(1)
+    samples, result = np.linspace(0.01, 9, 301) ** 1.1, np.zeros(17)
 
-    def run(operands: list[np.ndarray], length: int, strides: list[int]) -> float:
-        arrays = ([operand.ctypes.data for operand in operands], [length], strides)
+    def run(operands: list[np.ndarray], lengths: list[int], strides: list[int]) -> float:
+        arrays = ([operand.ctypes.data for operand in operands], lengths, strides)
         loop(*((_Word * len(words))(*words) for words in arrays), data)
         return float(result[0])
 
+    def multiplies(n: int, k: int, m: int) -> bool:
+        a, b = np.sin(samples[: n * k]).reshape(n, k), samples[-k * m :].reshape(k, m)
+        run([a, b, result], [1, n, k, m], [0, 0, 0, 8 * k, 8, 8 * m, 8, 8 * m, 8])
+        a, b = a[0] if n == 1 else a, b[:, 0].copy() if m == 1 else b
+        return all(np.array_equal(result[: n * m], np.ravel(x)) for x in (np.dot(a, b), a @ b))
+
+    if ufunc is np.matmul:
+        sizes = [(n, k) for n in (1, 2, 3, 8, 17) for k in (2, 3, 4, 9, 17)]
+        return all(multiplies(n, k, 1) and multiplies(1, k, n) for n, k in sizes)
     if ufunc.nin == 2:
-        return run([result, samples, result], 151, [0, 16, 0]) == samples[::2].copy().sum()
-    ours = [run([samples[k:], result], 1, [8, 8]) for k in range(len(samples))]
+        return run([result, samples, result], [151], [0, 16, 0]) == samples[::2].copy().sum()
+    ours = [run([samples[k:], result], [1], [8, 8]) for k in range(len(samples))]
     return ours == ufunc(samples).tolist() == [ufunc(x) for x in samples.tolist()]

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler.frontend import arithmetic, constants
+from rhorule.model.compiler.frontend import arithmetic, constants, python_calls
 from rhorule.model.compiler.frontend.arithmetic import as_double, exact, from_libm, real
 from rhorule.model.compiler.frontend.operators import boolean
 from rhorule.model.compiler.ir import flow
 from rhorule.model.compiler.ir.registry import Primitive, primitive, replaces, routine
 from rhorule.model.compiler.ir.translation import Translation
-from rhorule.model.compiler.ir.values import NUMBERS, WHOLE, Value, integer, known
+from rhorule.model.compiler.ir.values import NUMBERS, WHOLE, Kind, Value, integer, known
 from rhorule.model.compiler.library.native_calls import BY_PYTHON
-from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse
+from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly
 
 _ZERO, _ZERO_FLOAT = known(0), known(0.0)
 # From the C library, as in Python, or else `BY_PYTHON`. An infinite result of the first is an
@@ -34,6 +34,8 @@ def _float(c: Translation, value: Value = _ZERO_FLOAT) -> Value:
         return constants.computed(c, float, value)
     if value.kinds <= NUMBERS:
         return real(c, as_double(c, value))
+    if value.kinds == {Kind.TEXT}:
+        return python_calls.call(c, float, [value])
     return flow.split(c, value, partial(_float.emit, c))
 
 
@@ -46,7 +48,7 @@ def _int(c: Translation, value: Value = _ZERO) -> Value:
         return flow.split(c, value, partial(_int.emit, c))
     if value.kind in NUMBERS:
         return arithmetic.truncated(c, as_double(c, value))
-    return constants.computed(c, int, value)
+    return python_calls.call(c, int, [value])
 
 
 @replaces(math.trunc, takes="number")
@@ -263,11 +265,6 @@ def _fmean(items: Any) -> float:
     if not values:
         raise statistics.StatisticsError("fmean requires at least one data point")
     return math.fsum(values) / len(values)
-
-
-@replaces(statistics.mean, takes=None)
-def _mean(items: Any) -> None:
-    refuse("statistics.mean works in exact fractions; use statistics.fmean")
 
 
 @replaces(statistics.median, takes="iterable")

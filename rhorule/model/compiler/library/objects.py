@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import ast
 import functools
+import math
 import operator
 from enum import Enum
 from functools import partial, reduce
-from types import UnionType
+from types import FunctionType, UnionType
 from typing import Any
+
+from mesa.agent import AgentSet
 
 from rhorule.model.compiler.domain import columns, players
 from rhorule.model.compiler.frontend import (
     attribute_access,
     operators,
+    python_calls,
+    records,
     scopes,
     sequences,
     signatures,
@@ -27,6 +32,7 @@ from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import (
     PYTHON_TYPES,
     UNBOUND,
+    Agents,
     Bound,
     Condition,
     Kind,
@@ -50,6 +56,11 @@ def refuse(c: Translation, message: Value) -> None:
 def insist(c: Translation, condition: Value, message: Value) -> None:
     """Refuse to go on, if this fails at run time."""
     c.require(operators.truth(c, condition), Refusal, message.constant)
+
+
+@primitive
+def in_python(c: Translation, function: Value, *values: Value) -> Value:
+    return python_calls.call(c, function.constant, values)
 
 
 @primitive
@@ -118,6 +129,11 @@ def _type_of(c: Translation, value: Value) -> Value:
         return flow.split(c, value, partial(_type_of, c))
     if value.kind == Kind.PLAYER:
         return attribute_access.get(c, value, "__class__")
+    if value.kind == Kind.RECORD:
+        kind = records.class_of(c, value)
+        return known(kind if isinstance(kind, type) else FunctionType)
+    if isinstance(value.static, Agents):
+        return known(AgentSet)
     if value.static is None:
         return known(PYTHON_TYPES[value.kind])
     if value.is_constant:
@@ -137,8 +153,8 @@ def _super(c: Translation, after: Value | None = None, instance: Value | None = 
         if not (first and first.args and "__class__" in c.frame.function.__code__.co_freevars):
             raise Refusal("super() works only in a method's own body; call it there")
         after, instance = scopes.load(c, "__class__"), scopes.load(c, first.args[0].arg)
-    if instance.kinds != {Kind.PLAYER}:
-        raise Refusal("super() is supported in players only; name the base class")
+    if instance.kinds not in ({Kind.PLAYER}, {Kind.RECORD}):
+        raise Refusal("super() is not supported here; name the base class")
     return static(attribute_access.Super(after.constant, instance))
 
 
@@ -148,7 +164,7 @@ def _getattr(c: Translation, thing: Value, name: Value, default: Value | None = 
     missing = (lambda: default) if default else None
     with c.catching(AttributeError if default else c.catches):
         return flow.split(
-            c, name, lambda text: attribute_access.get(c, thing, _text(text), missing)
+            c, name, lambda text: attribute_access.get(c, thing, _text(text), missing), math.inf
         )
 
 
@@ -171,7 +187,7 @@ def _hasattr(c: Translation, thing: Value, name: Value) -> Value:
 @replaces(setattr, takes="any text any")
 @primitive
 def _setattr(c: Translation, thing: Value, name: Value, value: Value) -> None:
-    flow.split(c, name, lambda text: attribute_access.put(c, thing, _text(text), value))
+    flow.split(c, name, lambda text: attribute_access.put(c, thing, _text(text), value), math.inf)
 
 
 def _text(name: Value) -> str:
@@ -213,7 +229,7 @@ def _operator(name: str) -> Primitive:
     return Primitive(lambda c, a, b: operators.binary(c, name, a, b))
 
 
-for _name in OPERATORS.values():
+for _name in sorted({*OPERATORS.values()} - {"matmul"}):
     _takes = "any" if _name in _UNARY else "any any"
     replaces(getattr(operator, _name), takes=_takes)(_operator(_name))
 replaces(abs, operator.abs, takes="any")(_operator("abs"))

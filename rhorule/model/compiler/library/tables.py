@@ -1,6 +1,8 @@
-"""Dicts and sets, which can be read but not changed.
+"""What dicts and sets share: hashes, and finding, adding and removing a key.
 
-A short one from outside is written out entry by entry, so that a constant key costs nothing.
+The keys are kept in the order of their insertion. A few are searched one by one, and more through
+an index by their hashes. A short table from outside is written out entry by entry, so that a
+constant key costs nothing.
 """
 
 from __future__ import annotations
@@ -11,45 +13,71 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler.frontend import arithmetic, constants, operators
+from rhorule.model.compiler.frontend import arithmetic, constants, operators, records, sequences
 from rhorule.model.compiler.ir import flow, heap
-from rhorule.model.compiler.ir.registry import member, primitive, routine
+from rhorule.model.compiler.ir.registry import primitive, routine
 from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import (
+    HEAP_KINDS,
     NUMBERS,
     Atom,
-    DictView,
     Kind,
     Operand,
     Value,
     as_number,
     integer,
     known,
-    static,
 )
-from rhorule.model.compiler.library.containers import matches
+from rhorule.model.compiler.library.arrays import INTEGERS, new_array
+from rhorule.model.compiler.library.containers import delete_at, empty, matches, push, writable
 from rhorule.model.compiler.library.objects import each_kind, insist
 from rhorule.model.compiler.runtime import sharing
 
 _NO_HASH = -1
+_MOST_SEARCHED = 8  # A table of more keys has an index.
 
 
 @primitive
-def _is_short(c: Translation, table: Value) -> Value:
+def is_short(c: Translation, table: Value) -> Value:
     return known(constants.is_short(c, table))
 
 
 @primitive
-def _part(c: Translation, table: Value, kind: Value) -> Value:
-    return heap.part(c, table, Kind[kind.constant])
+def field(c: Translation, table: Value, position: Value) -> Value:
+    return heap.field(c, table, position.constant)
 
 
 @primitive
-def _assembled(c: Translation, like: Value, *parts: Value) -> Value:
-    table = heap.new(c, Atom(like.kind, c.site(like.kind)), len(parts))
-    for part in parts:
-        heap.push(c, table, part)
+def set_field(c: Translation, table: Value, position: Value, value: Value) -> None:
+    heap.set_field(c, table, position.constant, value)
+
+
+@primitive
+def _blank(c: Translation, kind: Value) -> Value:
+    found = HEAP_KINDS[kind.constant]
+    return heap.with_fields(c, Atom(found, c.site(found)), len(heap.TABLE_FIELDS))
+
+
+@primitive
+def _count_change(c: Translation, table: Value) -> None:
+    heap.count_change(c, table)
+
+
+def new_table(kind: Any, factory: Any = None) -> Any:
+    table = _blank(kind)
+    set_field(table, heap.KEYS, empty(tuple, 2))
+    set_field(table, heap.VALUES, empty(list, 0 if kind is set or kind is frozenset else 2))
+    set_field(table, heap.INDEX, new_array(INTEGERS, 1, 0))
+    set_field(table, heap.FACTORY, factory)
     return table
+
+
+def keys_of(table: Any) -> Any:
+    return field(table, heap.KEYS)
+
+
+def values_of(table: Any) -> Any:
+    return field(table, heap.VALUES)
 
 
 @primitive
@@ -64,12 +92,14 @@ def _by_their_texts(table: Any) -> tuple[Any, ...]:
 
 @primitive
 def _hash(c: Translation, key: Value) -> Value:
-    """As `sharing.py` works it out, or `_NO_HASH`."""
-    if key.kinds == {Kind.OBJECT} and set(map(type, operators.objects_in(c, key))) == {str}:
+    """The same as `sharing.py` works out for Python's containers, or `_NO_HASH`."""
+    if key.kinds <= {Kind.PLAYER, Kind.NONE} and flow.is_plain(key):
+        return _scrambled.emit(c, integer(key.bits))
+    if key.static is None and all(flow.is_text(c, atom) for atom in key.atoms):
         return _scrambled.emit(c, key)
     if not flow.is_plain(key):
         return flow.split(c, key, lambda one: _hash.emit(c, one))
-    key = as_number(key)
+    key = as_number(sequences.plain(c, key))
     if key.kind in NUMBERS:
         bits = c.ir.to_bits(c.ir.emit(f"fadd double {arithmetic.as_double(c, key)}, 0.0"))
         return _scrambled.emit(c, integer(bits))
@@ -100,90 +130,112 @@ def _hash_of_tuple(key: Any) -> int:
 
 @routine
 def check_hashable(key: Any) -> None:
-    each_kind(_plain(key), _check_one)
+    each_kind(_doubtful(key), _check_one)
 
 
 @primitive
-def _plain(c: Translation, key: Value) -> Value:
+def _doubtful(c: Translation, key: Value) -> Value:
     """The value, or None where its kind is sure to have a hash."""
     has_hash = all(isinstance(x, Hashable) for x in operators.objects_in(c, key))
     is_scalar = key.is_constant or all(x < Kind.NEIGHBORS or x == Kind.OBJECT for x in key.kinds)
     return known(None) if has_hash and is_scalar else key
 
 
+@primitive
+def _has_no_hash(c: Translation, key: Value) -> Value:
+    return known(key.kind == Kind.RECORD and records.class_of(c, key).__hash__ is None)
+
+
 def _check_one(key: Any) -> None:
     insist(not isinstance(key, set), "a set is no key; use a tuple")
-    if isinstance(key, (list, deque, np.ndarray, dict)):
+    if isinstance(key, (list, deque, np.ndarray, dict)) or _has_no_hash(key):
         raise TypeError("unhashable type")
     if isinstance(key, tuple):
         for item in key:
             check_hashable(item)
 
 
-def _is_key(key: Any, wanted: Any) -> bool:
+def is_key(key: Any, wanted: Any) -> bool:
     """Python compares only keys of one hash, and so never a numpy number with a tuple."""
     return isinstance(key, tuple) == isinstance(wanted, tuple) and matches(key, wanted)
 
 
-def _position(table: Any, wanted: Any) -> int:
-    """Of a key, or −1."""
-    keys, positions, slot = _part(table, "TUPLE"), _part(table, "ARRAY"), _hash(wanted)
-    if slot == _NO_HASH or not len(positions):
-        return next((k for k, key in enumerate(keys) if _is_key(key, wanted)), -1)
+def position_of(table: Any, wanted: Any) -> int:
+    """The position of a key, or −1."""
+    check_hashable(wanted)
+    keys, index, position = keys_of(table), field(table, heap.INDEX), -1
+    slot = _hash(wanted) if len(index) else _NO_HASH
     while True:
-        position = int(positions[slot & (len(positions) - 1)])
-        if position < 0 or _is_key(keys[position], wanted):
+        if slot == _NO_HASH:
+            position += 1
+            if position == len(keys):
+                return -1
+        else:
+            position = int(index[slot & (len(index) - 1)])
+            if position < 0:
+                return -1
+            slot += 1
+        if is_key(keys[position], wanted):
             return position
-        slot += 1
 
 
 @routine
 def has_key(table: Any, wanted: Any) -> bool:
-    check_hashable(wanted)
-    if _is_short(table):
-        return any(_is_key(key, wanted) for key in _sorted_keys(table))
-    return _position(table, wanted) >= 0
+    if is_short(table):
+        check_hashable(wanted)
+        return any(is_key(key, wanted) for key in _sorted_keys(table))
+    return position_of(table, wanted) >= 0
 
 
-def _found(table: Any, wanted: Any, otherwise: Any) -> Any:
-    check_hashable(wanted)
-    if _is_short(table):
-        for key, value in table.items():
-            if _is_key(key, wanted):
-                return value
-    elif (position := _position(table, wanted)) >= 0:
-        return _part(table, "LIST")[position]
-    return otherwise()
+def add_key(table: Any, key: Any) -> None:
+    """Append a key that the table lacks."""
+    writable(table)
+    if isinstance(key, float):
+        insist(key == key, "a NaN is no key that could be found again; use None")
+    keys = keys_of(table)
+    push(keys, key)
+    _count_change(table)
+    if len(keys) > _MOST_SEARCHED or len(field(table, heap.INDEX)):
+        _enter_keys(table, len(keys) - 1)
 
 
-@member("get", Kind.DICT, takes="any any")
-def _get(table: Any, wanted: Any, default: Any = None) -> Any:
-    return _found(table, wanted, lambda: default)
+def remove_key(table: Any, position: int) -> None:
+    writable(table)
+    delete_at(keys_of(table), position)
+    if isinstance(table, dict):
+        delete_at(values_of(table), position)
+    _count_change(table)
+    if len(field(table, heap.INDEX)):
+        _enter_keys(table, 0)
 
 
-@routine
-def look_up(table: Any, wanted: Any, has_default: bool) -> Any:
-    def missing() -> None:
-        insist(not has_default, "a missing key would get a default; use .get(key, default)")
-        raise KeyError(wanted)
-
-    return _found(table, wanted, missing)
-
-
-@routine
-def paired(keys: Any, values: Any) -> Any:
-    return list(zip(keys, values, strict=False))
+def clear(table: Any) -> None:
+    writable(table)
+    if len(keys_of(table)):
+        _count_change(table)
+    _truncate(keys_of(table))
+    _truncate(values_of(table))
+    _truncate(field(table, heap.INDEX))
 
 
-@routine
-def copied_table(table: Any, inner: Any) -> Any:
-    values = [inner(value) for value in _part(table, "LIST")]
-    return _assembled(table, tuple(_part(table, "TUPLE")), values, _part(table, "ARRAY").copy())
+@primitive
+def _truncate(c: Translation, items: Value) -> None:
+    heap.write(c, items.bits, "length", 0)
 
 
-def _view(part: str) -> Any:
-    return primitive(lambda c, table: static(DictView(table, part)))
-
-
-for _name in ("keys", "values", "items"):
-    member(_name, Kind.DICT)(_view(_name))
+def _enter_keys(table: Any, first: int) -> None:
+    """Enter the keys from this one on into the index, which is made anew if need be."""
+    keys, index = keys_of(table), field(table, heap.INDEX)
+    if 2 * len(keys) > len(index):
+        set_field(table, heap.INDEX, np.full(4 << len(keys).bit_length(), -1))
+        index, first = field(table, heap.INDEX), 0
+    elif not first:
+        index[:] = -1
+    for position in range(first, len(keys)):
+        slot = _hash(keys[position])
+        if slot == _NO_HASH:
+            _truncate(index)
+            return
+        while index[slot & (len(index) - 1)] >= 0:
+            slot += 1
+        index[slot & (len(index) - 1)] = position

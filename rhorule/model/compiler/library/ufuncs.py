@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import operator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from rhorule.model.compiler.frontend import arithmetic
 from rhorule.model.compiler.ir import heap
 from rhorule.model.compiler.ir.registry import member, primitive, replaces
 from rhorule.model.compiler.ir.translation import Translation
-from rhorule.model.compiler.ir.values import Kind, Value
+from rhorule.model.compiler.ir.values import Kind, Value, array_form, known, of_kind
 from rhorule.model.compiler.library.arrays import (
     BOOLS,
     FLOATS,
@@ -32,9 +33,9 @@ from rhorule.model.compiler.library.arrays import (
     numeric,
     promoted,
 )
-from rhorule.model.compiler.library.native_calls import CALLERS, inner_loop
+from rhorule.model.compiler.library.native_calls import CALLERS, LONGEST_PRODUCT, inner_loop, lends
 from rhorule.model.compiler.library.numbers import ieee
-from rhorule.model.compiler.library.objects import each_kind, insist, refuse
+from rhorule.model.compiler.library.objects import each_kind, in_python, insist, refuse
 
 _FROM_NUMPY = ("exp", "expm1", "log", "log1p", "log2", "log10", "tanh", "sin", "cos", "arctan")
 _COUNTS_PLAINLY = type(np.count_nonzero([1])) is int
@@ -335,7 +336,71 @@ def _where(condition: Any, x: Any = None, y: Any = None) -> Any:
     )
 
 
-@replaces(np.dot, np.matmul, takes=None)
-@member("dot", Kind.ARRAY, takes="any")
-def _dot(a: Any, b: Any) -> None:
-    refuse("np.dot rounds as the machine's BLAS does; use (a * b).sum()")
+@replaces(np.dot, takes="numeric numeric")
+@member("dot", Kind.ARRAY, takes="numeric")
+def _dot(a: Any, b: Any) -> Any:
+    return _product(np.dot, a, b)
+
+
+@replaces(np.matmul, takes="numeric numeric")
+def _matmul(a: Any, b: Any) -> Any:
+    return _product(np.matmul, a, b)
+
+
+def _product(function: Any, a: Any, b: Any) -> Any:
+    """Small products with a vector go straight to numpy's loop, which rounds as its BLAS does."""
+
+    def work(x: Any, y: Any) -> Any:
+        if not _has_loop(x, y):
+            return in_python(function, x, y)
+        rows, inner = len(x) if depth(x) == 2 else 1, len(y)
+        columns = len(y[0]) if depth(y) == 2 and inner else 1
+        is_lone = (depth(x) == 2 and rows < 2) or (depth(y) == 2 and columns < 2) or inner < 2
+        if is_lone or inner * (rows + columns) > LONGEST_PRODUCT or by_columns(x) or by_columns(y):
+            return in_python(function, x, y)
+        if len(x[0] if depth(x) == 2 else x) != inner:
+            raise ValueError("the shapes are not aligned")
+        for position, number in enumerate(chain(flat(x), flat(y))):
+            _put_in_scratch(position, float(number))
+        _multiply(rows, inner, columns)
+        if depth(x) == depth(y):
+            return _in_scratch(LONGEST_PRODUCT)
+        return array([_in_scratch(LONGEST_PRODUCT + k) for k in range(rows * columns)], float)
+
+    return each_kind(numeric(a), lambda x: each_kind(numeric(b), lambda y: work(x, y)))
+
+
+@primitive
+def _has_loop(c: Translation, *arrays: Value) -> Value:
+    if any(x.kinds != {Kind.ARRAY} or heap.is_view(x) for x in arrays):
+        return known(False)
+    elements, dimensions = zip(*(array_form(min(x.atoms).detail) for x in arrays), strict=True)
+    return known(Kind.NP_FLOAT in elements and sum(dimensions) <= 3 and lends("matmul"))
+
+
+@primitive
+def _put_in_scratch(c: Translation, position: Value, number: Value) -> None:
+    c.ir.store("scratch", c.ir.fixed("scratch"), position.bits, number.bits)
+
+
+@primitive
+def _in_scratch(c: Translation, position: Value) -> Value:
+    return of_kind(Kind.NP_FLOAT, c.ir.load("scratch", c.ir.fixed("scratch"), position.bits))
+
+
+@primitive
+def _multiply(c: Translation, rows: Value, inner: Value, columns: Value) -> None:
+    ir, (n, k, m) = c.ir, (x.bits for x in (rows, inner, columns))
+
+    def address(position: Any) -> Any:
+        return ir.op("add", ir.fixed("scratch"), ir.op("mul", position, 8))
+
+    operands = [address(0), address(ir.op("mul", n, k)), address(LONGEST_PRODUCT)]
+    row_of_a, row_of_b = ir.op("mul", k, 8), ir.op("mul", m, 8)
+    words = [*operands, 1, n, k, m, 0, 0, 0, row_of_a, 8, row_of_b, 8, row_of_b, 8]
+    for position, word in enumerate(words, 2 * LONGEST_PRODUCT):
+        ir.store("scratch", ir.fixed("scratch"), position, word)
+    loop, data = _loop(c, "matmul")
+    function = ir.emit(f"inttoptr {loop} to void (i64, i64, i64, i64)*")
+    arguments = ", ".join(f"i64 {address(2 * LONGEST_PRODUCT + start)}" for start in (0, 3, 7))
+    ir.block.lines.append(f"call void {function}({arguments}, {data})")

@@ -1,30 +1,21 @@
-"""The heap, from Python's side: putting containers there, reading them, and collecting garbage."""
+"""The heap, from Python's side: putting containers there, and collecting the garbage."""
 
 from __future__ import annotations
 
 import ctypes
 import weakref
-from collections import deque
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from rhorule.machine import memory_available
 from rhorule.model.compiler.ir.builder import HEADER
-from rhorule.model.compiler.ir.heap import BY_COLUMNS, FIELDS
+from rhorule.model.compiler.ir.heap import BY_COLUMNS, FIELDS, FLAG_BITS, IS_SHARED, IS_VIEW
 from rhorule.model.compiler.ir.values import (
     ELEMENTS,
-    NUMBER_TYPES,
-    PYTHON_TYPES,
-    TABLES,
     Kind,
     array_detail,
-    array_form,
-    scalar,
 )
-from rhorule.model.measures.attributes import MISSING, Someone
-from rhorule.model.networks.network import Network
 
 LENGTH, CAPACITY, ITEMS, EXTRA, FLAGS = range(len(FIELDS))
 HEAP, TOP, MARK, SIZE, MOST, DIRTY, REALLOC = range(HEADER.index("realloc") + 1)
@@ -66,75 +57,50 @@ class Heap:
         self._append(words)
         self.crowded_at = len(words) + max(_LEAST_GARBAGE, len(words))
 
-    def new_container(self) -> int:
-        """An empty one that all players share."""
-        return self._append(np.array([0, 0, 0, 0, 1]))
+    @property
+    def view(self) -> memoryview:
+        """The same words. Single ones are read more quickly than from an array."""
+        return self.words.data.cast("B").cast("q")
+
+    def new_container(self, flags: int) -> int:
+        return self._append(np.array([0, 0, 0, 0, flags]))
 
     def fill(self, place: int, items: Sequence[tuple[int, int]], extra: int = 0) -> None:
         first = self._append(np.array(items, dtype=np.int64).ravel())
         self.words[place : place + FLAGS] = len(items), len(items), first, extra
 
+    def shared_lists(self, lengths: np.ndarray, tag: Kind, bits: np.ndarray) -> np.ndarray:
+        """Put these values into lists that cannot be changed, and return the lists' places."""
+        first = self._append(np.column_stack([np.full(len(bits), int(tag)), bits]).ravel())
+        headers = np.zeros((len(lengths), len(FIELDS)), dtype=np.int64)
+        headers[:, LENGTH] = headers[:, CAPACITY] = lengths
+        headers[:, ITEMS], headers[:, FLAGS] = first + 2 * (np.cumsum(lengths) - lengths), IS_SHARED
+        return self._append(headers.ravel()) + len(FIELDS) * np.arange(len(lengths))
+
     def fill_array(self, place: int, array: np.ndarray) -> None:
         """Rows stay where they are, unless the shape is new, since a player may hold one."""
         element, rows = ELEMENTS[array.dtype], np.array([place])
+        flags = int(self.words[place + FLAGS]) & IS_SHARED
         for level, length in enumerate(array.shape):
             detail = array_detail(element, array.ndim - level)
             is_last, words = level == array.ndim - 1, self.words
             if (words[rows + LENGTH] != length).any() or (words[rows + EXTRA] != detail).any():
-                self._lay_out(rows, length, detail, element if is_last else Kind.ARRAY)
+                self._lay_out(rows, length, detail, element if is_last else Kind.ARRAY, flags)
             slots = self.items_of(rows)
             rows = self.words[slots + 1]
-        self.words[place + FLAGS] = 1 | BY_COLUMNS * (not array.flags.c_contiguous)
+        self.words[place + FLAGS] = flags | BY_COLUMNS * (not array.flags.c_contiguous)
         numbers = np.ascontiguousarray(array).ravel()
         self.words[slots + 1] = numbers.view(np.int64) if element == Kind.NP_FLOAT else numbers
 
-    def _lay_out(self, rows: np.ndarray, length: int, detail: int, tag: Kind) -> None:
+    def _lay_out(self, rows: np.ndarray, length: int, detail: int, tag: Kind, flags: int) -> None:
         """Give each of these arrays so many new items: numbers, or empty rows."""
         items = np.full((len(rows) * length, 2), int(tag))
         if tag == Kind.ARRAY:
-            headers = self._append(np.tile([0, 0, 0, 0, 1], len(items)))
+            headers = self._append(np.tile([0, 0, 0, 0, flags], len(items)))
             items[:, 1] = headers + len(FIELDS) * np.arange(len(items))
         firsts = self._append(items.ravel()) + 2 * length * np.arange(len(rows))
         for field, value in enumerate((length, length, firsts, detail)):
             self.words[rows + field] = value
-
-    def read(
-        self, tags: np.ndarray, bits: np.ndarray, objects: Sequence[Any], network: Network
-    ) -> list[Any]:
-        """Values as Python objects. Two names for one container stay so."""
-        words, made = self.words, dict[int, Any]()
-
-        def decode(tag: int, bits: int) -> Any:
-            if tag == Kind.UNBOUND:
-                return MISSING
-            if tag < Kind.PLAYER:
-                return scalar(tag, bits)  # type: ignore[arg-type]
-            if tag >= Kind.LIST:
-                if bits not in made:
-                    made[bits] = container(tag, bits)
-                return made[bits]
-            if tag == Kind.OBJECT:
-                return objects[bits]
-            if tag == Kind.PLAYER:
-                return Someone(bits)
-            indices = network.neighbors(bits) if tag == Kind.NEIGHBORS else range(network.n)
-            return [Someone(index) for index in indices]
-
-        def container(tag: Any, place: int) -> Any:
-            length, _, first, extra, _ = words[place : place + len(FIELDS)].tolist()
-            pairs = words[first : first + 2 * length].reshape(-1, 2).tolist()
-            if tag in (Kind.LIST, Kind.DEQUE):  # which may hold themselves
-                made[place] = [] if tag == Kind.LIST else deque(maxlen=None if extra < 0 else extra)
-                made[place].extend([decode(*pair) for pair in pairs])
-                return made[place]
-            items = [decode(*pair) for pair in pairs]
-            if tag == Kind.ARRAY:
-                return np.array(items, dtype=NUMBER_TYPES[array_form(extra)[0]])
-            if tag == Kind.DICT:
-                return dict(zip(items[0], items[1], strict=True))
-            return PYTHON_TYPES[tag](items[0] if tag in TABLES else items)
-
-        return list(map(decode, tags.tolist(), bits.tolist()))
 
     def items_of(self, containers: np.ndarray) -> np.ndarray:
         """The places of the tags of all their items."""
@@ -147,7 +113,9 @@ class Heap:
         while len(found := np.unique(found[~is_live[found]])):
             is_live[found] = True
             slots = self.items_of(found)
-            found = words[slots[words[slots] >= Kind.LIST] + 1]
+            flags = words[found + FLAGS]
+            bases = flags[flags & IS_VIEW > 0] >> FLAG_BITS
+            found = np.append(words[slots[words[slots] >= Kind.LIST] + 1], bases)
 
     def collect(self, roots: Sequence[Slots], shared: np.ndarray) -> np.ndarray:
         """Keep only what the roots lead to, and bring their bits up to date.
@@ -180,6 +148,13 @@ class Heap:
         inner = targets[kept[targets] >= Kind.LIST] + 1
         for bits, rows in [(kept, inner), *zip((bits for _, bits in roots), held, strict=True)]:
             bits[rows] = new[np.searchsorted(old, bits[rows])]
+        if len(views := new[kept[new + FLAGS] & IS_VIEW > 0]):
+            flags = kept[views + FLAGS]
+            bases = new[np.searchsorted(old, flags >> FLAG_BITS)]
+            kept[views + FLAGS] = bases << FLAG_BITS | flags % (1 << FLAG_BITS)
+            slots, order = _runs(kept[views + ITEMS], kept[views + LENGTH]), np.argsort(sources)
+            references = slots[kept[slots] == 0] + 1
+            kept[references] = targets[order[np.searchsorted(sources[order], kept[references])]]
         self.replace(kept)
         return np.where(is_live[shared], np.append(new, -1)[np.searchsorted(old, shared)], -1)
 

@@ -11,13 +11,28 @@ from typing import Any
 
 import numpy as np
 
-from rhorule.model.compiler.domain import columns
+from rhorule.model.compiler.domain import columns, variables
+from rhorule.model.compiler.frontend import constants
+from rhorule.model.compiler.ir.heap import BY_COLUMNS, IS_SHARED, IS_VIEW, field_cell
 from rhorule.model.compiler.ir.translation import Facts, Objects
-from rhorule.model.compiler.ir.values import FLOATS, NUMBERS, ON_HEAP, Atom, Kind, Known, Origin
-from rhorule.model.compiler.runtime.collector import EXTRA, FLAGS, Heap, Slots
-from rhorule.model.compiler.runtime.sharing import Shared
+from rhorule.model.compiler.ir.values import (
+    BY_DETAIL,
+    FLOATS,
+    NUMBERS,
+    ON_HEAP,
+    WITH_FIELDS,
+    Atom,
+    Kind,
+    Known,
+    Origin,
+)
+from rhorule.model.compiler.runtime.collector import EXTRA, FLAGS, ITEMS, LENGTH, Heap, Slots
+from rhorule.model.compiler.runtime.reading import Reader, TakeArray
+from rhorule.model.compiler.runtime.sharing import Copies
+from rhorule.model.compiler.runtime.variables import Variables
 from rhorule.model.networks.network import Network
 
+_BY_SITE = ON_HEAP - set(BY_DETAIL)
 _DEEPEST = 8  # containers that lie deeper are told apart by their kind alone
 
 
@@ -25,7 +40,8 @@ _DEEPEST = 8  # containers that lie deeper are told apart by their kind alone
 class LiveTypes:
     """What the attributes hold, as facts for a program that takes over.
 
-    An entry is a cell, and an atom in it. A cell is an attribute's, or the number of a site.
+    An entry is a cell, and an atom in it. A cell is an attribute's, a variable's, a field's, or the
+    number of a site.
     """
 
     entries: tuple[tuple[Hashable, Atom], ...]
@@ -38,11 +54,16 @@ class LiveTypes:
         facts.objects = Objects(x if type(x) is str else x.object for x in self.objects)
         sites = [facts.site(("surveyed", number)) for number in range(self.sites)]
         for cell, atom in self.entries:
-            if atom.kind in ON_HEAP - {Kind.ARRAY}:
+            if atom.kind in _BY_SITE:
                 atom = atom._replace(detail=sites[atom.detail])
-            facts.widen(sites[cell] if isinstance(cell, int) else cell, [atom])
-            if isinstance(cell, tuple):
-                facts.widen(("source", cell[1]), [columns.VARIES])
+            match cell:
+                case int():
+                    cell = sites[cell]
+                case (Kind() as kind, int(site), position) if kind in _BY_SITE:
+                    cell = kind, sites[site], position
+                case ("attribute", name):
+                    facts.widen(("source", name), [columns.VARIES])
+            facts.widen(cell, [atom])
         for note in self.notes:
             facts.note(note)
 
@@ -57,7 +78,8 @@ class Population:
         self.visits: np.ndarray | None = None  # under random-site update, each player's slot
         self.heap = Heap()
         self.objects = Objects()
-        self.shared = Shared(self.heap, self.objects)
+        self.shared = Copies(self.heap, self.objects)
+        self.variables = Variables(self.heap, self.objects, self.shared)
         self.notes: frozenset[Hashable] = frozenset()  # facts that its values do not show
         for name, kind in columns.PRESET.items():
             self.column(name)[0][:] = kind
@@ -66,17 +88,32 @@ class Population:
         vars(self).update(state)
         if "shared" not in state:  # as version 0.2.0 pickled it
             self.objects, self.notes = Objects(self.objects), frozenset()
-            self.shared = Shared(self.heap, self.objects)
+            self.shared = Copies(self.heap, self.objects)
+            self.variables = Variables(self.heap, self.objects, self.shared)
             renamed = {"move": "_switch_cause", "_next_move": "_next_cause"}
             renamed["_played"] = "_played_strategy"
             self.bytes = {renamed.get(name, name): x for name, x in self.bytes.items()}
             self.bytes["_strategy_last_decided"] = self.bytes["next_strategy"].copy()
 
-    def collect(self, needed: Iterable[Any] = ()) -> None:
-        """Drop from the heap what no player holds, apart from these shared containers."""
+    def collect(self, needed: Iterable[Any] = (), in_mid_call: bool = False) -> None:
+        """Drop from the heap what no player or variable holds, apart from these shared containers.
+
+        In mid-call the model's containers stay too, since Python has yet to get their changes.
+        """
         places = np.array([self.shared.place(thing) for thing in needed], dtype=np.int64)
-        roots = [*self.columns.values(), (np.full(len(places), Kind.LIST), places)]
-        self.shared.move(self.heap.collect(roots, self.shared.places()))
+        shared, own = self.shared.places(), self.variables.places()
+        places = np.concatenate([places, own]) if in_mid_call else places
+        roots = [*self.columns.values(), *self.variables.roots()]
+        roots.append((np.full(len(places), Kind.LIST), places))
+        moved = self.heap.collect(roots, np.concatenate([shared, own]))
+        self.shared.move(moved[: len(shared)])
+        self.variables.move(moved[len(shared) :])
+
+    def reader(self, take: TakeArray | None = None) -> Reader:
+        return Reader(self.heap.view, self.objects, self.network, take)
+
+    def read(self, tags: np.ndarray, bits: np.ndarray) -> list[Any]:
+        return list(map(self.reader().value, tags.tolist(), bits.tolist()))
 
     def column(self, name: str) -> Slots:
         if name not in self.columns:
@@ -119,28 +156,55 @@ class Population:
         waiting: list[tuple[Hashable, int, Slots]] = [
             (columns.cell(name), 0, slots) for name, slots in sorted(self.columns.items())
         ]
+        for name, root in zip(self.variables.slots, self.variables.roots(), strict=True):
+            waiting.append((variables.cell(name), 0, root))
+            kinds = sorted(self.variables.kinds[name])
+            entries.update(dict.fromkeys((variables.cell(name), Atom(kind)) for kind in kinds))
         for cell, depth, (tags, bits) in waiting:
             for kind in map(Kind, _distinct(tags)):
                 found = bits[tags == kind]
                 if kind in ON_HEAP - {Kind.ARRAY} and len(new := found[site_of[found] < 0]):
                     site = sites.setdefault((cell if depth < _DEEPEST else None, kind), len(sites))
                     site_of[new] = site
-                    slots = self.heap.items_of(np.unique(new))
-                    waiting.append((site, depth + 1, (words[slots], words[slots + 1])))
+                    for inner, slots in self._contents(kind, site, np.unique(new)):
+                        waiting.append((inner, depth + 1, (words[slots], words[slots + 1])))
                 atoms = _atoms(kind, found, words, site_of, classes)
                 entries.update(dict.fromkeys((cell, atom) for atom in atoms))
         objects = tuple(x if type(x) is str else Known(x) for x in self.objects)
         complete = frozenset(name for name, (tags, _) in self.columns.items() if tags.all())
-        return LiveTypes(tuple(entries), len(sites), objects, complete, self.notes)
+        arrays = self.variables.places()
+        has_layouts = (words[arrays + FLAGS] & BY_COLUMNS).any()
+        notes = self.notes | {constants.BY_COLUMNS} if has_layouts else self.notes
+        return LiveTypes(tuple(entries), len(sites), objects, complete, notes)
+
+    def _contents(
+        self, kind: Kind, site: int, containers: np.ndarray
+    ) -> Iterator[tuple[Hashable, np.ndarray]]:
+        """The cells within these containers, each with the places of its values."""
+        words = self.heap.words
+        if kind not in WITH_FIELDS:
+            yield site, self.heap.items_of(containers)
+            return
+        details = (
+            words[containers + EXTRA] if kind == Kind.RECORD else np.full(len(containers), site)
+        )
+        for detail in np.unique(details).tolist():
+            alike = containers[details == detail]
+            for position in range(words[alike[0] + LENGTH]):
+                yield field_cell(Atom(kind, detail), position), words[alike + ITEMS] + 2 * position
 
 
 def _atoms(
     kind: Kind, bits: np.ndarray, words: np.ndarray, site_of: np.ndarray, classes: int
 ) -> Iterator[Atom]:
     if kind in ON_HEAP:
-        details = words[bits + EXTRA] if kind == Kind.ARRAY else site_of[bits]
-        for code in np.unique(2 * details + (words[bits + FLAGS] & 1)).tolist():
-            yield Atom(kind, code // 2, Origin.SHARED if code % 2 else Origin.FRESH)
+        details, flags = (
+            words[bits + EXTRA] if kind in BY_DETAIL else site_of[bits],
+            words[bits + FLAGS],
+        )
+        origins = np.where(flags & IS_VIEW, Origin.VIEW, (flags & IS_SHARED) * Origin.SHARED)
+        for code in np.unique(len(Origin) * details + origins).tolist():
+            yield Atom(kind, code // len(Origin), Origin(code % len(Origin)))
     elif kind == Kind.OBJECT:
         yield from (Atom(kind, number) for number in np.unique(bits).tolist())
     elif kind != Kind.UNBOUND:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from rhorule.model.compiler.ir.heap import AS_LISTED, IS_SHARED
 from rhorule.model.compiler.ir.translation import Objects
 from rhorule.model.compiler.ir.values import (
     ELEMENTS,
@@ -27,6 +28,7 @@ from rhorule.model.compiler.ir.values import (
     is_int_enum,
 )
 from rhorule.model.compiler.runtime.collector import Heap
+from rhorule.model.measures.attributes import Someone
 
 HASH_FACTOR, HASH_SHIFT = 0x2545F4914F6CDD1D, 32
 _DEEPEST = 20
@@ -39,43 +41,63 @@ def is_container(thing: Any) -> bool:
     return type(thing) in HEAP_KINDS
 
 
-def shape_of(thing: Any, depth: int = 0) -> Shape:
+def shape_of(thing: Any, is_made: bool = False, depth: int = 0) -> Shape:
+    """With `is_made` it is a value that changes in a run, so its texts are not built in."""
     if found := encode(thing):
         return Shape(found[0])
+    if is_made and type(thing) in (str, Someone):
+        return Shape(Kind.TEXT if type(thing) is str else Kind.PLAYER)
     if not is_container(thing):
         return Shape(Kind.OBJECT, thing if type(thing) is str else Known(thing))
     kind = HEAP_KINDS[type(thing)]
     if kind == Kind.ARRAY:
         # numpy adds the numbers in the order of memory, so another order counts as another shape.
         by_columns = thing.ndim > 1 and not thing.flags.c_contiguous
-        detail = array_detail(ELEMENTS[thing.dtype], thing.ndim)
-        return Shape(kind, detail, frozenset([Shape(Kind.NONE)] * by_columns))
+        return Shape(kind, array_detail(ELEMENTS[thing.dtype], thing.ndim), by_columns=by_columns)
     if depth > _DEEPEST:
         return Shape(Kind.UNBOUND)
     if kind in TABLES:
-        parts = (tuple(thing), _values(thing), np.zeros(0, dtype=np.int64))
-        return Shape(kind, 0, frozenset(shape_of(part, depth) for part in parts))
-    if set(map(type, thing)) == {float}:
-        return Shape(kind, 0, frozenset([Shape(Kind.FLOAT)]))
+        parts = _fields(thing, np.zeros(0, dtype=np.int64))
+        return Shape(kind, fields=tuple(shape_of(part, is_made, depth) for part in parts))
+    if len(types := set(map(type, thing))) == 1 and types <= {float, bool}:
+        return Shape(kind, 0, frozenset([shape_of(thing[0])]))
     distinct = dict(zip(map(id, thing), thing, strict=True)).values()
-    return Shape(kind, 0, frozenset(shape_of(item, depth + 1) for item in distinct))
+    return Shape(kind, 0, frozenset(shape_of(item, is_made, depth + 1) for item in distinct))
+
+
+def fits(shape: Shape, known: Shape) -> bool:
+    """Whether a program that is ready for the shape `known` is ready for this one too."""
+    return shape == known or (
+        shape[:2] == known[:2]
+        and shape.by_columns <= known.by_columns
+        and all(any(fits(item, other) for other in known.items) for item in shape.items)
+        and all(map(fits, shape.fields, known.fields))
+    )
 
 
 @dataclass
-class _Copy:
+class Copy:
     thing: Any
     place: int
     content: Any = None  # what the copy holds: the items themselves, or an array's bytes
     shape: Shape | None = None
+    words: np.ndarray | None = None  # These were its items when Python last got them.
 
 
-class Shared:
-    """The copies on one heap."""
+class Copies:
+    """The copies of Python's containers on one heap.
 
-    def __init__(self, heap: Heap, objects: Objects) -> None:
-        self._heap, self._objects = heap, objects
-        self._copies: dict[int, _Copy] = {}
-        self._kept = 0  # by the latest collection
+    With `is_made` they belong to the run: a program may change them, and their texts are not
+    built into it.
+    """
+
+    def __init__(self, heap: Heap, objects: Objects, is_made: bool = False) -> None:
+        self._heap, self._objects, self._is_made = heap, objects, is_made
+        self._copies: dict[int, Copy] = {}
+        self._kept = 0  # This many were left by the latest collection.
+
+    def __contains__(self, thing: Any) -> bool:
+        return id(thing) in self._copies
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_copies": list(self._copies.values())}
@@ -90,7 +112,7 @@ class Shared:
     def place(self, thing: Any) -> int:
         """Where the container's copy is, which is made at the first call."""
         if id(thing) not in self._copies:
-            copy = self._copies[id(thing)] = _Copy(thing, self._heap.new_container())
+            copy = self._copies[id(thing)] = Copy(thing, self._new_container())
             self._write(copy)
         return self._copies[id(thing)].place
 
@@ -98,7 +120,7 @@ class Shared:
         """Write Python's changes into the copies, and say whether any now holds other kinds."""
         reshaped = False
         for copy in list(self._copies.values()):
-            if not _is_unchanged(copy):
+            if not is_unchanged(copy):
                 before = copy.shape
                 self._write(copy)
                 reshaped |= copy.shape != before
@@ -106,6 +128,9 @@ class Shared:
 
     def places(self) -> np.ndarray:
         return np.array([copy.place for copy in self._copies.values()], dtype=np.int64)
+
+    def by_place(self) -> dict[int, Any]:
+        return {copy.place: copy.thing for copy in self._copies.values()}
 
     def move(self, places: np.ndarray) -> None:
         """After a collection, which gives −1 for those that it has dropped."""
@@ -117,43 +142,54 @@ class Shared:
 
     def places_within(self, things: Iterable[Any]) -> list[int]:
         """For a checkpoint: of the copies of these containers and of those in them, or −1."""
-        found = (self._copies.get(id(thing)) for thing in _nested(things))
+        found = (self._copies.get(id(thing)) for thing in nested(things))
         return [copy.place if copy else -1 for copy in found]
 
     def resume(self, things: Iterable[Any], places: Sequence[int]) -> None:
         """The heap is a checkpoint's, and has the containers' copies at `places_within`."""
-        pairs = zip(_nested(things), places, strict=False)
-        self._copies = {id(thing): _Copy(thing, place) for thing, place in pairs if place >= 0}
+        pairs = zip(nested(things), places, strict=False)
+        self._copies = {id(thing): Copy(thing, place) for thing, place in pairs if place >= 0}
         for copy in list(self._copies.values()):
             self._write(copy)
 
-    def _write(self, copy: _Copy) -> None:
-        thing = copy.thing
-        copy.content, copy.shape = _content(thing), shape_of(thing)
-        if type(thing) is np.ndarray:
-            self._heap.fill_array(copy.place, thing)
-        elif HEAP_KINDS[type(thing)] in TABLES:
-            parts = (tuple(thing), _values(thing), self._positions(thing))
-            self._heap.fill(copy.place, [self._unshared(part) for part in parts])
-        else:
-            items = [self._encode(item) for item in thing]
-            maxlen = getattr(thing, "maxlen", 0)
-            self._heap.fill(copy.place, items, -1 if maxlen is None else maxlen)
-
-    def _encode(self, thing: Any) -> tuple[Kind, int]:
+    def encode(self, thing: Any) -> tuple[Kind, int]:
+        """The tag and bits of any value."""
+        if self._is_made and type(thing) is Someone:
+            return Kind.PLAYER, thing.index
         if not is_container(thing):
-            return encode(thing) or (Kind.OBJECT, self._objects.number(thing))
+            is_text = self._is_made and type(thing) is str
+            return encode(thing) or (
+                Kind.TEXT if is_text else Kind.OBJECT,
+                self._objects.number(thing),
+            )
         if type(thing) is tuple:
             return self._unshared(thing)
         return HEAP_KINDS[type(thing)], self.place(thing)
 
+    def _new_container(self) -> int:
+        return self._heap.new_container(0 if self._is_made else IS_SHARED)
+
+    def _write(self, copy: Copy) -> None:
+        thing = copy.thing
+        copy.content, copy.shape = content_of(thing), None if self._is_made else shape_of(thing)
+        if type(thing) is np.ndarray:
+            self._heap.fill_array(copy.place, thing)
+        elif HEAP_KINDS[type(thing)] in TABLES:
+            *parts, factory = _fields(thing, self._positions(thing))
+            fields = [*map(self._unshared, parts), self.encode(factory)]
+            self._heap.fill(copy.place, fields, AS_LISTED)
+        else:
+            items = [self.encode(item) for item in thing]
+            maxlen = getattr(thing, "maxlen", 0)
+            self._heap.fill(copy.place, items, -1 if maxlen is None else maxlen)
+
     def _unshared(self, thing: Any) -> tuple[Kind, int]:
         """A copy of a container that Python never changes."""
-        place = self._heap.new_container()
+        place = self._new_container()
         if type(thing) is np.ndarray:
             self._heap.fill_array(place, thing)
         else:
-            self._heap.fill(place, [self._encode(item) for item in thing])
+            self._heap.fill(place, [self.encode(item) for item in thing])
         return HEAP_KINDS[type(thing)], place
 
     def _positions(self, table: Any) -> np.ndarray:
@@ -177,6 +213,8 @@ class Shared:
                     return None
                 total = _scrambled(total + part)
             return total
+        if key is None or (self._is_made and type(key) is Someone):
+            return _scrambled(key.index if key else 0)
         if type(key) is str:
             return _scrambled(self._objects.number(key))
         if is_int_enum(key) or (encode(key) or [None])[0] in NUMBERS:
@@ -190,23 +228,27 @@ def _scrambled(bits: int) -> int:
 
 
 def _values(table: Any) -> list[Any]:
-    return list(table.values()) if type(table) is dict else []
+    return list(table.values()) if isinstance(table, dict) else []
 
 
-def _content(thing: Any) -> Any:
+def _fields(table: Any, positions: np.ndarray) -> tuple[Any, ...]:
+    return tuple(table), _values(table), positions, getattr(table, "default_factory", None)
+
+
+def content_of(thing: Any) -> Any:
     if type(thing) is np.ndarray:
         return thing.dtype, thing.shape, thing.tobytes()
     return [*thing, *_values(thing)]
 
 
-def _is_unchanged(copy: _Copy) -> bool:
-    now, then = _content(copy.thing), copy.content
+def is_unchanged(copy: Copy) -> bool:
+    now, then = content_of(copy.thing), copy.content
     if type(copy.thing) is np.ndarray:
         return now == then
     return len(now) == len(then) and all(map(operator.is_, now, then))
 
 
-def _nested(things: Iterable[Any]) -> list[Any]:
+def nested(things: Iterable[Any]) -> list[Any]:
     """The containers and those within them, each once, in a fixed order."""
     found = {id(thing): thing for thing in things if is_container(thing)}
     waiting = list(found.values())

@@ -8,11 +8,12 @@ This package is internal.
 
 from __future__ import annotations
 
+import io
 import os
 import time
 import warnings
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
 from functools import partial, update_wrapper
 from typing import Any
@@ -23,10 +24,12 @@ from rhorule.agents.names import NameClashError
 from rhorule.errors import EnginesDifferError, InputError, say_once
 from rhorule.model.compiler.frontend.attribute_access import INDIRECT
 from rhorule.model.compiler.ir.refusals import NotCompilable, subject
+from rhorule.model.compiler.runtime.variables import private_copy
 from rhorule.model.fast.engine import Engine
 from rhorule.model.fast.kernel_engine import Realization
 from rhorule.model.fast.self_check.comparison import first_attribute_difference
 from rhorule.model.fast.self_check.smaller import is_small, smaller
+from rhorule.model.measures.attributes import MISSING
 from rhorule.model.mesa_support import clock
 from rhorule.model.mesa_support.subclasses import own_members
 from rhorule.model.parameters import Parameters
@@ -135,7 +138,8 @@ class SelfCheck:
             self._on_both(partial(by_steps.advance, 1), self._play_agents)
             cooperators.append(int(np.sum(agents.strategies == 1)))
             _findings[self._key] = None
-        counts = in_one_go.advance(len(cooperators))[:, 0]
+        with _in_silence():
+            counts = in_one_go.advance(len(cooperators))[:, 0]
         counts = counts[:, 1] if counts.ndim == 2 else counts  # There may be a column a strategy.
         self._compare(in_one_go)
         for row in np.flatnonzero(counts != cooperators).tolist():
@@ -172,7 +176,11 @@ class SelfCheck:
     def copy_members(self) -> None:
         """Give the agents' model the attributes that the players read on the user's model."""
         model, agents = self._model, self._agents
-        for name in {name for engine in self._engines for name in engine.model_names()}:
+        variables = {name for engine in self._engines for name in engine.variables()}
+        for name in variables - vars(agents).keys():  # The players must not change the user's own.
+            if (value := private_copy(model, name)) is not MISSING:
+                vars(agents)[name] = value
+        for name in {name for engine in self._engines for name in engine.model_names()} - variables:
             if name == INDIRECT:
                 raise _Ended("it reads the model's state by way of another object")
             if name in (members := own_members(type(model))):
@@ -235,7 +243,10 @@ class SelfCheck:
         except RecursionError:
             raise _Ended("its containers are nested too deeply") from None
         if difference:
-            self._stop(f"for player {difference.player}, {difference}")
+            whose = (
+                "" if difference.name.startswith("model.") else f"for player {difference.player}, "
+            )
+            self._stop(f"{whose}{difference}")
 
     def _stop(self, what: str, generation: int | None = None) -> None:
         generation = getattr(self._agents, "generation", 0) if generation is None else generation
@@ -273,9 +284,19 @@ class _Agents(RhoModel):
             self.__check.copy_members()
 
 
+@contextmanager
+def _in_silence() -> Iterator[None]:
+    with (
+        warnings.catch_warnings(action="ignore"),
+        np.errstate(all="ignore"),
+        redirect_stdout(io.StringIO()),
+    ):
+        yield
+
+
 def _error_of(work: Callable[[], Any]) -> Exception | None:
     try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with _in_silence():
             work()
     except Exception as error:
         return error

@@ -5,13 +5,17 @@ from __future__ import annotations
 import numbers
 from collections import deque
 from collections.abc import Iterator
+from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rhorule.agents.player import Player
+from rhorule.model.compiler.ir.values import Part
+from rhorule.model.compiler.runtime.records import names_of
 from rhorule.model.fast.engine import Engine
 from rhorule.model.measures.attributes import BOOKKEEPING, MISSING, Someone
+from rhorule.model.user_code.origins import is_library_code
 
 if TYPE_CHECKING:
     from rhorule.model.rho_model import RhoModel
@@ -59,6 +63,11 @@ def _attributes(model: RhoModel, engine: Engine) -> Iterator[tuple[str, list[Any
         # A class's `payoff` or `rho` may be a property, and then has no value to compare.
         elif " " not in name and (name not in ("payoff", "rho") or all(name in x for x in stored)):
             yield name, [x.get(name, MISSING) for x in stored], engine.stored(name)
+    for name, value in engine.variables().items():
+        yield f"model.{name}", [getattr(model, name, MISSING)], [value]
+    if engine.listed_neighbors() is not None:
+        lists = [[other.index for other in player.neighbors] for player in model.players]
+        yield "neighbors", lists, list(map(engine.neighbors, range(len(lists))))
     # Without a model, role models are recorded only if the players read them.
     if engine.model is not None:
         role_models = [player._role_model_now for player in model.players]
@@ -82,6 +91,12 @@ class Comparison:
         if one is other or (id(one), id(other)) in self._seen:
             return True
         self._seen[id(one), id(other)] = one, other
+        if isinstance(other, Part):  # It stands for the model, or for something of its.
+            return True
+        if (
+            isinstance(one, list) and type(other) is list
+        ):  # Edited neighbours have a class of their own.
+            one = list(one)
         if type(one) is not type(other):
             return False
         if isinstance(one, np.ndarray):
@@ -89,9 +104,23 @@ class Comparison:
             return is_like and self.same(one.tolist(), other.tolist())
         if isinstance(one, dict):
             return self.same(list(one.items()), list(other.items()))
+        if isinstance(one, set | frozenset):
+            return set(map(_without_players, one)) == other
+        if not (is_library_code(type(one)) or isinstance(one, tuple | Enum) or callable(one)):
+            return self.same(*(sorted(_fields(x).items()) for x in (one, other)))
         if isinstance(one, _SEQUENCES):
             return len(one) == len(other) and all(map(self.same, one, other))
         return bool(one == other)
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {name: getattr(record, name, MISSING) for name in names_of(type(record))}
+
+
+def _without_players(key: Any) -> Any:
+    if isinstance(key, tuple):
+        return tuple(map(_without_players, key))
+    return Someone(key.index) if isinstance(key, Player) else key
 
 
 def _shown(value: Any) -> str:
