@@ -18,7 +18,7 @@ import pytest
 
 from rhorule import Parameters, RhoModel
 from rhorule.model.compiler.frontend import signatures
-from rhorule.model.compiler.ir import flow, heap, machine_code, translation
+from rhorule.model.compiler.ir import flow, machine_code, translation
 from rhorule.model.compiler.ir.refusals import NotCompilable, Refusal
 from rhorule.model.compiler.ir.registry import MEMBERS, STAND_INS, primitive, replaces
 from rhorule.model.compiler.ir.values import PYTHON_TYPES, Kind, known
@@ -29,11 +29,12 @@ from rhorule.model.start import make_start
 SEED = os.environ.get("RHORULE_TABLE", "")
 CASES_A_PROGRAM, MOST_CALLS = 60, 100 if SEED else 20
 PRELUDE = """
-import builtins, collections
+import bisect, builtins, collections, dataclasses, heapq
 nan, inf = math.nan, math.inf
 Move = enum.IntEnum("Move", {"D": 0, "C": 1})
 Mood = enum.Enum("Mood", "CALM CROSS")
 Point = collections.namedtuple("Point", "x y")
+Gene = dataclasses.make_dataclass("Gene", ["a", "b"], order=True, frozen=True, namespace={"__module__": "__main__"})
 GRID = np.sin(np.arange(60.0)).reshape(3, 20) * 1e3 ** np.cos(np.arange(20.0))
 SMALL = {0: 1.5, 1: -2, "a": None}
 """
@@ -55,7 +56,7 @@ GROUPS = {
     "tuple": (tuple, "[(), (1,), (1, 0), (2, 0.5, -1)]"),
     "pair": (tuple, "(# - 1, 1)"),
     "named tuple": (tuple, "[Point(1, 0), Point(2, 3)]"),
-    "deque": (signatures.deque, "[deque([], 2), deque([1, 2.5], 2), deque([2, 0, 1], 5), deque([], 0)]"),
+    "deque": (signatures.deque, "[deque([], 2), deque([1, 2.5], 2), deque([2, 0, 1], 5), deque([], 0), deque([1, 0])]"),
     "float array": (np.ndarray, "[np.zeros(0), np.array([0.5]), np.array([1.0, -2.0, 0.0]), np.array([1.0, nan, inf]), GRID[0]]"),
     "int array": (np.ndarray, "[np.zeros(0, int), np.array([1]), np.array([2, 0, -1]), np.array([1, 1])]"),
     "bool array": (np.ndarray, "[np.zeros(0, bool), np.array([True]), np.array([True, False, True])]"),
@@ -65,9 +66,16 @@ GROUPS = {
     "range": (range, "range(2, 3 - # * 2, -1)"),
     "short dict": (dict, "SMALL"),
     "dict": (dict, '[{}, {1: 2, 0.5: 3}, {"ab": 1, (1, 0): [2], None: 0}, {k: -k for k in range(-3, 40)}, {(1, 1): 1, "1": 2}]'),
-    "default dict": (dict, "[collections.defaultdict(int, {1: 2}), collections.Counter([0, 0]), collections.OrderedDict(ab=1)]"),
+    "ordered dict": (dict, "[collections.OrderedDict(ab=1), collections.OrderedDict({1: 2, 0: 3})]"),
+    "default dict": (signatures.defaultdict, "[collections.defaultdict(int, {1: 2}), collections.defaultdict(list), collections.defaultdict(None, ab=1)]"),
+    "counter": (signatures.Counter, "[collections.Counter(), collections.Counter([0, 1, 1, 0, 2]), collections.Counter({'ab': -1, 1: 0.5})]"),
     "dict view": (signatures.DICT_VIEW, "SMALL.values()"),
-    "set": (set, "[set(), {2, 1}, frozenset([0.5, (1, 0)])]"),
+    "set": (set, "[set(), {2, 1}, {1.0, 8, 0}, {'ab', (1, 0)}, set(range(-3, 20))]"),
+    "frozenset": (frozenset, "[frozenset(), frozenset([0.5, (1, 0)]), frozenset([1, 2])]"),
+    "made set": (set, "{7 - #, 1, 5 * #}"),
+    "made text": (str, "'ab1'[: # + self.index]"),
+    "record": (object, "Gene(# % 2, 0.5)"),
+    "made named tuple": (tuple, "Point(# - 1, 1)"),
     "generator": (signatures.GeneratorType, "(x - 1 for x in range(#))"),
     "function": (signatures.FunctionType, "(lambda *x: -x[0])"),
     "type": (type, "[float, int, bool]"),
@@ -88,14 +96,29 @@ SYNTAX = {
     "r, s = a": "any",
     "r = [*a]": "any",
     "r = [x for x in a.items()]": "sized",
-    "a[b] = c": "sized numeric any",
+    "r = f'{a}-{b!r:>3}'": "any any",
+    "r = a @ b": "numeric numeric",
+    "r = {a: b, **{1: 2}}": "any any",
+    "r = {*a, b}": "iterable any",
+    "s, *r = a": "any",
+    "del a[b:]": "sized whole",
+    "a[b] = c": "sized any any",
     "a[b:] = c": "sequence whole any",
     "a[:, b] = c": "sequence numeric numeric",
     "a[b, :] = c": "sequence numeric numeric",
     "a[b:] *= c": "sequence whole numeric",
-    **{f"a {sign}= b": "any any" for sign in ("+", "-", "*", "/", "|")},
+    **{f"a {sign}= b": "any any" for sign in ("+", "-", "*", "/", "|", "&", "^")},
 }
-CHANGES_ITS_FIRST = ("a", "r = a.", "r = operator.delitem")
+CHANGES_ITS_FIRST = ("a", "del", "r = a.", "r = operator.delitem")
+CHANGEABLE = (
+    list,
+    signatures.deque,
+    np.ndarray,
+    dict,
+    set,
+    signatures.defaultdict,
+    signatures.Counter,
+)
 # These need the name of a class or an attribute, and `test_constructs.py` has them.
 NEEDS_A_NAME = ("getattr", "hasattr", "setattr", "attrgetter")
 
@@ -122,8 +145,6 @@ def _attempt(c, work):
 
 
 def kept(value):
-    if isinstance(value, np.ndarray):
-        return value.copy()
     is_lazy = hasattr(value, "__next__") or isinstance(value, range) or hasattr(value, "mapping")
     return (
         list(value)
@@ -141,8 +162,6 @@ def _kept(c, value):
         kind = signatures.python_type(c, one)
         if kind in (signatures.GeneratorType, range, signatures.DICT_VIEW):
             return c.call(list, one)
-        if kind is np.ndarray and heap.is_view(one):
-            return c.call(np.copy, one)
         return known(None) if kind is signatures.FunctionType else one
 
     return flow.split(c, value, use)
@@ -165,11 +184,22 @@ def operations():
             sorts = [(owner,)] * bool(owner) + [x.sorts for _, x in given]
             known_sorts = found.setdefault(f"r = {call}", sorts)
             known_sorts[0] = tuple(dict.fromkeys(known_sorts[0] + sorts[0]))
+    del found["r = itertools.repeat(a)"]  # It has no end.
     return found
 
 
 def _name(function):
-    for home in ("builtins", "math", "operator", "itertools", "statistics", "copy", "collections"):
+    for home in (
+        "builtins",
+        "math",
+        "operator",
+        "itertools",
+        "statistics",
+        "copy",
+        "collections",
+        "bisect",
+        "heapq",
+    ):
         if getattr(__import__(home), function.__name__, None) is function:
             return f"{home}.{function.__name__}"
     return f"np.{function.__name__}"
@@ -206,10 +236,8 @@ def _source(chosen):
             value = GROUPS[group][1].replace("#", f"i{name}")
             value = f"POOL{list(GROUPS).index(group)}[i{name}]" if value[0] == "[" else value
             is_changed = name == "a" and statement.startswith(CHANGES_ITS_FIRST)
-            if is_changed and GROUPS[group][0] in (list, signatures.deque, np.ndarray):
+            if is_changed and GROUPS[group][0] in CHANGEABLE:
                 value = f"copy.copy({value})"
-            elif is_changed and GROUPS[group][0] in (dict, set):
-                value = f"unchanging({value})"
             elif name == "b" and group == row[0] and statement.startswith(CHANGES_ITS_FIRST):
                 value = f"a if ia == ib else {value}" if value.startswith("POOL") else value
             lines.append(f"    {name} = {value}")
@@ -224,14 +252,6 @@ def _source(chosen):
     return "\n".join(lines)
 
 
-def unchanging(table):
-    """Python works on a copy, and compiled code must refuse to change the original."""
-    return table.copy()
-
-
-replaces(unchanging, takes=None)(primitive(lambda c, table: table))
-
-
 def _outcome(work):
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -243,7 +263,7 @@ def _outcome(work):
 def outcomes(chosen, load):
     """For each case and choice of values: what Python gives, and what the program does."""
     names = load(_source(chosen))
-    names.update(attempt=attempt, kept=kept, unchanging=unchanging)
+    names.update(attempt=attempt, kept=kept)
     point = Parameters(player=names["Mine"], n=9, degree=4, x0=0)
     agent, start = RhoModel(rng=1, **point.as_keywords()).players[0], make_start(point, 1)
     model = SimpleNamespace(case=-1, a=0, b=0, c=0, d=0)
@@ -279,7 +299,9 @@ def outcomes(chosen, load):
 def _is_cheap(statement):
     """Whether a huge number cannot make it run out of time or memory."""
     costly = ("range", "zeros", "ones", "full", "mul", "*", "pow", "shift", "factorial", "comb")
-    return not any(word in statement for word in (*costly, "deque", "round", "reverse="))
+    return not any(
+        word in statement for word in (*costly, "repeat", "bisect", "deque", "round", "reverse=")
+    )
 
 
 def _may_lack_rows(statement, values):

@@ -190,6 +190,7 @@ def check_types_kept(c: Translation, value: Value) -> None:
 
 
 def side_effect(c: Translation) -> None:
+    c.effects += 1
     if c.request.asked:
         raise Refusal(f"reading {c.request.asked} changes the players; keep it in an attribute")
     if c.playing is not None:

@@ -136,6 +136,7 @@ def _get_cell_list_contents(grid: Any, cell_list: Any) -> Any:
 
 
 @member("neighbors", "graph")
+@member("[]", "graph")
 def _neighbors(graph: Any, n: Any) -> Iterator[Any]:
     return (other.pos for other in _listed(_at(n)))
 

@@ -37,6 +37,7 @@ from rhorule.model.compiler.library.objects import each_kind, insist, refuse
 from rhorule.model.compiler.runtime import generators
 
 _STATEFUL = ("seed", "getstate", "setstate", "randbytes", "spawn", "bytes", "permuted")
+_PYTHONS_SAMPLE = random.Random.sample
 _TYPES = {"random": random.Random, "rng": np.random.Generator}
 _ADDRESSES = {"random": generators.twister_address, "rng": generators.bit_generator_address}
 # This makes the next 624 words of the Mersenne Twister (Matsumoto and Nishimura, 1998).
@@ -148,7 +149,7 @@ def _bit_length(c: Translation, number: Value) -> Value:
 
 def _sample(generator: Any, population: Any, k: Any, *, counts: Any = None) -> Any:
     """Python's `sample` first fills its result with None, which would stay among its types."""
-    chosen = random.Random.sample(generator, population, k, counts=counts)
+    chosen = _PYTHONS_SAMPLE(generator, population, k, counts=counts)
     return [_narrowed(item, population[0]) for item in chosen]
 
 

@@ -64,7 +64,7 @@ _PARTS = {
 }
 _WAYS_OUT = {
     "grid": "use get_neighbors, get_neighborhood or G",
-    "graph": "use neighbors, degree, has_edge, add_edge and remove_edge",
+    "graph": "use neighbors, degree, has_edge, add_edge, remove_edge, and the players' `pos`",
 }
 INDIRECT = "the model's state, by way of another object"  # among the `model_names`
 _FIXED_MODULES = ("math", "numpy", "rhorule")

@@ -103,6 +103,8 @@ def _call_object(
         return records.construct(c, thing, arguments, keywords)
     if python_calls.is_pure(thing):
         return python_calls.call(c, thing, arguments, keywords)
+    if hasattr(thing, "cache_info"):
+        raise Refusal(f"{name}() is cached, which compiled code has no need of; drop the decorator")
     if not callable(thing):
         c.fail(TypeError, f"{type(thing).__name__!r} object is not callable")
     # A wrapper takes on the `__module__` of what it wraps, but not the globals.
@@ -132,8 +134,8 @@ def _in_python(
     """For arguments that a stand-in has refused. If Python cannot take them either, that stands."""
     try:
         return python_calls.call(c, function, arguments, keywords)
-    except Refusal:
-        raise refusal from None
+    except Refusal as second:
+        raise second if str(refusal).endswith("give fewer") else refusal from None
 
 
 def _call_kept(

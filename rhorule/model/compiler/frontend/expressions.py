@@ -7,6 +7,7 @@ import builtins
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from rhorule.model.compiler.domain import columns
 from rhorule.model.compiler.frontend import (
@@ -24,6 +25,7 @@ from rhorule.model.compiler.ir.refusals import Refusal, literal
 from rhorule.model.compiler.ir.translation import Frame, Translation
 from rhorule.model.compiler.ir.values import (
     NONE,
+    SETS,
     Atom,
     Condition,
     Keywords,
@@ -186,7 +188,7 @@ def _subscript(c: Translation, node: ast.Subscript) -> Value:
     owner: ast.expr = node
     chain: list[ast.expr] = []
     while isinstance(owner, ast.Subscript):
-        owner, chain = owner.value, [owner.slice, *chain]
+        chain, owner = [owner.slice, *chain], owner.value
     value, waiting = evaluate(c, owner), list[Value]()
     for number, source in enumerate(chain):
         waiting.append(evaluate(c, source))
@@ -319,7 +321,7 @@ def _comprehension(c: Translation, node: Comprehension, first: Value, lazily: bo
     outer = c.frame
     frame = Frame(c.site("comprehension"), outer.function, names, outer, outer, outer.is_users)
 
-    def level(depth: int, use: Callable[[Value], None]) -> None:
+    def level(depth: int, use: Callable[[Value], None], reordered: Any) -> None:
         if depth == len(node.generators):
             if isinstance(node, ast.DictComp):
                 use(static((evaluate(c, node.key), evaluate(c, node.value))))
@@ -336,19 +338,22 @@ def _comprehension(c: Translation, node: Comprehension, first: Value, lazily: bo
             if conditions:
                 flow.fork(c, test(c, conditions[0]), partial(passed, conditions[1:]))
             else:
-                level(depth + 1, use)
+                level(depth + 1, use, reordered)
 
         items = evaluate(c, clause.iter) if depth else first
         frame.node = clause.iter
+        if reordered and items.kinds <= SETS and not constants.is_short(c, items):
+            reordered()
+            items = heap.field(c, items, heap.KEYS)
         sequences.iterate(c, items, turn)
 
-    def run(use: Callable[[Value], None]) -> None:
+    def run(use: Callable[[Value], None], reordered: Any = None) -> None:
         with c.inside(frame):
-            level(0, use)
+            level(0, use, reordered)
         scopes.forget(c, frame.site, names)
 
     if lazily:
-        return sequences.lazy(c, run)
+        return sequences.lazy(c, run, not any(isinstance(x, ast.NamedExpr) for x in ast.walk(node)))
     room = sequences.length(c, first).bits if sequences.is_sequence(first) else 8
     result = heap.new(c, Atom(Kind.LIST, frame.site), room)
     run(partial(heap.push, c, result))

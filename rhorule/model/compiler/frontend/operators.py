@@ -154,6 +154,8 @@ def binary(c: Translation, name: str, a: Value, b: Value, in_place: bool = False
     if in_place and as_number(a) is not a and sequences.is_sequence(b):
         raise Refusal("an enum cannot be changed in place by a list; assign the result")
     if name == "matmul":
+        if in_place or Kind.ARRAY not in (a.kind, b.kind):
+            signatures.reject(c, operator.matmul, [a, b], "@ needs an array; write a = a @ b")
         return c.call(np.matmul, a, b)
     if a.kind in TABLES and b.kind in TABLES and (result := _on_tables(c, name, a, b, in_place)):
         return result
@@ -174,7 +176,7 @@ def binary(c: Translation, name: str, a: Value, b: Value, in_place: bool = False
     if in_place and any(
         hasattr(signatures.python_type(c, a), f"__i{x}__") for x in (name, name[:-1])
     ):
-        raise Refusal(f"this operator changes a {describe(a)} that all players share; use numbers")
+        raise Refusal(f"this operator cannot change a {describe(a)} in place; assign its result")
     return _in_python(c, name, a, b)
 
 
@@ -208,6 +210,8 @@ def _on_tables(c: Translation, name: str, a: Value, b: Value, in_place: bool) ->
         return c.call("set_operator", known(name), a, b, known(in_place and a.kind == Kind.SET))
     if kinds <= DICTS and kinds != {Kind.COUNTER} and name in ("eq", "ne"):
         return _equality(c, name, truth(c, c.call("dicts_are_equal", a, b)))
+    if a.kind == Kind.COUNTER and in_place and name in ("add", "sub"):
+        return c.call("counted_in_place", a, b, known(name == "add"))
     if kinds == {Kind.DICT} and name == "or_":
         return c.call("merged", a, b, known(in_place))
     return None

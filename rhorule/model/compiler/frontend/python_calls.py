@@ -6,7 +6,6 @@ first tried on samples of its arguments' types; `runtime/callbacks.py` makes the
 
 from __future__ import annotations
 
-import heapq
 import operator
 import re
 import string
@@ -14,6 +13,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import product
 from types import ModuleType
 from typing import Any
 
@@ -56,17 +56,14 @@ from rhorule.model.measures.attributes import Someone
 from rhorule.model.user_code.origins import is_library_code
 
 _PURE_PACKAGES = ("numpy", "scipy", "math", "statistics", "operator", "itertools", "bisect")
-_PURE_BUILT_INS = (
-    *(str, repr, format, int, float, round, pow, divmod, ord, chr, bin, hex),
-    *(heapq.nlargest, heapq.nsmallest),
-)
+_PURE_BUILT_INS = (*(str, repr, format, int, float, round, pow, divmod, ord, chr, bin, hex),)
 # These functions of the packages use files, unseeded numbers or settings, or change an argument.
 _IMPURE = re.compile(
     r"rvs|(re)?samples?|empty.*|(save|load|set|get|from|to)(?!list).*|genfromtxt|memmap|ndarray"
     r"|bootstrap|.*_test|insort.*|.*_evolution|.*annealing|basinhopping|kmeans.*|resize|dump.*"
-    r"|count|cycle|tee|groupby|errstate|__[is].*|i(add|sub|mul|or|and|xor|concat)|delitem"
+    r"|count|cycle|repeat|tee|groupby|errstate|__[is].*|i(add|sub|mul|or|and|xor|concat)|delitem"
 )
-_ON_ANY_OBJECTS = ("itertools", "_operator", "heapq")
+_ON_ANY_OBJECTS = ("itertools", "_operator")
 _SAMPLE_LENGTHS = (2, 3, 4, 0, 6, 1)
 
 
@@ -83,7 +80,7 @@ def is_pure(function: Any) -> bool:
     return (
         packages[0] in _PURE_PACKAGES
         and not {"random", "io", "qmc", "datasets"} & set(packages)
-        and not _IMPURE.fullmatch(getattr(function, "__name__", ""))
+        and (function is np.repeat or not _IMPURE.fullmatch(getattr(function, "__name__", "")))
     )
 
 
@@ -105,10 +102,13 @@ def call(
         return constants.computed(c, function, *values)
     of_texts = _works_on_texts(c, function, values)
     may_hold_players = not of_texts and getattr(function, "__module__", "") in _ON_ANY_OBJECTS
-    values = [_passable(c, name, x, of_texts, may_hold_players) for x in values]
+    given, values = values, [_passable(c, name, x, of_texts, may_hold_players) for x in values]
+    given = [x if x.parts is not None else y for x, y in zip(given, values, strict=True)]
     if has_effects:
         columns.side_effect(c)
-    shapes = _result_shapes(c, Call(function, tuple(keywords), name, takes_rng=takes_rng), values)
+    shapes = _result_shapes(
+        c, Call(function, tuple(keywords), name, takes_rng=takes_rng), given, values
+    )
     atoms = {x for shape in shapes for x in constants.atoms_of(c, shape, _key(c), Origin.FRESH)}
     site = Call(
         function,
@@ -231,32 +231,47 @@ def _is_settled(c: Translation, function: Any, values: Sequence[Value]) -> bool:
     )
 
 
-def _result_shapes(c: Translation, site: Call, values: Sequence[Value]) -> frozenset[Shape]:
-    choices = max((len(cell) for cell in _cells_of(c, values)), default=1)
-    key = (site.function, site.keywords, *map(frozenset, _cells_of(c, values)))
+def _result_shapes(
+    c: Translation, site: Call, given: Sequence[Value], values: Sequence[Value]
+) -> frozenset[Shape]:
+    """`given` are the same values, but with each tuple that is written out still in parts."""
     if site.name == "an f-string":
         return frozenset([Shape(Kind.TEXT)])
-    if ("shapes", key) not in c.facts.results:
-        shapes = set()
-        for choice in range(min(choices + 1, 6)):
-            for length in _SAMPLE_LENGTHS:
-                samples = [
-                    x.constant if x.is_constant else _sample(c, x.atoms, choice, length, k)
-                    for k, x in enumerate(values)
-                ]
-                result = _tried(site.on(np.random.default_rng(0)).apply, samples)
+    cells = _cells_of(c, values)
+    key = ("shapes", site.function, site.keywords, _outline(given), *map(frozenset, cells))
+    if key not in c.facts.results:
+        shapes, refusals = set(), []
+        choices = min(max(map(len, cells), default=1) + 1, 6)
+        for choice, length in product(range(choices), _SAMPLE_LENGTHS):
+            samples = [_sample_of(c, x, choice, length, k) for k, x in enumerate(given)]
+            result = _tried(site.on(np.random.default_rng(0)).apply, samples)
+            try:
                 if not isinstance(result, Exception):
                     site.check(result, samples)
                     shapes.add(shape_of(result, is_made=True))
-        c.facts.results["shapes", key] = frozenset(shapes)
-    return c.facts.results["shapes", key]
+            except Refusal as refusal:  # If the run meets such a result, it is refused then.
+                refusals.append(refusal)
+        if refusals and not shapes:
+            raise refusals[0]
+        c.facts.results[key] = frozenset(shapes)
+    return c.facts.results[key]
+
+
+def _outline(values: Sequence[Value]) -> tuple:
+    """Which of the values are constants or tuples."""
+    return tuple(_outline(x.parts) if x.parts is not None else x.is_constant and x for x in values)
+
+
+def _sample_of(c: Translation, value: Value, choice: int, length: int, place: int) -> Any:
+    if value.parts is not None:
+        return tuple(_sample_of(c, x, choice, length, k) for k, x in enumerate(value.parts))
+    return value.constant if value.is_constant else _sample(c, value.atoms, choice, length, place)
 
 
 def _cells_of(c: Translation, values: Sequence[Value]) -> list[set[Atom]]:
     cells = [set(value.atoms) for value in values]
     atoms = sorted({atom for value in values for atom in _all_atoms(c, value)})
-    numbers = [{Atom(Kind.STATIC, x.bits)} for x in values if type(x.bits) is int]
-    return cells + numbers + [cell for atom in atoms for cell in _inner_cells(c, atom)]
+    return cells + [cell for atom in atoms for cell in _inner_cells(c, atom)]
 
 
 def _tried(function: Callable[..., Any], arguments: list[Any]) -> Any:
@@ -280,7 +295,7 @@ def _sample(
     atom = sorted(atoms)[choice % len(atoms)]
     kind = atom.kind
     if kind in NUMBERS:
-        share = (place + 1) / (length * (length + 1) / 2) if depth else (place + 1) / 8
+        share = (place + 1) / (length * (length + 1) / 2) if depth and length else (place + 1) / 8
         return NUMBER_TYPES[kind](share if kind in FLOATS else place + 1 - choice % 2)
     if kind == Kind.OBJECT:
         return c.facts.objects[atom.detail]
@@ -295,7 +310,7 @@ def _sample(
         if kind != Kind.ARRAY:
             return PYTHON_TYPES[kind](items)
         element, dimensions = array_form(atom.detail)
-        array = np.array(items, NUMBER_TYPES[element]).reshape((length,) * dimensions)
+        array: np.ndarray = np.array(items, NUMBER_TYPES[element]).reshape((length,) * dimensions)
         # A matrix must not be singular.
         return array + np.eye(length, dtype=array.dtype) if dimensions == 2 else array
     fields = [_sample(c, cell, choice, length, 0, depth + 1) for cell in cells]

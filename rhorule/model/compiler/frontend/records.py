@@ -38,14 +38,14 @@ def is_generated(function: Any) -> bool:
 
 
 def construct(
-    c: Translation, kind: type, arguments: Sequence[Value], keywords: Mapping[str, Value]
+    c: Translation, kind: Any, arguments: Sequence[Value], keywords: Mapping[str, Value]
 ) -> Value:
     _check_class(kind)
     record, initialize = blank(c, kind), players.look_up(c, kind, "__init__")
     if is_named_tuple_class(kind):
         defaults = {
             name: partial(constants.constant, c, x) for name, x in kind._field_defaults.items()
-        }  # type: ignore[attr-defined]
+        }
         _fill(c, record, names_of(kind), arguments, keywords, defaults)
     elif dataclasses.is_dataclass(kind) and is_generated(initialize):
         fields = dataclasses.fields(kind)

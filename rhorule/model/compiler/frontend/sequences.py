@@ -273,10 +273,10 @@ def check_writable(c: Translation, container: Value) -> None:
         columns.side_effect(c)
 
 
-def lazy(c: Translation, run: Callable[[Callable[[Value], None]], None]) -> Value:
+def lazy(c: Translation, run: Callable[..., None], may_reorder: bool = False) -> Value:
     site = c.site("generator")
     c.variables[site, "unused"] = known(True)
-    return static(Lazy(run, site))
+    return static(Lazy(run, site, run if may_reorder else None))
 
 
 def iterate(c: Translation, items: Value, use: Callable[[Value], None]) -> None:

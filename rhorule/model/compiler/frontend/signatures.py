@@ -12,7 +12,7 @@ import numbers
 import warnings
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
-from enum import Enum, IntEnum
+from enum import Enum, EnumType, IntEnum
 from functools import cache, partial
 from types import FunctionType, GeneratorType, MappingProxyType
 from typing import Any, NamedTuple, NoReturn
@@ -51,7 +51,7 @@ OTHER_DICTS = (OrderedDict, MappingProxyType)
 _WHOLE: set[type] = {bool, int, np.int64, IntEnum}
 _NUMBER = _WHOLE | {float, np.bool_, np.float64}
 _SEQUENCE = {list, tuple, deque, np.ndarray, range}
-_SIZED = _SEQUENCE | {str, dict, defaultdict, Counter, set, frozenset, DICT_VIEW}
+_SIZED = _SEQUENCE | {str, dict, defaultdict, Counter, set, frozenset, DICT_VIEW, EnumType}
 SORTS: dict[str, set[type]] = {
     "none": {type(None)},
     "whole": _WHOLE,
@@ -65,7 +65,7 @@ SORTS: dict[str, set[type]] = {
     "sized": _SIZED,
     "iterator": {GeneratorType},
     "iterable": _SIZED | {GeneratorType},
-    "function": {FunctionType, type},
+    "function": {FunctionType, type, EnumType},
     "dtype": {type, str, np.dtype},
 }
 _ON_ANY_CONSTANT = (float, int, len, *filter(callable, vars(math).values()))  # such as a Fraction
@@ -207,6 +207,8 @@ def _type_of(thing: Any) -> type:
         return tuple
     if type(thing) in OTHER_DICTS:
         return dict
+    if isinstance(thing, EnumType):
+        return EnumType
     if isinstance(thing, type | np.dtype):
         return type if isinstance(thing, type) else np.dtype
     return FunctionType if callable(thing) else type(thing)

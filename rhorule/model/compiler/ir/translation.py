@@ -178,6 +178,7 @@ class Translation:
         self.model_names: set[str] = set()  # that it looks for among a user's additions
         self.of_the_model: set[Hashable] = set()  # Under these keys lie values that may change.
         self.variable_places: dict[str, Place | None] = {}  # These lines use each variable.
+        self.effects = 0  # This counts the places that draw, or change what outlasts an update.
         self.copies_of_play = 0  # in instructions
         self.refusals_in_play: list[Trap] | None = None  # once that is a subroutine
         self.catches: type | None = None  # what `hasattr` would catch, while a property runs

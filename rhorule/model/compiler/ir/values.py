@@ -198,6 +198,8 @@ class Lazy:
 
     run: Callable[[Callable[[Value], None]], None]
     site: int
+    # This may go through sets in any order. It tells its second argument whenever it does.
+    run_unordered: Callable[..., None] | None = None
 
 
 @dataclass(frozen=True)

@@ -191,7 +191,7 @@ def _setdefault(table: Any, key: Any, default: Any = None, /) -> Any:
 
 @member("pop", *DICTS, takes="any any")
 def _pop(table: Any, key: Any, default: Any = _NO_DEFAULT, /) -> Any:
-    if (position := position_of(table, key)) < 0:
+    if not len(table) or (position := position_of(table, key)) < 0:
         if default is _NO_DEFAULT:
             raise KeyError(key)
         return default
@@ -202,6 +202,7 @@ def _pop(table: Any, key: Any, default: Any = _NO_DEFAULT, /) -> Any:
 
 @routine
 def delete_entry(table: Any, key: Any) -> None:
+    check_hashable(key)
     _pop(table, key, None) if is_exactly(table, Counter) else _pop(table, key)
 
 
@@ -271,6 +272,15 @@ def _add_counts(table: Any, source: Any, combine: Any) -> None:
             else:
                 writable(table)
                 values_of(table)[position] = combine(values_of(table)[position], 1)
+
+
+@routine
+def counted_in_place(table: Any, other: Any, adds: bool) -> Any:
+    for key, count in other.items():
+        table[key] = table[key] + count if adds else table[key] - count
+    for key in [key for key, count in table.items() if not count > 0]:
+        del table[key]
+    return table
 
 
 @member("most_common", Kind.COUNTER, takes="n:whole|none")

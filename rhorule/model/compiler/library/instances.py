@@ -27,8 +27,8 @@ def compare_records(c: Translation, compare: Value, a: Value, b: Value) -> Value
     home = next(base for base in getattr(kind, "__mro__", [object]) if method in vars(base))
     if home is not object and records.class_of(c, b) is kind:
         names = [field.name for field in dataclasses.fields(home) if field.compare]
-        fields = (static(tuple(_field(c, one, x) for x in names)) for one in (a, b))
-        return operators.binary(c, name, *fields)
+        first, second = (static(tuple(_field(c, one, x) for x in names)) for one in (a, b))
+        return operators.binary(c, name, first, second)
     if not is_equality:
         c.fail(TypeError, "these instances cannot be ordered")
     same = operators.identical(c, a, b)

@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 import bisect
+import heapq
 import itertools
 import math
 import sys
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from rhorule.model.compiler.frontend import arithmetic, constants, operators, sequences
-from rhorule.model.compiler.ir import heap
+from rhorule.model.compiler.ir import flow, heap
+from rhorule.model.compiler.ir.refusals import Refusal
 from rhorule.model.compiler.ir.registry import primitive, replaces, routine
 from rhorule.model.compiler.ir.translation import Translation
-from rhorule.model.compiler.ir.values import SETS, WHOLE, Range, Value, integer, known, static
-from rhorule.model.compiler.library.containers import insert_at, is_generator, matches
+from rhorule.model.compiler.ir.values import SETS, WHOLE, Lazy, Range, Value, integer, known, static
+from rhorule.model.compiler.library.containers import by_routine, insert_at, is_generator, matches
 from rhorule.model.compiler.library.objects import each_kind, insist, is_exactly, refuse, unset
 
 _COMPENSATES, _COMPENSATES_INTEGERS = sys.version_info >= (3, 12), sys.version_info >= (3, 14)
+NO_ORDER = (
+    "Python's order in this set is not known here; go through sorted(...) of it, for players with"
+    " key=lambda player: player.index"
+)
 _NO_DEFAULT = "no default was given"
 
 
@@ -57,12 +64,47 @@ def _in_order(c: Translation, items: Value) -> Value:
 
 @primitive
 def _in_any_order(c: Translation, items: Value, only: Value | None = None) -> Value:
-    """The keys of a set, for work that needs no order. With `only`, they must be whole numbers."""
+    """The same items, for work that needs no order. With `only`, that holds for whole numbers."""
+    if isinstance(items.static, Lazy) and (run := items.static.run_unordered):
+        return static(Lazy(partial(_run_unordered, c, run, bool(only)), items.static.site))
     if not items.kinds <= SETS or constants.is_short(c, items):
         return items
     keys = heap.field(c, items, heap.KEYS)
     kinds = {inner.kind for atom in keys.atoms for inner in heap.contents(c, atom)}
     return items if kinds & SETS or (only and not kinds <= WHOLE) else keys
+
+
+def _run_unordered(c: Translation, run: Any, only_whole: bool, use: Any) -> None:
+    reordered, effects = list[None](), c.effects
+
+    def checked(item: Value) -> None:
+        is_odd = item.kinds & SETS or (only_whole and not item.kinds <= WHOLE)
+        if reordered and (is_odd or c.effects > effects):
+            raise Refusal(NO_ORDER)
+        use(item)
+
+    def attempt() -> None:
+        run(checked, lambda: reordered.append(None))
+
+    flow.attempt(c, attempt, lambda refusal: _again(refusal, reordered, run, use))
+
+
+def _again(refusal: Refusal, reordered: list[None], run: Any, use: Any) -> Value:
+    """In Python's order, which is known for some sets."""
+    if not reordered:
+        raise refusal
+    run(use)
+    return known(None)
+
+
+@primitive
+def _effects(c: Translation) -> Value:
+    return known(c.effects)
+
+
+@primitive
+def _is_set(c: Translation, items: Value) -> Value:
+    return known(items.kinds <= SETS and not constants.is_short(c, items))
 
 
 @primitive
@@ -167,6 +209,16 @@ def _repeat(item: Any, times: Any) -> Iterator[Any]:
         yield item
 
 
+@replaces(heapq.nlargest, takes="whole iterable key:function|none")
+def _nlargest(n: Any, items: Any, key: Any = None) -> Any:
+    return sorted(items, key=key, reverse=True)[:n] if n > 0 else []
+
+
+@replaces(heapq.nsmallest, takes="whole iterable key:function|none")
+def _nsmallest(n: Any, items: Any, key: Any = None) -> Any:
+    return sorted(items, key=key)[:n] if n > 0 else []
+
+
 @replaces(bisect.bisect_right, takes="sequence any whole whole")
 def _bisect_right(items: Any, wanted: Any, low: Any = 0, high: Any = None) -> int:
     low, high = int(low), len(items) if high is None or high == -1 else int(high)
@@ -238,11 +290,19 @@ def _first_best(arguments: Any, key: Any, default: Any, beats: Any) -> Any:
     best = best_rank = unset()
     found = False
     items = arguments[0] if len(arguments) == 1 else arguments
-    for item in _in_any_order(items) if key is None else items:
+    is_doubtful = is_tied = False
+    if _is_set(items):
+        is_doubtful = key is not None and not by_routine("has_order", items)
+        items = by_routine("in_best_order", items)
+    effects = _effects()
+    for item in items:
         rank = item if key is None else key(item)
         if not found or beats(rank, best_rank):
-            best, best_rank = item, rank
+            best, best_rank, is_tied = item, rank, False
+        elif is_doubtful:
+            is_tied = is_tied or _effects() > effects or not beats(best_rank, rank)
         found = True
+    insist(not is_tied, NO_ORDER)
     if found:
         return best
     if default is _NO_DEFAULT:
@@ -255,7 +315,13 @@ def _sorted(items: Any, *, key: Any = None, reverse: Any = False) -> list[Any]:
     """Binary insertion. It is stable, and so gives Python's order."""
     result: list[Any] = []
     ranks: list[Any] = []
-    items = list(_in_any_order(items) if key is None else items)
+    is_doubtful = False
+    if _is_set(items):
+        # Without a tie between its ranks, the order of a set does not matter.
+        is_doubtful = key is not None and not by_routine("has_order", items)
+        items = by_routine("in_best_order", items)
+    items = list(items)
+    effects = _effects()
     for item in items:
         rank = item if key is None else key(item)
         insist(len(items) < 3 or not _has_nan(rank), "a NaN has no place in an order; leave it out")
@@ -266,6 +332,8 @@ def _sorted(items: Any, *, key: Any = None, reverse: Any = False) -> list[Any]:
                 high = middle
             else:
                 low = middle + 1
+        if is_doubtful:
+            insist(_effects() == effects and not (low and ranks[low - 1] == rank), NO_ORDER)
         insert_at(ranks, low, rank)
         insert_at(result, low, item)
     return result

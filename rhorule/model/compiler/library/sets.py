@@ -16,6 +16,7 @@ from rhorule.model.compiler.ir.refusals import Refusal
 from rhorule.model.compiler.ir.registry import member, primitive, replaces, routine
 from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import SETS, WHOLE, Kind, Origin, Value, integer, known
+from rhorule.model.compiler.library.iteration import NO_ORDER
 from rhorule.model.compiler.library.objects import each_kind, insist
 from rhorule.model.compiler.library.tables import (
     add_key,
@@ -25,8 +26,6 @@ from rhorule.model.compiler.library.tables import (
     position_of,
     remove_key,
 )
-
-_NO_ORDER = "Python's order in this set is not known here; go through sorted(...) of it"
 
 
 @primitive
@@ -45,7 +44,7 @@ def _is_from_outside(c: Translation, table: Value) -> Value:
     keys = heap.field(c, table, heap.KEYS)
     kinds = {inner.kind for atom in keys.atoms for inner in heap.contents(c, atom)}
     if Origin.SHARED not in origins and kinds and not kinds & WHOLE:
-        raise Refusal(_NO_ORDER)
+        raise Refusal(NO_ORDER)
     return known(origins == {Origin.SHARED})
 
 
@@ -54,9 +53,22 @@ def set_in_order(table: Any) -> Any:
     keys = keys_of(table)
     if _is_from_outside(table):
         return keys
-    if len(keys) < 2 or (_order(table) == AS_LISTED and _is_shared(table)):
+    insist(has_order(table), NO_ORDER)
+    return in_best_order(table)
+
+
+@routine
+def has_order(table: Any) -> Any:
+    order = _order(table)
+    return len(table) < 2 or order == ASCENDING or (order == AS_LISTED and _is_shared(table) == 1)
+
+
+@routine
+def in_best_order(table: Any) -> Any:
+    """The keys as a list, in Python's order if that is known."""
+    keys = keys_of(table)
+    if _order(table) != ASCENDING:
         return list(keys)
-    insist(_order(table) == ASCENDING, _NO_ORDER)
     return [key for number in range(8) for key in keys if key == number]
 
 
@@ -78,7 +90,7 @@ def _add(table: Any, key: Any, /) -> None:
             _set_order(table, UNORDERED)
 
 
-def _is_small(key: Any) -> bool:
+def _is_small(key: Any) -> Any:
     return isinstance(key, (int, np.int64)) and 0 <= key < 8
 
 

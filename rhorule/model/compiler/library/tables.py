@@ -27,6 +27,7 @@ from rhorule.model.compiler.ir.values import (
     as_number,
     integer,
     known,
+    of_kind,
 )
 from rhorule.model.compiler.library.arrays import INTEGERS, new_array
 from rhorule.model.compiler.library.containers import delete_at, empty, matches, push, writable
@@ -171,7 +172,7 @@ def position_of(table: Any, wanted: Any) -> int:
             if position == len(keys):
                 return -1
         else:
-            position = int(index[slot & (len(index) - 1)])
+            position = _entry(index, slot)
             if position < 0:
                 return -1
             slot += 1
@@ -213,29 +214,46 @@ def clear(table: Any) -> None:
     writable(table)
     if len(keys_of(table)):
         _count_change(table)
-    _truncate(keys_of(table))
-    _truncate(values_of(table))
-    _truncate(field(table, heap.INDEX))
+    _set_length(keys_of(table), 0)
+    _set_length(values_of(table), 0)
+    _set_length(field(table, heap.INDEX), 0)
 
 
 @primitive
-def _truncate(c: Translation, items: Value) -> None:
-    heap.write(c, items.bits, "length", 0)
+def _set_length(c: Translation, items: Value, length: Value) -> None:
+    heap.write(c, items.bits, "length", length.bits)
 
 
 def _enter_keys(table: Any, first: int) -> None:
     """Enter the keys from this one on into the index, which is made anew if need be."""
     keys, index = keys_of(table), field(table, heap.INDEX)
     if 2 * len(keys) > len(index):
-        set_field(table, heap.INDEX, np.full(4 << len(keys).bit_length(), -1))
+        size = 4 << len(keys).bit_length()
+        set_field(table, heap.INDEX, new_array(INTEGERS, 1, size))
         index, first = field(table, heap.INDEX), 0
-    elif not first:
-        index[:] = -1
+        _set_length(index, size)
+    for slot in range(0 if first else len(index)):
+        _set_entry(index, slot, -1)
     for position in range(first, len(keys)):
         slot = _hash(keys[position])
         if slot == _NO_HASH:
-            _truncate(index)
+            _set_length(index, 0)
             return
-        while index[slot & (len(index) - 1)] >= 0:
+        while _entry(index, slot) >= 0:
             slot += 1
-        index[slot & (len(index) - 1)] = position
+        _set_entry(index, slot, position)
+
+
+@primitive
+def _entry(c: Translation, index: Value, slot: Value) -> Value:
+    return integer(heap.item(c, index, _within(c, index, slot)).bits)
+
+
+@primitive
+def _set_entry(c: Translation, index: Value, slot: Value, position: Value) -> None:
+    heap.put(c, index, _within(c, index, slot), of_kind(Kind.NP_INT, position.bits))
+
+
+def _within(c: Translation, index: Value, slot: Value) -> Operand:
+    """The length of an index is a power of two."""
+    return c.ir.op("and", slot.bits, c.ir.op("sub", heap.length(c, index).bits, 1))

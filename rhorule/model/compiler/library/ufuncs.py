@@ -352,12 +352,12 @@ def _product(function: Any, a: Any, b: Any) -> Any:
 
     def work(x: Any, y: Any) -> Any:
         if not _has_loop(x, y):
-            return in_python(function, x, y)
+            return in_python(function, a, b)
         rows, inner = len(x) if depth(x) == 2 else 1, len(y)
         columns = len(y[0]) if depth(y) == 2 and inner else 1
         is_lone = (depth(x) == 2 and rows < 2) or (depth(y) == 2 and columns < 2) or inner < 2
         if is_lone or inner * (rows + columns) > LONGEST_PRODUCT or by_columns(x) or by_columns(y):
-            return in_python(function, x, y)
+            return in_python(function, a, b)
         if len(x[0] if depth(x) == 2 else x) != inner:
             raise ValueError("the shapes are not aligned")
         for position, number in enumerate(chain(flat(x), flat(y))):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rhorule.model.compiler.ir.heap import FACTORY, FIELDS, IS_VIEW, KEYS, VALUES
+from rhorule.model.compiler.ir.refusals import Refusal
 from rhorule.model.compiler.ir.values import (
     NUMBER_TYPES,
     PYTHON_TYPES,
@@ -94,6 +95,10 @@ class Reader:
             array = self.array(place)
             if not self._take:
                 return array
+            if array.ndim != array_form(extra)[1]:
+                raise Refusal(
+                    "an array without rows has lost its other lengths; test for that first"
+                )
             slots = self.slots(place)[1] if flags & IS_VIEW else []
             is_dense = array.ndim == 1 and all(b - a == 2 for a, b in zip(slots, slots[1:]))  # noqa: B905, RUF007
             return self._take(array, flags, is_dense)

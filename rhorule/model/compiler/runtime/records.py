@@ -59,7 +59,7 @@ def made_of(kind: Any, fields: Sequence[Any]) -> Any:
 
 
 def filled(record: Any, fields: Sequence[Any]) -> Any:
-    for name, value in zip(names_of(type(record)), fields, strict=True):
+    for name, value in zip(names_of(record.__class__), fields, strict=True):
         if value is not MISSING:
             object.__setattr__(record, name, value)
     return record

@@ -92,6 +92,12 @@ class Variables(Copies):
             self.slots[name], self.kinds[name] = np.zeros(2, dtype=np.int64), set()
             self._last[name] = MISSING, [0, 0]
 
+    @property
+    def is_crowded(self) -> bool:
+        """The array that a slice was taken from may be garbage, and would count as a second name."""
+        arrays = [x.thing for x in self._copies.values() if type(x.thing) is np.ndarray]
+        return super().is_crowded or any(x.base is not None and x.base in self for x in arrays)
+
     def roots(self) -> list[Slots]:
         return [(slot[:1], slot[1:]) for slot in self.slots.values()]
 

@@ -114,7 +114,7 @@ class Comparison:
 
 
 def _fields(record: Any) -> dict[str, Any]:
-    return {name: getattr(record, name, MISSING) for name in names_of(type(record))}
+    return {name: getattr(record, name, MISSING) for name in names_of(record.__class__)}
 
 
 def _without_players(key: Any) -> Any:
