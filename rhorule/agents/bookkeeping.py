@@ -33,7 +33,6 @@ class BasePlayer(mesa.Agent):
 
     def _begin_records(self) -> None:
         self._strategy_last_decided = self.strategy
-        self._played_strategy = self.strategy  # The stored payoffs were worked out with this one.
         self._switch_cause = self._next_cause = Move.NONE
         self._draws_slot = self.index
         self._inherited_names = inherited_names(type(self))

@@ -26,17 +26,18 @@ def play_round(model: AgentsModel) -> None:
     model._payoff_updater.play_all(model.players)
 
 
-def watch_neighbors(player: Player) -> Sequence[Player]:
+def watch_neighbors(player: Player, played: list[int]) -> Sequence[Player]:
     """Those whose strategies the player's own code may set in its turn."""
-    if player.strategy != player._played_strategy or _has_unplayed(player.neighbors):
+    if player.strategy != played[player.index] or has_unplayed(player.neighbors, played):
         raise InputError(SET_FROM_AFAR, "player")
     return tuple(player.neighbors)
 
 
 def follow_switch(player: Player) -> None:
     """Bring the stored payoffs up to date with the player's new strategy."""
-    player._played_strategy = player.strategy
-    for affected in player.model._payoff_updater.stored_among(playing_with(player)):
+    updater = player.model._payoff_updater
+    updater.played[player.index] = player.strategy
+    for affected in updater.stored_among(playing_with(player)):
         affected.play()
 
 
@@ -51,19 +52,19 @@ def playing_with(player: Player) -> Iterable[Player]:
 def end_turns(model: AgentsModel) -> None:
     """After a sequential generation, leave every payoff as a reporter should find it."""
     updater = model._payoff_updater
-    if updater.may_convert and _has_unplayed(model.players):
+    if updater.may_convert and has_unplayed(model.players, updater.played):
         raise InputError(SET_FROM_AFAR, "player")
     if updater.plays_after_turns:
         for player in model.players:
             if not updater.is_stored(player):
                 player.play()
-            player._played_strategy = player.strategy
+            updater.played[player.index] = player.strategy
 
 
-def _has_unplayed(players: Iterable[Player]) -> bool:
+def has_unplayed(players: Iterable[Player], played: list[int]) -> bool:
     """Whether a strategy has been set since the stored payoffs were worked out."""
     for player in players:  # noqa: SIM110 - a loop is twice as fast as `any`
-        if player.strategy != player._played_strategy:
+        if player.strategy != played[player.index]:
             return True
     return False
 
@@ -77,6 +78,10 @@ class PayoffUpdater(Turns):
     _is_playing = False
     _when_read: frozenset[type] = frozenset()  # The payoffs of these classes are not stored.
     _overriding: dict[type, bool]  # For each class that overrides `play`: may it play when read?
+
+    def __init__(self, n: int) -> None:
+        super().__init__()
+        self.played = [0] * n  # By index, these are the strategies that the payoffs belong to.
 
     def adopt(self, model: AgentsModel) -> None:
         """Follow the model's parameters and the classes of its players."""
@@ -103,7 +108,7 @@ class PayoffUpdater(Turns):
 
     def is_stale(self, players: Sequence[Player]) -> bool:
         """Whether edges or strategies have been set since the payoffs were worked out."""
-        return self.is_round_due or _has_unplayed(players)
+        return self.is_round_due or has_unplayed(players, self.played)
 
     @contextmanager
     def generation(self, model: AgentsModel) -> Iterator[None]:
@@ -125,7 +130,7 @@ class PayoffUpdater(Turns):
             self.is_round_due = self.under_way = False
         self._play(players)
         for player in players:
-            player._played_strategy = player.strategy
+            self.played[player.index] = player.strategy
 
     def follow_rewiring(self, model: AgentsModel, players: Iterable[Player]) -> None:
         """Bring the payoffs up to date with these players' new neighbours."""

@@ -60,24 +60,24 @@ SCHEDULES: dict[str, Update] = {
 def take_turns(model: RhoModel, indices: Iterable[int]) -> None:
     """Update these players one after another. There may be as many turns as players."""
     by_player = model.parameters.schedule.visits_each_once
-    may_convert = model._payoff_updater.may_convert
+    played, may_convert = model._payoff_updater.played, model._payoff_updater.may_convert
     for turn, index in enumerate(indices):
         player = model.players[index]
         # A player that has two turns must not get the same random numbers in both.
         player._draws_slot = index if by_player else turn
-        update_now(player, may_convert)
+        update_now(player, played, may_convert)
 
 
-def update_now(player: Player, may_convert: bool) -> None:
+def update_now(player: Player, played: list[int], may_convert: bool) -> None:
     """Update one player, so that whoever comes next sees its new strategy and the new payoffs."""
     # Users' code may set a neighbour's strategy too.
-    watched = watch_neighbors(player) if may_convert else ()
+    watched = watch_neighbors(player, played) if may_convert else ()
     decide(player)
     player.advance()
-    if player.strategy != player._played_strategy:
+    if player.strategy != played[player.index]:
         follow_switch(player)
     for other in watched:
-        if other.strategy != other._played_strategy:
+        if other.strategy != played[other.index]:
             follow_switch(other)
 
 

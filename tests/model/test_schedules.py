@@ -84,3 +84,16 @@ def test_reordered_players_get_the_draws_of_their_places_in_the_list():
     model.players.reverse()
     model.advance(3)
     assert "".join(map(str, model.strategies)) == "1100010011001010000011101"
+
+
+class Child(Player):
+    def advance(self):
+        own = ("index", "pos", "unique_id", "neighbors", "payoff")
+        vars(self).update({k: x for k, x in vars(self.random_neighbor()).items() if k not in own})
+
+
+def test_a_strategy_that_comes_with_all_of_a_neighbours_attributes_is_played():
+    model = RhoModel(**SETTING, update="async", player=Child, rng=1)
+    model.step()
+    assert model.switches
+    assert all(x.payoff == model.game.earnings(x, x.strategy) for x in model.players)

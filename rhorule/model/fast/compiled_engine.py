@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
+import mesa
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -79,7 +80,8 @@ class CompiledEngine(Engine):
         self.seed, self.generation, self._last_switch = start.seed, generation, 0
         self._stride = max(1, 10**5 // parameters.n)
         self.classes = tuple(parameters.player_classes or [Player])
-        self.owner = PrivateModel(start.seed, model) if is_private or model is None else model
+        is_owner = isinstance(model, mesa.Model) and not is_private
+        self.owner = model if is_owner else PrivateModel(start.seed, model)
         self._links: tuple[Any, Network] = None, start.network
         self._tabled: tuple[Any, dict[str, np.ndarray | int]] | None = None
         self.population = population or Population(start.network)

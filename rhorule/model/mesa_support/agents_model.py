@@ -53,7 +53,7 @@ class AgentsModel(BaseModel):
         self._live_links = Links(self)
         self._live_grid = LiveGrid(self.start.network.to_networkx(), self._live_links)
         self._put(draws=Draws(self.seed, 0, self.parameters.n), players=[])
-        self._payoff_updater = PayoffUpdater()
+        self._payoff_updater = PayoffUpdater(self.parameters.n)
         with self._running_players():
             self._make_players()
             self._live_links.connect(self.players)

@@ -112,12 +112,11 @@ def _migrate(attributes: dict[str, Any]) -> None:
 
 
 def migrate_payoffs(model: Any) -> PayoffUpdater:
-    """Move what version 0.2.0 kept on the model to the players and to a `PayoffUpdater`."""
+    """Move what version 0.2.0 kept on the model to a `PayoffUpdater`."""
     state = vars(model)
-    for player, played in zip(model._player_roster, state.pop("_played"), strict=True):
-        player._played_strategy = played
     updater = state["_payoff_updater"] = state.pop("_payoff_turns")  # The players hold it too.
     updater.__class__ = PayoffUpdater
+    updater.played = state.pop("_played")
     updater.is_round_due = state.pop("_round_due", False)
     updater.adopt(model)
     for name in ("_own_plays", "_played_when_read", "_inside_play"):

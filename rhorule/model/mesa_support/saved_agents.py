@@ -43,6 +43,7 @@ class AgentsSaver(ModelSaver):
             "players": [_attributes_of_player(player) for player in players],
             "fresh": [player.index for player in players if "_payoff_turns" in vars(player)],
             "turns": [model._payoff_updater.under_way, model._payoff_updater.is_round_due],
+            "played": model._payoff_updater.played,
             "graph": [graph.graph, graph._node, graph._adj],
             "seen": None if links._seen == [x.neighbors for x in players] else links._seen,
             "edited": links._edited,
@@ -58,6 +59,7 @@ class AgentsSaver(ModelSaver):
         for index in saved["fresh"]:
             keep_fresh(players[index], model._payoff_updater)
         model._payoff_updater.under_way, model._payoff_updater.is_round_due = saved["turns"]
+        model._payoff_updater.played = saved["played"]
         model.draws = Draws(model.seed, model.generation, len(players))
         # In place, since NetworkX's views hold these dicts.
         for part, content in zip(

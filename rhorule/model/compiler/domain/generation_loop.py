@@ -91,9 +91,9 @@ def _decide_in_own_turn(player: Any) -> None:
 
 
 @replaces(schedules.update_now, takes=None)
-def _update_unless_settled(player: Any, may_convert: bool) -> None:
+def _update_unless_settled(player: Any, played: Any, may_convert: bool) -> None:
     if not _is_settled(player):
-        _take_turn(player, lambda one: _update_now(one, may_convert))
+        _take_turn(player, lambda one: _update_now(one, played, may_convert))
 
 
 @member("order", "draws")
@@ -143,6 +143,18 @@ def _play_all(updater: Any, everyone: Any) -> None:
     if not _is_in("together"):  # Only sequential updates look at it.
         for index in range(len(everyone)):
             everyone[index]._played_strategy = everyone[index].strategy
+
+
+@member("[]", "played")
+@primitive
+def _played(c: Translation, played: Value, index: Value) -> Value:
+    return columns.load(c, index.bits, "_played_strategy", lambda: index)
+
+
+@member("[]=", "played")
+@primitive
+def _set_played(c: Translation, played: Value, index: Value, strategy: Value) -> None:
+    columns.store(c, index.bits, "_played_strategy", strategy)
 
 
 @member("may_convert", "payoffs", is_property=True)

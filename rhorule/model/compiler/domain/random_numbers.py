@@ -78,7 +78,7 @@ ret void
 def _state(c: Translation, name: str) -> str:
     """The address of a generator's state, for a draw."""
     columns.side_effect(c)
-    if not c.watch(("is Mesa's", name), lambda s: type(getattr(s.owner, name)) is _TYPES[name]):
+    if c.watch(("type of", name), lambda s: type(getattr(s.owner, name))) is not _TYPES[name]:
         raise Refusal(f"model.{name} is not the kind of generator that Mesa makes; leave it so")
     c.inputs[f"state of {name}"] = lambda s: _ADDRESSES[name](getattr(s.owner, name))  # type: ignore[operator]
     return c.ir.fixed(f"bits state of {name}")

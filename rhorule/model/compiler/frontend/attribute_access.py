@@ -54,6 +54,7 @@ _PARTS = {
     ("model", "game"): "game",
     ("model", "draws"): "draws",
     ("model", "_payoff_updater"): "payoffs",
+    ("payoffs", "played"): "played",
     ("model", "random"): "random",
     ("model", "rng"): "rng",
     ("model", "grid"): "grid",

@@ -30,6 +30,7 @@ from rhorule.model.compiler.ir.values import (
     Condition,
     Keywords,
     Kind,
+    Pairs,
     Slice,
     Value,
     known,
@@ -172,9 +173,7 @@ def _evaluate(c: Translation, node: ast.expr) -> Value:
         case ast.Dict(keys, values):
             return _dict(c, keys, values)
         case ast.Set(parts):
-            return c.call(
-                set, _list(c, parts) if _has_star(parts) else static(tuple(_spread(c, parts)))
-            )
+            return c.call(set, _list(c, parts))
         case ast.DictComp() | ast.SetComp():
             items = _comprehension(c, node, evaluate(c, node.generators[0].iter), lazily=True)
             return c.call(dict if isinstance(node, ast.DictComp) else set, items)
@@ -275,6 +274,14 @@ def _list(c: Translation, nodes: Sequence[ast.expr]) -> Value:
 
 
 def _dict(c: Translation, keys: list[ast.expr | None], values: list[ast.expr]) -> Value:
+    if len(keys) > 2 and all(keys):  # One loop is much less code than an insertion for each.
+        pairs = [
+            (evaluate(c, key), evaluate(c, x)) for key, x in zip(keys, values, strict=True) if key
+        ]
+        with c.copy("keys"):
+            listed = heap.filled(c, Kind.LIST, [key for key, _ in pairs])
+        entries = Pairs(listed, heap.filled(c, Kind.LIST, [value for _, value in pairs]))
+        return c.call(dict, static(entries))
     result = c.call(dict)
     for number, (key, source) in enumerate(zip(keys, values, strict=True)):
         with c.copy(number):

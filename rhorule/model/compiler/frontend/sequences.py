@@ -223,6 +223,9 @@ def set_item(c: Translation, sequence: Value, index: Value, value: Value) -> Non
     if not flow.is_plain(sequence):
         flow.split(c, sequence, lambda one: set_item(c, one, index, value))
         return
+    if isinstance(sequence.static, Part) and (sequence.static.name, "[]=") in MEMBERS:
+        c.call(MEMBERS[sequence.static.name, "[]="], sequence, index, value)
+        return
     if sequence.kind in DICTS:
         c.call("set_entry", sequence, index, value)
         return

@@ -94,7 +94,7 @@ class Variables(Copies):
 
     @property
     def is_crowded(self) -> bool:
-        """The array that a slice was taken from may be garbage, and would count as a second name."""
+        """The array that a slice came from may be garbage, and would count as a second name."""
         arrays = [x.thing for x in self._copies.values() if type(x.thing) is np.ndarray]
         return super().is_crowded or any(x.base is not None and x.base in self for x in arrays)
 
