@@ -43,6 +43,12 @@ class Someone:
 
     index: int
 
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(
+            f"on the fast engine Python gets a player as its index alone, without {name!r}; write"
+            f" model.player_values({name!r})[player.index]"
+        )
+
 
 def listed_attributes(names: Iterable[str]) -> list[str]:
     """Those of the players' attributes that a user would ask for, in the order of a table."""

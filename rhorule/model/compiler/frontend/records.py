@@ -54,7 +54,7 @@ def construct(
         _fill(
             c, record, [x.name for x in fields if x.init], arguments, keywords, defaults, positional
         )
-        if (after := players.look_up(c, kind, "__post_init__")) is not ABSENT:
+        if (after := players.look_up(c, class_of(c, record), "__post_init__")) is not ABSENT:
             c.call(after, record)
     elif initialize is not object.__init__ or arguments or keywords:
         c.invoke(c, known(initialize), (record, *arguments), keywords)
