@@ -113,7 +113,7 @@ def translate(request: Request, environment: Environment) -> Translation:
             facts.changed = False
             c = _pass(request, environment, facts)
             facts.work += c.ir.size
-            if not facts.changed:
+            if not facts.changed or any(_wants(c)):
                 break
         else:
             endless = "its values nest ever more deeply; keep each attribute to one shape"
@@ -160,10 +160,15 @@ def _pass(request: Request, environment: Environment, facts: Facts) -> Translati
     return c
 
 
+def _wants(c: Translation) -> tuple[frozenset[str], bool]:
+    """The variables that the code changes, and whether it rewires, beyond what the request says."""
+    wanted = frozenset(c.facts.cells[WANTED]) - c.request.variables
+    return wanted, REWIRES in c.facts and not c.request.rewires
+
+
 def _compile(request: Request, environment: Environment) -> Program:
     c = translate(request, environment)
-    wanted = frozenset(c.facts.cells[WANTED]) - request.variables
-    wants_rewiring = REWIRES in c.facts and not request.rewires
+    wanted, wants_rewiring = _wants(c)
     refusals, text = c.refusals + variables.refusals(c), c.ir.text()
     return Program(
         request,

@@ -19,7 +19,7 @@ from rhorule.model.compiler.ir import heap
 from rhorule.model.compiler.ir.refusals import Refusal
 from rhorule.model.compiler.ir.registry import member, primitive
 from rhorule.model.compiler.ir.translation import REWIRES, Frame, Translation
-from rhorule.model.compiler.ir.values import NONE, Agents, Origin, Value, known, static
+from rhorule.model.compiler.ir.values import NONE, Agents, Origin, Value, integer, known, static
 from rhorule.model.compiler.library.objects import insist
 from rhorule.model.networks.edits import with_neighbor, without_neighbor
 
@@ -75,8 +75,14 @@ def _positions(c: Translation) -> Value:
     return constants.watched(c, "positions", lambda s: s.network.positions, lambda: NONE)
 
 
-def _index_of(node: Any) -> int:
-    """The index of the player on this node, or −1."""
+@primitive
+def _index_of(c: Translation, node: Value) -> Value:
+    """The index of the player on this node, or −1. A player's own `pos` need not be looked up."""
+    index = c.players_at.get(node.bits) if node.static is None else None
+    return c.call(_looked_up, node) if index is None else integer(index)
+
+
+def _looked_up(node: Any) -> int:
     if not _request("numbered"):
         return _positions().get(node, -1)
     insist(isinstance(node, (int, np.int64)), _NO_NODE)

@@ -281,7 +281,9 @@ def _fixed(c: Translation, player: Value, name: str) -> Value:
         return NONE
     if not c.request.numbered:
         nodes = constants.watched(c, "nodes", lambda s: s.network.node_list, lambda: NONE)
-        return heap.item(c, nodes, player.bits)
+        node = heap.item(c, nodes, player.bits)
+        c.players_at[node.bits] = player.bits
+        return node
     return integer(player.bits)
 
 

@@ -14,8 +14,8 @@ from rhorule.model.compiler.ir.translation import WANTED, Translation
 from rhorule.model.compiler.ir.values import TABLES, Atom, Kind, Origin, Value, typed
 
 _NOT_ON_THE_MODEL = (
-    "model.{} would hold an instance of your class or a slice of an array, which only a player"
-    " can keep; use a tuple, a list, a dict or .copy()"
+    "model.{} would hold an instance of your class, a slice of an array or a lambda with local"
+    " variables, which only a player can keep; use a tuple, a list, a dict or .copy()"
 )
 
 
@@ -58,7 +58,7 @@ def _within(c: Translation, name: str) -> list[Atom]:
     found = list(c.facts.cells[cell(name)])
     for atom in found:
         if atom.kind in TABLES:
-            cells = [c.facts.cells[heap.field_cell(atom, k)] for k in (heap.KEYS, heap.VALUES)]
+            cells = [c.facts.cells[heap.field_cell(atom, k)] for k in heap.TABLE_FIELDS]
         else:
             cells = [c.facts.cells[atom.detail]] * (Kind.LIST <= atom.kind <= Kind.DEQUE)
         found += set().union(*cells).difference(found)

@@ -87,6 +87,8 @@ def _call_object(
         if error := _misfit(thing.emit, len(arguments), tuple(keywords)):
             raise Refusal(f"this call is not supported: {error}; leave that argument out")
         return thing.emit(c, *arguments, **keywords) or NONE
+    if isinstance(thing, KeptFunction):
+        return _call_kept(c, thing, NONE, arguments, keywords)
     if isinstance(thing, Rule):
         return call(c, known(thing.function), arguments, keywords)
     if isinstance(thing, MethodType):

@@ -10,7 +10,7 @@ import operator
 import re
 import string
 import warnings
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import product
@@ -109,6 +109,8 @@ def call(
     shapes = _result_shapes(
         c, Call(function, tuple(keywords), name, takes_rng=takes_rng), given, values
     )
+    if of_texts and not shapes:  # The samples may be too short, or lack the letter that is sought.
+        shapes = frozenset([Shape(Kind.INT if name in ("index", "rindex") else Kind.TEXT)])
     atoms = {x for shape in shapes for x in constants.atoms_of(c, shape, _key(c), Origin.FRESH)}
     site = Call(
         function,
@@ -240,7 +242,7 @@ def _result_shapes(
     cells = _cells_of(c, values)
     key = ("shapes", site.function, site.keywords, _outline(given), *map(frozenset, cells))
     if key not in c.facts.results:
-        shapes, refusals = set(), []
+        shapes, refusals = set[Shape](), []
         choices = min(max(map(len, cells), default=1) + 1, 6)
         for choice, length in product(range(choices), _SAMPLE_LENGTHS):
             samples = [_sample_of(c, x, choice, length, k) for k, x in enumerate(given)]
@@ -248,7 +250,9 @@ def _result_shapes(
             try:
                 if not isinstance(result, Exception):
                     site.check(result, samples)
-                    shapes.add(shape_of(result, is_made=True))
+                    # A difference of samples may be empty, where a real one has their items.
+                    alike = [x for x in samples if type(x) is type(result) is Counter]
+                    shapes.update(shape_of(x, is_made=True) for x in (result, *alike))
             except Refusal as refusal:  # If the run meets such a result, it is refused then.
                 refusals.append(refusal)
         if refusals and not shapes:

@@ -179,6 +179,7 @@ class Translation:
         self.of_the_model: set[Hashable] = set()  # Under these keys lie values that may change.
         self.variable_places: dict[str, Place | None] = {}  # These lines use each variable.
         self.effects = 0  # This counts the places that draw, or change what outlasts an update.
+        self.players_at: dict[Operand, Operand] = {}  # These registers hold these players' nodes.
         self.copies_of_play = 0  # in instructions
         self.refusals_in_play: list[Trap] | None = None  # once that is a subroutine
         self.catches: type | None = None  # what `hasattr` would catch, while a property runs

@@ -71,7 +71,10 @@ def _kept(c: Translation, function: Value) -> Value:
         or not all(_is_final(owners[x], x) for x in names)
     ):
         raise Refusal("a defaultdict's factory uses a variable that changes; use .setdefault()")
-    record = records.blank(c, _kept_function(closure.node, closure.frame.function, names))
+    kept = _kept_function(closure.node, closure.frame.function, names)
+    if not names:
+        return known(kept)
+    record = records.blank(c, kept)
     with c.inside(closure.frame):
         for position, name in enumerate(names):
             heap.set_field(c, record, position, scopes.load(c, name))

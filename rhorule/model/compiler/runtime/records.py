@@ -5,6 +5,7 @@ On the heap such a *record* is a list of fields, whose names follow from its cla
 
 from __future__ import annotations
 
+import ast
 import dataclasses
 import dis
 from collections.abc import Sequence
@@ -13,20 +14,28 @@ from types import FunctionType
 from typing import Any
 
 from rhorule.agents.custom import nested
+from rhorule.errors import InputError
 from rhorule.model.measures.attributes import MISSING
+from rhorule.model.user_code.fingerprints import named_values
 from rhorule.model.user_code.origins import is_library_code
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class KeptFunction:
-    """The class of a record that is a lambda, and whose fields are the variables that it uses."""
+    """A lambda that is a `defaultdict`'s factory.
+
+    If it uses variables of the function around it, it is the class of a record of their values.
+    """
 
     node: Any
     function: FunctionType  # The lambda sees the globals of this one.
     names: tuple[str, ...]
 
     def __call__(self) -> Any:
-        raise KeyError("this defaultdict is a copy of a compiled one, without its factory")
+        if self.names or not isinstance(self.node, ast.Lambda):
+            raise InputError("only the players can add to this defaultdict; read it with .get()")
+        code = compile(ast.Expression(self.node), self.function.__code__.co_filename, "eval")
+        return eval(code, self.function.__globals__ | named_values(self.function))()
 
 
 def is_named_tuple_class(kind: Any) -> bool:
