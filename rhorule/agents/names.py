@@ -118,7 +118,7 @@ def looks_sound(players: Sequence[Any], strategies: int) -> bool:
     try:
         in_place = [player.index for player in players] == list(range(len(players)))
         return in_place and {player.strategy for player in players} <= set(range(strategies))
-    except (TypeError, ValueError):  # a list or an array under one of the names
+    except (TypeError, ValueError):  # A list or an array has one of the names.
         return False
 
 

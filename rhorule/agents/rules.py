@@ -101,7 +101,7 @@ def copy_probability(player: Player, other: Player) -> float:
 
 def fermi_probability(player: Player, other: Player) -> float:
     exponent = (player.payoff - other.payoff) / player.model.parameters.noise
-    return 1 / (1 + math.exp(min(exponent, 700.0)))  # exp overflows a little above 700
+    return 1 / (1 + math.exp(min(exponent, 700.0)))  # exp overflows a little above 700.
 
 
 def fitnesses(player: Player) -> list[tuple[Player, float]]:

@@ -24,7 +24,7 @@ from rhorule.model.user_code.fingerprints import exact_fingerprint
 from rhorule.model.user_code.origins import PACKAGE
 
 SECONDS_BETWEEN_CHECKPOINTS = 60.0
-State = dict[str, Any]  # what JSON can hold, and arrays
+State = dict[str, Any]  # A state holds arrays and what JSON can hold.
 
 
 class Checkpoints(Protocol):
@@ -97,7 +97,8 @@ class RunCheckpoint:
     def _key(self) -> str:
         point = self._point
         values = [identity(getattr(point, name)) for name in SPECS]
-        nodes = getattr(point.network, "nodes", None)  # which zealots and players may go by
+        # Zealots and players may be given by these nodes.
+        nodes = getattr(point.network, "nodes", None)
         stated = sorted(point.stated) if point.model else None
         parts = (values, nodes, stated, self._shelf.setting, self._manner)
         return _digest(repr((parts, self._first, _own_source())).encode())
@@ -129,7 +130,7 @@ def unpack(content: bytes) -> State | None:
             arrays["state"].tobytes(),
             object_hook=lambda found: arrays[found["__array__"]] if "__array__" in found else found,
         )
-    except Exception:  # zipfile and numpy have a dozen ways to say so
+    except Exception:  # zipfile and numpy raise many kinds of error for a damaged file.
         return None
 
 

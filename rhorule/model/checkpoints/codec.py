@@ -21,7 +21,8 @@ _AS_THEY_ARE = (type(None), bool, int, float, str)
 _SEQUENCES = {kind.__name__: kind for kind in (list, Neighbors, deque)}
 _MAPPINGS = {kind.__name__: kind for kind in (dict, OrderedDict, Counter, defaultdict)}
 _FACTORIES = (None, int, float, bool, str, list, dict)
-_LARGEST_INLINE = 4096  # bytes; an npz member for each player's small table would be slow
+# Arrays of up to this many bytes are inline, since an npz member for each player would be slow.
+_LARGEST_INLINE = 4096
 
 
 class Writer:
@@ -29,7 +30,8 @@ class Writer:
 
     def __init__(self, known: Sequence[Any]) -> None:
         self._known = {id(thing): place for place, thing in enumerate(known)}
-        self._seen: dict[int, tuple[int, Any]] = {}  # holds the objects, so no id is used twice
+        # This holds the objects, so that no id is used twice.
+        self._seen: dict[int, tuple[int, Any]] = {}
         self._buffers: set[int] = set()
 
     def write(self, value: Any) -> Any:

@@ -39,7 +39,7 @@ class Monitor:
             if self._progress:
                 self._progress(generation)
         except BaseException:
-            with suppress(OSError):  # the wish to stop comes first
+            with suppress(OSError):  # The run stops even if it cannot be saved.
                 self._save()
             raise
         if time.monotonic() - self._saved_at >= checkpoints.SECONDS_BETWEEN_CHECKPOINTS:

@@ -39,8 +39,8 @@ from rhorule.model.compiler.runtime.callbacks import Call
 
 _REGISTERED = (library, mesa_model, random_numbers)  # Importing them enters their stand-ins.
 _MOST_PASSES = 60
-_KEPT = 64  # requests whose programs stay in memory
-_RECURSION = 20_000  # each call in the user's code is some dozens of the compiler's
+_KEPT = 64  # The programs of this many requests stay in memory.
+_RECURSION = 20_000  # Each call in the user's code takes some dozens of calls in the compiler.
 
 _programs: OrderedDict[Request, list[Program]] = OrderedDict()
 _lock = threading.Lock()
@@ -70,9 +70,9 @@ class Program:
     objects: list[Any]
     traps: list[Trap]
     watches: list[Watch]
-    sources: dict[str, str]  # the attributes that all players take from one of the `inputs`
-    model_names: frozenset[str]  # what it reads of a user's additions to the model
-    notes: frozenset[Hashable]  # the facts that a program must know to take over
+    sources: dict[str, str]  # All players take these attributes from one of the `inputs`.
+    model_names: frozenset[str]  # The program reads these of the user's additions to the model.
+    notes: frozenset[Hashable]  # A program that takes over a population must know these facts.
 
     @property
     def asked_words(self) -> list[str]:

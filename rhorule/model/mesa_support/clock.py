@@ -54,7 +54,8 @@ def check_next_step(model: Any) -> None:
     event = model._default_schedule._current_event
     if event is None or is_simulated(model):
         return
-    if event not in model._event_list:  # the last step raised, or this is a copy made within it
+    # The last step raised, or this is a copy that was made within a step.
+    if event not in model._event_list:
         model._default_schedule._schedule_next(model.time + 1)
     elif not 0 < event.time - model.time <= 1:
         raise InputError(

@@ -68,7 +68,8 @@ class GuardedModel(mesa.Model):
             parameter_attributes.assign_linked(self, name, value)
         elif name not in names.RELIED_ON:
             super().__setattr__(name, value)
-        elif not (name == "seed" and value is None and self._is_begun):  # an argument, stored again
+        elif not (name == "seed" and value is None and self._is_begun):
+            # A subclass may store its argument `seed=None`, which has no effect.
             names.check_assignment(self, name, value)
             super().__setattr__(name, value)
             if name in ("primary_rule", "secondary_rule") and self._is_begun:
@@ -76,7 +77,7 @@ class GuardedModel(mesa.Model):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         getattr(super(), "__setstate__", self.__dict__.update)(state)
-        parameter_attributes.link(self)  # which a pickle of version 0.2.0 has not done
+        parameter_attributes.link(self)  # A pickle of version 0.2.0 has no such links.
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return pickling.reduce_model(self)

@@ -44,7 +44,8 @@ def _takes(count: int) -> Callable[[Any, Any], bool]:
         try:
             inspect.signature(value).bind(*[None] * count)
         except (TypeError, ValueError) as error:
-            return isinstance(error, ValueError)  # which a callable without a signature raises
+            # A callable without a signature raises ValueError.
+            return isinstance(error, ValueError)
         return True
 
     return fits
@@ -66,7 +67,7 @@ def _has_the_players(model: Any, value: Any) -> bool:
 def _is_the_game(model: Any, value: Any) -> bool:
     if model.engine == "agents":
         return hasattr(value, "earnings")
-    function = model.parameters.game_function  # the kernels play this one, whatever `game` says
+    function = model.parameters.game_function  # The kernels play this game, whatever `game` says.
     in_force = model.parameters.game_on(model.start.network)
     names = (function, function and function.built_in_name, in_force)
     return any(same(value, name) for name in names)
@@ -147,14 +148,14 @@ def check_assignment(model: Any, name: str, value: Any) -> None:
     if use is None:
         return
     if not model._is_begun and is_set_by_init(model, name):
-        if name == "time" and hasattr(model, "run_for"):  # Mesa 3.5 cannot even store it yet
+        if name == "time" and hasattr(model, "run_for"):  # Mesa 3.5 cannot store `time` this early.
             raise refusal(model, name)
-        return  # `check_hidden` will see it
+        return  # `check_hidden` will see it.
     found = getattr(type(model), name, None)
     if isinstance(found, property) and found.fset is None:
         raise NotAvailable(str(refusal(model, name)), name)
     if name in ("game", "topology", "grid") and isinstance(found, property):
-        return  # their setters decide
+        return  # Their setters decide.
     if not same(value, vars(model).get(name, _UNSET)) and not _fits(use, model, value):
         raise refusal(model, name)
 
@@ -188,10 +189,10 @@ def check_overrides(model: Any, unready: Collection[str]) -> None:
         if name not in uses or is_set_by_init(model, name):
             continue
         if isinstance(member, property) and (name == "frozen" or uses[name] is _REPORT):
-            continue  # reading these could change the run
+            continue  # Reading these could change the run.
         if name in unready and not isinstance(member, FunctionType) and hasattr(member, "__get__"):
             continue
-        with suppress(AttributeError):  # a property may need what the subclass has yet to set
+        with suppress(AttributeError):  # A property may need what the subclass has yet to set.
             if not _fits(uses[name], model, getattr(model, name)):
                 raise refusal(model, name)
 
@@ -208,7 +209,7 @@ def refusal(model: Any, name: str) -> InputError:
 def _fits(use: _Use, model: Any, value: Any) -> bool:
     try:
         return use.fits(model, value)
-    except (AttributeError, TypeError):  # the model is not yet made, or the value is no container
+    except (AttributeError, TypeError):  # The model is not yet made, or the value is no container.
         return False
 
 

@@ -35,7 +35,7 @@ def reduce_model(model: Any) -> tuple[Any, ...]:
     state = {name: _portable(value, model) for name, value in state.items()}
     # The call fills the players in, and leaves None here. `__setstate__` stays free for subclasses.
     state["_players_filled"] = Call(_fill, players, [player.__getstate__() for player in players])
-    counters = getattr(mesa.Agent, "_ids", {})  # Mesa 3.3 counts outside the model
+    counters = getattr(mesa.Agent, "_ids", {})  # Mesa 3.3 counts the agents outside the model.
     if model in counters:
         state["_next_mesa_id"] = next(counters[model])
         counters[model] = itertools.count(state["_next_mesa_id"])
@@ -83,7 +83,8 @@ def _blank(kind: type[Any], members: list[tuple[type[Player], int]]) -> Any:
     for index, (player, (_, unique_id)) in enumerate(
         zip(model._player_roster, members, strict=True)
     ):
-        player.__dict__.update(index=index, unique_id=unique_id)  # what a `__hash__` may read
+        # A user's `__hash__` may read these.
+        player.__dict__.update(index=index, unique_id=unique_id)
     return model
 
 
@@ -98,7 +99,8 @@ def _fill(players: list[Player], states: list[Any]) -> None:
                 setattr(player, name, value)
         if "_next_move" in vars(player) and "_draws_slot" not in vars(player):
             _migrate(player.__dict__)
-        if "_payoff_turns" in vars(player):  # in a new process its class is not yet prepared
+        # In a new process, the player's class is not yet prepared.
+        if "_payoff_turns" in vars(player):
             keep_fresh(player, vars(player)["_payoff_turns"])
 
 
@@ -140,7 +142,7 @@ def _portable(value: Any, model: Any) -> Any:
 def _portable_reporters(value: Any, model: Any) -> Any:
     if isinstance(value, dict):
         return {name: _portable_reporters(item, model) for name, item in value.items()}
-    if isinstance(value, list):  # a function and its arguments
+    if isinstance(value, list):  # Mesa takes a list for a function and its arguments.
         return [_portable(value[0], model), *value[1:]]
     return _portable(value, model)
 
@@ -168,7 +170,7 @@ class _Function:
 def _holds(cell: CellType, model: Any) -> bool:
     try:
         return cell.cell_contents is model
-    except ValueError:  # an empty cell
+    except ValueError:  # The cell is empty.
         return False
 
 

@@ -60,8 +60,9 @@ class Links:
     def __init__(self, model: AgentsModel) -> None:
         self._model = model
         self._start = self._network = model.start.network
-        self.players: list[Player] = []  # in player order, whatever is done to the model's list
-        self._seen: list[list[Player]] = []  # the lists that `_network` stands for
+        # This stays in player order, whatever is done to the model's list.
+        self.players: list[Player] = []
+        self._seen: list[list[Player]] = []  # `_network` was made from these lists of neighbours.
         self._edited = False
 
     @property

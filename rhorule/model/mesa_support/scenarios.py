@@ -31,6 +31,6 @@ def scenario_in_force(scenario: Any, keywords: Mapping[str, Any]) -> Any:
     if scenario.model is None and not overruled:
         return scenario
     scenario = copy.copy(scenario)
-    object.__setattr__(scenario, "model", None)  # Mesa locks it while that model is running
+    object.__setattr__(scenario, "model", None)  # Mesa locks a scenario while its model is running.
     vars(scenario).update(overruled)
     return scenario

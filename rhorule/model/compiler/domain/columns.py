@@ -32,7 +32,7 @@ BYTES = {
     "_next_cause": Kind.INT,
     "zealot": Kind.BOOL,
     "_inherits_now": Kind.BOOL,
-    "_played_strategy": Kind.INT,  # the one that the stored payoffs belong to
+    "_played_strategy": Kind.INT,  # The stored payoffs belong to this strategy.
 }
 # Those that every player has from the start.
 PRESET = {"payoff": Kind.FLOAT, "rho": Kind.FLOAT, "_role_model_now": Kind.NONE}
@@ -51,10 +51,10 @@ NARROWED = "a strategy is set to a bool or an enum, and keeps only its number"
 
 # An attribute's source is the one parameter that __init__ gives all players, if nothing else does.
 VARIES = "varies"
-RECORDED, SEEN = 1, 2  # the bits of the word `watched`
-PLAYING = ("together", "in turn")  # the phases of a generation
-INITIALIZED = "by Player.__init__"  # counts among the attributes that have been set
-SET = -3  # the frame of variables that exist on the paths where an attribute has been set
+RECORDED, SEEN = 1, 2  # These are the bits of the word `watched`.
+PLAYING = ("together", "in turn")  # A generation is played in one of these phases.
+INITIALIZED = "by Player.__init__"  # This counts among the attributes that have been set.
+SET = -3  # Variables of this frame exist on the paths where an attribute has been set.
 
 
 def game_form(c: Translation) -> Form:
@@ -100,7 +100,7 @@ def store(c: Translation, player: Operand, name: str, value: Value) -> None:
     def write() -> None:
         if name not in c.always_set or len({atom.kind for atom in _atoms(c, name)}) > 1:
             ir.store(f"tags {name}", ir.fixed(f"tags {name}"), player, value.tag, 8)
-        if value != NONE:  # memory that is never written is never taken
+        if value != NONE:  # Memory that is never written costs nothing.
             flow.fork(c, is_recorded(c) if source_of(c, name) else True, write_bits)
 
     def write_bits() -> None:
@@ -169,7 +169,7 @@ def set_stream(c: Translation, player: Operand, state: Operand) -> None:
 def _is_own_turn(c: Translation, player: Operand) -> bool:
     if not is_visited(c, player):
         c.facts.note(STRAY_DRAWS)
-    elif c.phase in ("init", "setup"):  # one stream runs through both
+    elif c.phase in ("init", "setup"):  # One stream of draws runs through both phases.
         c.facts.note(("draws in", c.phase))
         if ("draws in", "init") in c.facts and ("draws in", "setup") in c.facts:
             c.facts.note(STRAY_DRAWS)

@@ -14,7 +14,7 @@ from rhorule.model.compiler.library.numbers import ieee
 from rhorule.model.compiler.library.objects import insist, refuse
 
 _NO_SUCH_CASE = "the game's payoffs are tabled for the network's degrees; ask for one of those"
-_NOISE = 2.0**-85  # what rounding may leave of an exact 0, against the widest gap
+_NOISE = 2.0**-85  # Rounding may leave this share of the widest gap, where the exact result is 0.
 
 
 @primitive

@@ -1,4 +1,4 @@
-"""A game's payoffs as the arrays that `library/games.py` reads.
+"""A game's payoffs as the arrays that `earnings.py` reads.
 
 Beyond 2 × 2 an entry takes two words. Where a common denominator is small enough, the first is its
 numerator. Otherwise they are floats whose sum is the fraction to 106 bits; added with their
@@ -17,8 +17,8 @@ from rhorule.errors import InputError
 from rhorule.model.games.pairs_and_groups import GroupGame, PairGame
 from rhorule.model.games.two_by_two import Game
 
-_MOST_WHOLE = 2**26  # times any degree below 2**27 it is still a float
-_MOST_DENSE = 2**20  # entries of a table that has a place for every code
+_MOST_WHOLE = 2**26  # Multiplied by any degree below 2**27, this is still exact as a float.
+_MOST_DENSE = 2**20  # A table with a place for every code may have this many entries.
 
 
 class Form(NamedTuple):
@@ -90,12 +90,12 @@ def tables(
 def _cases(game: Any, form: Form, degree: int) -> np.ndarray:
     if form.kind == "pairs":
         return np.empty(0)
-    if isinstance(game, PairGame):  # by code and strategy
+    if isinstance(game, PairGame):  # The table is indexed by code and strategy.
         codes = product(range(degree + 1), range(degree + 1), range(3))
         return np.array(
             [game.earned(own, [0] * (degree - a - b) + [1] * a + [2] * b) for b, a, own in codes]
         )
-    if isinstance(game, Game):  # by cooperating neighbours and strategy
+    if isinstance(game, Game):  # The table is indexed by cooperating neighbours and strategy.
         cooperators, strategies = np.divmod(np.arange(2 * degree + 2), 2)
         return game.payoffs(strategies, cooperators, np.full(len(strategies), degree))
     # A group's code is the sum of its members' weights, and a case's key has the strategy too.
@@ -108,7 +108,8 @@ def _cases(game: Any, form: Form, degree: int) -> np.ndarray:
         table = np.zeros((keys.max() + 1, 2))
         table[keys] = entries
         return table.ravel()
-    order = np.argsort(keys)  # their number, the keys to search, and the entries
+    # The array holds the number of keys, the sorted keys, and their entries.
+    order = np.argsort(keys)
     return np.concatenate([np.append(len(keys), keys[order]).view(float), entries[order].ravel()])
 
 

@@ -26,8 +26,9 @@ from rhorule.model.compiler.ir.values import ON_HEAP, Kind, Value, integer, know
 from rhorule.model.compiler.library.objects import fact
 from rhorule.model.parameters import user_defaults
 
-ANSWER = "_answer"  # the column that `answer` fills
-_PICKS_AHEAD = (-4, "picks are made ahead")  # a variable, on the paths where they may have been
+ANSWER = "_answer"  # `answer` fills this column.
+# This variable exists on the paths where neighbours may have been picked in advance.
+_PICKS_AHEAD = (-4, "picks are made ahead")
 _decide, _update_now = in_full(schedules.decide), in_full(schedules.update_now)
 
 
@@ -225,7 +226,8 @@ def _note_inheritance(player: Any) -> None:
     if player._inherited_names:
         other = player._role_model_now
         player._inherits_now = other is not None
-        if _are_plain(player):  # then a branch, which cannot be predicted, costs more than a copy
+        # For plain values, a branch that cannot be predicted costs more than a copy.
+        if _are_plain(player):
             other = player if other is None else other
         if other is not None:
             for name in player._inherited_names:
@@ -269,7 +271,8 @@ def _enter(c: Translation, phase: Value) -> None:
         c.always_set |= set.intersection(*(c.prepared[kind] for kind in c.request.classes))
     c.phase, c.visited = phase.constant, None
     if any(players.look_up(c, kind, "step") is not Player.step for kind in c.request.classes):
-        c.facts.note(columns.STRAY_DRAWS)  # it may draw before the stream begins afresh
+        # The code may draw before the player's stream starts again.
+        c.facts.note(columns.STRAY_DRAWS)
 
 
 @primitive

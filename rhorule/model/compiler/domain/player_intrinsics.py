@@ -64,7 +64,7 @@ def _note_initialized(c: Translation) -> None:
 
 @replaces(mesa.Agent.__init__, takes=None)
 def _initialize_agent(self: Any, model: Any) -> None:
-    super(mesa.Agent, self).__init__()  # a base class that follows Mesa's
+    super(mesa.Agent, self).__init__()  # The user's class may have a base class after Mesa's.
 
 
 @replaces(Player.draw, takes=None)

@@ -48,9 +48,11 @@ FIXED = (
     "_inherited_names",
     "__class__",
 )
-_MOST_COPIES_OF_PLAY = 15_000  # instructions; beyond that `play` becomes a subroutine
+# Once its copies take this many instructions, `play` becomes a subroutine.
+_MOST_COPIES_OF_PLAY = 15_000
 _OUTLINES_PLAY = "play is a subroutine"
-_WRITTEN = "payoff has been set"  # a variable that exists only on paths where it has
+# This variable exists only on the paths where `play` has set the payoff.
+_WRITTEN = "payoff has been set"
 
 
 def class_of(c: Translation, player: Value) -> Any:
@@ -315,7 +317,7 @@ def _freshen(c: Translation, player: Value) -> None:
     may_read = c.ir.either(c.ir.negate(_is_stale(c)), _plays(c, player))
     c.require(may_read, InputError, payoffs.READ_IN_PLAY)
     if not (_is_playing(c, player) and (-2, _WRITTEN) in c.variables):
-        columns.side_effect(c)  # the result depends on when `play` was last called
+        columns.side_effect(c)  # The result depends on when `play` was last called.
 
 
 def _play_in_subroutine(c: Translation, player: Value) -> None:

@@ -25,7 +25,7 @@ from rhorule.model.compiler.ir.values import (
 COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge")
 _BITWISE = {"and_": "and", "or_": "or", "xor": "xor"}
 _BOOLS = {Kind.BOOL, Kind.NP_BOOL}
-_EXACT = 2**53  # whole numbers up to here are floats too
+_EXACT = 2**53  # Whole numbers up to this are exact as floats.
 MEMO_BITS = 10
 
 
@@ -47,7 +47,7 @@ def binary(c: Translation, name: str, a: Value, b: Value) -> Value:
         return of_kind(result, c.ir.widen(_compare(c, name, a, b, in_floats)))
     if in_floats:
         return _with_floats(c, name, a, b, result)
-    if result in _BOOLS:  # numpy adds and multiplies its booleans as `or` and `and`
+    if result in _BOOLS:  # numpy adds and multiplies its booleans as `or` and `and`.
         name = {"add": "or_", "mul": "and_"}.get(name, name)
     if name in _BITWISE:
         return of_kind(result, c.ir.op(_BITWISE[name], a.bits, b.bits))

@@ -67,7 +67,8 @@ _WAYS_OUT = {
     "grid": "use get_neighbors, get_neighborhood or G",
     "graph": "use neighbors, degree, has_edge, add_edge, remove_edge, and the players' `pos`",
 }
-INDIRECT = "the model's state, by way of another object"  # among the `model_names`
+# This is listed among the `model_names` if the code takes that way.
+INDIRECT = "the model's state, by way of another object"
 _FIXED_MODULES = ("math", "numpy", "rhorule")
 _OF_EVERY_MODEL = ("running", "scenario", "random", "rng", "_steps", "_agents")
 _OF_THE_FAST_MODEL = ("_strategies", "_moves", "_lane")

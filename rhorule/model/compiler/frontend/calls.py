@@ -42,7 +42,7 @@ from rhorule.model.compiler.runtime.records import KeptFunction
 from rhorule.model.user_code import is_library_code, sources
 from rhorule.model.user_code.sources import Definition
 
-_DEEPEST = 4  # calls of one function within each other
+_DEEPEST = 4  # A function may be called within itself to this depth.
 _STAND_INS = ("rhorule.model.compiler.library.", "rhorule.model.compiler.domain.")
 _COMPILED = ("rhorule.agents.", "rhorule.model.networks.edits", *SCHEDULE_MODULES, *_STAND_INS)
 
@@ -244,7 +244,8 @@ def _inline(c: Translation, node: Definition, frame: Frame, values: dict[str, Va
             else:
                 frame.returns.take(partial(execute, c, node.body))
             result = frame.returns.land()
-        if result.static is None:  # or else it may be a closure, which still needs them
+        # A static result may be a closure, which still needs the variables.
+        if result.static is None:
             scopes.forget(c, frame.site, frame.names)
         return result
 

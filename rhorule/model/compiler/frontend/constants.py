@@ -42,7 +42,8 @@ UNSEEDED = (
     "no seed of the run governs these random numbers; write self.random in place of random, and"
     " self.rng in place of np.random"
 )
-BY_COLUMNS = "an array of several dimensions does not lie in memory row by row"  # a fact
+# This is a fact that a pass may note.
+BY_COLUMNS = "an array of several dimensions does not lie in memory row by row"
 _LONGEST_UNROLLED = 32
 _IMMUTABLE = (str, bytes, Number, Enum, NoneType, FunctionType)
 Missing = Callable[[], Value]

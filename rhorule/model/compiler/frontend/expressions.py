@@ -386,7 +386,8 @@ def _call(c: Translation, node: ast.Call) -> Value:
             is_kept = c.phase in columns.PLAYING and len(columns.game_form(c).strategies) == 2
             if is_kept and first.kinds == {Kind.NEIGHBORS} and _is_strategies(items):
                 return columns.around(c, first.bits)
-            arguments = [_comprehension(c, items, first, lazily=True)]  # no need of a list
+            # The function reads its items once, so no list is made.
+            arguments = [_comprehension(c, items, first, lazily=True)]
         case _:
             arguments = _spread(c, node.args)
     keywords: dict[str, Value] = {}

@@ -97,7 +97,8 @@ def identical(c: Translation, a: Value, b: Value) -> Condition:
         return False
     if shared & (_BY_VALUE | {Kind.STATIC}):
         raise Refusal("`is` between numbers or tuples depends on the interpreter; use ==")
-    is_none = Kind.NONE in shared and c.ir.test("eq", a.tag, int(Kind.NONE))  # it has no bits
+    # None has no bits to compare.
+    is_none = Kind.NONE in shared and c.ir.test("eq", a.tag, int(Kind.NONE))
     same_bits = shared == {Kind.NONE} or c.ir.either(is_none, c.ir.test("eq", a.bits, b.bits))
     return c.ir.both(c.ir.test("eq", a.tag, b.tag), same_bits)
 

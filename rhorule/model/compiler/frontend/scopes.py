@@ -22,7 +22,8 @@ def load(c: Translation, name: str) -> Value:
         return _outside(c, name)
     variable = (frame.site, name)
     if variable not in c.variables:
-        c.facts.note(variable)  # so that the next pass keeps it where only some paths set it
+        # The next pass then keeps the variable where only some paths set it.
+        c.facts.note(variable)
     value = c.variables.get(variable, UNBOUND)
     if value is CAUGHT:
         raise Refusal(f"the error `{name}` cannot be looked at; catch its class, without `as`")

@@ -187,7 +187,8 @@ def get_item(c: Translation, sequence: Value, index: Value) -> Value:
 
 def _of_object(c: Translation, thing: Value, index: Value) -> Value:
     found = thing.constant
-    if any(found is kind for kind in (list, tuple, deque)):  # as in deque[float]
+    # This is an annotation, such as deque[float].
+    if any(found is kind for kind in (list, tuple, deque)):
         return thing
     if type(found) in signatures.OTHER_DICTS:
         return c.call("look_up", plain(c, thing), index)

@@ -68,7 +68,8 @@ SORTS: dict[str, set[type]] = {
     "function": {FunctionType, type, EnumType},
     "dtype": {type, str, np.dtype},
 }
-_ON_ANY_CONSTANT = (float, int, len, *filter(callable, vars(math).values()))  # such as a Fraction
+# These functions take a constant of any class, such as a Fraction.
+_ON_ANY_CONSTANT = (float, int, len, *filter(callable, vars(math).values()))
 ANY = "any"
 _STATICS: dict[type, type] = {tuple: tuple, Range: range, Slice: slice, Lazy: GeneratorType}
 _STATICS |= {Agents: list, Pairs: DICT_VIEW, DictView: DICT_VIEW, Keywords: Keywords, Part: Part}

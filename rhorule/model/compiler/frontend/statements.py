@@ -22,8 +22,9 @@ from rhorule.model.compiler.ir.refusals import Dead, Refusal, TooLarge, Trap, li
 from rhorule.model.compiler.ir.translation import Handler, Translation
 from rhorule.model.compiler.ir.values import NONE, Kind, Value, integer, known
 
-MOST_TURNS = 10**9  # of a `while` loop, since compiled code cannot be interrupted
-_SHOWN = 2  # values that a message can hold; see `assembly.HEADER`
+# A `while` loop stops after this many turns, since compiled code cannot be interrupted.
+MOST_TURNS = 10**9
+_SHOWN = 2  # The context's words have room for this many values of a message.
 
 
 def execute(c: Translation, statements: Sequence[ast.stmt]) -> None:

@@ -2,7 +2,7 @@
 
 A container is a header and a run of items, each a tag and its bits. It is named by its offset, so
 two names may share one, as in Python. What an update allocates is dropped at its end unless a
-player has kept some of it; `storage.py` collects the rest, between two updates.
+player has kept some of it; `collector.py` collects the rest, between two updates.
 
 The items of a record are its fields. Those of a dict or set are a tuple of its keys, a list of its
 values, an array that gives a key's position by its hash, and a `defaultdict`'s factory. An item of
@@ -50,7 +50,8 @@ FULL = (
     " keep them to a fixed size"
 )
 _OTHER_TYPE = "a container has two names, and holds other types under one; give each its own"
-SCHEDULE_ALLOCATES = "a container is made between the updates"  # a fact
+# This is a fact that a pass may note.
+SCHEDULE_ALLOCATES = "a container is made between the updates"
 _MOST_ITEMS = 2**31
 
 

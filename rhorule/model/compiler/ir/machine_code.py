@@ -24,10 +24,10 @@ _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 
 
 class Function(NamedTuple):
-    digest: str  # of the assembly
+    digest: str  # This is the hash of the assembly.
     address: int
     ctypes: Any
-    engine: Any  # which owns the code
+    engine: Any  # LLVM's engine owns the code.
 
 
 @lru_cache(maxsize=256)

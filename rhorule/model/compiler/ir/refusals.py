@@ -71,7 +71,8 @@ class Trap:
             raise self.explain(subject)
         try:
             error = self.kind(self.message.format(*values)) if self.message else self.kind(*values)
-        except Exception as failure:  # such as a class that reads the attributes of a player
+        except Exception as failure:
+            # The error's class may, for example, read the attributes of a player.
             cause = literal(f"{self.kind.__name__} does not take these values; give a text")
             raise Trap(Refusal, cause, self.place).explain(subject) from failure
         self.raise_here(error)

@@ -10,7 +10,7 @@ from rhorule.model.compiler.ir.values import PYTHON_TYPES, Kind
 
 
 class StandIn(NamedTuple):
-    """`takes` lists the arguments (see `listed.py`). It is None for the model's own functions."""
+    """`takes` lists the arguments (see `signatures.py`), or is None for the model's functions."""
 
     original: Any
     function: Any
@@ -18,8 +18,8 @@ class StandIn(NamedTuple):
     is_property: bool = False
 
 
-STAND_INS: dict[int, StandIn] = {}  # by the id of what they stand in for
-ROUTINES: dict[str, Any] = {}  # what the compiler calls by name
+STAND_INS: dict[int, StandIn] = {}  # The key is the id of the function that is replaced.
+ROUTINES: dict[str, Any] = {}  # The compiler calls these by name.
 MEMBERS: dict[tuple[Kind | str, str], StandIn] = {}
 
 

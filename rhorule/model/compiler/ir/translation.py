@@ -40,8 +40,8 @@ from rhorule.model.compiler.ir.values import (
 from rhorule.model.schedules import SCHEDULES, Update
 from rhorule.model.user_code.origins import is_library_code
 
-Variable = tuple[int, str]  # a frame's site, and a name
-Getter = Callable[[Any], Any]  # of the `Environment`
+Variable = tuple[int, str]  # A variable is its frame's site and its name.
+Getter = Callable[[Any], Any]  # A getter takes the `Environment`.
 ABSENT = object()
 GAP = "rhorule's compiler failed on this ({!r}); please report that, and say it another way"
 # The code that decides which player acts when.
@@ -52,7 +52,7 @@ SCHEDULE_MODULES = (
 # These cells hold the attributes of the model that the code may change but the request does not
 # list, and those that hold containers. The fact says that the code edits the network.
 WANTED, MODELS_CONTAINERS, REWIRES = "wanted variables", "the model's containers", "it rewires"
-MOST_WORK = 600_000  # instructions and expressions, over all passes
+MOST_WORK = 600_000  # All passes together may make this many instructions and expressions.
 
 
 class Request(NamedTuple):
@@ -62,13 +62,15 @@ class Request(NamedTuple):
     primary: str | Rule
     secondary: str | Rule
     update: str
-    lattice_degree: int  # 0 on other networks
-    numbered: bool  # whether a player's node is its index
-    live_types: Any = None  # what a population holds already; None for one yet to be made
+    lattice_degree: int  # This is 0 on other networks.
+    numbered: bool  # True if a player's node is its index.
+    # These are the types that a population holds already, or None if it is yet to be made.
+    live_types: Any = None
     variables: frozenset[str] = frozenset()  # These attributes of the model may be changed.
     rewires: bool = False
     is_new: bool = True  # The players have yet to be made.
-    asked: str | None = None  # an attribute to work out, in place of playing
+    # If an attribute is named here, the program works it out and does not play.
+    asked: str | None = None
 
 
 class Objects(list[Any]):
@@ -100,11 +102,14 @@ class Objects(list[Any]):
 class Facts:
     def __init__(self) -> None:
         self.changed = False
-        self.work = 0  # of the earlier passes, and the expressions of this one
-        self.cells: dict[Hashable, set[Any]] = defaultdict(set)  # atoms, by attribute or site
-        self.carried: dict[int, dict[Variable, frozenset[Atom]]] = defaultdict(dict)  # by loop
+        self.work = 0  # This counts the earlier passes, and the expressions of this one.
+        # A cell holds the types that an attribute or a site can have.
+        self.cells: dict[Hashable, set[Any]] = defaultdict(set)
+        # These are the types that each loop carries from one turn to the next.
+        self.carried: dict[int, dict[Variable, frozenset[Atom]]] = defaultdict(dict)
         self.objects = Objects()
-        self.results: dict[Hashable, Any] = {}  # of operations on constants, each made once
+        # Each operation on constants is made once, and kept here.
+        self.results: dict[Hashable, Any] = {}
         self._notes: set[Hashable] = set()
         self._sites: dict[Hashable, int] = {}
 
@@ -129,17 +134,19 @@ class Frame:
     """One call, or one comprehension. Every call is inlined, so each has a frame of its own."""
 
     site: int
-    function: FunctionType  # whose globals and closure it sees
-    names: frozenset[str]  # its own variables
+    function: FunctionType  # The frame sees this function's globals and closure.
+    names: frozenset[str]  # These are its local variables.
     caller: Frame | None
-    outer: Frame | None  # where it was defined, if that is being compiled too
+    outer: Frame | None  # The function was defined in this frame, if that is being compiled too.
     is_users: bool
     definition: Any = None
-    node: Any = None  # what is being translated
-    turn: tuple[Hashable, ...] = ()  # which copy this is, of code that is translated many times
+    node: Any = None  # This node is being translated.
+    # Where code is translated many times, this tells the copies apart.
+    turn: tuple[Hashable, ...] = ()
     returns: Any = None
-    loops: list[tuple[Any, Any]] = field(default_factory=list)  # for `continue` and `break`
-    consumer: Callable[[Value], None] | None = None  # of what it yields
+    # These are the targets of `continue` and `break`.
+    loops: list[tuple[Any, Any]] = field(default_factory=list)
+    consumer: Callable[[Value], None] | None = None  # This receives what a generator yields.
 
 
 class Watch(NamedTuple):
@@ -162,7 +169,8 @@ class Handler(NamedTuple):
 class Translation:
     """`variables` are those of all frames, at the end of `ir.block`."""
 
-    invoke: Callable[..., Value]  # `calls.call`, which needs all the modules that need it
+    # This is `calls.call`, which cannot be imported because it imports the modules that use it.
+    invoke: Callable[..., Value]
 
     def __init__(self, request: Request, environment: Any, facts: Facts, frame: Frame) -> None:
         self.request, self.environment, self.facts = request, environment, facts
@@ -173,27 +181,32 @@ class Translation:
         self.refusals: list[Trap] = []
         self.watches: dict[Hashable, Watch] = {}
         self.inputs: dict[str, Getter] = {}
-        self.shared: dict[Hashable, Getter] = {}  # the containers that each run puts on its heap
-        self.paths: dict[Operand, Hashable] = {}  # their keys, by the registers that hold them
-        self.model_names: set[str] = set()  # that it looks for among a user's additions
+        self.shared: dict[Hashable, Getter] = {}  # Each run puts these containers on its heap.
+        # This gives the key in `shared` of the container that a register holds.
+        self.paths: dict[Operand, Hashable] = {}
+        # The code looks for these names among the user's additions to the model.
+        self.model_names: set[str] = set()
         self.of_the_model: set[Hashable] = set()  # Under these keys lie values that may change.
         self.variable_places: dict[str, Place | None] = {}  # These lines use each variable.
         self.effects = 0  # This counts the places that draw, or change what outlasts an update.
         self.players_at: dict[Operand, Operand] = {}  # These registers hold these players' nodes.
-        self.copies_of_play = 0  # in instructions
-        self.refusals_in_play: list[Trap] | None = None  # once that is a subroutine
-        self.catches: type | None = None  # what `hasattr` would catch, while a property runs
+        self.copies_of_play = 0  # This is counted in instructions.
+        # This is a list once `play` is a subroutine.
+        self.refusals_in_play: list[Trap] | None = None
+        # While a property runs under `hasattr`, this is the error that would be caught.
+        self.catches: type | None = None
         self.handlers: tuple[Handler, ...] = ()  # These are in force, the innermost first.
         self.calls: list[Any] = []  # These are the places at which it calls Python.
-        self.learnt_at: Place | None = None  # the line at which this pass first learnt a fact
-        self.phase = ""  # "init", "setup", "together" or "in turn"
-        self.is_updating = False  # whether this is one player's code, and not the schedule's
-        self.playing: Value | None = None  # whose overridden `play` is running
-        self.visited: Value | None = None  # whose turn it is
-        self.slot: Operand = 0  # of that turn
-        self.always_set: set[str] = set()  # attributes that every player is known to have
-        self.prepared: dict[type, set[str]] = defaultdict(set)  # those that each class sets up
-        self.sources: dict[Value, str] = {}  # the names of the players' own parameters
+        self.learnt_at: Place | None = None  # At this line the pass first learnt a fact.
+        self.phase = ""  # The phase is "init", "setup", "together" or "in turn".
+        self.is_updating = False  # True in a player's code, and False in the schedule's.
+        self.playing: Value | None = None  # This player's overridden `play` is running.
+        self.visited: Value | None = None  # It is this player's turn.
+        self.slot: Operand = 0  # The draws of that turn come from this slot.
+        self.always_set: set[str] = set()  # Every player is known to have these attributes.
+        # Each class sets these attributes up.
+        self.prepared: dict[type, set[str]] = defaultdict(set)
+        self.sources: dict[Value, str] = {}  # These are the names of the players' own parameters.
 
     @property
     def schedule(self) -> Update:
@@ -324,7 +337,7 @@ def _place_in_classes(classes: Iterable[type], message: str) -> Place | None:
 def look(getter: Getter, environment: Any) -> Any:
     try:
         return getter(environment)
-    except (AttributeError, LookupError, ValueError):  # the last is an empty cell's
+    except (AttributeError, LookupError, ValueError):  # An empty cell raises the ValueError.
         return ABSENT
 
 

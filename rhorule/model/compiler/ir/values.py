@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-Operand = int | str  # a literal, or the name of a register
+Operand = int | str  # An operand is a literal, or the name of a register.
 Condition = bool | str
 
 

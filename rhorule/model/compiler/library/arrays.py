@@ -377,7 +377,7 @@ def mapped(function: Any, data: Any) -> Any:
 
 @routine
 def elementwise(function: Any, a: Any, b: Any) -> Any:
-    if function is operator.pow:  # numpy has a power of its own for arrays
+    if function is operator.pow:  # numpy has a power of its own for arrays.
         if _is_square(b) and depth(a) and narrowest(a) is not BOOLS:
             return np.square(a * 1.0 if isinstance(b, float) else a)
         return in_python(function, a, b)

@@ -310,7 +310,7 @@ def _reverse(items: Any) -> None:
 def _sort(items: Any, *, key: Any = None, reverse: Any = False) -> None:
     writable(items)
     values = list(items)
-    _set_length(items, 0)  # as the key finds it in Python
+    _set_length(items, 0)  # In Python too, the key function finds the list empty.
     values = _uncaught(lambda: sorted(values, key=key, reverse=reverse))
     if items:
         raise ValueError("list modified during sort")

@@ -90,7 +90,7 @@ def _check_form(data: Any, index: Any) -> None:
 
 def _selected(data: Any, first: Any, rest: Any) -> Any:
     if data.ndim == 1:
-        rest = ()  # as `_check_form` has found
+        rest = ()  # `_check_form` has found that nothing follows.
     if not (is_slice(first) or _is_list(first)):
         part = data[_position(first)]
         return part[rest] if rest else part
@@ -179,7 +179,7 @@ def _spread(target: Any, positions: Any, rest: Any, value: Any) -> None:
         for position in positions:
             _assign(target, position, rest, number)
         return
-    values = array(value, target.dtype)  # a copy, in case they overlap
+    values = array(value, target.dtype)  # The values are copied, in case they overlap the target.
     if depth(values) > left and len(values) != 1 and len(values) != len(positions):
         raise ValueError("could not broadcast input array into the shape of its target")
     for k, position in enumerate(positions):

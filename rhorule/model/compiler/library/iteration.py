@@ -44,7 +44,7 @@ def _range(
     start, stop, step = (sequences.whole(c, bound) for bound in bounds)
     c.require(operators.truth(c, step), ValueError, "range() arg 3 must not be zero")
     length = arithmetic.binary(c, "sub", stop, start)
-    if step != known(1):  # divide, and round up
+    if step != known(1):  # The length is divided by the step, and rounded up.
         backwards = arithmetic.binary(c, "floordiv", arithmetic.unary(c, "neg", length), step)
         length = arithmetic.unary(c, "neg", backwards)
     return static(

@@ -28,7 +28,8 @@ def callback(name: str) -> Any:
     def call(x: float, y: float, answer: Any) -> int:
         try:
             answer[1] = math.hypot(x, y) if name == "hypot" else getattr(math, name)(x)
-        except (ValueError, OverflowError) as error:  # as the C library fails
+        except (ValueError, OverflowError) as error:
+            # The C library gives NaN or infinity in these cases.
             answer[1] = math.nan if isinstance(error, ValueError) else math.inf
         return 0
 
@@ -39,7 +40,8 @@ def callback(name: str) -> Any:
 class _Ufunc(ctypes.Structure):
     _fields_ = (
         ("head", ctypes.c_char * object.__basicsize__),
-        ("counts", ctypes.c_int * 4),  # of inputs, outputs and both; then the identity
+        # These count the inputs, the outputs and both; the identity follows.
+        ("counts", ctypes.c_int * 4),
         ("functions", _Words),
         ("data", _Words),
         ("ntypes", ctypes.c_int),

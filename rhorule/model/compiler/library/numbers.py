@@ -235,7 +235,7 @@ def _fsum(items: Any) -> float:
     """The exact sum, rounded once: Shewchuk's partial sums, which do not overlap."""
     partials = [0.0]
     for item in items:
-        carry, count = math.copysign(item, item), 0  # unlike float(), that takes no text
+        carry, count = math.copysign(item, item), 0  # Unlike float(), copysign takes no text.
         for position in range(len(partials)):
             carry, rest = _two_sum(carry, partials[position])
             if rest:

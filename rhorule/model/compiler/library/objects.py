@@ -106,7 +106,7 @@ def _may_be_int(kind: Any) -> bool:
 
 
 def _has_type(c: Translation, value: Value, accepts: Any) -> Value:
-    if value.kinds == {Kind.OBJECT}:  # which may be one of thousands of texts
+    if value.kinds == {Kind.OBJECT}:  # The object may be one of thousands of texts.
         answers = set(map(accepts, set(map(type, operators.objects_in(c, value)))))
         if len(answers) == 1:
             return known(answers.pop())
@@ -140,7 +140,7 @@ def _type_of(c: Translation, value: Value) -> Value:
         return known(type(value.constant))
     if sequences.is_sequence(value):
         return known(range if isinstance(value.static, Range) else tuple)
-    if not c.frame.is_users:  # the library asks only whether it is a number or a container
+    if not c.frame.is_users:  # The library asks only whether a value is a number or a container.
         return known(object)
     raise Refusal(f"the type of a {signatures.describe(value)} is not available; test another way")
 

@@ -44,7 +44,7 @@ _HALF_PRECISION = "numpy would work this out in half precision; convert the bool
 
 
 def _loop(c: Translation, name: str) -> tuple[str, str]:
-    inner_loop(name)  # refuses one that cannot be had
+    inner_loop(name)  # This refuses a ufunc whose loop cannot be found.
     c.ir.declarations[CALLERS] = None
     return f"i64 {c.ir.fixed(f'loop {name}')}", f"i64 {c.ir.fixed(f'data {name}')}"
 

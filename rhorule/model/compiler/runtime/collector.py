@@ -19,7 +19,7 @@ from rhorule.model.compiler.ir.values import (
 
 LENGTH, CAPACITY, ITEMS, EXTRA, FLAGS = range(len(FIELDS))
 HEAP, TOP, MARK, SIZE, MOST, DIRTY, REALLOC = range(HEADER.index("realloc") + 1)
-Slots = tuple[np.ndarray, np.ndarray]  # tags and bits
+Slots = tuple[np.ndarray, np.ndarray]  # Slots are an array of tags and an array of bits.
 
 # Python's own allocator, which compiled code may call too, since it needs no GIL.
 _REALLOC = ctypes.cast(ctypes.pythonapi.PyMem_RawRealloc, ctypes.c_void_p).value or 0
@@ -27,7 +27,7 @@ _reallocate = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t
 _free = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(
     ctypes.cast(ctypes.pythonapi.PyMem_RawFree, ctypes.c_void_p).value or 0
 )
-_LEAST_GARBAGE = 2**21  # words that are worth a collection
+_LEAST_GARBAGE = 2**21  # Fewer words than this are not worth a collection.
 
 
 class Heap:

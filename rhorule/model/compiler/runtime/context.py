@@ -19,7 +19,7 @@ from rhorule.model.compiler.runtime.callbacks import ANSWER_BITS, CAUGHT, Callba
 from rhorule.model.compiler.runtime.collector import DIRTY, MARK
 from rhorule.model.compiler.runtime.population import Population
 
-_running: dict[int, Context] = {}  # by the address of their words
+_running: dict[int, Context] = {}  # The key is the address of a context's words.
 
 
 @ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64)
@@ -48,7 +48,8 @@ class Context:
         self.program, self.population = program, population
         self.words = np.zeros(len(program.words), dtype=np.int64)
         self._positions = {word: position for position, word in enumerate(program.words)}
-        self._arrays: list[np.ndarray] = []  # kept alive, since only their addresses are handed on
+        # These are kept alive, since only their addresses are handed on.
+        self._arrays: list[np.ndarray] = []
         self.shared: dict[str, Any] = {}  # The program reads these containers of Python's.
         self.error: BaseException | None = None  # This was raised in a callback.
         self._callbacks, self._owner = Callbacks(program.calls, population), None
@@ -149,7 +150,7 @@ class Context:
     def _value(self, word: str, supply: Callable[[str], np.ndarray | int]) -> np.ndarray | int:
         match word.split(" ", 1):
             case ["tag" | "bits" | "shared" | "crowded", _]:
-                return 0  # until the call
+                return 0  # The value is filled in at the call.
             case ["outcome"] | ["gauss"] | ["round", "due"]:
                 return 0
             case ["callback"]:
@@ -171,7 +172,8 @@ class Context:
             case ["streams"]:
                 return self.population.streams
             case ["memo", _]:
-                return np.full(2 << MEMO_BITS, np.nan)  # every function of NaN is NaN
+                # Every function of NaN is NaN, so the entries start out right.
+                return np.full(2 << MEMO_BITS, np.nan)
             case ["python", name]:
                 return ctypes.cast(callback(name), ctypes.c_void_p).value or 0
             case ["loop" | "data" as part, name]:

@@ -33,7 +33,7 @@ from rhorule.model.compiler.runtime.variables import Variables
 from rhorule.model.networks.network import Network
 
 _BY_SITE = ON_HEAP - set(BY_DETAIL)
-_DEEPEST = 8  # containers that lie deeper are told apart by their kind alone
+_DEEPEST = 8  # Containers that lie deeper than this are told apart by their kind alone.
 
 
 @dataclass(frozen=True)
@@ -75,18 +75,20 @@ class Population:
         self.bytes = {name: np.zeros(n, dtype=np.int8) for name in columns.BYTES}
         self.columns: dict[str, Slots] = {}
         self.streams = np.zeros(n, dtype=np.int64)
-        self.visits: np.ndarray | None = None  # under random-site update, each player's slot
+        # Under random-site update, this holds each player's slot.
+        self.visits: np.ndarray | None = None
         self.heap = Heap()
         self.objects = Objects()
         self.shared = Copies(self.heap, self.objects)
         self.variables = Variables(self.heap, self.objects, self.shared)
-        self.notes: frozenset[Hashable] = frozenset()  # facts that its values do not show
+        # The population's values do not show these facts.
+        self.notes: frozenset[Hashable] = frozenset()
         for name, kind in columns.PRESET.items():
             self.column(name)[0][:] = kind
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if "shared" not in state:  # as version 0.2.0 pickled it
+        if "shared" not in state:  # Version 0.2.0 pickled no `shared`.
             self.objects, self.notes = Objects(self.objects), frozenset()
             self.shared = Copies(self.heap, self.objects)
             self.variables = Variables(self.heap, self.objects, self.shared)

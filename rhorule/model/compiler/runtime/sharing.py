@@ -32,7 +32,8 @@ from rhorule.model.measures.attributes import Someone
 
 HASH_FACTOR, HASH_SHIFT = 0x2545F4914F6CDD1D, 32
 _DEEPEST = 20
-_FEWEST_DROPPED = 64  # copies that are worth a collection, since each is compared at every step
+# Each copy is compared at every step, so this many unused ones are worth a collection.
+_FEWEST_DROPPED = 64
 
 
 def is_container(thing: Any) -> bool:
@@ -79,7 +80,7 @@ def fits(shape: Shape, known: Shape) -> bool:
 class Copy:
     thing: Any
     place: int
-    content: Any = None  # what the copy holds: the items themselves, or an array's bytes
+    content: Any = None  # The copy holds these items, or these bytes of an array.
     shape: Shape | None = None
     words: np.ndarray | None = None  # These were its items when Python last got them.
 
