@@ -21,7 +21,7 @@ from rhorule.model.compiler.runtime.sharing import Copies, fits, nested, shape_o
 ANSWER_BITS = 12  # A call on numbers and texts has a table of 2**12 earlier results.
 CAUGHT = 2  # This is the outcome for the first `except` clause; 0 is a result, and 1 an error.
 LONGEST_TEXT, MOST_TEXTS = 1000, 10**6
-_MOST_ITEMS = 10**7  # These many may come from a function of `itertools`.
+_MOST_ITEMS = 10**7  # This many may come from a function of `itertools`.
 _MOST_KEPT, _LONGEST_KEPT = 2**16, 64  # These are results, and words of their arguments.
 _CALLS_ON_TEXTS = 10**5  # Texts are mostly answered from the table, so fewer are not worth a word.
 
