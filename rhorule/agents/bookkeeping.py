@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import mesa
 
+from rhorule.agents import neighborhoods
 from rhorule.agents.imitation import inherited_names
 from rhorule.agents.moves import Move
-from rhorule.agents.names import Derived, Lacking
+from rhorule.agents.names import Derived, Lacking, Offered
 from rhorule.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,6 +30,14 @@ class BasePlayer(mesa.Agent):
     _role_model_named = False  # A class without `inherited` has set it, as an ordinary attribute.
     _inherited_values: list[Any] | None = None
     _set_in_own_step = False  # An overridden `step` has assigned `strategy`.
+    # These stay None unless the run has weights or an imitation network; see `model/structure.py`.
+    _link_weights: tuple[float, ...] | None = None
+    _link_strength: float | None = None
+    _observed_players: list[Player] | None = None
+    _observed_link_weights: tuple[float, ...] | None = None
+    _observing_players: list[Player] | None = None
+    _observing_link_weights: tuple[float, ...] | None = None
+    _parent_now: Player | None = None  # Birth-death has drawn this one to replace the player.
     cell = Lacking("a player has no `cell`; its node is `pos`, and those around it are `neighbors`")
 
     def _begin_records(self) -> None:
@@ -48,6 +57,17 @@ class BasePlayer(mesa.Agent):
     def slot(self) -> int:
         """The number that names the draws of its current update."""
         return self._draws_slot
+
+    @Offered
+    def weights(self: Any) -> tuple[float, ...]:
+        """The weights of its edges, in the order of `neighbors`."""
+        found = self._link_weights
+        return tuple([1.0 for _ in self.neighbors]) if found is None else found
+
+    @Offered
+    def observed(self: Any) -> list[Player]:
+        """Those whom it may copy: its `neighbors`, unless there is an imitation network."""
+        return neighborhoods.observed(self)
 
     @property
     def role_model(self) -> Player | None:

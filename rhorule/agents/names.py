@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import dis
 import inspect
 import numbers
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from rhorule.agents.custom import nested
 from rhorule.agents.payoffs import overrides_play
 from rhorule.errors import InputError
 
@@ -38,6 +41,7 @@ _METHODS = {
     "draw": "the method that gives a random number",
     "random_neighbor": "the method that picks a neighbour",
 }
+_LIBRARIES = ("rhorule", "mesa", "builtins")
 _READ_ONLY = {"degree": "the number of its neighbours", "scenario": "the model's Scenario"}
 
 
@@ -53,6 +57,51 @@ class Derived:
 
     def __get__(self, instance: Any, kind: type | None = None) -> Any:
         return self if instance is None else self.function(instance)
+
+
+class Offered(Derived):
+    """A `Derived` value that is absent where the user's code sets an attribute of that name.
+
+    Such code may ask `hasattr` before it first sets its own.
+    """
+
+    def __get__(self, instance: Any, kind: type | None = None) -> Any:
+        if instance is None:
+            return self
+        name, model = self.function.__name__, instance.model
+        owner: type = type(model)
+        if is_taken(name, model.parameters.codes_of_players) or _sets(owner, name, True):
+            raise AttributeError(
+                f"this {type(instance).__name__} has no {name!r} yet; your code sets that name, so"
+                " it is your own attribute and not rhorule's"
+            )
+        return self.function(instance)
+
+
+@lru_cache(maxsize=256)
+def is_taken(name: str, codes: tuple[Any, ...]) -> bool:
+    """Whether any of these classes and rules sets an attribute of this name."""
+    return any(_sets(code, name) for code in codes if not isinstance(code, str))
+
+
+@lru_cache(maxsize=256)
+def _sets(code: Any, name: str, must_ask: bool = False) -> bool:
+    """With `must_ask`, the name must also stand in quotes, as it does in `hasattr`."""
+    if isinstance(code, type):
+        own = [base for base in code.__mro__ if base.__module__.split(".")[0] not in _LIBRARIES]
+        members = [member for base in own for member in vars(base).values()]
+        functions = [getattr(x, "fget", getattr(x, "__func__", x)) for x in members]
+    else:
+        functions = [code.function]
+    parts = [part for x in functions if inspect.isfunction(x) for part in nested(x.__code__)]
+    is_quoted = any(name in part.co_consts for part in parts)
+    is_set = any(
+        (step.opname, step.argval) == ("STORE_ATTR", name)
+        or (is_quoted and step.argval == "setattr")
+        for part in parts
+        for step in dis.get_instructions(part)
+    )
+    return is_set and (is_quoted or not must_ask)
 
 
 class Lacking:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rhorule.agents import rules
+from rhorule.agents.neighborhoods import observed
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
@@ -18,12 +19,12 @@ if TYPE_CHECKING:
 
 def switch_probability(player: Player, rule: str) -> float:
     """The probability that the named rule makes `player` take another strategy."""
-    return _BY_RULE[rule](player) if player.neighbors else 0.0
+    return _BY_RULE[rule](player) if observed(player) else 0.0
 
 
 def update_probability(player: Player, primary: str, secondary: str, mutation: float) -> float:
     """The probability that a whole update (ρ-rule, then mutation) switches `player`."""
-    if player.zealot or not player.neighbors:
+    if player.zealot or not observed(player):
         return 0.0
     chosen = sum(share * chance for share, chance in _mixture(player, primary, secondary))
     undone = mutation / (len(player.model.game.strategies) - 1)
@@ -32,7 +33,7 @@ def update_probability(player: Player, primary: str, secondary: str, mutation: f
 
 def may_switch(player: Player, primary: str, secondary: str, mutation: float) -> bool:
     """Whether mutation, or either rule that the player follows, has any chance to switch it."""
-    if player.zealot or not player.neighbors:
+    if player.zealot or not observed(player):
         return False
     return mutation > 0 or any(chance for _, chance in _mixture(player, primary, secondary))
 
@@ -44,8 +45,11 @@ def _mixture(player: Player, primary: str, secondary: str) -> list[tuple[float, 
 
 
 def _after_picking(player: Player, accept: Callable[[Player, Player], float]) -> float:
-    unlike = [other for other in player.neighbors if other.strategy != player.strategy]
-    return sum(accept(player, other) for other in unlike) / player.degree
+    others = observed(player)
+    weights = getattr(player, "_observed_link_weights", None) or [1] * len(others)
+    pairs = zip(others, weights, strict=True)
+    unlike = [(other, weight) for other, weight in pairs if other.strategy != player.strategy]
+    return sum(weight * accept(player, other) for other, weight in unlike) / sum(weights)
 
 
 def _moran(player: Player) -> float:
@@ -59,7 +63,7 @@ def _best_response(player: Player) -> float:
 
 
 def _unconditional_imitation(player: Player) -> float:
-    members = (player, *player.neighbors)
+    members = (player, *observed(player))
     alike = max(member.payoff for member in members if member.strategy == player.strategy)
     return float(alike < max(member.payoff for member in members))
 
@@ -69,12 +73,12 @@ def _multiple_replicator(player: Player) -> float:
 
     To see it, let each neighbour try at a uniform time t and copy the first success.
     """
-    p = np.array([rules.copy_probability(player, other) for other in player.neighbors])
-    unlike = np.array([other.strategy != player.strategy for other in player.neighbors])
+    p = np.array([rules.copy_probability(player, other) for other in observed(player)])
+    unlike = np.array([other.strategy != player.strategy for other in observed(player)])
     if not p[unlike].any():
         return 0.0
     # Gauss-Legendre is exact for the polynomial up to 400 neighbours, and converged beyond.
-    times, weights = np.polynomial.legendre.leggauss(min(player.degree // 2 + 1, 200))
+    times, weights = np.polynomial.legendre.leggauss(min(len(p) // 2 + 1, 200))
     failures = 1 - np.outer((times + 1) / 2, p)
     density = failures.prod(axis=1) * (p / failures)[:, unlike].sum(axis=1)
     return float(density @ weights / 2)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from rhorule.agents.bookkeeping import BasePlayer, check_choice, strategy_set_in_step
 from rhorule.agents.imitation import note_inheritance, take_inheritance
 from rhorule.agents.moves import OWN, PRIMARY, SECONDARY
+from rhorule.agents.neighborhoods import pick
 from rhorule.agents.rules import mutate
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ class Player(BasePlayer):
         strategy: 1 to cooperate, 0 to defect; in a game with more, the strategy's number.
         payoff: What it earns against its neighbours now. Equal payoffs compare equal, exactly.
         neighbors: The adjacent players, in a fixed order.
+        weights: The weights of the edges to them; each is 1 unless the run has `weights`.
+        observed: Those whom it may copy; its neighbours, unless there is an `imitation_network`.
         rho: Its probability of following the secondary rule.
         zealot: Whether it never switches.
         index: Its place in player order. `pos` is its node.
@@ -68,7 +71,8 @@ class Player(BasePlayer):
         self._stream, self._next_cause = None, OWN  # Each update has its own draws and cause.
         if not self._role_model_named:
             self._role_model_now = None
-        if self.zealot or not self.neighbors:
+        observed = self._observed_players
+        if self.zealot or not (self.neighbors if observed is None else observed):
             self.next_strategy = self.strategy
             return
         choice = self.choose()
@@ -101,8 +105,11 @@ class Player(BasePlayer):
         return next(self._stream)
 
     def random_neighbor(self) -> Player:
-        """A uniformly chosen neighbour: the same one throughout this update."""
-        return self.neighbors[self.model.draws.pick(self._draws_slot, len(self.neighbors))]
+        """One of those observed, chosen by weight: the same one throughout this update."""
+        if self._observed_players is None:
+            return self.neighbors[self.model.draws.pick(self._draws_slot, len(self.neighbors))]
+        number = self.model.draws.pick(self._draws_slot, 2**32) / 2**32
+        return pick(self._observed_players, self._observed_link_weights, number)
 
     # By these the model tells whether a subclass has overridden the methods.
     _standard_play, _standard_step, _standard_advance = play, step, advance

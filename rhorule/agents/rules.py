@@ -1,7 +1,8 @@
 """The update rules: each takes a player and returns its next strategy, such as 1 (C) or 0 (D).
 
-`follow` names the player's role model on the way. These are the reference: the specialised kernels
-are written separately and must agree with them.
+A rule looks at those whom the player observes, who are its neighbours unless the run has an
+imitation network. `follow` names the player's role model on the way. These are the reference: the
+specialised kernels are written separately and must agree with them.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rhorule.agents.imitation import follow, needs_role_model
 from rhorule.agents.moves import MUTATION
+from rhorule.agents.neighborhoods import observed, strength
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
@@ -25,7 +27,7 @@ def unconditional_imitation(player: Player) -> int:
     """
     top = player.payoff
     leaders: list[Player] = []  # These are the best neighbours, if they beat the player.
-    for other in player.neighbors:
+    for other in observed(player):
         if (payoff := other.payoff) > top:
             top, leaders = payoff, [other]
         elif leaders and payoff == top:
@@ -44,7 +46,7 @@ def replicator(player: Player) -> int:
 def multiple_replicator(player: Player) -> int:
     """Try every neighbour with probability p(i, j), and copy one of the successes at random."""
     successes = [
-        other for other in player.neighbors if player.draw() < copy_probability(player, other)
+        other for other in observed(player) if player.draw() < copy_probability(player, other)
     ]
     return _copy_one(player, [(other, 1.0) for other in successes])
 
@@ -95,7 +97,7 @@ def copy_probability(player: Player, other: Player) -> float:
     """p(i, j) = max(0, πj − πi) / (max(ki, kj) · (hi − lo))."""
     if other.payoff <= player.payoff:
         return 0.0
-    widest_gap = player.model.game.widest_gap(max(player.degree, other.degree))
+    widest_gap = player.model.game.widest_gap(max(strength(player), strength(other)))
     return (other.payoff - player.payoff) / widest_gap
 
 
@@ -106,8 +108,8 @@ def fermi_probability(player: Player, other: Player) -> float:
 
 def fitnesses(player: Player) -> list[tuple[Player, float]]:
     """The player and its neighbours, each with its payoff above the lowest possible among them."""
-    members = [player, *player.neighbors]
-    floor = player.model.game.floor(max(member.degree for member in members))
+    members = [player, *observed(player)]
+    floor = player.model.game.floor(max(strength(member) for member in members))
     return [(member, member.payoff - floor) for member in members]
 
 

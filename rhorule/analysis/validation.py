@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rhorule.agents.neighborhoods import observed
 from rhorule.agents.player import Player
 from rhorule.analysis.whole_runs import every_kernel, first_difference
 from rhorule.errors import InputError
@@ -224,7 +225,7 @@ def _broken_promise(point: Parameters, seed: int, generations: int) -> Mismatch 
 
     def step(player: Player) -> None:
         type(player).step(player)
-        alone = all(other.strategy == player.strategy for other in player.neighbors)
+        alone = all(other.strategy == player.strategy for other in observed(player))
         if alone and player.next_strategy != player.strategy:
             text = "it switches among neighbours of its own strategy, so it is not imitative"
             findings.append(_finding(point, player.model.generation, player, text))

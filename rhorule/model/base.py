@@ -171,6 +171,15 @@ class BaseModel(GuardedModel):
         parameters = self.parameters.replace(**changes)
         if parameters.model is not self.parameters.model:
             raise InputError("model cannot change mid-run; make a new model", "model")
+        for name in ("weights", "imitation_network"):
+            if getattr(parameters, name) != getattr(self.parameters, name):
+                raise InputError(f"{name} cannot change mid-run; make a new model", name)
+        if bool(parameters.schedule.rule) != bool(self.parameters.schedule.rule):
+            raise InputError(
+                f"update={parameters.update!r} cannot take over from {self.parameters.update!r},"
+                " since only one of them follows the ρ-rule; make a new model",
+                "update",
+            )
         if parameters.strategies != self.parameters.strategies:
             raise InputError("the strategies cannot change mid-run; make a new model", "game")
         for kind in parameters.player_classes:
@@ -188,7 +197,9 @@ class BaseModel(GuardedModel):
     def inspect(self, player: int) -> PlayerReport:
         """One player's payoff, neighbours and chance of switching."""
         situation = self._situation_of(player)
-        return report(self.parameters, self.start, self.strategies, self.payoffs, player, situation)
+        state = self.strategies, self.payoffs, player, situation
+        degrees = self.topology.degrees if self.start.imitation else None
+        return report(self.parameters, self.start, *state, degrees)
 
     def player_values(self, name: str) -> np.ndarray:
         """Every player's value of an attribute, in player order.

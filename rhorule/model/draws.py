@@ -1,7 +1,7 @@
 """Counter-based randomness: every draw is a hash of (seed, generation, purpose, slot).
 
 No draw depends on which others were made, so a kernel may skip, reorder or vectorize players.
-A slot is the player's index, or under random-site update the number of the visit.
+A slot is the player's index, or the number of the turn where a player may have several.
 These definitions fix every seed's trajectory: they must never change.
 """
 
@@ -18,7 +18,7 @@ from rhorule.errors import InputError
 
 # Purposes
 RULE, STREAM, MUTATION, ORDER, SITE, START, ZEALOTS, TYPES, NETWORK, REALIZATIONS = range(10)
-ROLE_MODEL, TIE, MUTANT = range(10, 13)
+ROLE_MODEL, TIE, MUTANT, BIRTH = range(10, 14)
 
 # The golden ratio in 32 and 64 bits; the multipliers of SplitMix64 (Steele, Lea and Flood, with
 # Stafford's mixer), of a 32-bit mixer from Wellons' hash prospector, and of Knuth's MMIX generator.
@@ -66,6 +66,20 @@ def sample(seed: int, purpose: int, n: int, count: int) -> np.ndarray:
         return np.full(n, count > 0)
     tickets = words(key(seed, 0, purpose), n)
     return tickets < np.partition(tickets, count)[count]
+
+
+def mutant_sites(seeds: np.ndarray, n: int) -> np.ndarray:
+    """For each seed, the player who is the single mutant: `key(seed, 0, START)` scaled to n."""
+    keys = _mixed(seeds.astype(np.uint64) + np.uint64(GOLDEN64))
+    keys = _mixed(keys + np.uint64((START + 1) * GOLDEN64 & _MASK64))
+    return ((keys >> np.uint64(11)) / 2**53 * n).astype(np.int64)
+
+
+def _mixed(x: np.ndarray) -> np.ndarray:
+    """`mix` for an array."""
+    for shift, factor in zip((30, 27), MIX64, strict=True):
+        x = (x ^ x >> np.uint64(shift)) * np.uint64(factor)
+    return x ^ x >> np.uint64(31)
 
 
 class Stream:
@@ -120,6 +134,14 @@ class Draws:
         """The one that picks the strategy that a mutation leads to."""
         return (self._listed(MUTANT)[slot] + 0.5) / 2**32
 
+    def site(self, slot: int) -> float:
+        """The one that picks the parent under birth-death."""
+        return self._fine(SITE)[slot]
+
+    def birth(self, slot: int) -> float:
+        """The one that picks the parent under death-birth, and whom it replaces otherwise."""
+        return self._fine(BIRTH)[slot]
+
     def stream(self, slot: int) -> Stream:
         """As many further uniform numbers as the update needs."""
         return Stream((self._streams.get(slot) or mix(self._stream_key + slot * GOLDEN64)) | 1)
@@ -153,13 +175,17 @@ class Draws:
             self._lists[purpose] = self._words(purpose).tolist()
         return self._lists[purpose]
 
+    def _fine(self, purpose: int) -> list[float]:
+        """Uniform numbers of 52 bits, since one player's share of all fitness may be tiny."""
+        made = vars(self).setdefault("_fine_numbers", {})
+        if purpose not in made:
+            made[purpose] = [((word >> 12) + 0.5) / 2**52 for word in self._wide_words(purpose)]
+        return made[purpose]
+
     def _wide_words(self, purpose: int) -> list[int]:
         """`mix(key + slot · GOLDEN64)` for every slot."""
         x = np.arange(self._n, dtype=np.uint64) * np.uint64(GOLDEN64)
-        x += np.uint64(key(self._seed, self._generation, purpose))
-        for shift, factor in zip((30, 27), MIX64, strict=True):
-            x = (x ^ x >> np.uint64(shift)) * np.uint64(factor)
-        return (x ^ x >> np.uint64(31)).tolist()
+        return _mixed(x + np.uint64(key(self._seed, self._generation, purpose))).tolist()
 
     def _words(self, purpose: int) -> np.ndarray:
         return words(key(self._seed, self._generation, purpose), self._n)
@@ -184,3 +210,9 @@ def as_seed(rng: Any, name: str = "rng") -> int:
 def realization_seed(seed: int, realization: int) -> int:
     """The `rng` of one realization of a study. Realization 0 runs on the study's seed itself."""
     return (key(seed, 0, REALIZATIONS) + realization) % _SEEDS if realization else seed
+
+
+def realization_seeds(seed: int, realizations: range) -> np.ndarray:
+    """`realization_seed` for each of them."""
+    numbers = np.arange(realizations.start, realizations.stop, realizations.step)
+    return np.where(numbers, (key(seed, 0, REALIZATIONS) % _SEEDS + numbers) % _SEEDS, seed)

@@ -10,15 +10,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from rhorule.agents.payoffs import SET_FROM_AFAR, Turns, keep_fresh, overrides_play, plays_when_read
 from rhorule.errors import InputError
 from rhorule.model.games.pairs_and_groups import GroupGame
+from rhorule.model.sum_tree import SumTree
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
     from rhorule.model.mesa_support.agents_model import AgentsModel
+
+_AT_THE_START = ("__init__", "setup", "__dict__", "__weakref__")
 
 
 def play_round(model: AgentsModel) -> None:
@@ -39,6 +43,11 @@ def follow_switch(player: Player) -> None:
     updater.played[player.index] = player.strategy
     for affected in updater.stored_among(playing_with(player)):
         affected.play()
+
+
+def note_turn(player: Player) -> None:
+    """Note that a strategy has changed in this player's turn, for the time until fixation."""
+    player.model._payoff_updater.last_slot = player._draws_slot
 
 
 def playing_with(player: Player) -> Iterable[Player]:
@@ -69,10 +78,19 @@ def has_unplayed(players: Iterable[Player], played: list[int]) -> bool:
     return False
 
 
+def _acts_in_turns(kind: type) -> bool:
+    """Whether the class has any code of its own beside that which runs at the start."""
+    own = [x for x in kind.__mro__ if x.__module__.split(".")[0] not in ("rhorule", "mesa")]
+    members = [item for base in own if base is not object for item in vars(base).items()]
+    return any(hasattr(x, "__get__") for name, x in members if name not in _AT_THE_START)
+
+
 class PayoffUpdater(Turns):
     """How one `RhoModel` keeps its payoffs, and whether they are being worked out just now."""
 
     may_convert = False  # Users' code may set a neighbour's strategy, and some payoffs are stored.
+    may_change_any_payoff = False  # Users' code runs in a turn, so any fitness may be new after it.
+    last_slot = 0  # The latest switch of a sequential update was in the turn of this slot.
     plays_after_turns = False
     is_round_due = False  # After rewiring, an overridden `play` may be stale anywhere.
     _is_playing = False
@@ -91,6 +109,11 @@ class PayoffUpdater(Turns):
         self._when_read = frozenset(filter(self._overriding.get, kinds if in_turn else ()))
         self.plays_after_turns = bool(self._when_read)
         self.may_convert = parameters.has_user_code and self._when_read != kinds
+        self.may_change_any_payoff = any(map(_acts_in_turns, kinds))
+
+    @cached_property
+    def fitness_tree(self) -> SumTree:
+        return SumTree(len(self.played))
 
     def prepare(self, player: Player) -> None:
         if not self.is_stored(player):

@@ -10,7 +10,15 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from rhorule.agents.imitation import note_inheritance
-from rhorule.model.fresh_payoffs import follow_switch, play_round, watch_neighbors
+from rhorule.agents.neighborhoods import observers, pick
+from rhorule.agents.reproduction import copy_parent, draw_parent
+from rhorule.model.fresh_payoffs import (
+    follow_switch,
+    note_turn,
+    play_round,
+    playing_with,
+    watch_neighbors,
+)
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
@@ -39,6 +47,24 @@ def random_site(model: RhoModel) -> None:
     take_turns(model, model.draws.sites())
 
 
+def birth_death(model: RhoModel) -> None:
+    """n times, a parent is drawn by fitness and replaces one of those who observe it."""
+    updater = model._payoff_updater
+    tree, played, may_convert = updater.fitness_tree, updater.played, updater.may_convert
+    for turn in range(len(model.players)):
+        if turn == 0 or updater.may_change_any_payoff:
+            tree.fill(model.players)
+        index = tree.draw(model.draws.site(turn))
+        if index < 0 or not observers(parent := model._player_roster[index]):
+            continue
+        child = pick(observers(parent), parent._observing_link_weights, model.draws.birth(turn))
+        child._draws_slot, child._parent_now, before = turn, parent, child.strategy
+        update_now(child, played, may_convert)
+        if child.strategy != before and not updater.may_change_any_payoff:
+            for affected in playing_with(child):
+                tree.refresh(affected)
+
+
 class Update(NamedTuple):
     """A value of `update`: its function, and what the engines may assume of it."""
 
@@ -46,6 +72,7 @@ class Update(NamedTuple):
     is_sequential: bool  # A switch takes effect before the next player's turn, as in `take_turns`.
     visits_each_once: bool  # Each player has exactly one turn in a generation.
     has_kernels: bool  # Otherwise the fast engine compiles the function.
+    rule: Callable[[Player], int] | None = None  # It takes the place of the ρ-rule.
 
 
 SCHEDULES: dict[str, Update] = {
@@ -53,6 +80,13 @@ SCHEDULES: dict[str, Update] = {
     "async": Update(asynchronous, is_sequential=True, visits_each_once=True, has_kernels=True),
     "random-site": Update(
         random_site, is_sequential=True, visits_each_once=False, has_kernels=True
+    ),
+    # A random player dies, and so death-birth is random-site update with a rule of its own.
+    "death-birth": Update(
+        random_site, is_sequential=True, visits_each_once=False, has_kernels=False, rule=draw_parent
+    ),
+    "birth-death": Update(
+        birth_death, is_sequential=True, visits_each_once=False, has_kernels=False, rule=copy_parent
     ),
 }
 
@@ -76,9 +110,11 @@ def update_now(player: Player, played: list[int], may_convert: bool) -> None:
     player.advance()
     if player.strategy != played[player.index]:
         follow_switch(player)
+        note_turn(player)
     for other in watched:
         if other.strategy != played[other.index]:
             follow_switch(other)
+            note_turn(player)
 
 
 def decide(player: Player) -> None:

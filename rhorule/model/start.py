@@ -11,27 +11,26 @@ import numpy as np
 from rhorule.model import draws
 from rhorule.model.networks.network import Graph, Network
 from rhorule.model.parameters import Parameters, mixtures
+from rhorule.model.parameters.checks import SINGLE_MUTANT
 
 
 class Start(NamedTuple):
-    """One realization: its seed, its network, and each player's strategy and zealotry."""
+    """One realization: its seed, its network, and each player's strategy and zealotry.
+
+    A row of the `imitation` network, if there is one, lists those whom that player observes.
+    """
 
     seed: int
     network: Network
     strategies: np.ndarray
     zealots: np.ndarray
+    imitation: Graph | None = None
 
 
 def make_start(parameters: Parameters, seed: int) -> Start:
     parameters = parameters.realized(seed)
-    n, network = parameters.n, parameters.build_network(seed)
-    if parameters.initial is None:
-        strategies = _at_random(seed, n, mixtures.shares(parameters.x0, parameters.strategies))
-    elif isinstance(parameters.initial, str):
-        strategies = _pattern(parameters.initial, math.isqrt(n)).ravel()
-    else:
-        strategies = parameters.initial.copy()
-
+    n, network = parameters.n, parameters.build_network(seed).weighted(parameters.weights)
+    strategies = first_strategies(parameters, seed)
     if isinstance(parameters.zealots, float):
         zealots = draws.sample(seed, draws.ZEALOTS, n, round(parameters.zealots * n))
     else:
@@ -42,7 +41,21 @@ def make_start(parameters: Parameters, seed: int) -> Start:
             zealots[player] = True
             if strategy is not None:
                 strategies[player] = strategy
-    return Start(seed, network, strategies, zealots)
+    return Start(
+        seed, network, strategies, zealots, parameters.build_imitation(seed, network.nodes)
+    )
+
+
+def first_strategies(parameters: Parameters, seed: int) -> np.ndarray:
+    """The strategies of the start, before zealots get those that they were given."""
+    n, initial = parameters.n, parameters.initial
+    if initial is None:
+        return _at_random(seed, n, mixtures.shares(parameters.x0, parameters.strategies))
+    if not isinstance(initial, str):
+        return initial.copy()
+    if initial == SINGLE_MUTANT:
+        return (np.arange(n) == draws.mutant_sites(np.array([seed]), n)).view(np.int8)
+    return _pattern(initial, math.isqrt(n)).ravel()
 
 
 def player_classes(parameters: Parameters, seed: int, default: type) -> list[type]:
@@ -60,7 +73,7 @@ def player_classes(parameters: Parameters, seed: int, default: type) -> list[typ
 
 def _at_random(seed: int, n: int, shares: list[float]) -> np.ndarray:
     """The first in a random order get strategy 1, the next strategy 2, and the last 0."""
-    borders = [min(round(share * n), n) for share in accumulate(shares[1:])]
+    borders = mixtures.borders(shares, n)
     strategies = draws.sample(seed, draws.START, n, borders[0]).view(np.int8)
     for strategy, border in enumerate(borders[1:], 2):
         strategies[draws.sample(seed, draws.START, n, border) & (strategies == 0)] = strategy

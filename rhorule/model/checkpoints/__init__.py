@@ -17,7 +17,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from rhorule.model.measures.reporters import Measurement
-from rhorule.model.parameters import SPECS, Parameters
+from rhorule.model.networks.network import Graph
+from rhorule.model.parameters import SPECS, Parameters, structure
 from rhorule.model.parameters.identity import identity
 from rhorule.model.user_code.declarations import user_codes
 from rhorule.model.user_code.fingerprints import exact_fingerprint
@@ -96,7 +97,10 @@ class RunCheckpoint:
 
     def _key(self) -> str:
         point = self._point
-        values = [identity(getattr(point, name)) for name in SPECS]
+        values = [identity(getattr(point, name)) for name in (*SPECS, *structure.NAMES)]
+        # A network's identity leaves out its directions and weights.
+        for network in (point.network, point.imitation_network) if point.is_structured else ():
+            values.append(isinstance(network, Graph) and network.listed().digest())
         # Zealots and players may be given by these nodes.
         nodes = getattr(point.network, "nodes", None)
         stated = sorted(point.stated) if point.model else None

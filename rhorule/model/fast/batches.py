@@ -24,6 +24,7 @@ from rhorule.model.fast.sampling import Sampler
 from rhorule.model.measures.attributes import FinalState
 from rhorule.model.measures.recorder import Recorder
 from rhorule.model.native.simd import LANES
+from rhorule.model.networks.functions import NetworkFunction
 from rhorule.model.parameters import SPECS, Parameters
 from rhorule.model.start import make_start
 
@@ -147,6 +148,9 @@ def _before_sample(recorder: Recorder, generations: int) -> int:
 def _shared(point: Parameters) -> Hashable:
     """What runs must have in common to be played together."""
     values = [getattr(point, name) for name in SPECS if name not in _LANE_PARAMETERS]
+    values += [point.weights, point.imitation_network]
+    if isinstance(point.imitation_network, NetworkFunction):
+        values += point.user_values(point.imitation_network).values()
     return (
         fits_lanes(point),
         Mix.of(point)[:2],

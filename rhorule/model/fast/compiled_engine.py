@@ -13,8 +13,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from rhorule.agents.names import Derived, Lacking
+from rhorule.agents.names import Derived, Lacking, Offered, is_taken
 from rhorule.agents.player import Player
+from rhorule.agents.reproduction import is_always_valid
 from rhorule.errors import InputError
 from rhorule.model.compiler.domain import game_tables
 from rhorule.model.compiler.domain.columns import LISTED, NEIGHBORS, RECORDED, SEEN
@@ -48,7 +49,7 @@ from rhorule.model.start import Start, player_classes
 
 _GENERATION, _WATCHED, _RESUMED = map(HEADER.index, ("generation", "watched", "resumed"))
 _PLAY = int(Entry.PLAY)
-_SECONDS_A_CALL = 0.2  # Calls are kept short, since compiled code cannot be interrupted.
+SECONDS_A_CALL = 0.2  # Calls are kept short, since compiled code cannot be interrupted.
 
 
 class CompiledEngine(Engine):
@@ -92,7 +93,9 @@ class CompiledEngine(Engine):
         self._first_strategies = np.ascontiguousarray(strategies, dtype=np.int8)
         self._context: Context | None = None
         if population is None:
-            self._context = self._bind(self._request()._replace(is_new=True))
+            links.put_structure(self.population, start)
+            request = self._takeover() if parameters.is_structured else self._request()
+            self._context = self._bind(request._replace(is_new=True))
             self._call(self._context, Entry.POPULATE)
         self._table_kernel = table_kernel_for(parameters, start) if model is None else None
 
@@ -173,7 +176,7 @@ class CompiledEngine(Engine):
             finally:
                 self.generation, self._last_switch = first + int(progress[0]), int(progress[1])
         pace = (time.perf_counter() - began) / max(int(progress[0]), 1)
-        self._stride = max(1, min(int(_SECONDS_A_CALL / pace), 10**5))
+        self._stride = max(1, min(int(SECONDS_A_CALL / pace), 10**5))
         counts = counts[: progress[0], None]
         return counts if len(self.parameters.strategies) > 2 else counts[:, :, 1]
 
@@ -269,8 +272,7 @@ class CompiledEngine(Engine):
             finally:
                 del population.columns[ANSWER]
         values = self.stored(name)
-        of_class = [getattr(kind, name, MISSING) for kind in self.classes]
-        of_class = [MISSING if isinstance(x, Lacking) else x for x in of_class]
+        of_class = [self._of_class(kind, name) for kind in self.classes]
         pairs = zip(values, self._class_numbers().tolist(), strict=True)
         return [of_class[number] if value is MISSING else value for value, number in pairs]
 
@@ -324,8 +326,13 @@ class CompiledEngine(Engine):
 
     def _is_worked_out(self, name: str) -> bool:
         return name in FIXED or any(
-            isinstance(getattr(kind, name, None), property | Derived) for kind in self.classes
+            isinstance(self._of_class(kind, name), property | Derived) for kind in self.classes
         )
+
+    def _of_class(self, kind: type, name: str) -> Any:
+        found = getattr(kind, name, MISSING)
+        is_users = isinstance(found, Offered) and is_taken(name, self.parameters.codes_of_players)
+        return MISSING if is_users or isinstance(found, Lacking) else found
 
     def _request(self) -> Request:
         p, network, rewires = (
@@ -430,6 +437,12 @@ class CompiledEngine(Engine):
                 return self._order
             case "around" | "picked" | "sites":
                 return np.zeros(p.n, dtype=np.int32)
+            case "depth":
+                return (p.n - 1).bit_length()
+            case "sums":
+                return np.zeros(2 << (p.n - 1).bit_length())
+            case "safe fitness":
+                return is_always_valid(p, self._game(), network.strengths.max().item())
             case "given strategy":
                 return self._first_strategies
             case "given zealot":
@@ -453,7 +466,7 @@ class CompiledEngine(Engine):
 
 
 @intrinsic
-def _enter(typing: Any, address: Any, context: Any, entry: Any) -> Any:
+def enter(typing: Any, address: Any, context: Any, entry: Any) -> Any:
     def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 2)
         return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
@@ -498,7 +511,7 @@ def _drive(
         for slot in range(len(order)):
             order[slot] = turns[row, slot]
         progress[0] += 1
-        trap = _enter(address, words.ctypes.data, _PLAY)
+        trap = enter(address, words.ctypes.data, _PLAY)
         if trap:
             return trap
         is_fixed, words[_RESUMED] = _count(strategies, counts[progress[0] - 1]), 0

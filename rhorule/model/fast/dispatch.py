@@ -28,6 +28,7 @@ from rhorule.model.fast.lanes.lane_engine import LanesEngine, lane_groups
 from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.native.simd import LANES
 from rhorule.model.parameters import Parameters
+from rhorule.model.start import Start
 
 Run = TypeVar("Run", bound=KernelRun)
 
@@ -78,14 +79,22 @@ def engine_for(
     from rhorule.model.compiler.ir.refusals import NotCompilable
 
     try:
-        return _compiled(run, generation, model)
+        return compiled(realization.start, parameters, strategies, generation, model)
     except NotCompilable as refusal:
         if not SequentialEngine.may_take_user_rules(parameters):
             raise
         return _in_plain_numba(run, generation, refusal)
 
 
-def _compiled(run: KernelRun, generation: int, model: Any) -> Engine:
+def compiled(
+    start: Start,
+    parameters: Parameters,
+    strategies: np.ndarray,
+    generation: int,
+    model: Any,
+    kind: type | None = None,
+) -> Engine:
+    """A `CompiledEngine`, or one of this kind, once its program has passed the self-check."""
     from rhorule.model.fast import self_check
     from rhorule.model.fast.compiled_engine import CompiledEngine
 
@@ -95,8 +104,7 @@ def _compiled(run: KernelRun, generation: int, model: Any) -> Engine:
             start, point, start.strategies, 0, model, self_check.MOST_TURNS, is_private=True
         )
 
-    start = run.realization.start
-    engine = CompiledEngine(start, run.parameters, run.strategies, generation, model)
+    engine = (kind or CompiledEngine)(start, parameters, strategies, generation, model)
     program = engine.program
     self_check.begin(engine, start, another, (program.request, program.function.digest))
     return engine

@@ -311,7 +311,9 @@ class SequentialEngine(KernelEngine):
         """Whether the kernel can play this run, provided that numba compiles the user's rules."""
         built_in = {rule for rule in (p.primary, p.rule) if isinstance(rule, str)}
         is_known = p.update in cls.updates and built_in <= set(cls.primary_rules)
-        return is_known and p.has_user_code and not p.player and p.is_two_by_two
+        return (
+            is_known and p.has_user_code and not (p.player or p.is_structured) and p.is_two_by_two
+        )
 
     def _make_stepper(self) -> Any:
         return sequential.make_stepper(self.parameters.update, self.state, self.rules)

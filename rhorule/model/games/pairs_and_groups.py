@@ -1,6 +1,6 @@
 """The payoffs of games beyond 2 × 2: of more strategies, or in groups.
 
-As in `game.py`, a payoff is summed exactly and rounded once.
+As in `two_by_two.py`, a payoff is summed exactly and rounded once.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from rhorule.errors import InputError
 from rhorule.model.games import GameFunction
-from rhorule.model.games.two_by_two import as_fraction
+from rhorule.model.games.two_by_two import Game, as_fraction
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
@@ -79,6 +79,15 @@ class PairGame(_Bounded):
         row, games = self._whole[strategy], len(opponents) + self.self_play
         total = sum([row[other] for other in opponents]) + self.self_play * row[strategy]
         return total / (self.denominator * (max(games, 1) if self.average_payoffs else 1))
+
+
+def as_pair_game(game: Any) -> Any:
+    """A 2 × 2 game as a table of fractions. Any other game stays as it is."""
+    if not isinstance(game, Game):
+        return game
+    matrix, scale = game.in_whole_numbers()
+    table = [[Fraction(entry, scale) for entry in row] for row in matrix]
+    return PairGame(game.strategies, table, game.self_play, game.average_payoffs)
 
 
 class GroupGame(_Bounded):

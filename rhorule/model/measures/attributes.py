@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.errors import InputError, suggest
+from rhorule.model import structure
 from rhorule.model.networks.network import Network
 from rhorule.model.parameters import Parameters
 from rhorule.model.start import Start
@@ -23,6 +24,7 @@ BOOKKEEPING = frozenset(
         *("step", "_draws_slot", "_stream", "_switch_cause", "_next_cause", "_payoff_turns"),
         *("_strategy_last_decided", "_set_in_own_step", "_played_strategy", "_role_model_now"),
         *("_role_model_named", "_inherits_now", "_inherited_names", "_inherited_values"),
+        *("_parent_now", *structure.NAMES),
     )
 )
 

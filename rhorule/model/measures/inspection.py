@@ -57,19 +57,28 @@ def report(
     payoffs: np.ndarray,
     player: int,
     situation: Situation | None = None,
+    degrees_now: np.ndarray | None = None,
 ) -> PlayerReport:
     neighbors, degrees, rho, zealot = situation or first_situation(parameters, start, player)
 
     def view(i: int, degree: int) -> Any:
-        return SimpleNamespace(strategy=int(strategies[i]), payoff=float(payoffs[i]), degree=degree)
+        one = SimpleNamespace(strategy=int(strategies[i]), payoff=float(payoffs[i]), degree=degree)
+        one._link_strength = float(start.network.strengths[i]) if parameters.weights else None
+        return one
 
     game, me = parameters.game_on(start.network), view(player, len(neighbors))
     me.neighbors = list(map(view, neighbors, degrees))
     me.model = SimpleNamespace(game=game, parameters=parameters)
     me.rho, me.zealot = rho, zealot
+    if parameters.is_structured:
+        me._link_weights = _weights_of(start.network, player)
+        copying = start.imitation or start.network
+        all_degrees = start.network.degrees if degrees_now is None else degrees_now
+        me._observed_players = [view(i, int(all_degrees[i])) for i in copying.neighbors(player)]
+        me._observed_link_weights = _weights_of(copying, player)
 
     def with_formula(rule: Any) -> str | None:
-        if parameters.player or not odds.is_known(rule):
+        if parameters.player or parameters.schedule.rule or not odds.is_known(rule):
             return None
         # In groups, a rule that does more than copy depends on players beyond the neighbours.
         return rule if TRAITS[rule].only_copies or type(game) is not GroupGame else None
@@ -90,3 +99,9 @@ def report(
             else None
         ),
     )
+
+
+def _weights_of(network: Any, player: int) -> list[float] | None:
+    if network.weights is None:
+        return None
+    return network.weights[network.offsets[player] : network.offsets[player + 1]].tolist()

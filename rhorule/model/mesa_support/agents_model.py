@@ -77,6 +77,7 @@ class AgentsModel(BaseModel):
 
     def _play(self, generations: int) -> None:
         with self._running_players():
+            self._live_links.check_structure()
             for _ in range(generations):
                 if len(self.players) != self.parameters.n or len(self.agents) < self.parameters.n:
                     raise InputError(
@@ -84,6 +85,7 @@ class AgentsModel(BaseModel):
                     )
                 self._play_generation()
                 self._check_players(quickly=True)
+                self._live_links.check_structure()
 
     @contextmanager
     def _running_players(self) -> Iterator[None]:
@@ -115,7 +117,8 @@ class AgentsModel(BaseModel):
         self._put(parameters=parameters)
         for name, keyword in (("primary_rule", "primary"), ("secondary_rule", "rule")):
             if keyword in changed or name not in self._assigned_rules:
-                self._put(**{name: self._bind(getattr(parameters, keyword))})
+                rule = parameters.schedule.rule or self._bind(getattr(parameters, keyword))
+                self._put(**{name: rule})
                 self._assigned_rules = tuple(x for x in self._assigned_rules if x != name)
         self._payoff_updater.adopt(self)
 

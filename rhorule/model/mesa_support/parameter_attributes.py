@@ -59,7 +59,7 @@ def assign_linked(model: Any, name: str, value: Any) -> None:
 
 def link(model: Any) -> None:
     """Bring the linked attributes up to date, and link the parameters whose names are free."""
-    own, attributes = model.parameters.own, vars(model)
+    own, attributes = model.parameters.further, vars(model)
     linked = [name for name in model._linked if name in own or name in SPECS]
     for name in set(model._linked).difference(linked):
         attributes.pop(name, None)
@@ -79,7 +79,7 @@ def compare_with_own(model: Any, is_playing: bool) -> None:
     kind, point = type(model), model.parameters
     if model._shadowed is None:
         model._shadowed = tuple(name for name in own_members(kind) if name in SPECS)
-    for name in (*model._shadowed, *point.own):
+    for name in (*model._shadowed, *point.further):
         if name in model._linked or is_set_by_init(model, name):
             continue
         member = inspect.getattr_static(kind, name, None)
@@ -127,4 +127,4 @@ def _could_be(name: str, value: Any, now: Any) -> bool:
 
 
 def _value(model: Any, name: str) -> Any:
-    return getattr(model.parameters, name) if name in SPECS else model.parameters.own[name]
+    return getattr(model.parameters, name) if name in SPECS else model.parameters.further[name]

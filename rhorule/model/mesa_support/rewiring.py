@@ -7,11 +7,13 @@ reports are read from them.
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rhorule.errors import InputError
+from rhorule.model import structure
 from rhorule.model.networks.edits import with_neighbor, without_neighbor
 from rhorule.model.networks.network import Graph, Network
 
@@ -57,6 +59,8 @@ class Neighbors(list):
 class Links:
     """The edges of one `RhoModel`."""
 
+    _structure: Any = None  # This is how weights and the imitation network must stay.
+
     def __init__(self, model: AgentsModel) -> None:
         self._model = model
         self._start = self._network = model.start.network
@@ -74,6 +78,27 @@ class Links:
         self._seen = [[players[j] for j in self._start.neighbors(i)] for i in range(len(players))]
         for player, neighbors in zip(players, self._seen, strict=True):
             player.neighbors = list(neighbors)
+        for name, values in structure.attributes(self._model.start).items():
+            for player, value in zip(players, _as_objects(values, players), strict=True):
+                setattr(player, name, value)
+        if self._model.parameters.is_structured:
+            self._structure = [list(map(copy, part)) for part in self._structure_now()]
+
+    def check_structure(self) -> None:
+        """Refuse edits that the weights and the imitation network would not follow."""
+        if self._structure is not None:
+            observed, *weighted = self._structure_now()
+            if observed != self._structure[0]:
+                raise InputError("`observed` was edited, but the imitation network cannot change")
+            if weighted != self._structure[1:]:
+                raise InputError(structure.FIXED_EDGES)
+
+    def _structure_now(self) -> list[list[Any]]:
+        observed = [player._observed_players for player in self.players]
+        if not self._model.parameters.weights:
+            return [observed]
+        weights = [x for _, _, x in self._model.grid.G.edges(data="weight")]
+        return [observed, [player.neighbors for player in self.players], weights]
 
     def resume(self, seen: list[list[Player]], edited: bool) -> None:
         """Take up a checkpoint's last look at the lists."""
@@ -85,6 +110,8 @@ class Links:
     def check_open(self) -> None:
         if not self.ready:
             raise InputError("cannot edit grid.G before all players exist; do it in `setup`")
+        if self._model.parameters.weights:
+            raise InputError(structure.FIXED_EDGES)
         if self._model._payoff_updater.is_inside_play:
             raise InputError(
                 "cannot edit grid.G in `play`, which is called whenever a payoff may be stale;"
@@ -144,3 +171,11 @@ class Links:
             self._edited = True
             self._model._wake_if_frozen()
             self._model._payoff_updater.follow_rewiring(self._model, touched)
+
+
+def _as_objects(values: structure.Rows | np.ndarray, players: list[Player]) -> Iterable[Any]:
+    if isinstance(values, np.ndarray):
+        return values.tolist()
+    if values.items.dtype.kind == "f":
+        return map(tuple, values.lists())
+    return ([players[index] for index in row] for row in values.lists())

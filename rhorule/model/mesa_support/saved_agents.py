@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from rhorule.agents.payoffs import keep_fresh
+from rhorule.model import structure
 from rhorule.model.checkpoints import CannotSave
 from rhorule.model.checkpoints.model_state import ModelSaver, is_constant, refill
 from rhorule.model.draws import Draws
 
-_OF_A_PLAYER = frozenset(("model", "pos", "play", "_payoff_turns"))
+_OF_A_PLAYER = frozenset(("model", "pos", "play", "_payoff_turns", *structure.NAMES))
 
 
 class AgentsSaver(ModelSaver):

@@ -21,8 +21,15 @@ def scenario_parameters(scenario: Any, keywords: Mapping[str, Any], subclass: bo
     )
     others = {name: value for name, value in values.items() if name not in (*SPECS, "game")}
     if subclass or parameters.has_user_code:
-        others = {name: value for name, value in others.items() if name in parameters.own}
+        known = {*parameters.own, *parameters.further}
+        known |= {name for name in ("weights", "imitation_network") if _is_meant(name, values)}
+        others = {name: value for name, value in others.items() if name in known}
     return parameters.replace(**others)
+
+
+def _is_meant(name: str, values: Mapping[str, Any]) -> bool:
+    """Whether a scenario's value is rhorule's parameter. Other `weights` are the user's own."""
+    return name != "weights" or isinstance(values.get(name), bool | str)
 
 
 def scenario_in_force(scenario: Any, keywords: Mapping[str, Any]) -> Any:

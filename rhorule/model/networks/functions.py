@@ -60,6 +60,6 @@ class NetworkFunction(OwnFunction):
                 f"network {self.name} returned a {type(made).__name__}, not a networkx.Graph",
                 "network",
             )
-        graph = from_networkx(made, f"network {self.name}")
+        graph = from_networkx(made, f"network {self.name}", notice=False)
         graph.made_with = {name: arguments[name] for name in self.defaults}
         return graph

@@ -12,12 +12,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rhorule.errors import InputError, NetworkNotice
 from rhorule.machine import memory_available
+from rhorule.model.networks.edge_data import EdgeData, arcs, columns_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -31,6 +32,7 @@ class Network(ABC):
     n: int
     edges: int
     nodes: Sequence[Hashable]
+    weights: np.ndarray | None = None  # Only the result of `weighted` has them.
 
     @property
     @abstractmethod
@@ -47,6 +49,29 @@ class Network(ABC):
         """The links by name, in the form in which the kernels and compiled players walk them."""
         targets = [other for player in range(self.n) for other in self.neighbors(player)]
         return Graph(np.append(0, np.cumsum(self.degrees)), np.array(targets)).arrays()
+
+    @cached_property
+    def strengths(self) -> np.ndarray:
+        """Each player's sum of weights, added in the order of its neighbours, or its degree."""
+        if self.weights is None:
+            return self.degrees.astype(np.float64)
+        return np.bincount(np.repeat(np.arange(self.n), self.degrees), self.weights, self.n) + 0.0
+
+    def listed(self) -> EdgeData:
+        """The edges as they were given."""
+        pairs = [(i, j) for i in range(self.n) for j in self.neighbors(i) if i < j]
+        return _without_values(np.array(pairs, dtype=np.int64).reshape(-1, 2))
+
+    def weighted(self, option: bool | str) -> Network:
+        """The network as the parameter `weights` has it: a `Graph` with weights, or none."""
+        if not option:
+            return self
+        if option not in (made := vars(self).setdefault("_weighted", {})):
+            graph = made[option] = from_arcs(
+                self.nodes, *arcs(self.listed(), self.nodes, option, keep_directions=False)
+            )
+            graph.unweighted, graph.attributes = self, getattr(self, "attributes", None)
+        return made[option]
 
     def distinct_degrees(self) -> np.ndarray:
         degree = getattr(self, "degree", None)
@@ -131,10 +156,14 @@ class Graph(Network):
     """Any network. Player i's neighbours are `targets[offsets[i]:offsets[i + 1]]`, ascending.
 
     `source` is the file that it was read from, if any. `attributes` are the nodes' own, if any.
-    `made_with` holds the own parameters of the user's function that made it.
+    `made_with` holds the own parameters of the user's function that made it. `weights` go with
+    `targets`. Only an imitation network is directed, so that its rows need not agree.
     """
 
     made_with: Mapping[str, Any] = MappingProxyType({})
+    edge_data: EdgeData | None = None  # It is kept only if there are directions or values.
+    left_out: LeftOut | None = None
+    unweighted: Network | None = None  # This is the network of which it is the `weighted` form.
 
     def __init__(
         self, offsets: np.ndarray, targets: np.ndarray, nodes: Sequence[Hashable] | None = None
@@ -166,6 +195,24 @@ class Graph(Network):
         sources = np.repeat(np.arange(self.n), self.degrees)
         return np.column_stack([sources, self.targets])[sources < self.targets]
 
+    def listed(self) -> EdgeData:
+        if self.unweighted is not None:
+            return self.unweighted.listed()
+        return self.edge_data or _without_values(self.edge_array())
+
+    def weighted(self, option: bool | str) -> Network:
+        if self.unweighted is not None:
+            return self.unweighted.weighted(option)
+        return super().weighted(option)
+
+    def give_notice(self, uses_weights: bool = False, uses_directions: bool = False) -> None:
+        """Say once what was given and is left out of the model."""
+        said, uses = vars(self).setdefault("_notices", set()), (uses_weights, uses_directions)
+        if self.left_out and uses not in said:
+            said.add(uses)
+            if message := self.left_out.message(self, *uses):
+                warnings.warn(message, NetworkNotice, stacklevel=3)
+
     def equals(self, other: Network) -> bool:
         """Whether the same players are linked."""
         return (self.n, self.edges) == (other.n, other.edges) and all(
@@ -174,13 +221,18 @@ class Graph(Network):
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of who is linked to whom, which is all that a run depends on."""
-        return hashlib.sha256(self.offsets.tobytes() + self.targets.tobytes()).hexdigest()[:16]
+        """A digest of who is linked to whom, and of the `weights` if it has them."""
+        parts = [self.offsets, self.targets, *([] if self.weights is None else [self.weights])]
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()[:16]
 
     def to_networkx(self) -> nx.Graph:
         graph = super().to_networkx()
         for node, attributes in zip(self.nodes, self.attributes or [], strict=False):
             graph.nodes[node].update(attributes)
+        if self.weights is not None:
+            sources = np.repeat(np.arange(self.n), self.degrees).tolist()
+            for i, j, x in zip(sources, self.targets.tolist(), self.weights.tolist(), strict=True):
+                graph[self.nodes[i]][self.nodes[j]]["weight"] = x
         return graph
 
     def __repr__(self) -> str:
@@ -241,6 +293,49 @@ def simple_graph(nodes: Sequence[Hashable], pairs: np.ndarray) -> Graph:
     return Graph(offsets.astype(np.int32), (codes % n).astype(np.int32), nodes)
 
 
+def from_arcs(
+    nodes: Sequence[Hashable], sources: np.ndarray, targets: np.ndarray, weights: np.ndarray | None
+) -> Graph:
+    """The graph in which each source's row holds its targets. No arc may be repeated."""
+    order = np.lexsort((targets, sources))
+    offsets = np.searchsorted(sources[order], np.arange(len(nodes) + 1))
+    graph = Graph(offsets.astype(np.int32), targets[order].astype(np.int32), nodes)
+    graph.weights = None if weights is None else weights[order]
+    return graph
+
+
+def _without_values(pairs: np.ndarray) -> EdgeData:
+    return EdgeData(pairs.astype(np.int64), np.zeros(len(pairs), dtype=bool), {})
+
+
+class LeftOut(NamedTuple):
+    """The counts of what a given network has and a simple graph lacks."""
+
+    name: str
+    remark: str
+    untied: int
+    directed: int
+    weighted: int
+    repeated: int
+    loops: int
+
+    def message(self, graph: Graph, uses_weights: bool, uses_directions: bool) -> str:
+        is_directed = uses_directions and self.directed
+        counts = {
+            "{} pair{} without a tie": self.untied,
+            "the direction of {} edge{}": self.directed * (not uses_directions),
+            "the weight of {} edge{}": self.weighted * (not uses_weights),
+            "{} repeated edge{}": self.repeated * (not is_directed),
+            "{} self-loop{}": self.loops,
+        }
+        dropped = [text.format(x, "s" * (x > 1)) for text, x in counts.items() if x]
+        notes = [self.remark] * bool(self.remark)
+        notes += [f"dropped {', '.join(dropped)}"] * bool(dropped)
+        kept = f"kept {graph.n} players" + f" and {graph.edges} edges" * (not is_directed)
+        hint = "; weights=True keeps the weights" * bool(self.weighted and not uses_weights)
+        return f"{self.name}: {'; '.join(notes)}; {kept}{hint}" if notes else ""
+
+
 def from_edges(
     nodes: Sequence[Hashable],
     pairs: np.ndarray,
@@ -250,47 +345,45 @@ def from_edges(
     weighted: int = 0,
     untied: int = 0,
     remark: str = "",
+    notice: bool = True,
 ) -> Graph:
     """The simple graph with these edges, given as rows of two positions in `nodes`.
 
     One `NetworkNotice` counts what is dropped: self-loops, repeated edges, the `directed` and
     `weighted` edges that the caller saw, and the `untied` pairs that it left out. It
-    begins with the caller's `remark`.
+    begins with the caller's `remark`. Without `notice` it waits for `give_notice`.
     """
-    n = len(nodes)
-    if n == 0:
+    if len(nodes) == 0:
         raise InputError(f"{name} has no nodes; a run needs at least one player", "network")
     pairs = np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
     graph = simple_graph(nodes, pairs)
     loops = int(np.count_nonzero(pairs[:, 0] == pairs[:, 1]))
-
-    counts = {
-        "{} pair{} without a tie": untied,
-        "the direction of {} edge{}": directed,
-        "the weight of {} edge{}": weighted,
-        "{} repeated edge{}": len(pairs) - loops - graph.edges,
-        "{} self-loop{}": loops,
-    }
-    dropped = [text.format(count, "s" * (count > 1)) for text, count in counts.items() if count]
-    notes = [remark] * bool(remark) + [f"dropped {', '.join(dropped)}"] * bool(dropped)
-    if notes:
-        message = f"{name}: {'; '.join(notes)}; kept {n} players and {graph.edges} edges"
-        warnings.warn(message, NetworkNotice, stacklevel=2)
+    repeated = len(pairs) - loops - graph.edges
+    graph.left_out = LeftOut(name, remark, untied, directed, weighted, repeated, loops)
+    if notice:
+        graph.give_notice()
     return graph
 
 
-def from_networkx(graph: nx.Graph, name: str = "network") -> Graph:
+def from_networkx(graph: nx.Graph, name: str = "network", notice: bool = True) -> Graph:
     """The simple graph underlying any NetworkX graph, which is left untouched."""
     nodes = list(graph)
     position = {node: player for player, node in enumerate(nodes)}
-    edges = list(graph.edges(data="weight", default=1))
+    edges = list(graph.edges(data=True))
+    pairs = np.array([(position[a], position[b]) for a, b, _ in edges], np.int64).reshape(-1, 2)
+    columns = columns_of([own for _, _, own in edges])
+    weights = columns.get("weight")
     result = from_edges(
         nodes,
-        np.array([(position[a], position[b]) for a, b, _ in edges]),
+        pairs,
         name=name,
         directed=len(edges) * graph.is_directed(),
-        weighted=sum(weight != 1 for _, _, weight in edges),
+        weighted=int(np.count_nonzero(weights.numbers[weights.is_given] != 1)) if weights else 0,
+        notice=notice,
     )
+    if columns or graph.is_directed():
+        is_directed = np.full(len(pairs), graph.is_directed())
+        result.edge_data = EdgeData(pairs, is_directed, columns, name=name)
     if any(graph.nodes[node] for node in nodes):
         # A graph that has been in a NetworkGrid carries that model's agents.
         result.attributes = [

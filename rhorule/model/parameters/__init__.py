@@ -6,7 +6,7 @@ This package is internal; import its public names from `rhorule`.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Set
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property, partial
@@ -17,15 +17,19 @@ import numpy as np
 from rhorule.agents.custom import OwnFunction, Rule
 from rhorule.agents.imitation import is_imitative
 from rhorule.agents.names import check_class
+from rhorule.agents.reproduction import FITNESSES
 from rhorule.agents.rules import RULES, TRAITS
 from rhorule.errors import InputError, WrongTypeError, say_once, suggest
+from rhorule.model import draws
 from rhorule.model.games import GAMES, GameFunction
-from rhorule.model.games.pairs_and_groups import GroupGame, PairGame
+from rhorule.model.games.pairs_and_groups import GroupGame, PairGame, as_pair_game
 from rhorule.model.games.two_by_two import Game
+from rhorule.model.games.weighted import WeightedGame
 from rhorule.model.networks import families
 from rhorule.model.networks.functions import SIZES, NetworkFunction
+from rhorule.model.networks.imitation import observed_in
 from rhorule.model.networks.network import Complete, Graph, Network
-from rhorule.model.parameters import by_node, checks, mixtures
+from rhorule.model.parameters import by_node, checks, mixtures, structure
 from rhorule.model.schedules import SCHEDULES, Update
 from rhorule.model.user_code.declarations import (
     REQUIRED,
@@ -37,7 +41,7 @@ from rhorule.model.user_code.declarations import (
     user_codes,
 )
 
-UPDATES = tuple(SCHEDULES)
+UPDATES = tuple(name for name, x in SCHEDULES.items() if not x.rule)  # These follow the ρ-rule.
 ENGINES = ("fast", "agents")
 GENERATIONS = 10_000
 
@@ -88,7 +92,7 @@ class Parameters:
         "sync",
         partial(checks.choice, known=SCHEDULES),
         "the order of updates",
-        choices=UPDATES,
+        choices=tuple(SCHEDULES),
         live=True,
     )
     network: str | Graph | NetworkFunction = _spec(
@@ -102,7 +106,10 @@ class Parameters:
     rewiring: float = _spec(0.1, checks.probability, "rewiring probability of watts-strogatz")
     x0: Any = _spec(0.5, mixtures.check_x0, "share of cooperators in a random start")
     initial: str | np.ndarray | None = _spec(
-        None, checks.initial, "a lattice pattern, or a 0 or 1 a player", choices=checks.STARTS
+        None,
+        checks.initial,
+        "a lattice pattern, a single mutant, or a 0 or 1 a player",
+        choices=(*checks.STARTS, checks.SINGLE_MUTANT),
     )
     mutation: float = _spec(
         0.0, checks.probability, "probability of doing the opposite of one's choice", live=True
@@ -121,6 +128,11 @@ class Parameters:
     model: type | None = field(default=None, repr=False)
     game_function: GameFunction | None = field(default=None, repr=False)  # the keyword `game`
     stated: frozenset[str] = field(default=frozenset(), repr=False)
+    # These are among the `OPTIONAL` ones. The last two are None where the ρ-rule applies.
+    weights: bool | str = field(default=False, repr=False)
+    imitation_network: str | Graph | NetworkFunction | None = field(default=None, repr=False)
+    selection: Any = field(default=None, repr=False)
+    fitness: str | None = field(default=None, repr=False)
 
     def __init__(self, /, **given: Any) -> None:
         self._fill(_DEFAULTS, {}, frozenset(), given)
@@ -133,12 +145,19 @@ class Parameters:
         """Keywords that give the same parameters again.
 
         `n` and `degree` are None where a network function does not take them, and so are `R`,
-        `S`, `T` and `P` beside a game.
+        `S`, `T` and `P` beside a game, and `rho`, `rule` and `primary` where they do not apply.
         """
         values = {name: getattr(self, name) for name in SPECS}
         values |= dict.fromkeys(_left_to(self.network) + _PAYOFFS * bool(self.game_function))
+        values |= dict.fromkeys(structure.OF_THE_RHO_RULE * bool(self.schedule.rule))
         given = {name: value for name in OPTIONAL if (value := self._value(name)) is not None}
         return values | given | dict(self.own)
+
+    @property
+    def further(self) -> dict[str, Any]:
+        """The parameters that a model has as attributes only while they are in force."""
+        found = {name: getattr(self, name) for name in structure.NAMES}
+        return {k: x for k, x in found.items() if x is not None and x is not False} | dict(self.own)
 
     def engine(self, requested: str | None = None) -> str:
         """The engine that plays this run: that of its model class, or else the one asked for."""
@@ -175,13 +194,17 @@ class Parameters:
 
     @cached_property
     def game(self) -> Any:
-        """The payoffs: a `Game`, `PairGame` or `GroupGame`. For the last, see `game_on`."""
+        """A `Game`, `PairGame`, `WeightedGame` or `GroupGame`. For the last, see `game_on`."""
         function, adding = self.game_function, (self.self_play, self.average_payoffs)
+        game: Game | PairGame
         if function is None or function.is_two_by_two:
-            return Game(self.R, self.S, self.T, self.P, *adding, self.strategies)
-        if function.groups:
+            game = Game(self.R, self.S, self.T, self.P, *adding, self.strategies)
+        elif function.groups:
             return GroupGame(function, self.user_values(function), self.average_payoffs)
-        return PairGame(function.strategies, function.table(self.user_values(function)), *adding)
+        else:
+            table = function.table(self.user_values(function))
+            game = PairGame(function.strategies, table, *adding)
+        return WeightedGame(as_pair_game(game)) if self.weights else game
 
     def game_on(self, network: Network) -> Any:
         """The game, with the bounds that a group game has on this network."""
@@ -204,7 +227,13 @@ class Parameters:
     @property
     def is_general(self) -> bool:
         """Whether the specialised kernels do not apply, and no run ends short of fixation."""
-        return self.has_user_code or not self.is_two_by_two or not self._has_kernels
+        is_plain = self.is_two_by_two and self._has_kernels and not self.is_structured
+        return self.has_user_code or not is_plain
+
+    @property
+    def is_structured(self) -> bool:
+        """Whether the players' links are other than the plain edges of one network."""
+        return bool(self.weights) or self.imitation_network is not None
 
     @property
     def _has_kernels(self) -> bool:
@@ -236,6 +265,7 @@ class Parameters:
         functions = [
             self.game_function and not self.game_function.built_in_name,
             isinstance(self.network, NetworkFunction),
+            isinstance(self.imitation_network, NetworkFunction),
         ]
         return self.has_user_code or self.has_user_model or any(functions)
 
@@ -257,6 +287,11 @@ class Parameters:
     def player_classes(self) -> list[type]:
         return classes_of(self.player)
 
+    @property
+    def codes_of_players(self) -> tuple[Any, ...]:
+        """The user's classes and rules that run as a player's own code."""
+        return (*self.player_classes, self.primary, self.rule)
+
     def rho_of(self, player: int) -> float:
         return self.rho if isinstance(self.rho, float) else float(self.rho[player])
 
@@ -271,7 +306,22 @@ class Parameters:
             return self.network.build(seed, self.network_arguments())
         return families.build(self.network, self.n, self.degree, self.rewiring, seed)
 
+    def build_imitation(self, seed: int, nodes: Sequence[Hashable]) -> Graph | None:
+        """One realization's imitation network, in which a player's row lists whom it observes."""
+        given: Any = self.imitation_network
+        if isinstance(given, NetworkFunction):
+            sizes = {name: getattr(self, name) for name in given.sizes}
+            given = given.build(seed, sizes | self.user_values(given))
+            given.give_notice(bool(self.weights), uses_directions=True)
+        elif isinstance(given, str):
+            # With the run's own seed, it would be the network on which the players play.
+            given = families.build(given, self.n, self.degree, self.rewiring, draws.mix(seed))
+            given.nodes = nodes
+        return given and observed_in(given, nodes, self.weights)
+
     def _value(self, keyword: str) -> Any:
+        if keyword == "weights" and keyword not in self.stated:
+            return None
         return self.game_function if keyword == "game" else getattr(self, keyword)
 
     def _changed(self, stated: frozenset[str], changes: Mapping[str, Any]) -> Parameters:
@@ -295,7 +345,9 @@ class Parameters:
         )
         if given.get("game", values["game"]) is not None:
             unused += tuple(x for x in _PAYOFFS if checks.is_missing(given.get(x, 0)))
-        stated = stated.union(given.keys() - unused)
+        left_out = structure.left_out(given, given.get("update", values["update"]))
+        unused += left_out
+        stated = stated.union(given.keys() - unused).difference(left_out)
         for name in SPECS:
             if name in given and name != "network" and name not in unused:
                 values[name] = SPECS[name].check(name, given[name])
@@ -308,10 +360,12 @@ class Parameters:
                 optional.append(name)
         if ("network" in given or optional) and (_sets_defaults(before) or _sets_defaults(values)):
             _take_defaults(values, stated)
+        stated = structure.settle(values, stated, before, given.keys() - unused, _DEFAULTS)
 
         network = values["network"]
         if isinstance(network, Graph):
-            values |= {"n": network.n, "degree": round(2 * network.edges / network.n)}
+            edges = network.weighted(values["weights"]).edges
+            values |= {"n": network.n, "degree": round(2 * edges / network.n)}
         if network == "complete":
             values["degree"] = values["n"] - 1
         if isinstance(network, str):
@@ -331,10 +385,18 @@ class Parameters:
             self._take_from_game(given.keys() - unused)
         if isinstance(self.x0, mixtures.Mixture):
             mixtures.shares(self.x0, self.strategies)
-        if isinstance(self.initial, str) and self.network != "lattice":
+        if (
+            isinstance(self.initial, str)
+            and self.initial in checks.STARTS
+            and self.network != "lattice"
+        ):
             raise InputError(f"initial={self.initial!r} needs network='lattice'", "initial")
         if has_nodes:
             self._check_per_player()
+        if not given.keys() <= _LEAVING_THE_START:
+            structure.check(self)
+            if has_nodes and self.initial is None:
+                mixtures.warn_of_nobody(self.x0, self.strategies, self.n)
 
     def _take_from_game(self, given: Set[str]) -> None:
         """Settle R, S, T and P, which a game beyond 2 × 2 lacks, and the default start."""
@@ -436,9 +498,33 @@ _DEFAULTS = {name: spec.default for name, spec in SPECS.items()}
 OPTIONAL: dict[str, Spec] = {
     "model": Spec(None, str, checks.model, "a subclass of either model, as file.py:Name"),
     "game": Spec(None, str, checks.game, "a game in place of S and T", choices=tuple(GAMES)),
+    "imitation_network": Spec(
+        None,
+        str,
+        checks.imitation_network,
+        "whom players may copy, given as the network is",
+        choices=families.FAMILIES,
+    ),
+    "weights": Spec(None, bool, checks.weights, "use the edges' weights, or the named attribute"),
+    "selection": Spec(
+        None,
+        float,
+        checks.selection,
+        f"strength of selection of death-birth and birth-death (default: {structure.SELECTION})",
+        live=True,
+    ),
+    "fitness": Spec(
+        None,
+        str,
+        checks.fitness,
+        f"how their fitness follows from the payoff (default: {FITNESSES[0]})",
+        choices=FITNESSES,
+        live=True,
+    ),
 }
 _DEFAULTS |= dict.fromkeys(OPTIONAL)
 _PAYOFFS = ("R", "S", "T", "P")
+_LEAVING_THE_START = {*_PAYOFFS, "rho"}  # A sweep changes these for each point.
 _PER_PLAYER = ("rho", "initial", "player")
 _RESERVED = (
     *("rng", "seed", "engine", "generations", "window", "realization", "realizations"),

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from rhorule.agents.custom import Rule, rule
+from rhorule.agents.reproduction import FITNESSES
 from rhorule.agents.rules import RULES
 from rhorule.errors import InputError, WrongTypeError, suggest
 from rhorule.model.games import GAMES, MOST_STRATEGIES, GameFunction
@@ -27,7 +28,8 @@ from rhorule.model.parameters import by_node
 from rhorule.model.user_code import draws_unseeded, load_object
 from rhorule.model.user_code.declarations import is_model
 
-STARTS = ("flat-interface", "cluster", "single-defector")
+STARTS = ("flat-interface", "cluster", "single-defector")  # These need a lattice.
+SINGLE_MUTANT = "single-mutant"
 NO_STRATEGY = "is neither 1 (cooperate) nor 0 (defect), nor another of the game's strategies"
 _STRATEGIES = tuple(range(MOST_STRATEGIES))
 
@@ -131,10 +133,32 @@ def network(name: str, value: Any) -> str | Graph | NetworkFunction:
     import networkx as nx
 
     if isinstance(value, nx.Graph):
-        return from_networkx(value)
+        return from_networkx(value, name, notice=False)
     cause = "is not a name, a file or a networkx.Graph, nor a function"
     cause += " (in batch_run, put a graph in a list)"
     raise _refuse(name, value, cause, WrongTypeError)
+
+
+def imitation_network(name: str, value: Any) -> str | Graph | NetworkFunction | None:
+    return None if is_missing(value) else network(name, value)
+
+
+def weights(name: str, value: Any) -> bool | str | None:
+    if is_missing(value) or (isinstance(value, str) and value):
+        return None if is_missing(value) else str(value)
+    try:
+        return flag(name, value)
+    except InputError:
+        cause = "is neither true, false nor the name of an attribute or column of the edges"
+        raise _refuse(name, value, cause, WrongTypeError) from None
+
+
+def selection(name: str, value: Any) -> float | None:
+    return None if is_missing(value) else number(name, value, low=0)
+
+
+def fitness(name: str, value: Any) -> str | None:
+    return None if is_missing(value) else choice(name, value, FITNESSES)
 
 
 def names_network_code(text: str) -> bool:
@@ -175,7 +199,7 @@ def initial(name: str, value: Any) -> str | np.ndarray | dict[Hashable, int] | N
         return _each(name, named, _strategy)
     if isinstance(value, str):
         if not value or not value.isdecimal():
-            return choice(name, value, STARTS)
+            return choice(name, value, (*STARTS, SINGLE_MUTANT))
         value = [int(digit) for digit in value]
     values = _per_player(name, value)
     wrong = np.flatnonzero(~np.isin(values, _STRATEGIES))

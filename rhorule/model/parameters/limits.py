@@ -23,9 +23,11 @@ def memory_needed(parameters: Parameters, engine: str | None) -> int:
 
 def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
     n, ends = parameters.n, int(parameters.n * degree)
+    structure = 250 * (ends * bool(parameters.weights) + _observed(parameters))
     if engine == "agents":
-        return 1600 * n + 160 * ends
-    compiled = 96 * n * parameters.is_general  # the standard attributes, and a few more
+        return 1600 * n + 160 * ends + structure
+    # This is room for the standard attributes, and a few more.
+    compiled = 96 * n * parameters.is_general + structure
     if parameters.network == "lattice":
         # An update that visits the players in a shuffled order also keeps that order.
         shuffles = parameters.schedule.is_sequential and parameters.schedule.visits_each_once
@@ -37,6 +39,14 @@ def _bytes(parameters: Parameters, engine: str, degree: float) -> int:
         not isinstance(parameters.network, Graph) and parameters.network not in OWN_FAMILIES
     )
     return compiled + (600 * n + 280 * ends if by_networkx else 80 * n + 20 * ends)
+
+
+def _observed(parameters: Parameters) -> int:
+    """About how many arcs the imitation network has."""
+    imitation, n = parameters.imitation_network, parameters.n
+    if isinstance(imitation, Graph):
+        return 2 * imitation.edges
+    return 0 if imitation is None else n * (n if imitation == "complete" else parameters.degree)
 
 
 def check_runnable(

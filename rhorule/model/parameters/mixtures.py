@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 from rhorule.errors import InputError, suggest
@@ -39,3 +41,23 @@ def shares(x0: float | Mixture, strategies: Sequence[str]) -> list[float]:
     if rest < -1e-9 or (rest > 1e-9 and not others):
         raise InputError(f"x0's shares add up to {1 - rest:g}, not 1", "x0")
     return [named[name] if name in named else max(rest, 0) / others for name in strategies]
+
+
+def borders(shares: Sequence[float], n: int) -> list[int]:
+    """The number of players who start with strategy 1, with 1 or 2, and so on."""
+    return [min(round(share * n), n) for share in accumulate(shares[1:])]
+
+
+def warn_of_nobody(x0: float | Mixture, strategies: Sequence[str], n: int) -> None:
+    """Say so if a strategy has a share, but the share rounds to no player."""
+    wanted = shares(x0, strategies)
+    ends = borders(wanted, n)
+    counts = [n - ends[-1], *(end - begin for begin, end in zip([0, *ends], ends, strict=False))]
+    for name, share, count in zip(strategies, wanted, counts, strict=True):
+        if share > 1e-12 and not count and n >= len(strategies):
+            single = "; for one player, give initial='single-mutant'" * (name == strategies[1])
+            warnings.warn(
+                f"x0={x0} gives {name} a share of {share:.3g}, which of {n} players rounds to"
+                f" nobody{single}",
+                stacklevel=2,
+            )

@@ -12,6 +12,7 @@ from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import Kind, Value, integer, of_kind
 from rhorule.model.compiler.library.numbers import ieee
 from rhorule.model.compiler.library.objects import insist, refuse
+from rhorule.model.games.weighted import WeightedGame
 
 _NO_SUCH_CASE = "the game's payoffs are tabled for the network's degrees; ask for one of those"
 _NOISE = 2.0**-85  # Rounding may leave this share of the widest gap, where the exact result is 0.
@@ -56,12 +57,25 @@ def _strategies(game: Any) -> Any:
 
 @member("widest_gap", "game")
 def _widest_gap(game: Any, degree: Any) -> float:
+    if form("kind") == "weighted":
+        return WeightedGame.widest_gap(game, degree)
     return _float_in("game", _stretch(degree))
 
 
 @member("floor", "game")
 def _floor(game: Any, degree: Any) -> float:
+    if form("kind") == "weighted":
+        return WeightedGame.floor(game, degree)
     return _float_in("game", _stretch(degree) + 1)
+
+
+@member("entry", "game")
+def _weighted_entry(game: Any, own: Any, other: Any) -> float:
+    kinds = len(game.strategies)
+    if form("kind") != "weighted":
+        refuse("only a weighted game has `entry`; use game.earnings(player, strategy)")
+    insist(0 <= own < kinds and 0 <= other < kinds, "the game has no such strategy")
+    return _float_in("pairs", kinds * own + other)
 
 
 @member("payoff", "game")
@@ -78,8 +92,10 @@ def _payoff(game: Any, strategy: Any, cooperators: Any, degree: Any) -> float:
 def _earnings(game: Any, player: Any, strategy: Any) -> float:
     kinds, degree = len(game.strategies), len(player.neighbors)
     insist(0 <= strategy < kinds, "the game has no such strategy; count them from 0")
+    if form("kind") == "weighted":
+        return WeightedGame.earnings(game, player, strategy)
     if form("kind") == "tabled":
-        return _float_in("game", _stretch(degree) + 2 + kinds * _code(player) + strategy)
+        return _float_in("game", _stretch(degree) + 2 + kinds * code(player) + strategy)
     if form("kind") == "groups":
         games, (high, low) = degree + 1, _in_group(player, player, strategy)
         for centre in player.neighbors:
@@ -100,8 +116,8 @@ def _earnings(game: Any, player: Any, strategy: Any) -> float:
 
 def _in_group(centre: Any, player: Any, strategy: Any) -> tuple[float, float]:
     kinds = len(form("strategies"))
-    code = _code(centre) + weight(centre.strategy) + (weight(strategy) - weight(player.strategy))
-    key, first = kinds * code + strategy, _stretch(len(centre.neighbors)) + 2
+    total = code(centre) + weight(centre.strategy) + (weight(strategy) - weight(player.strategy))
+    key, first = kinds * total + strategy, _stretch(len(centre.neighbors)) + 2
     if form("is_dense"):
         return _entry("game", first + 2 * key)
     count = left = _int_in("game", first)
@@ -122,7 +138,7 @@ def code_of(player: Any) -> int:
 
 
 @primitive
-def _code(c: Translation, player: Value) -> Value:
+def code(c: Translation, player: Value) -> Value:
     if c.phase in columns.PLAYING and columns.game_form(c).is_dense:
         return columns.around(c, player.bits)
     return c.call(code_of, player)

@@ -14,15 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhorule.errors import InputError
-from rhorule.model.games.pairs_and_groups import GroupGame, PairGame
+from rhorule.model.games.pairs_and_groups import GroupGame, PairGame, as_pair_game
 from rhorule.model.games.two_by_two import Game
+from rhorule.model.games.weighted import WeightedGame
 
 _MOST_WHOLE = 2**26  # Multiplied by any degree below 2**27, this is still exact as a float.
 _MOST_DENSE = 2**20  # A table with a place for every code may have this many entries.
 
 
 class Form(NamedTuple):
-    """What a program for a game depends on. `kind` is "tabled", "pairs" or "groups".
+    """What a program for a game depends on. `kind` is "tabled", "pairs", "weighted" or "groups".
 
     A tabled game is a pairwise one whose every payoff is listed, by the neighbours' code: the sum
     of their strategies' weights.
@@ -35,22 +36,16 @@ class Form(NamedTuple):
 
 
 def form_of(game: Any, lattice_degree: int, rewires: bool = False) -> Form:
-    kinds, game = len(game.strategies), _by_pairs(game) if rewires else game
+    if isinstance(game, WeightedGame):
+        return Form("weighted", game.strategies, False)
+    # Rewiring may bring about any degree, so a 2 × 2 game is then added up and not tabled.
+    kinds, game = len(game.strategies), as_pair_game(game) if rewires else game
     if isinstance(game, Game) or (isinstance(game, PairGame) and lattice_degree and kinds == 3):
         return Form("tabled", game.strategies)
     if isinstance(game, PairGame):
         return Form("pairs", game.strategies, False, bool(_scale(game)))
     entries = kinds * len(game.cases) * _radix(game) ** (kinds - 1)
     return Form("groups", game.strategies, kinds == 2 or entries <= _MOST_DENSE, bool(_scale(game)))
-
-
-def _by_pairs(game: Any) -> Any:
-    """A 2 × 2 game as a table to be added up, since rewiring may bring about any degree."""
-    if not isinstance(game, Game):
-        return game
-    matrix, scale = game.in_whole_numbers()
-    table = [[Fraction(entry, scale) for entry in row] for row in matrix]
-    return PairGame(game.strategies, table, game.self_play, game.average_payoffs)
 
 
 def _scale(game: PairGame | GroupGame) -> int:
@@ -64,6 +59,8 @@ def tables(
 ) -> dict[str, np.ndarray | int]:
     """`game` has a stretch for each degree: its two bounds, and then any cases of that degree."""
     form = form_of(game, lattice_degree, rewires)
+    if form.kind == "weighted":
+        return {"pairs": np.array(game.entries)}
     cases = [_cases(game, form, degree) for degree in degrees.tolist()]
     stretches = [
         np.concatenate([[game.widest_gap(degree), game.floor(degree)], each])
@@ -76,7 +73,7 @@ def tables(
         "first cases": firsts,
         "largest degree": int(degrees[-1]),
     }
-    game = _by_pairs(game) if rewires else game
+    game = as_pair_game(game) if rewires else game
     if not isinstance(game, Game):
         found["scale"] = _scale(game)
     if isinstance(game, PairGame):

@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from rhorule.agents import imitation
+from rhorule.agents.neighborhoods import observed
 from rhorule.agents.player import Player
 from rhorule.agents.rules import TRAITS
 from rhorule.model import draws, fresh_payoffs, schedules
-from rhorule.model.compiler.domain import columns, players, topology
+from rhorule.model.compiler.domain import columns, players, reproduction, topology
 from rhorule.model.compiler.domain.earnings import code_of, form, weight
 from rhorule.model.compiler.domain.player_intrinsics import in_full, is_recorded
 from rhorule.model.compiler.frontend import constants, scopes
@@ -93,7 +94,11 @@ def _decide_in_own_turn(player: Any) -> None:
 
 @replaces(schedules.update_now, takes=None)
 def _update_unless_settled(player: Any, played: Any, may_convert: bool) -> None:
-    if not _is_settled(player):
+    if _schedule().rule:
+        is_settled = _may_skip() and reproduction.has_parent_alike(player)
+    else:
+        is_settled = _is_settled(player)
+    if not is_settled:
         _take_turn(player, lambda one: _update_now(one, played, may_convert))
 
 
@@ -124,12 +129,23 @@ def _listed(array: str) -> Iterator[int]:
 
 
 def _picks_ahead() -> Any:
-    return _note_picks(_is_predictable() and not is_recorded() and not _players()[0].model.mutation)
+    return _note_picks(not _schedule().rule and _may_skip())
+
+
+def _may_skip() -> Any:
+    """Whether a turn in which the player copies its own strategy leaves no trace."""
+    return _is_predictable() and not is_recorded() and not _players()[0].model.mutation
+
+
+@replaces(fresh_payoffs.note_turn, takes=None)
+@primitive
+def _note_turn(c: Translation, player: Value) -> None:
+    c.ir.put("last slot", player.bits if c.schedule.visits_each_once else c.slot)
 
 
 def _picked(player: Any) -> int:
     """The only player whose strategy this one may take in this turn, or −1 if there are more."""
-    if not player.neighbors:
+    if not observed(player):
         return player.index
     follows_secondary = player.model.draws.rule(player._draws_slot) < player.rho
     picks = _picks("secondary") if follows_secondary else _picks("primary")

@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 
 from rhorule.errors import InputError
+from rhorule.model import structure
 from rhorule.model.compiler.domain import columns, players
 from rhorule.model.compiler.frontend import constants, sequences
 from rhorule.model.compiler.ir import heap
@@ -210,6 +211,8 @@ def _may_edit(c: Translation) -> Value:
         frame = frame.caller
     if frame or c.playing:
         raise Refusal("grid.G cannot be edited in `play`; do it in `choose` or `advance`")
+    if columns.game_form(c).kind == "weighted":
+        raise Refusal(structure.FIXED_EDGES)
     if columns.game_form(c).kind == "groups":
         raise Refusal(
             "a game in groups cannot be rewired in compiled code; pay the groups in `play`"

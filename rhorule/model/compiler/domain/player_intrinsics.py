@@ -12,6 +12,7 @@ from typing import Any
 import mesa
 
 from rhorule.agents import imitation, rules
+from rhorule.agents.neighborhoods import observed
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model import draws
@@ -182,7 +183,7 @@ def _unconditional_imitation(player: Any) -> Any:
         return _imitation_in_full(player)
     own, earned = player.strategy, float(player.payoff)
     alike, unlike = earned, -math.inf
-    for other in player.neighbors:
+    for other in observed(player):
         differs, payoff = other.strategy != own, float(other.payoff)
         alike, unlike = _raised(alike, payoff, differs), _raised(unlike, payoff, differs + 1)
     if unlike > alike and len(player.model.game.strategies) > 2:
@@ -195,13 +196,13 @@ def _unconditional_imitation(player: Any) -> Any:
 
 def _leader(player: Any, chosen: int, top: float) -> Any:
     count = 0
-    for other in player.neighbors:
+    for other in observed(player):
         count += (other.strategy == chosen) & (float(other.payoff) == top)
     left, position = int(player.model.draws.role_model(player._draws_slot) * count), 0
-    for other in player.neighbors:
+    for other in observed(player):
         left -= (other.strategy == chosen) & (float(other.payoff) == top)
         position += left >= 0
-    return player.neighbors[position]
+    return observed(player)[position]
 
 
 @primitive

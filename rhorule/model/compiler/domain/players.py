@@ -14,7 +14,7 @@ import mesa
 
 from rhorule.agents import payoffs
 from rhorule.agents.imitation import inherited_names
-from rhorule.agents.names import Derived, Lacking
+from rhorule.agents.names import Derived, Lacking, Offered, is_taken
 from rhorule.agents.player import Player
 from rhorule.errors import InputError
 from rhorule.model.compiler.domain import columns, topology
@@ -87,11 +87,13 @@ def look_up(c: Translation, kind: type, name: str, after: type | None = None) ->
     """A member of the class or its bases, or of those that follow `after`; or `ABSENT`."""
 
     namespaces = list(map(vars, kind.__mro__[kind.__mro__.index(after) + 1 if after else 0 :]))
+    codes = (*c.request.classes, c.request.primary, c.request.secondary)
 
     def find(_: object) -> Any:
         for members in namespaces:
             if name in members and type(members[name]) not in (payoffs.FreshPayoff, Lacking):
-                return members[name]
+                is_absent = type(members[name]) is Offered and is_taken(name, codes)
+                return ABSENT if is_absent else members[name]
         return ABSENT
 
     return c.watch((kind, name, after), find)
@@ -146,6 +148,8 @@ def put(c: Translation, player: Value, name: str, value: Value) -> None:
         elif _is_descriptor(found) and hasattr(found, "__set__"):
             raise Refusal(f"{name} is a {type(found).__name__}; make it an attribute or a property")
         else:
+            if name == "payoff" and c.phase != "init" and c.place():
+                c.facts.note(columns.PAYS_BY_HAND)
             if name == "payoff" and _is_playing(c, one):
                 c.variables[-2, _WRITTEN] = NONE
             else:

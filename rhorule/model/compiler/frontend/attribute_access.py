@@ -55,6 +55,8 @@ _PARTS = {
     ("model", "draws"): "draws",
     ("model", "_payoff_updater"): "payoffs",
     ("payoffs", "played"): "played",
+    ("payoffs", "fitness_tree"): "tree",
+    ("tree", "sums"): "sums",
     ("model", "random"): "random",
     ("model", "rng"): "rng",
     ("model", "grid"): "grid",
@@ -69,6 +71,7 @@ _WAYS_OUT = {
 }
 # This is listed among the `model_names` if the code takes that way.
 INDIRECT = "the model's state, by way of another object"
+_OF_THE_GAME = ("span", "scale", "least_entry", "self_play", "average_payoffs")
 _FIXED_MODULES = ("math", "numpy", "rhorule")
 _OF_EVERY_MODEL = ("running", "scenario", "random", "rng", "_steps", "_agents")
 _OF_THE_FAST_MODEL = ("_strategies", "_moves", "_lane")
@@ -150,7 +153,7 @@ def put(c: Translation, thing: Value, name: str, value: Value) -> None:
 
 
 def _put_on_model(c: Translation, name: str, value: Value) -> None:
-    is_parameter = c.watch(("is a parameter", name), lambda s: name in s.parameters.own)
+    is_parameter = c.watch(("is a parameter", name), lambda s: name in s.parameters.further)
     if (
         is_parameter
         or _is_standard(name)
@@ -210,8 +213,10 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
         return constants.parameter(c, name, constants.path("parameters", name), missing)
     if (part, name) == ("parameters", "schedule"):
         return known(c.schedule)
-    if (part, name) == ("game", "span"):
-        return constants.parameter(c, "span", constants.path("game", name), missing)
+    if part == "parameters" and name in ("selection", "fitness", "weights"):
+        return constants.parameter(c, name, constants.path("parameters", name), missing)
+    if part == "game" and name in _OF_THE_GAME:
+        return constants.parameter(c, f"game {name}", constants.path("game", name), missing)
     if part != "model":
         way_out = _WAYS_OUT.get(part, "pass what you need as a parameter")
         raise Refusal(f"{part}.{name} is not available; {way_out}")
@@ -231,8 +236,10 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
             raise Refusal("the model has agents beside the players; use model.players")
         case "agents":
             return static(Agents(of_kind(Kind.PLAYERS, 0)))
-        case "players":
+        case "players" | "_player_roster":
             return of_kind(Kind.PLAYERS, 0)
+        case "primary_rule" | "secondary_rule" if c.schedule.rule:
+            return known(c.schedule.rule)
         case "primary_rule" | "secondary_rule":
             return _rule(c, c.request.primary if name == "primary_rule" else c.request.secondary)
     return _of_subclass(c, name, missing)
@@ -304,4 +311,4 @@ def _of_subclass(c: Translation, name: str, missing: Missing) -> Value:
 def _set_on_model(name: str, environment: constants.Environment) -> Any:
     """Without a model, a game's or rule's parameter is still found."""
     found = inspect.getattr_static(environment.model, name, ABSENT)
-    return environment.parameters.own[name] if found is ABSENT else found
+    return environment.parameters.further[name] if found is ABSENT else found

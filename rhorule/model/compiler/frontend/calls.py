@@ -44,7 +44,10 @@ from rhorule.model.user_code.sources import Definition
 
 _DEEPEST = 4  # A function may be called within itself to this depth.
 _STAND_INS = ("rhorule.model.compiler.library.", "rhorule.model.compiler.domain.")
-_COMPILED = ("rhorule.agents.", "rhorule.model.networks.edits", *SCHEDULE_MODULES, *_STAND_INS)
+_COMPILED = (
+    *("rhorule.agents.", "rhorule.model.networks.edits", "rhorule.model.games.weighted"),
+    *("rhorule.model.sum_tree", *SCHEDULE_MODULES, *_STAND_INS),
+)
 
 
 def call(

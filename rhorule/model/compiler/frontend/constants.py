@@ -44,6 +44,7 @@ UNSEEDED = (
 )
 # This is a fact that a pass may note.
 BY_COLUMNS = "an array of several dimensions does not lie in memory row by row"
+_OF_ONE_KIND = ("selection", "game scale", "game least_entry")  # These are always floats.
 _LONGEST_UNROLLED = 32
 _IMMUTABLE = (str, bytes, Number, Enum, NoneType, FunctionType)
 Missing = Callable[[], Value]
@@ -97,7 +98,7 @@ def watched(c: Translation, key: Hashable, getter: Getter, missing: Missing) -> 
 def parameter(c: Translation, key: str, getter: Getter, missing: Missing) -> Value:
     """A value that may differ from run to run. A number is read then, so one program serves all."""
     c.of_the_model.add(key)
-    kinds = c.watch(("kinds", key), partial(_kinds, getter, key not in SPECS))
+    kinds = c.watch(("kinds", key), partial(_kinds, getter, key not in (*SPECS, *_OF_ONE_KIND)))
     if kinds is ABSENT or not kinds:
         value = watched(c, key, getter, missing)
         if isinstance(value.static, Known) and not (is_fixed(value) or callable(value.constant)):

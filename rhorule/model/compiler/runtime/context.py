@@ -151,7 +151,7 @@ class Context:
         match word.split(" ", 1):
             case ["tag" | "bits" | "shared" | "crowded", _]:
                 return 0  # The value is filled in at the call.
-            case ["outcome"] | ["gauss"] | ["round", "due"]:
+            case ["outcome"] | ["gauss"] | ["round", "due"] | ["last", "slot"]:
                 return 0
             case ["callback"]:
                 return ctypes.cast(_call_python, ctypes.c_void_p).value or 0

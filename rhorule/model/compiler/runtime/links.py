@@ -1,13 +1,15 @@
-"""The network of a run that rewires: put on the heap at the start, and read back for Python."""
+"""Lists of links on the heap: those of a run that rewires, has weights or an imitation network."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from rhorule.model import structure
 from rhorule.model.compiler.domain.columns import LISTED, NEIGHBORS
 from rhorule.model.compiler.ir.values import Kind
 from rhorule.model.compiler.runtime.collector import LENGTH
 from rhorule.model.compiler.runtime.population import Population
+from rhorule.model.start import Start
 
 
 def are_on_heap(population: Population) -> bool:
@@ -26,6 +28,25 @@ def put_on_heap(population: Population) -> None:
     for name, players in ((NEIGHBORS, targets), (LISTED, listed)):
         tags, bits = population.column(name)
         tags[:], bits[:] = Kind.LIST, population.heap.shared_lists(degrees, Kind.PLAYER, players)
+
+
+def put_structure(population: Population, start: Start) -> None:
+    """Give the players their weights, and those whom they observe and who observe them."""
+    for name, values in structure.attributes(start).items():
+        tags, bits = population.column(name)
+        if isinstance(values, np.ndarray):
+            tags[:], bits[:] = Kind.FLOAT, values.view(np.int64)
+        elif values.items.dtype.kind == "f":
+            items = values.items.view(np.int64)
+            tags[:], bits[:] = (
+                Kind.TUPLE,
+                population.heap.shared_lists(values.lengths, Kind.FLOAT, items),
+            )
+        else:
+            tags[:], bits[:] = (
+                Kind.LIST,
+                population.heap.shared_lists(values.lengths, Kind.PLAYER, values.items),
+            )
 
 
 def read(population: Population, name: str = NEIGHBORS) -> tuple[np.ndarray, np.ndarray]:

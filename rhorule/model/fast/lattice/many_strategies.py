@@ -98,7 +98,7 @@ def _earned(game: Groups, state: LatticeState, i: Any) -> Any:
 def table_kernel_for(parameters: Parameters, start: Start) -> TableKernel | None:
     """The kernel for this run, or None if it cannot play the run."""
     p, mix, network = parameters, Mix.of(parameters), start.network
-    if p.has_user_code or p.mutation or not isinstance(network, Lattice):
+    if p.has_user_code or p.mutation or p.is_structured or not isinstance(network, Lattice):
         return None
     if not TableKernel.implements(p.update, mix):
         return None

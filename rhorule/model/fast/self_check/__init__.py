@@ -77,7 +77,7 @@ def begin(engine: Engine, start: Start, make: Make, key: Hashable) -> None:
 
 def _follows_its_model(engine: Engine) -> bool:
     """Whether the run depends on what the user's Python does between generations."""
-    reads_it = engine.model_names() - engine.parameters.own.keys()
+    reads_it = engine.model_names() - engine.parameters.further.keys()
     return engine.model is not None and (engine.model._is_subclass() or bool(reads_it))
 
 
@@ -108,7 +108,10 @@ class SelfCheck:
 
     def __init__(self, start: Start, make: Make, key: Hashable, model: Any) -> None:
         self._start, self._make, self._key, self._model = start, make, key, model
-        self._is_smaller, self._seconds = not is_small(start.network), 0.0
+        self._is_smaller, self._seconds = (
+            not all(map(is_small, (start.network, start.imitation))),
+            0.0,
+        )
         self._engines: list[Engine] = []
         self._agents: Any = None
         self.is_over = False
@@ -209,7 +212,7 @@ class SelfCheck:
 
     def _point(self, parameters: Parameters) -> Parameters:
         try:
-            return smaller(parameters, self._start.network) if self._is_smaller else parameters
+            return smaller(parameters, self._start) if self._is_smaller else parameters
         except InputError:
             raise _Ended("no smaller population of its kind could be made") from None
 

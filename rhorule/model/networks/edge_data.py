@@ -1,0 +1,118 @@
+"""What a given network says of its edges beyond who is linked: their directions and values.
+
+A `Graph` keeps this as it was listed, since only the parameters say whether it counts.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import numbers
+from collections.abc import Hashable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rhorule.errors import InputError, suggest
+
+LEAST_WEIGHT, MOST_WEIGHT = 1e-30, 1e30  # Beyond these, weight times fitness might not be finite.
+
+
+class Column(NamedTuple):
+    """One attribute of the edges. Where an edge has something else than a number, it is NaN."""
+
+    numbers: np.ndarray
+    is_given: np.ndarray
+
+
+class EdgeData(NamedTuple):
+    """The edges as they were listed, repeats and self-loops included.
+
+    `pairs` holds two positions among the nodes for each edge. `usual` names the column that
+    `weights=True` takes. `name` is what a message calls the network.
+    """
+
+    pairs: np.ndarray
+    is_directed: np.ndarray
+    columns: Mapping[str, Column]
+    usual: str = "weight"
+    name: str = "network"
+
+    def digest(self) -> str:
+        """A digest of all of it but the name."""
+        parts = [self.pairs, self.is_directed, *(x for c in self.columns.values() for x in c)]
+        names = repr((self.usual, *self.columns)).encode()
+        return hashlib.sha256(names + b"".join(x.tobytes() for x in parts)).hexdigest()[:16]
+
+
+def columns_of(attributes: Sequence[Mapping[Any, Any]]) -> dict[str, Column]:
+    """The columns for these dicts, of which each edge has one."""
+    names = dict.fromkeys(name for own in attributes for name in own if isinstance(name, str))
+    return {
+        name: Column(
+            np.array([_number(own.get(name)) for own in attributes]),
+            np.array([name in own for own in attributes]),
+        )
+        for name in names
+    }
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value) if isinstance(value, numbers.Real | Decimal | np.bool_) else math.nan
+    except OverflowError:
+        return math.inf
+
+
+def arcs(
+    data: EdgeData, nodes: Sequence[Hashable], weights: bool | str, keep_directions: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct arcs as sources, targets and weights. An undirected edge gives two.
+
+    Self-loops are left out, and so are edges of weight 0 if the weights count.
+    """
+    n, is_loop = len(nodes), data.pairs[:, 0] == data.pairs[:, 1]
+    values = _weights(data, nodes, weights, ~is_loop) if weights else np.ones(len(data.pairs))
+    first, second = data.pairs[~is_loop].T
+    values, is_mutual = values[~is_loop], ~(data.is_directed[~is_loop] & keep_directions)
+    listed = first * n + second
+    codes = np.concatenate([listed, (second * n + first)[is_mutual]])
+    order = np.argsort(codes, kind="stable")
+    codes, both_ways = codes[order], np.concatenate([values, values[is_mutual]])[order]
+    is_new = np.diff(codes, prepend=-1) > 0
+    # An edge may be listed from either end. Any other repeat might mean a sum, or a correction.
+    heavy = np.sort(listed[(values != 1) & (values != 0)])
+    unequal = codes[~is_new & (np.diff(both_ways, prepend=0) != 0)]
+    for code in (*unequal[:1], *heavy[1:][heavy[1:] == heavy[:-1]][:1]):
+        raise InputError(
+            f"{data.name} lists the edge {nodes[code // n]!r}–{nodes[code % n]!r} more than once,"
+            " so its weight is unclear; list it once, with the sum or the mean",
+            "weights",
+        )
+    kept = is_new & (both_ways > 0)
+    return codes[kept] // n, codes[kept] % n, both_ways[kept]
+
+
+def _weights(
+    data: EdgeData, nodes: Sequence[Hashable], option: bool | str, counts: np.ndarray
+) -> np.ndarray:
+    name = option if isinstance(option, str) else data.usual
+    if name not in data.columns:
+        if option is True or not counts.any():
+            return np.ones(len(data.pairs))
+        way_out = suggest(name, data.columns) if data.columns else "they have no values at all"
+        raise InputError(f"weights={name!r} is not given for the edges of {data.name}; {way_out}")
+    values, is_given = data.columns[name]
+    if option is True:
+        values = np.where(is_given, values, 1.0)
+    is_valid = (values == 0) | ((values >= LEAST_WEIGHT) & (values <= MOST_WEIGHT))
+    for row in np.flatnonzero(counts & ~is_valid)[:1]:
+        one, other = (nodes[end] for end in data.pairs[row])
+        found = f"no number as its {name!r}" if np.isnan(values[row]) else f"{name} {values[row]:g}"
+        raise InputError(
+            f"the edge {one!r}–{other!r} of {data.name} has {found}; a weight is 0, or a number"
+            f" from {LEAST_WEIGHT:g} to {MOST_WEIGHT:g}",
+            "weights",
+        )
+    return values
