@@ -21,6 +21,7 @@ _HOMES = {
     "Player": "rhorule.agents.player",
     "RhoModel": "rhorule.model.rho_model",
     "Run": "rhorule.model.runs",
+    "critical_ratio": "rhorule.analysis.fixation.critical_ratio",
     "from_batch_run": "rhorule.analysis.studies.batch_run",
     "game": "rhorule.model.games",
     "load": "rhorule.analysis.studies.storage",
@@ -42,6 +43,7 @@ __all__ = [
     "Player",
     "RhoModel",
     "Run",
+    "critical_ratio",
     "from_batch_run",
     "game",
     "load",
@@ -58,6 +60,7 @@ __all__ = [
 if TYPE_CHECKING:
     from rhorule.agents.custom import rule
     from rhorule.agents.player import Player
+    from rhorule.analysis.fixation.critical_ratio import critical_ratio
     from rhorule.analysis.studies.batch_run import from_batch_run
     from rhorule.analysis.studies.rows import row_keywords
     from rhorule.analysis.studies.statistics import quadrant_means, summarize

@@ -84,7 +84,8 @@ def solve(point: Parameters) -> Exact:
     A chain is refused if its solution cannot be shown to have the relative `ACCURACY`.
     """
     check_exact(point)
-    keywords = point.as_keywords() | {"initial": np.zeros(point.n, dtype=int)}
+    keywords = point.as_keywords()
+    keywords["initial"] = [0] * point.n
     if point.model:
         del keywords["model"]
     model = RhoModel(rng=0, **keywords)
