@@ -22,6 +22,7 @@ _HOMES = {
     "RhoModel": "rhorule.model.rho_model",
     "Run": "rhorule.model.runs",
     "critical_ratio": "rhorule.analysis.fixation.critical_ratio",
+    "fixation": "rhorule.analysis.fixation.probabilities",
     "from_batch_run": "rhorule.analysis.studies.batch_run",
     "game": "rhorule.model.games",
     "load": "rhorule.analysis.studies.storage",
@@ -44,6 +45,7 @@ __all__ = [
     "RhoModel",
     "Run",
     "critical_ratio",
+    "fixation",
     "from_batch_run",
     "game",
     "load",
@@ -61,6 +63,7 @@ if TYPE_CHECKING:
     from rhorule.agents.custom import rule
     from rhorule.agents.player import Player
     from rhorule.analysis.fixation.critical_ratio import critical_ratio
+    from rhorule.analysis.fixation.probabilities import fixation
     from rhorule.analysis.studies.batch_run import from_batch_run
     from rhorule.analysis.studies.rows import row_keywords
     from rhorule.analysis.studies.statistics import quadrant_means, summarize

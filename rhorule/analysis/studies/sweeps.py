@@ -111,7 +111,7 @@ def run_study(
             " load_series",
             "series",
         )
-    total, warning = study.design.runs, _EarlyWarning()
+    total, warning = study.design.runs, EarlyWarning()
     with (
         begin(study, workers, out, scheduler, progress) as job,
         closing(job.run()) as stream,
@@ -133,7 +133,7 @@ def run_study(
     return table
 
 
-class _EarlyWarning:
+class EarlyWarning:
     """Tells of the first failure while a long study goes on: its owner may rather mend the code."""
 
     def __init__(self) -> None:

@@ -96,21 +96,11 @@ def begin(
 
     `progress` is only for the time in which an earlier release's runs are repeated.
     """
-    if scheduler is not None and workers is not None:
-        raise InputError("a scheduler brings its own workers; leave out workers", "workers")
-    count = count_workers(workers, study.settings, study.engine)
     with ExitStack() as stack:
-        stack.enter_context(sigterm_as_ctrl_c())
-        cluster = writer = None
-        if scheduler is not None:
-            from rhorule.analysis.studies.running.cluster import connect
-
-            cluster = stack.enter_context(connect(scheduler))
+        count, cluster = stack.enter_context(workers_for(study, workers, scheduler))
+        writer = None
         if out is not None:
             from rhorule.analysis.studies.storage.writer import writing
-
-            if not (isinstance(out, str | os.PathLike) and out):
-                raise WrongTypeError(f"out={out!r} is not a folder's name", "out")
 
             def execute(work: Callable[..., Any], tasks: Iterator[int]) -> Generator:
                 if cluster:
@@ -118,5 +108,27 @@ def begin(
                 return run_tasks(work, tasks, study.engine, count)
 
             check = partial(check_folder, execute=execute, progress=progress)
-            writer = stack.enter_context(writing(Path(out).expanduser(), study, check))
+            writer = stack.enter_context(writing(as_folder(out), study, check))
         yield Job(study, count, cluster, writer)
+
+
+@contextmanager
+def workers_for(study: Study, workers: Any, scheduler: Any) -> Iterator[tuple[int, Cluster | None]]:
+    """The number of workers on this machine, and the cluster if there is one to use instead."""
+    if scheduler is not None and workers is not None:
+        raise InputError("a scheduler brings its own workers; leave out workers", "workers")
+    count = count_workers(workers, study.settings, study.engine)
+    with sigterm_as_ctrl_c():
+        if scheduler is None:
+            yield count, None
+            return
+        from rhorule.analysis.studies.running.cluster import connect
+
+        with connect(scheduler) as cluster:
+            yield count, cluster
+
+
+def as_folder(out: Any) -> Path:
+    if not (isinstance(out, str | os.PathLike) and out):
+        raise WrongTypeError(f"out={out!r} is not a folder's name", "out")
+    return Path(out).expanduser()

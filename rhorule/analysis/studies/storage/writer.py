@@ -173,7 +173,7 @@ def writing(folder: Path, study: Study, check: Check | None = None) -> Iterator[
             "report_every",
         )
     folder.mkdir(parents=True, exist_ok=True)
-    with _lock(folder):
+    with lock(folder):
         for draft in [path for pattern in _DRAFTS for path in folder.glob(pattern)]:
             with suppress(OSError):
                 # A writer that was killed has left this draft behind.
@@ -191,7 +191,7 @@ def writing(folder: Path, study: Study, check: Check | None = None) -> Iterator[
                 writer.checkpoints.remove_all()
 
 
-def _lock(folder: Path) -> AbstractContextManager:
+def lock(folder: Path) -> AbstractContextManager:
     """The system's lock, which ends with its holder, or else a marker file, which may not."""
     try:
         try:
