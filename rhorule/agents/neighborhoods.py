@@ -34,10 +34,15 @@ def weight_at(weights: Sequence[float] | None, position: int) -> float:
     return 1.0 if weights is None else weights[position]
 
 
+def position_among(count: int, number: float) -> int:
+    """One of so many positions, by a uniform number below 1."""
+    return int(number * count)
+
+
 def pick(others: list[Player], weights: Sequence[float] | None, number: float) -> Player:
     """One of the others, in proportion to the weights, by a uniform number below 1."""
     if weights is None:
-        return others[int(number * len(others))]
+        return others[position_among(len(others), number)]
     total = 0.0
     for weight in weights:
         total += weight

@@ -6,7 +6,7 @@ Under these updates, the two rules here take the place of the ρ-rule.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rhorule.agents.imitation import follow, needs_role_model
 from rhorule.agents.neighborhoods import observed, weight_at
@@ -33,7 +33,7 @@ def fitness(player: Player) -> float:
     exponent = parameters.selection * player.payoff
     if parameters.fitness == "linear":
         result = 1 - parameters.selection + exponent
-        if not 0 <= result < math.inf:
+        if not 0 <= result <= 1e250:
             raise InputError(NEGATIVE, "selection")
         return result
     if not abs(exponent) <= MOST_EXPONENT:
@@ -65,12 +65,3 @@ def draw_parent(player: Player) -> int:
 def copy_parent(player: Player) -> int:
     """Birth-death: the parent was drawn first, and its offspring takes this player's place."""
     return follow(player, player._parent_now)
-
-
-def is_always_valid(parameters: Any, game: Any, strength: float) -> bool:
-    """Whether `fitness` takes every standard payoff of players of at most this strength."""
-    degree = strength if parameters.weights else int(strength)
-    lowest, selection = game.floor(degree), parameters.selection
-    if parameters.fitness == "linear":
-        return 1 - selection + selection * lowest >= 0
-    return selection * game.widest_gap(degree) < MOST_EXPONENT

@@ -135,12 +135,12 @@ class Draws:
         return (self._listed(MUTANT)[slot] + 0.5) / 2**32
 
     def site(self, slot: int) -> float:
-        """The one that picks the parent under birth-death."""
-        return self._fine(SITE)[slot]
+        """The one that picks the parent under birth-death. A turn may use slots beyond n."""
+        return self._fine(SITE, slot)
 
     def birth(self, slot: int) -> float:
         """The one that picks the parent under death-birth, and whom it replaces otherwise."""
-        return self._fine(BIRTH)[slot]
+        return self._fine(BIRTH, slot)
 
     def stream(self, slot: int) -> Stream:
         """As many further uniform numbers as the update needs."""
@@ -175,12 +175,10 @@ class Draws:
             self._lists[purpose] = self._words(purpose).tolist()
         return self._lists[purpose]
 
-    def _fine(self, purpose: int) -> list[float]:
-        """Uniform numbers of 52 bits, since one player's share of all fitness may be tiny."""
-        made = vars(self).setdefault("_fine_numbers", {})
-        if purpose not in made:
-            made[purpose] = [((word >> 12) + 0.5) / 2**52 for word in self._wide_words(purpose)]
-        return made[purpose]
+    def _fine(self, purpose: int, slot: int) -> float:
+        """A uniform number of 52 bits, since one player's share of all fitness may be tiny."""
+        word = mix(key(self._seed, self._generation, purpose) + slot * GOLDEN64)
+        return ((word >> 12) + 0.5) / 2**52
 
     def _wide_words(self, purpose: int) -> list[int]:
         """`mix(key + slot · GOLDEN64)` for every slot."""

@@ -51,16 +51,18 @@ def birth_death(model: RhoModel) -> None:
     """n times, a parent is drawn by fitness and replaces one of those who observe it."""
     updater = model._payoff_updater
     tree, played, may_convert = updater.fitness_tree, updater.played, updater.may_convert
+    tree.begin_generation(model.players)
     for turn in range(len(model.players)):
-        if turn == 0 or updater.may_change_any_payoff:
-            tree.fill(model.players)
-        index = tree.draw(model.draws.site(turn))
+        index = tree.draw(model.draws, turn, len(model.players))
         if index < 0 or not observers(parent := model._player_roster[index]):
             continue
         child = pick(observers(parent), parent._observing_link_weights, model.draws.birth(turn))
         child._draws_slot, child._parent_now, before = turn, parent, child.strategy
         update_now(child, played, may_convert)
-        if child.strategy != before and not updater.may_change_any_payoff:
+        if updater.may_change_any_payoff:
+            for affected in model.players:
+                tree.refresh(affected)
+        elif child.strategy != before:
             for affected in playing_with(child):
                 tree.refresh(affected)
 

@@ -1,7 +1,8 @@
-"""A binary tree of partial sums, which draws one of n players by fitness in log n steps.
+"""How birth-death draws one of n players in proportion to fitness.
 
-A node is always worked out from its two children. So the sums depend on the present fitnesses
-alone, and not on the order of earlier changes. The compiler translates these methods.
+It first tries rejection sampling, which under weak selection succeeds at once. If that fails a few
+times, it goes down a binary tree of partial sums. A node is always worked out from its two
+children, so the sums do not depend on the order of earlier changes. The compiler translates this.
 """
 
 from __future__ import annotations
@@ -9,41 +10,75 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from rhorule.agents.neighborhoods import position_among
 from rhorule.agents.reproduction import fitness
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
+    from rhorule.model.draws import Draws
+
+_TRIES = 4
 
 
 class SumTree:
-    """Node k has the children 2k and 2k + 1, and player i is node 2**depth + i."""
+    """Node k has the children 2k and 2k + 1, and player i is node 2**depth + i.
+
+    Attributes:
+        sums: The total fitness below each node. Above the leaves it is brought up to date only
+            when it is needed.
+        changed: The leaves that have changed since then, as far as there is room.
+        changes: Their number.
+        peak: The largest fitness that any player has had in this generation.
+    """
+
+    # The players may have changed since the last generation. Compiled code can tell.
+    may_be_stale = True
 
     def __init__(self, n: int) -> None:
         self.depth = (n - 1).bit_length()
-        self.sums = [0.0] * (2 << self.depth)
+        self.sums, self.changed = [0.0] * (2 << self.depth), [0] * (1 << self.depth)
+        self.changes, self.peak = 0, 0.0
 
-    def fill(self, players: Sequence[Player]) -> None:
-        sums, first = self.sums, 1 << self.depth
-        for player in players:
-            sums[first + player.index] = fitness(player)
-        for node in range(first - 1, 0, -1):
-            sums[node] = sums[2 * node] + sums[2 * node + 1]
+    def begin_generation(self, players: Sequence[Player]) -> None:
+        if self.may_be_stale:
+            for player in players:
+                self.refresh(player)
+        first, peak = 1 << self.depth, 0.0
+        for index in range(len(players)):
+            peak = max(peak, self.sums[first + index])
+        self.peak = peak
 
     def refresh(self, player: Player) -> None:
-        sums, node, total = self.sums, (1 << self.depth) + player.index, fitness(player)
-        sums[node] = total
-        for _ in range(self.depth):
-            total += sums[node ^ 1]
-            node >>= 1
-            sums[node] = total
+        """Take note of the player's present fitness."""
+        first, value = 1 << self.depth, fitness(player)
+        self.sums[first + player.index], self.peak = value, max(self.peak, value)
+        self.changed[self.changes & (first - 1)] = first + player.index
+        self.changes += 1
 
-    def draw(self, number: float) -> int:
-        """The index of the player that a uniform number picks, or −1 if no one has any fitness."""
-        sums, node = self.sums, 1
-        point = number * sums[1]
-        for _ in range(self.depth):
+    def draw(self, draws: Draws, turn: int, n: int) -> int:
+        """The index of this turn's parent, or −1 if no one has any fitness."""
+        sums, first, slot = self.sums, 1 << self.depth, turn
+        while slot < _TRIES * n:
+            number = draws.site(slot)
+            index = position_among(n, number)
+            if (number * n - index) * self.peak < sums[first + index]:
+                return index
+            slot += n
+        self._add_up()
+        node, point = 1, draws.site(slot) * sums[1]
+        while node < first:
             left = sums[2 * node]
-            goes_right = point >= left
-            point -= left * goes_right
-            node = 2 * node + goes_right
-        return node - (1 << self.depth) if sums[node] else -1
+            point, node = (point - left, 2 * node + 1) if point >= left else (point, 2 * node)
+        return node - first if sums[node] else -1
+
+    def _add_up(self) -> None:
+        sums, first = self.sums, 1 << self.depth
+        if self.changes * self.depth >= first:
+            for node in range(first - 1, 0, -1):
+                sums[node] = sums[2 * node] + sums[2 * node + 1]
+        else:
+            for position in range(self.changes):
+                node = self.changed[position & (first - 1)]
+                while node := node >> 1:
+                    sums[node] = sums[2 * node] + sums[2 * node + 1]
+        self.changes = 0

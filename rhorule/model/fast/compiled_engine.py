@@ -15,12 +15,12 @@ from numba.extending import intrinsic
 
 from rhorule.agents.names import Derived, Lacking, Offered, is_taken
 from rhorule.agents.player import Player
-from rhorule.agents.reproduction import is_always_valid
 from rhorule.errors import InputError
 from rhorule.model.compiler.domain import game_tables
 from rhorule.model.compiler.domain.columns import LISTED, NEIGHBORS, RECORDED, SEEN
 from rhorule.model.compiler.domain.generation_loop import ANSWER
 from rhorule.model.compiler.domain.players import FIXED
+from rhorule.model.compiler.domain.reproduction import fitness_ratio
 from rhorule.model.compiler.frontend.constants import Environment
 from rhorule.model.compiler.frontend.statements import MOST_TURNS
 from rhorule.model.compiler.ir.builder import HEADER
@@ -439,10 +439,13 @@ class CompiledEngine(Engine):
                 return np.zeros(p.n, dtype=np.int32)
             case "depth":
                 return (p.n - 1).bit_length()
-            case "sums":
+            case "peak" | "changes":
+                return 0
+            case "sums" | "changed":
                 return np.zeros(2 << (p.n - 1).bit_length())
-            case "safe fitness":
-                return is_always_valid(p, self._game(), network.strengths.max().item())
+            case "fitness ratio":
+                ratio = fitness_ratio(p, self._game(), network.strengths.max().item())
+                return int(known(ratio).bits)
             case "given strategy":
                 return self._first_strategies
             case "given zealot":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from rhorule.model.compiler.domain import topology
@@ -19,6 +20,7 @@ from rhorule.model.compiler.ir.values import (
     Value,
     as_number,
     integer,
+    known,
     of_kind,
     typed,
 )
@@ -80,6 +82,8 @@ def load(c: Translation, player: Operand, name: str, missing: Callable[[], Value
     value = typed(atoms, tag, ir.load(f"column {name}", ir.fixed(f"column {name}"), player))
     if source := source_of(c, name):
         value = typed(atoms, ir.fixed(f"tag {source}"), ir.fixed(f"bits {source}"))
+        if source == "rho" and c.schedule.rule:  # It does not apply, which spares its draw.
+            value = known(math.nan)
     return flow.fork(c, name in c.always_set or ir.test("ne", tag, 0), lambda: value, missing)
 
 

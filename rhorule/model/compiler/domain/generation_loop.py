@@ -199,7 +199,9 @@ _follow_switch = in_full(fresh_payoffs.follow_switch)
 
 @replaces(fresh_payoffs.follow_switch, takes=None)
 def _follow_switch_if_stored(player: Any) -> None:
-    if not _is_lazy(None):
+    if _is_lazy(None):
+        player._played_strategy = player.strategy
+    else:
         _follow_switch(player)
 
 

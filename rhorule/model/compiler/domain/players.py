@@ -16,6 +16,7 @@ from rhorule.agents import payoffs
 from rhorule.agents.imitation import inherited_names
 from rhorule.agents.names import Derived, Lacking, Offered, is_taken
 from rhorule.agents.player import Player
+from rhorule.agents.reproduction import draw_parent
 from rhorule.errors import InputError
 from rhorule.model.compiler.domain import columns, topology
 from rhorule.model.compiler.frontend import constants, sequences
@@ -186,14 +187,16 @@ def bind(c: Translation, found: Any, instance: Value | None, kind: type, missing
 def is_lazy(c: Translation, kind: type) -> bool:
     """Whether a player of this class plays whenever its payoff is read.
 
-    The agents keep the standard payoffs up to date instead. In a group game or one of three
-    strategies that is more work, and it comes to the same unless the user's code meddles.
+    The agents keep the standard payoffs up to date instead. In a group game, one of three
+    strategies or under death-birth that is more work, and it comes to the same unless the user's
+    code meddles.
     """
     if not c.schedule.is_sequential or _plays_when_read(c, kind):
         return c.schedule.is_sequential
     form = columns.game_form(c)
+    is_seldom_read = len(form.strategies) > 2 or c.schedule.rule is draw_parent
     return (
-        (form.kind == "groups" or (form.kind == "tabled" and len(form.strategies) > 2))
+        (form.kind == "groups" or (form.kind == "tabled" and is_seldom_read))
         and not (columns.MEDDLES in c.facts or columns.CONVERTS in c.facts)
         and are_standard(c, "play", "step", "advance")
         and not _is_descriptor(look_up(c, kind, "payoff"))

@@ -57,6 +57,7 @@ _PARTS = {
     ("payoffs", "played"): "played",
     ("payoffs", "fitness_tree"): "tree",
     ("tree", "sums"): "sums",
+    ("tree", "changed"): "changed",
     ("model", "random"): "random",
     ("model", "rng"): "rng",
     ("model", "grid"): "grid",
@@ -141,6 +142,8 @@ def put(c: Translation, thing: Value, name: str, value: Value) -> None:
         records.put(c, thing, name, value)
     elif thing == constants.MODEL:
         _put_on_model(c, name, value)
+    elif isinstance(thing.static, Part) and (thing.static.name, f"{name}=") in MEMBERS:
+        c.call(MEMBERS[thing.static.name, f"{name}="], thing, value)
     elif thing.static == Part("random") and name == "gauss_next":
         c.call("keep_gauss", value)
     elif thing.static is None and not hasattr(PYTHON_TYPES[thing.kind], name):
