@@ -27,6 +27,7 @@ from rhorule.model.runs.error_notes import explain, names_a_line, names_a_run
 COMMANDS = {
     "run": "run one setting and print x* with its standard error",
     "sweep": "run a grid or a list of settings; resumes after an interruption",
+    "fixation": "find the probability that a mutant takes over, and the time it needs",
     "plot": "draw a stored sweep",
     "reproduce": "redo the paper's figures and check its claims",
     "validate": "check that the two engines give identical runs",

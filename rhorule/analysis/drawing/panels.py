@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
@@ -29,6 +30,8 @@ def draw_curves(
     names: list[str],
     whole: pd.DataFrame,
     column: str = "x_star",
+    height: str = "mean",
+    errors: Callable[[pd.DataFrame], Any] = lambda curve: curve["sem"].fillna(0),
 ) -> None:
     """`whole` is the summary of all panels, which give a curve the same look."""
     order = [describe(curve, names) for curve in split(whole, names, MOST_CURVES, "curves")]
@@ -40,13 +43,13 @@ def draw_curves(
         colour = colour_of(k, len(order))
         # The axis shows a parameter that only another curve's rule has.
         if numeric and curve[x].isna().all():
-            ax.axhline(curve["mean"].iloc[0], color=colour, linestyle="--", label=label)
+            ax.axhline(curve[height].iloc[0], color=colour, linestyle="--", label=label)
             continue
         dodge = 0.4 * ((k + 0.5) / len(order) - 0.5)
         ax.errorbar(
             curve[x] if numeric else values.get_indexer(curve[x]) + dodge,
-            curve["mean"],
-            curve["sem"].fillna(0),
+            curve[height],
+            errors(curve),
             color=colour,
             linestyle="-" if numeric else "none",
             marker=style.MARKERS[k % len(style.MARKERS)] if len(values) <= 50 else "none",
@@ -62,6 +65,28 @@ def draw_curves(
     ax.set(xlabel=symbol(x), ylabel=symbol(column))
     if column == "x_star":
         ax.set_ylim(-0.03, 1.03)
+
+
+def draw_reference(
+    ax: Axes,
+    rows: pd.DataFrame,
+    x: str,
+    names: list[str],
+    whole: pd.DataFrame,
+    height: str,
+    label: str,
+) -> None:
+    """A dotted line beneath the curves of `draw_curves`, wherever they have another level."""
+    look: dict[str, Any] = {"color": "0.45", "linestyle": ":", "label": label, "zorder": 1}
+    for curve in split(rows, names, MOST_CURVES, "curves"):
+        curve = curve.sort_values(x)
+        if curve[height].nunique() == 1:
+            ax.axhline(curve[height].iloc[0], **look)
+        elif is_number(whole[x]):
+            ax.plot(curve[x], curve[height], **look)
+        else:
+            places = _values(whole[x]).get_indexer(curve[x])
+            ax.hlines(curve[height], places - 0.4, places + 0.4, **look)
 
 
 def draw_heatmap(

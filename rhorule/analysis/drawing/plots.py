@@ -20,6 +20,7 @@ from rhorule.analysis.drawing.panels import (
     draw_curves,
     draw_dots,
     draw_heatmap,
+    draw_reference,
     is_number,
     shades_of,
     symbol,
@@ -116,6 +117,41 @@ def plot_table(
     return figure
 
 
+def plot_fixation(table: pd.DataFrame, x: str | None = None, y: str | None = None) -> Figure:
+    """The probabilities of `fixation` with their intervals against `x`, a curve for each `y`.
+
+    What else varies gets panels. A dotted line shows the share of the start: 1/n for one mutant.
+    """
+    names = list(getattr(table, "columns", ()))
+    if not {"initial", "zealots", "runs", "probability", "start_share"} <= set(names):
+        raise InputError("the table lacks columns of fixation's; give it with all of them")
+    parameters = names[: names.index("runs")]
+    _check_choice(table, parameters, x, y)
+    rows, swept = table.reset_index(drop=True), swept_among(table, parameters)
+    shorten_paths(rows, swept)
+    free = [name for name in swept if name not in (x, y)]
+    across = x or _best_axes(rows, free or ["n" if rows["n"].notna().all() else "network"])[0]
+    others = [name for name in _best_axes(rows, free) if name in set(free) - {across}]
+    curves = [y] if y else others[:1]
+    is_single = (rows["initial"].eq(checks.SINGLE_MUTANT) & rows["zealots"].eq(0)).all()
+    neutral = "neutral, $1/n$" if is_single else "share at the start"
+
+    def errors(curve: pd.DataFrame) -> list[pd.Series]:
+        chance = curve["probability"]
+        return [(chance - curve["ci_low"]).clip(0), (curve["ci_high"] - chance).clip(0)]
+
+    def draw(ax: Axes, panel: pd.DataFrame) -> None:
+        draw_curves(ax, panel, across, curves, rows, "fixation probability", "probability", errors)
+        draw_reference(ax, panel, across, curves, rows, "start_share", neutral)
+
+    with style.journal():
+        figure, axes = sheet(rows, [name for name in others if name not in curves], draw)
+        add_legend(figure, axes, loc="outside right center")
+        if table.attrs.get("partial"):
+            figure.suptitle("partial study", fontsize="medium")
+    return figure
+
+
 def _scatter(
     summary: pd.DataFrame, swept: list[str], x: str | None, y: str | None, column: str
 ) -> Figure:
@@ -145,16 +181,20 @@ def _summary(
     table: pd.DataFrame, column: str, *chosen: str | None
 ) -> tuple[pd.DataFrame, list[str]]:
     parameters = parameter_columns(table)
-    if table.empty:
-        raise InputError("there is nothing to draw: no run has finished yet")
-    for name in chosen:
-        if name is not None and name not in parameters:
-            raise InputError(f"{name!r} is not a parameter; {suggest(name, parameters)}")
+    _check_choice(table, parameters, *chosen)
     summary, swept = summarize(table, column=column), swept_among(table, parameters)
     if summary["mean"].isna().all():
         raise InputError(f"there is nothing to draw: no run has a value of {column}")
     shorten_paths(summary, swept)
     return summary, swept
+
+
+def _check_choice(table: pd.DataFrame, parameters: list[str], *chosen: str | None) -> None:
+    if table.empty:
+        raise InputError("there is nothing to draw: no run has finished yet")
+    for name in chosen:
+        if name is not None and name not in parameters:
+            raise InputError(f"{name!r} is not a parameter; {suggest(name, parameters)}")
 
 
 def _best_axes(summary: pd.DataFrame, swept: list[str]) -> list[str]:

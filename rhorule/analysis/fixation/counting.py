@@ -22,11 +22,13 @@ from rhorule.analysis.studies.running.workers import run_tasks
 from rhorule.analysis.studies.sweeps import EarlyWarning
 from rhorule.model.runs.fixation import tally
 
-TASK_SECONDS = 0.5
+TASK_SECONDS = 1.0
 # A shorter task would spend much of its time on getting ready.
 _LEAST_SECONDS = 0.03
 # Most runs end at once and a few take long, so a small sample may promise too quick a pace.
 _GROWTH = 16
+# A point may be far slower than the one before, so its first task has at most this many updates.
+_MOST_UPDATES = 10**9
 
 Task = tuple[int, range]  # A point's number, and some of its runs.
 Played = tuple[int, Span, float]  # A point's number, the task's runs, and its seconds.
@@ -43,20 +45,26 @@ class Counted(NamedTuple):
 class _Pace:
     """How quickly each point's runs are played. Threads share it, and a process has a copy."""
 
-    def __init__(self) -> None:
+    def __init__(self, study: Study) -> None:
+        self._study = study
         self._latest: dict[int, tuple[int, int, float]] = {}
+        self._runs_a_second = 0.0  # This is the pace of the last task, at whatever point.
 
     def note(self, point: int, span: Span, seconds: float) -> None:
-        measured = span.start, span.stop - span.start, max(seconds, 1e-6)
+        runs = span.stop - span.start
+        self._runs_a_second = runs / max(seconds, 1e-6)
+        measured = span.start, runs, self._runs_a_second
         self._latest[point] = max(measured, self._latest.get(point, measured))
 
     def size(self, point: int, left: int, workers: int) -> int:
         """The runs of the point's next task: fewer towards the end, so that no worker idles."""
         if point not in self._latest:
-            return 1
-        _, runs, seconds = self._latest[point]
-        share = max(left / (2 * workers), runs * _LEAST_SECONDS / seconds) if workers > 1 else left
-        return math.ceil(min(runs * _GROWTH, runs * TASK_SECONDS / seconds, share))
+            longest = self._study.settings[_setting(self._study, point)].n
+            longest *= self._study.design.generations
+            return max(1, int(min(self._runs_a_second * _LEAST_SECONDS, _MOST_UPDATES / longest)))
+        _, runs, pace = self._latest[point]
+        share = max(left / (2 * workers), pace * _LEAST_SECONDS) if workers > 1 else left
+        return math.ceil(min(runs * _GROWTH, pace * TASK_SECONDS, share))
 
 
 def count_runs(
@@ -69,7 +77,7 @@ def count_runs(
         study = folder.study if folder else study
         ledgers: list[Ledger] = folder.ledgers(runs) if folder else [()] * study.design.grid.size
         done, total = sum(map(count, ledgers)), runs * len(ledgers)
-        pace, failures, warning = _Pace(), Failures(), EarlyWarning()
+        pace, failures, warning = _Pace(study), Failures(), EarlyWarning()
         given_up: set[int] = set()
 
         def plan(left: int) -> Iterator[Task]:
@@ -85,7 +93,8 @@ def count_runs(
         report = stack.enter_context(reporting(progress, done, total))
         report(done, total)
         if cluster:
-            stream = cluster.run_tasks(work, tasks)
+            # Few tasks are kept waiting, since each is sized by the pace of those before it.
+            stream = cluster.run_tasks(work, tasks, bulky=True)
         else:
             stream = run_tasks(work, tasks, study.engine, local)
         for results in stack.enter_context(closing(stream)):
@@ -107,10 +116,10 @@ def _play(
     study: Study, runs: int, pace: _Pace, failures: Failures, task: Task, check: Callable[..., None]
 ) -> Iterator[Played | Failed]:
     (point, some), design, began = task, study.design, time.perf_counter()
-    number = np.array([point])
-    engine = study.engines[design.grid.places(number)[0][0]]
+    engine = study.engines[_setting(study, point)]
     try:
-        found = tally(study.points(number)[0], design.seed, some, design.generations, engine, check)
+        (parameters,) = study.points(np.array([point]))
+        found = tally(parameters, design.seed, some, design.generations, engine, check)
     except Stopped:
         raise
     except Exception as error:
@@ -120,3 +129,7 @@ def _play(
     # A thread takes its next task before the caller has seen this result.
     pace.note(*played)
     yield played
+
+
+def _setting(study: Study, point: int) -> int:
+    return int(study.design.grid.places(np.array([point]))[0][0])

@@ -19,6 +19,7 @@ from rhorule.analysis.fixation.request import Request, make_request
 from rhorule.analysis.studies.design.study import Study
 from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.analysis.studies.running.progress import Progress, reporting, waiting
+from rhorule.analysis.studies.statistics import swept_among
 from rhorule.model.runs.fixation import Tally
 from rhorule.model.start import make_start
 
@@ -90,8 +91,12 @@ def answer(
     whole = {k: _estimate(total(x), runs) for k, x in enumerate(ledgers) if count(x) == runs}
     table = _table(study, runs, whole)
     if error:
-        kept = f"; the finished runs are in {out}" if out else ""
-        error.add_note(f"{len(ledgers) - len(whole):,} of {len(ledgers):,} points failed{kept}")
+        failed = [point for point in range(len(ledgers)) if point not in whole]
+        cells = _cells(study, np.array(failed[:1]))
+        first = ", ".join(f"{name}={cells[name][0]}" for name in swept_in(study))
+        note = f"{len(failed):,} of {len(ledgers):,} points failed, the first at {first}"
+        for line in filter(None, [first and note, out and f"the finished runs are in {out}"]):
+            error.add_note(line)
         vars(error)["partial_table"] = table
         raise error
     return table
@@ -132,10 +137,20 @@ def wilson(hits: int, runs: int) -> tuple[float, float]:
     return low if hits else 0.0, high if hits < runs else 1.0
 
 
+def swept_in(study: Study) -> list[str]:
+    """The parameters that tell the study's points apart."""
+    grid = study.design.grid
+    return swept_among(_cells(study, np.arange(grid.size)), grid.columns)
+
+
+def _cells(study: Study, points: np.ndarray) -> pd.DataFrame:
+    # Arrow's own buffers are read-only.
+    return pd.DataFrame({name: x.to_pandas().copy() for name, x in study.design.grid.cells(points)})
+
+
 def _table(study: Study, runs: int | None, estimates: Mapping[int, _Estimate]) -> pd.DataFrame:
     design, points = study.design, np.array(list(estimates), dtype=int)
-    # Arrow's own buffers are read-only.
-    table = pd.DataFrame({name: x.to_pandas().copy() for name, x in design.grid.cells(points)})
+    table = _cells(study, points)
 
     def constant(value: int | None) -> pd.Series:
         return pd.Series(runs and value, table.index, dtype="int64" if runs else "Int64")
