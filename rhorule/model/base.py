@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import mesa
 import numpy as np
@@ -31,6 +31,10 @@ REPORTERS = ("cooperation", "mean_payoff", "switches", "cd_edges")
 _READ_FROM_PLAYERS = ("strategies", "payoffs", "topology", "grid", "agents")
 
 
+def _no_grid(model: BaseModel) -> NoReturn:
+    raise AttributeError(f"{type(model).__name__} has no grid; to rewire, use RhoModel")
+
+
 class BaseModel(GuardedModel):
     """A population that plays a game on a network. One `step` is one generation.
 
@@ -46,6 +50,7 @@ class BaseModel(GuardedModel):
     parameters: Parameters
     start: Start
     generation: int
+    grid: Any = Derived(_no_grid)
     # These attributes are made afresh when a run resumes, so a checkpoint leaves them out.
     _engine_attributes: tuple[str, ...] = ()
     _set_by_hand: np.ndarray | None = None  # This marks who switched, but not by its own update.
