@@ -18,9 +18,18 @@ from rhorule.model.compiler.domain import columns, players
 from rhorule.model.compiler.frontend import constants, sequences
 from rhorule.model.compiler.ir import heap
 from rhorule.model.compiler.ir.refusals import Refusal
-from rhorule.model.compiler.ir.registry import member, primitive
+from rhorule.model.compiler.ir.registry import member, primitive, routine
 from rhorule.model.compiler.ir.translation import REWIRES, Frame, Translation
-from rhorule.model.compiler.ir.values import NONE, Agents, Origin, Value, integer, known, static
+from rhorule.model.compiler.ir.values import (
+    NONE,
+    Agents,
+    DictView,
+    Origin,
+    Value,
+    integer,
+    known,
+    static,
+)
 from rhorule.model.compiler.library.objects import insist
 from rhorule.model.networks.edits import with_neighbor, without_neighbor
 
@@ -143,15 +152,44 @@ def _get_cell_list_contents(grid: Any, cell_list: Any) -> Any:
 
 
 @member("neighbors", "graph")
-@member("[]", "graph")
 def _neighbors(graph: Any, n: Any) -> Iterator[Any]:
     return (other.pos for other in _listed(_at(n)))
 
 
+@member("[]", "graph")
+def _row(graph: Any, n: Any) -> Any:
+    return _view_around(_at(n))
+
+
+@primitive
+def _view_around(c: Translation, player: Value) -> Value:
+    return static(DictView(player, "nodes"))
+
+
+@member("()", "nodes")
+def _nodes(nodes: Any) -> Any:
+    return nodes
+
+
+@routine
+def nodes_in(owner: Any) -> list[Any]:
+    return [player.pos for player in (owner if isinstance(owner, list) else _listed(owner))]
+
+
+@routine
+def degree_of(player: Any) -> int:
+    return len(player.neighbors)
+
+
+@member("has_node", "graph")
+def _has_node(graph: Any, n: Any) -> bool:
+    return _index_of(n) >= 0
+
+
 @member("()", "degrees")
 @member("[]", "degrees")
-def _degree(degrees: Any, nbunch: Any) -> int:
-    return len(_at(nbunch).neighbors)
+def _degree(degrees: Any, nbunch: Any = None) -> Any:
+    return degrees if nbunch is None else degree_of(_at(nbunch))
 
 
 @member("has_edge", "graph")

@@ -62,13 +62,10 @@ _PARTS = {
     ("model", "rng"): "rng",
     ("model", "grid"): "grid",
     ("grid", "G"): "graph",
+    ("graph", "nodes"): "nodes",
     ("graph", "degree"): "degrees",
     ("parameters", "game"): "game",
     ("parameters", "own"): "own",
-}
-_WAYS_OUT = {
-    "grid": "use get_neighbors, get_neighborhood or G",
-    "graph": "use neighbors, degree, has_edge, add_edge, remove_edge, and the players' `pos`",
 }
 # This is listed among the `model_names` if the code takes that way.
 INDIRECT = "the model's state, by way of another object"
@@ -221,8 +218,7 @@ def _of_model(c: Translation, part: str, name: str, missing: Missing) -> Value:
     if part == "game" and name in _OF_THE_GAME:
         return constants.parameter(c, f"game {name}", constants.path("game", name), missing)
     if part != "model":
-        way_out = _WAYS_OUT.get(part, "pass what you need as a parameter")
-        raise Refusal(f"{part}.{name} is not available; {way_out}")
+        raise Refusal(f"{part}.{name} is not available; {signatures.way_out(part)}")
     match name:
         case "generation" | "seed":
             return integer(c.ir.fixed(name))

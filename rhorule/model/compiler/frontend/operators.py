@@ -20,6 +20,7 @@ from rhorule.model.compiler.frontend import (
 from rhorule.model.compiler.frontend.signatures import describe
 from rhorule.model.compiler.ir import flow, heap
 from rhorule.model.compiler.ir.refusals import Refusal
+from rhorule.model.compiler.ir.registry import MEMBERS
 from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import (
     DICTS,
@@ -116,6 +117,8 @@ def contains(c: Translation, items: Value, wanted: Value) -> Value:
     if isinstance(items.static, Range) and items.static.step == known(1) and wanted.kinds <= WHOLE:
         position = c.ir.op("sub", wanted.bits, items.static.start.bits)
         return boolean(c, c.ir.test("ult", position, items.static.length.bits))
+    if items.static in signatures.GRAPH_AND_NODES:
+        return c.call(MEMBERS["graph", "has_node"], items, wanted)
     if isinstance(items.static, DictView) and items.static.part == "keys":
         items = items.static.table
     items = sequences.plain(c, items)

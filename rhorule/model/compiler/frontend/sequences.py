@@ -38,6 +38,7 @@ from rhorule.model.compiler.ir.values import (
     as_number,
     integer,
     known,
+    of_kind,
     static,
 )
 from rhorule.model.compiler.runtime.records import is_named_tuple_class
@@ -46,6 +47,9 @@ NETWORK_EDIT = "it changes a list of neighbours; edit model.grid.G, or work on l
 _SHARED = (
     "it changes a container that all players share; keep it on the model, or give each player its"
     " own, as with list(...)"
+)
+_CHANGED_IN_LOOP = (
+    "a loop changes the keys or nodes that it goes through; loop over a copy, as with list(...)"
 )
 _INDICES = {Kind.BOOL, Kind.INT, Kind.NP_INT}
 
@@ -58,6 +62,8 @@ def plain(c: Translation, value: Value) -> Value:
     """A named tuple as a tuple, an `OrderedDict` as a dict and an `AgentSet` as a list."""
     if isinstance(value.static, Agents):
         return value.static.players
+    if value.static in signatures.GRAPH_AND_NODES:
+        return static(DictView(of_kind(Kind.PLAYERS, 0), "nodes"))
     if value.kinds == {Kind.RECORD} and flow.is_plain(value):
         kind = c.facts.objects[min(value.atoms).detail]
         if is_named_tuple_class(kind):
@@ -79,6 +85,8 @@ def in_order(c: Translation, items: Value) -> Value:
         return constants.constant(c, tuple(items.constant))
     if items.kinds == {Kind.TEXT}:
         return python_calls.call(c, tuple, [items], name="a loop over a text")
+    if isinstance(items.static, DictView) and items.static.part == "nodes":
+        return c.call("nodes_in", items.static.table)
     if isinstance(items.static, DictView):
         table, part = plain(c, items.static.table), items.static.part
     elif items.kinds <= TABLES:
@@ -113,12 +121,14 @@ def length(c: Translation, sequence: Value) -> Value:
         return heap.length(c, sequence)
     if not flow.is_plain(sequence):
         return flow.split(c, sequence, partial(length, c))
+    if isinstance(view := plain(c, sequence).static, DictView):
+        if Kind.PLAYER in view.table.kinds:
+            return c.call("degree_of", view.table)
+        sequence = view.table
     if sequence.kind == Kind.NEIGHBORS:
         return integer(topology.degree(c, sequence.bits))
     if sequence.kind == Kind.PLAYERS:
         return integer(c.ir.fixed("n"))
-    if isinstance(sequence.static, DictView):
-        sequence = sequence.static.table
     if sequence.kind in TABLES and not constants.is_short(c, sequence):
         return heap.length(c, heap.field(c, sequence, heap.KEYS))
     if sequence.kind == Kind.TEXT:
@@ -308,6 +318,9 @@ def iterate(c: Translation, items: Value, use: Callable[[Value], None]) -> None:
 def changes(c: Translation, items: Value) -> Value:
     """How often a deque, dict or set has been changed, which no loop over it allows."""
     items = items.static.table if isinstance(items.static, DictView) else items
+    if Kind.PLAYER in items.kinds and c.request.rewires:
+        # This is `G[node]`. Each edit gives the player a new list, which has another place.
+        return integer(columns.load(c, items.bits, columns.LISTED, lambda: known(0)).bits)
     kinds = sorted(items.kinds & {Kind.DEQUE, *TABLES})
     if not kinds or {atom.origin for atom in items.atoms} == {Origin.SHARED}:
         return known(0)
@@ -321,7 +334,7 @@ def check_unchanged(c: Translation, items: Value, before: Value) -> None:
     if Kind.DEQUE in items.kinds:
         c.require(is_same, RuntimeError, "deque mutated during iteration")
     else:
-        c.require(is_same, Refusal, "a loop changes its own dict's or set's keys; loop over a copy")
+        c.require(is_same, Refusal, _CHANGED_IN_LOOP)
 
 
 def _count_through(

@@ -73,6 +73,20 @@ _ON_ANY_CONSTANT = (float, int, len, *filter(callable, vars(math).values()))
 ANY = "any"
 _STATICS: dict[type, type] = {tuple: tuple, Range: range, Slice: slice, Lazy: GeneratorType}
 _STATICS |= {Agents: list, Pairs: DICT_VIEW, DictView: DICT_VIEW, Keywords: Keywords, Part: Part}
+GRAPH_AND_NODES = (Part("graph"), Part("nodes"))
+_NOUNS = {
+    "random": "random generator",
+    "rng": "random generator",
+    "degrees": "view of degrees",
+    "nodes": "view of nodes",
+    "own": "table of parameters",
+}
+_WAYS_OUT = {
+    "grid": "use get_neighbors, get_neighborhood or G",
+    "graph": "use neighbors, degree, nodes, has_edge, add_edge, remove_edge and the players' `pos`",
+    "degrees": "ask for one node at a time, as in G.degree[node]",
+    "nodes": "use list(...) of it, and keep data of nodes and edges on the players",
+}
 _SAMPLES: dict[type, Callable[[], Any]] = {
     **{kind: partial(kind, 1) for kind in (*NUMBER_TYPES.values(), range, slice)},
     **{kind: partial(kind, [1]) for kind in (list, tuple, deque, set, frozenset)},
@@ -143,7 +157,7 @@ def call(
                 # numpy makes an array of anything, and a key may never be called.
                 is_numpys = original in (getattr(np, name, None), getattr(np.ndarray, name, None))
                 if is_numpys or "function" in sorts:
-                    raise Refusal(cause)
+                    raise _refusal(cause, [value])
                 reject(c, partial(_with_keywords, original, list(keywords)), values, cause)
             values[place] = as_number(value)
         return use(values[: len(given)], dict(zip(keywords, values[len(given) :], strict=True)))
@@ -172,13 +186,31 @@ def reject(c: Translation, function: Any, values: Sequence[Value], cause: str) -
         c.fail(TypeError, str(error).replace("'object'", "'Player'"))
     except Exception:
         pass
-    raise Refusal(cause)
+    raise _refusal(cause, values)
+
+
+def _refusal(cause: str, values: Sequence[Value]) -> Refusal:
+    """The usual advice, such as to make a list, does not work for the model and its parts."""
+    part = next(filter(None, map(_part_name, values)), None)
+    return Refusal(f"{cause.rpartition('; ')[0]}; {way_out(part)}" if part else cause)
+
+
+def way_out(part: str) -> str:
+    return _WAYS_OUT.get(part, "pass what you need as a parameter")
+
+
+def _part_name(value: Value) -> str | None:
+    if isinstance(value.static, DictView) and value.static.part == "nodes":
+        return "nodes"
+    return value.static.name if isinstance(value.static, Part) else None
 
 
 def python_type(c: Translation, value: Value) -> type:
     """Of a value of one kind. Types that the compiler treats alike have one of them for a name."""
     if value.static is None:
         return _type_of_atom(c, min(value.atoms))
+    if value.static in GRAPH_AND_NODES:
+        return DICT_VIEW
     if not isinstance(value.static, Known):
         return _STATICS.get(type(value.static), FunctionType)
     return _type_of(value.static.object)
@@ -188,8 +220,11 @@ def describe(value: Value) -> str:
     """A value's type, for messages."""
     if isinstance(value.static, Known):
         return type(value.static.object).__name__
+    if part := _part_name(value):
+        return _NOUNS.get(part, part)
     if value.static is not None:
-        return _STATICS.get(type(value.static), FunctionType).__name__.lower()
+        kind = _STATICS.get(type(value.static), FunctionType)
+        return {DICT_VIEW: "view of a dict", Keywords: "table of keywords"}.get(kind, kind.__name__)
     names = {kind: python.__name__ for kind, python in PYTHON_TYPES.items()}
     names |= {Kind.RECORD: "instance of your class", Kind.OBJECT: "text or other object"}
     return " or ".join(sorted({names.get(kind, "Player") for kind in value.kinds}))
@@ -248,7 +283,7 @@ def _with_keywords(function: Any, names: list[str], *values: Any) -> Any:
 
 def _sample(c: Translation, value: Value) -> Any:
     """An object of the same type. Nothing of the user's is run on it: there is then no sample."""
-    if not flow.is_plain(value) or value.kind == Kind.RECORD:
+    if not flow.is_plain(value) or value.kind == Kind.RECORD or _part_name(value):
         raise LookupError
     if value.parts is not None:
         return tuple(_sample(c, part) for part in value.parts)

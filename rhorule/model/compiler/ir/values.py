@@ -220,7 +220,10 @@ class Keywords:
 
 @dataclass(frozen=True)
 class DictView:
-    """What a dict's `keys()`, `values()` or `items()` gives."""
+    """What a dict's `keys()`, `values()` or `items()` gives.
+
+    The part "nodes" is a view of the graph: of all players' nodes, or of one player's neighbours'.
+    """
 
     table: Value
     part: str
