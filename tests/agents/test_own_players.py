@@ -80,9 +80,9 @@ def test_mixed_populations():
 def test_the_fast_engine_never_falls_back_to_the_agents(entry):
     class Chatty(Player):
         def choose(self):
-            return self.random.randrange(2)
+            return self.random.randbytes(1)[0] % 2
 
-    with pytest.raises(InputError, match=r"self.random.randrange.*engine='agents'"):
+    with pytest.raises(InputError, match=r"self.random.randbytes.*engine='agents'"):
         entry(player=Chatty)
 
 

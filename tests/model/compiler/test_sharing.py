@@ -152,11 +152,28 @@ def test_garbage_is_collected_within_a_generation(monkeypatch):
     assert np.array_equal(model.player_values("seen")[:, 0], model.payoffs)
 
 
+class Trampler(Grazer):
+    def choose(self):
+        self.patch[:1] *= 0.5
+        return super().choose()
+
+
+def test_players_change_the_models_array_through_their_rows():
+    agents, fast = (kind(player=Trampler, rng=1, **SMALL) for kind in (Meadow, FastMeadow))
+    for _ in range(3):
+        agents.step()
+        fast.step()
+    assert np.array_equal(fast.grass, agents.grass) and fast.grass[0, 0] == 0.375**3
+    assert np.array_equal(fast.player_values("eaten"), agents.player_values("eaten"))
+
+
 def test_players_cannot_change_what_all_share():
-    class Trampler(Grazer):
-        def choose(self):
-            self.patch[:1] *= 0.5
-            return 0
+    commons = np.ones((16, 2))
+
+    class Commoner(Trampler):
+        def setup(self):
+            super().setup()
+            self.patch = commons[self.index]
 
     with pytest.raises(InputError, match=r"line .*all players share"):
-        simulate(model=FastMeadow, player=Trampler, generations=1, **SMALL)
+        simulate(model=FastMeadow, player=Commoner, generations=1, **SMALL)

@@ -96,7 +96,7 @@ def test_a_file_is_noticed_to_change_in_code_but_not_in_comments(tmp_path):
 
 
 def reaches_for_the_model(player):
-    return len(player.model.grid.G) % 2
+    return len(player.model.grid) % 2
 
 
 def forgets_to_return(player):
@@ -119,7 +119,7 @@ def uses_pythons_numbers(player):
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (reaches_for_the_model, r"cannot be compiled \(.*line \d+: .*\).*no grid.*engine='agents'"),
+        (reaches_for_the_model, r"compiled \(.*line \d+: .*\).*a grid here; use .*engine='agents'"),
         (forgets_to_return, "on every path"),
         (returns_two, "returned neither 1"),
         (uses_numpys_numbers, r"use player.draw\(\)"),
@@ -150,14 +150,25 @@ def test_a_rule_reads_its_index_and_the_generation():
     assert first_mismatch([Parameters(n=25, S=0.5, T=1.5, rule=rota)], 1, 6) is None
 
 
-def test_a_rule_that_only_numba_takes_still_runs_and_says_so():
+@pytest.mark.filterwarnings("error:.*plain numba")
+def test_a_rule_with_a_dict_needs_no_numba():
     def tally(player):
         votes = {0: 0, 1: 0}
         for other in player.neighbors:
             votes[other.strategy] += 1
         return int(votes[1] > 4) if votes[0] != votes[1] else unconditional_imitation(player)
 
-    with pytest.warns(UserWarning, match="open-ended.*plain numba"):
+    assert first_mismatch([Parameters(n=25, S=0.5, T=1.5, rule=tally)], 1, 6) is None
+
+
+def test_a_rule_that_only_numba_takes_still_runs_and_says_so():
+    def tally(player):
+        votes = np.zeros(2, dtype=np.int32)
+        for other in player.neighbors:
+            votes[other.strategy] += 1
+        return int(votes[1] > 4) if votes[0] != votes[1] else unconditional_imitation(player)
+
+    with pytest.warns(UserWarning, match="float, int or bool.*plain numba"):
         assert first_mismatch([Parameters(n=25, S=0.5, T=1.5, rule=tally)], 1, 6) is None
 
 

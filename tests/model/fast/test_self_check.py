@@ -124,7 +124,7 @@ def test_the_check_follows_a_users_model_and_never_runs_it(n, checks):
 
 
 def test_a_models_array_that_goes_stale(monkeypatch):
-    monkeypatch.setattr(sharing.Shared, "refresh", lambda shared: False)
+    monkeypatch.setattr(sharing.Copies, "refresh", lambda copies: False)
     with pytest.raises(EnginesDifferError, match="in generation 2, for player 0, paid is"):
         simulate(model=market(FastRhoModel, []), player=Buyer, generations=4, **SMALL)
 

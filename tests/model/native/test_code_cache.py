@@ -136,7 +136,7 @@ def test_the_least_recently_used_entries_go_and_no_other_files(folder, monkeypat
 
 WRITER = """
 import sys
-from rhorule.model import code_cache
+from rhorule.model.native import code_cache
 
 print(flush=True)
 input()

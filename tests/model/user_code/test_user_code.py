@@ -47,8 +47,18 @@ def test_fingerprints_are_those_of_format_1():
     [
         ("modules", "169df93e05e7fab3", "e92f938f39331a74"),
         ("names", "a8ae8e5f6f174866", "aca9b412875cf659"),
-        ("Slow", "18fdaf640bdbfb8f", "81dede679e6b42b7"),
-        ("Quick", "337d104d0a1466c3", "86ef79e1ffcfb340"),
+        *(
+            # Mesa 3.5 adds a member to each class of models.
+            [
+                ("Slow", "14bb0ab97a7ba02f", "41b3c4f60c34a2a4"),
+                ("Quick", "f4d68d60def21b8d", "9d3708cf9a1370c3"),
+            ]
+            if "observables" in vars(FastRhoModel)
+            else [
+                ("Slow", "18fdaf640bdbfb8f", "81dede679e6b42b7"),
+                ("Quick", "337d104d0a1466c3", "86ef79e1ffcfb340"),
+            ]
+        ),
         ("Stubborn", None, "0a3d3ca1ccb639b1"),  # The short one depends on Mesa's version.
     ],
 )
