@@ -437,6 +437,8 @@ class CompiledEngine(Engine):
                 return self._order
             case "around" | "picked" | "sites":
                 return np.zeros(p.n, dtype=np.int32)
+            case _ if word.startswith("numbers "):
+                return np.zeros(p.n)
             case "depth":
                 return (p.n - 1).bit_length()
             case "peak" | "changes":

@@ -62,6 +62,8 @@ def play_generation(model: Any) -> None:
         for index in range(len(model.players)):
             _store_in("around", index, code_of(model.players[index]))
     update = model.parameters.schedule
+    if update.rule:
+        reproduction.draw_ahead(len(model.players))
     _enter("in turn" if update.is_sequential else "together")
     update.play(model)
     if update.is_sequential:

@@ -14,9 +14,10 @@ from rhorule.model.compiler.domain.player_intrinsics import in_full
 from rhorule.model.compiler.frontend import sequences
 from rhorule.model.compiler.frontend.arithmetic import real
 from rhorule.model.compiler.frontend.operators import boolean
+from rhorule.model.compiler.ir import flow
 from rhorule.model.compiler.ir.registry import Primitive, member, primitive, replaces
 from rhorule.model.compiler.ir.translation import Translation
-from rhorule.model.compiler.ir.values import Kind, Value, integer, known, of_kind
+from rhorule.model.compiler.ir.values import Kind, Operand, Value, integer, known, of_kind
 from rhorule.model.parameters import Parameters
 from rhorule.model.sum_tree import SumTree
 
@@ -69,11 +70,36 @@ def _position_among(c: Translation, count: Value, number: Value) -> Value:
     return integer(c.ir.emit(f"fptosi double {product} to i64"))
 
 
+def draw_ahead(n: int) -> None:
+    """Work out the first n numbers of each purpose, which vector instructions do much faster."""
+    for slot in range(n):
+        _keep_number(draws.BIRTH, slot)
+        if _rule() is reproduction.copy_parent:
+            _keep_number(draws.SITE, slot)
+
+
+def _number(c: Translation, purpose: int, slot: Operand) -> Value:
+    word = topology.wide_word(c, purpose, slot)
+    return real(c, topology.uniform(c, c.ir.op("lshr", word, 12), 52))
+
+
+@primitive
+def _keep_number(c: Translation, purpose: Value, slot: Value) -> None:
+    name, number = f"numbers {purpose.bits}", _number(c, int(purpose.bits), slot.bits)
+    c.ir.store(name, c.ir.fixed(name), slot.bits, number.bits)
+    c.facts.note(name)
+
+
 def _fine_uniform(purpose: int) -> Primitive:
-    def emit(c: Translation, _: Value, slot: Value) -> Value:
+    def emit(c: Translation, _: Value, given: Value) -> Value:
         columns.side_effect(c)
-        word = topology.wide_word(c, purpose, sequences.whole(c, slot).bits)
-        return real(c, topology.uniform(c, c.ir.op("lshr", word, 12), 52))
+        ir, name, slot = c.ir, f"numbers {purpose}", sequences.whole(c, given).bits
+        return flow.fork(
+            c,
+            c.phase == "in turn" and name in c.facts and ir.test("ult", slot, ir.fixed("n")),
+            lambda: of_kind(Kind.FLOAT, ir.load(name, ir.fixed(name), slot)),
+            lambda: _number(c, purpose, slot),
+        )
 
     return Primitive(emit)
 
