@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numbers
 import secrets
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -210,7 +211,7 @@ def realization_seed(seed: int, realization: int) -> int:
     return (key(seed, 0, REALIZATIONS) + realization) % _SEEDS if realization else seed
 
 
-def realization_seeds(seed: int, realizations: range) -> np.ndarray:
+def realization_seeds(seed: int, realizations: Sequence[int]) -> np.ndarray:
     """`realization_seed` for each of them."""
-    numbers = np.arange(realizations.start, realizations.stop, realizations.step)
+    numbers = np.fromiter(realizations, np.int64, len(realizations))
     return np.where(numbers, (key(seed, 0, REALIZATIONS) % _SEEDS + numbers) % _SEEDS, seed)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,7 +67,7 @@ def tally(
 
 
 def outcomes(
-    point: Parameters, seed: int, runs: range, generations: int, engine: str, check: Check
+    point: Parameters, seed: int, runs: Sequence[int], generations: int, engine: str, check: Check
 ) -> Iterator[Outcomes]:
     """The outcomes of the realizations, in order, some at a time."""
     check_ends(point)
@@ -79,7 +79,7 @@ def outcomes(
                 result = _on_the_agents(point, run_seed, generations, check)
             else:
                 players = players or _compiled(point, run_seed)
-                may_repeat = players.can_restart and _has_one_population(point)
+                may_repeat = players.can_restart and has_one_population(point)
                 block = runs[: max(1, _MOST_BYTES // players.parameters.n) if may_repeat else 1]
                 seeds = draws.realization_seeds(seed, block)
                 starts = _starts(players.parameters, players.start, seeds)
@@ -93,7 +93,7 @@ def outcomes(
         runs = runs[len(result[0]) :]
 
 
-def _has_one_population(point: Parameters) -> bool:
+def has_one_population(point: Parameters) -> bool:
     """Whether the realizations differ only in their strategies and their draws."""
     networks = (point.network, point.imitation_network)
     has_random_zealots = isinstance(point.zealots, float) and point.zealots > 0

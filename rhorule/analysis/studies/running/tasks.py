@@ -15,6 +15,7 @@ from rhorule.analysis.studies.design.point_list import PointList
 from rhorule.analysis.studies.design.settings import optional_values
 from rhorule.analysis.studies.design.study import Study
 from rhorule.analysis.studies.results import Design
+from rhorule.analysis.studies.running.early_ends import early_ends
 from rhorule.analysis.studies.running.failures import Failed, Failures
 from rhorule.analysis.studies.running.protocol import Store
 from rhorule.errors import InputError
@@ -146,9 +147,13 @@ def run_task(
     With `failures`, an exception in a user's code is a result like any other.
     """
     design = study.design
+    ended = {} if attempt else early_ends(study, runs_in(study, task), check)
     for _, family in groupby(task, partial(_family, study)):
         batch, *others = family
         runs, engine = runs_in(study, [batch, *others]), study.engines[batch.setting]
+        yield from (ended[run] for run in runs if run in ended)
+        if not (runs := [run for run in runs if run not in ended]):
+            continue
         left, code = dict(enumerate(runs)), _code(study.settings[batch.setting])
         if failures and code in failures.refused:
             yield from (failures.pack(run, failures.refused[code]) for run in runs)
