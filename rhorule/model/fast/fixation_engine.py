@@ -19,6 +19,7 @@ from rhorule.model import draws, structure
 from rhorule.model.compiler.domain.columns import PRESET
 from rhorule.model.compiler.ir.builder import HEADER
 from rhorule.model.compiler.program import Entry
+from rhorule.model.compiler.runtime.variables import uses_generators
 from rhorule.model.fast.compiled_engine import SECONDS_A_CALL, CompiledEngine, enter
 from rhorule.model.native.jit import inline, kernel
 from rhorule.model.native.kernel_draws import key_for, word_for
@@ -38,9 +39,8 @@ class FixationEngine(CompiledEngine):
     @property
     def can_restart(self) -> bool:
         """Whether all that a run leaves behind is in the players' own attributes."""
-        program = self.program
-        shares_state = program.request.variables or program.request.rewires
-        return not (shares_state or "gauss" in program.words)  # The latter goes with generators.
+        request = self.program.request
+        return not (request.variables or request.rewires or uses_generators(self.owner))
 
     def outcomes(
         self, seeds: np.ndarray, starts: np.ndarray, generations: int, check: Callable[[], Any]

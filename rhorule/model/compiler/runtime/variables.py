@@ -58,6 +58,11 @@ class PrivateModel:
         return vars(self).setdefault(name, value)
 
 
+def uses_generators(owner: Any) -> bool:
+    """Whether a program that has been called draws from this `PrivateModel`'s generators."""
+    return "_generators" in vars(owner)
+
+
 def private_copy(model: Any, name: str) -> Any:
     """Of a variable's containers. One that holds players is of no use to another population."""
     value = value_of(model, name)
