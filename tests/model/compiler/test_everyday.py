@@ -33,6 +33,22 @@ class Mine(Player):
         self.called = g.normal(size=(2, 3)), g.poisson(3.0)
         return super().choose()
 """,
+    "views": """
+class Mine(Player):
+    def choose(self):
+        G, items = self.model.grid.G, [1, 2, 3]
+        row = G[self.pos]
+        for node in list(row)[:2]:
+            G.remove_edge(self.pos, node)
+        self.row = len(row), bool(row), list(row), sum(row), 3 in row
+        self.nodes = len(G), list(G.nodes())[self.index], self.index + 9 in G, None in G.nodes
+        self.hub, self.packed = max(G, key=G.degree), np.fromiter((x / 2 for x in items), float)
+        self.drawn = list(itertools.islice((self.random.random() for _ in items), 1, 2))
+        for k, (left, right) in enumerate(itertools.pairwise(items)):
+            items[-1] += left * right + k
+        self.items = items, next(itertools.combinations(items, 2)), bool(itertools.product(items[:0]))
+        return self.draw() < 0.5
+""",
     "containers": """
 from collections import Counter, defaultdict, namedtuple
 from dataclasses import dataclass, field, replace
@@ -101,7 +117,8 @@ def unoptimized(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "update"), [("random", "random-site"), ("containers", "sync"), ("libraries", "async")]
+    ("name", "update"),
+    [("random", "random-site"), ("views", "async"), ("containers", "sync"), ("libraries", "async")],
 )
 def test_it_gives_the_agents_attributes(name, update, load, agree, monkeypatch):
     monkeypatch.setattr(collector, "_LEAST_GARBAGE", 500)

@@ -95,7 +95,9 @@ def _index_of(c: Translation, node: Value) -> Value:
 def _looked_up(node: Any) -> int:
     if not _request("numbered"):
         return _positions().get(node, -1)
-    insist(isinstance(node, (int, np.int64)), _NO_NODE)
+    if node is None:
+        return -1
+    insist(isinstance(node, (int, np.int64)), "it takes one node at a time; give a player's `pos`")
     return int(node) if 0 <= node < len(_model().players) else -1
 
 

@@ -256,7 +256,7 @@ def _chosen(a: Any, p: Any) -> Any:
     if _holds_players(a):
         return a[_position_among(len(a), p)]
     if not _holds_numbers(a) or depth(a) != 1:
-        refuse("rng.choice would make an array of these; write self.random.choice in its place")
+        refuse("rng.choice would make an array of these; write self.random.choice(list(...))")
     values = np.asarray(a)
     return values[_position_among(len(values), p)]
 

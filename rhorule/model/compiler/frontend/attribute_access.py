@@ -127,7 +127,7 @@ def get(
     method = getattr(PYTHON_TYPES.get(thing.kind), name, None)
     if callable(method) and python_calls.is_pure(method):
         return then(static(Bound(known(method), (thing,))))
-    raise Refusal(f"{describe(thing)}.{name} is not supported; write it as a loop")
+    raise Refusal(f"`{name}` of a {describe(thing)} is not supported; write it as a loop")
 
 
 def put(c: Translation, thing: Value, name: str, value: Value) -> None:

@@ -31,6 +31,7 @@ from rhorule.model.compiler.ir.values import (
     TABLES,
     UNSETTLED,
     WHOLE,
+    Agents,
     Bound,
     Condition,
     DictView,
@@ -146,6 +147,8 @@ def binary(c: Translation, name: str, a: Value, b: Value, in_place: bool = False
     """`operator.<name>(a, b)`, comparisons included."""
     if a.kinds | b.kinds <= NUMBERS and name != "matmul":
         return arithmetic.binary(c, name, a, b)
+    if isinstance(a.static, Agents) or isinstance(b.static, Agents):
+        raise Refusal("operators are not supported on an AgentSet; use list(...) or set(...) of it")
     is_equality = name in ("eq", "ne")
     if is_equality and _are_labels(c, a, b) and not (a.is_constant and b.is_constant):
         return _equality(c, name, _same_label(c, a, b))

@@ -49,7 +49,7 @@ from rhorule.model.compiler.ir.values import (
     static,
     typed,
 )
-from rhorule.model.compiler.runtime.callbacks import ANSWER_BITS, CAUGHT, Call
+from rhorule.model.compiler.runtime.callbacks import ANSWER_BITS, CAUGHT, Call, gives_iterator
 from rhorule.model.compiler.runtime.records import made_of, names_of
 from rhorule.model.compiler.runtime.sharing import shape_of
 from rhorule.model.measures.attributes import Someone
@@ -59,11 +59,15 @@ _PURE_PACKAGES = ("numpy", "scipy", "math", "statistics", "operator", "itertools
 _PURE_BUILT_INS = (*(str, repr, format, int, float, round, pow, divmod, ord, chr, bin, hex),)
 # These functions of the packages use files, unseeded numbers or settings, or change an argument.
 _IMPURE = re.compile(
-    r"rvs|(re)?samples?|empty.*|(save|load|set|get|from|to)(?!list).*|genfromtxt|memmap|ndarray"
+    r"rvs|(re)?samples?|empty.*|(save|load|set|get|from|to)(?!list|iter).*|genfromtxt|memmap|ndarray"
     r"|bootstrap|.*_test|insort.*|.*_evolution|.*annealing|basinhopping|kmeans.*|resize|dump.*"
     r"|count|cycle|repeat|tee|groupby|errstate|__[is].*|i(add|sub|mul|or|and|xor|concat)|delitem"
 )
 _ON_ANY_OBJECTS = ("itertools", "_operator")
+# These take any iterable. To numpy, a generator or a view of a dict is a single object.
+_ON_ITERABLES = ("itertools", "statistics", "math")
+# These iterators take all their items at once, so a generator's effects come in Python's order.
+_EAGER = ("product", "permutations", "combinations", "combinations_with_replacement")
 _SAMPLE_LENGTHS = (2, 3, 4, 0, 6, 1)
 
 
@@ -96,7 +100,9 @@ def call(
 ) -> Value:
     """`function(*arguments, **keywords)`. Without effects, its results are remembered."""
     keywords, name = keywords or {}, name or getattr(function, "__name__", type(function).__name__)
-    values = [*arguments, *keywords.values()]
+    if "out" in keywords:
+        raise Refusal(f"{name} cannot write to `out` here; assign its result")
+    values = [_as_list(c, function, name, x) for x in (*arguments, *keywords.values())]
     is_fixed = not (keywords or has_effects) and values and all(map(constants.is_fixed, values))
     if is_fixed and _is_scalar(_tried(function, [value.constant for value in values])):
         return constants.computed(c, function, *values)
@@ -127,7 +133,18 @@ def call(
     kinds = {atom.kind for atom in atoms}.union(*(value.kinds for value in values))
     if site.is_repeatable and atoms and not kinds & {*ON_HEAP, Kind.NEIGHBORS, Kind.PLAYERS}:
         return _remembered(c, values, atoms, ask)
-    return ask()
+    return c.call(iter, ask()) if gives_iterator(function) else ask()
+
+
+def _as_list(c: Translation, function: Any, name: str, value: Value) -> Value:
+    """A generator or a view as a list, if the function cannot tell the difference."""
+    if not isinstance(value.static, Lazy | DictView):
+        return value
+    if gives_iterator(function):
+        is_alike = name in _EAGER or isinstance(value.static, DictView)
+    else:
+        is_alike = getattr(function, "__module__", "") in _ON_ITERABLES
+    return c.call(list, value) if is_alike or name in ("join", "fromiter") else value
 
 
 def formatted(c: Translation, template: str, values: Sequence[Value]) -> Value:
@@ -175,7 +192,9 @@ def _passable(
     c: Translation, name: str, value: Value, of_texts: bool, may_hold_players: bool
 ) -> Value:
     """The value as a tag and bits from which Python can make an equal object."""
-    if isinstance(value.static, Lazy | Range | DictView) and (name == "join" or not of_texts):
+    if isinstance(value.static, Lazy | DictView):
+        raise Refusal(f"{name} cannot take a generator or a view here; give list(...) of it")
+    if isinstance(value.static, Range) and (name == "join" or not of_texts):
         value = c.call(list, value)
     if isinstance(value.static, Slice):
         raise Refusal(f"{name} cannot take a slice here; give its bounds")

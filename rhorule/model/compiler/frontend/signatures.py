@@ -74,6 +74,8 @@ ANY = "any"
 _STATICS: dict[type, type] = {tuple: tuple, Range: range, Slice: slice, Lazy: GeneratorType}
 _STATICS |= {Agents: list, Pairs: DICT_VIEW, DictView: DICT_VIEW, Keywords: Keywords, Part: Part}
 GRAPH_AND_NODES = (Part("graph"), Part("nodes"))
+# The graph's views of nodes are mappings in Python, but only their keys are compiled.
+_TELL_MAPPINGS_APART = ("dict", "defaultdict", "Counter", "update", "subtract", "reversed")
 _NOUNS = {
     "random": "random generator",
     "rng": "random generator",
@@ -143,6 +145,8 @@ def call(
     def admit(values: list[Value], first: int = 0) -> Value:
         for place in range(first, len(values)):
             value, sorts = values[place], wanted[place].sorts
+            if name in _TELL_MAPPINGS_APART and _part_name(value):
+                raise _refusal(f"{name}() does not take a {describe(value)} here; ", [value])
             if ANY in sorts:
                 continue
             types = _listed_types(sorts)
@@ -211,6 +215,8 @@ def python_type(c: Translation, value: Value) -> type:
         return _type_of_atom(c, min(value.atoms))
     if value.static in GRAPH_AND_NODES:
         return DICT_VIEW
+    if value.static == Part("degrees"):
+        return FunctionType
     if not isinstance(value.static, Known):
         return _STATICS.get(type(value.static), FunctionType)
     return _type_of(value.static.object)
@@ -220,6 +226,8 @@ def describe(value: Value) -> str:
     """A value's type, for messages."""
     if isinstance(value.static, Known):
         return type(value.static.object).__name__
+    if isinstance(value.static, Agents):
+        return "set of agents"
     if part := _part_name(value):
         return _NOUNS.get(part, part)
     if value.static is not None:

@@ -203,6 +203,32 @@ def _accumulate(items: Any) -> Iterator[Any]:
         yield total
 
 
+@replaces(itertools.pairwise, takes="iterable")
+def _pairwise(items: Any) -> Iterator[Any]:
+    latest: list[Any] = []
+    for item in items:
+        latest.append(item)
+        if len(latest) == 2:
+            yield latest.pop(0), item
+
+
+@replaces(itertools.islice, takes="iterable whole|none whole|none")
+def _islice(items: Any, *bounds: Any) -> Iterator[Any]:
+    start, stop = (0, bounds[0]) if len(bounds) == 1 else (bounds[0] or 0, bounds[1])
+    if start < 0 or (stop or 0) < 0:
+        raise ValueError("Indices for islice() must be None or an integer: 0 <= x <= sys.maxsize.")
+    return _between(items, start, math.inf if stop is None else max(start, stop))
+
+
+def _between(items: Any, start: Any, stop: Any) -> Iterator[Any]:
+    if stop > 0:
+        for position, item in enumerate(items):
+            if position >= start:
+                yield item
+            if position + 1 >= stop:
+                return
+
+
 @replaces(itertools.repeat, takes="any times:whole")
 def _repeat(item: Any, times: Any) -> Iterator[Any]:
     for _ in range(times):

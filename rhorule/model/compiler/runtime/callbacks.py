@@ -24,6 +24,7 @@ LONGEST_TEXT, MOST_TEXTS = 1000, 10**6
 _MOST_ITEMS = 10**7  # This many may come from a function of `itertools`.
 _MOST_KEPT, _LONGEST_KEPT = 2**16, 64  # These are results, and words of their arguments.
 _CALLS_ON_TEXTS = 10**5  # Texts are mostly answered from the table, so fewer are not worth a word.
+_CHANGES = "{} changes its argument; assign to its items"
 
 
 class Call(NamedTuple):
@@ -47,7 +48,7 @@ class Call(NamedTuple):
         result = self.function(
             *values[:count], **dict(zip(self.keywords, values[count:], strict=True))
         )
-        if not isinstance(result, Iterator):
+        if not gives_iterator(self.function):
             return result
         if len(items := list(islice(result, _MOST_ITEMS))) == _MOST_ITEMS:
             raise Refusal(f"{self.name} gives more than {_MOST_ITEMS:,} items; write it as a loop")
@@ -71,6 +72,10 @@ class Call(NamedTuple):
                 f"{self.name} gives {odd}, which compiled code cannot hold; use a function that"
                 " gives floats, ints, texts, or lists and arrays of them"
             )
+
+
+def gives_iterator(function: Any) -> bool:
+    return isinstance(function, type) and issubclass(function, Iterator)
 
 
 def _odd_type(shape: Shape) -> str | None:
@@ -135,8 +140,11 @@ class Callbacks:
             result = call.apply(*arguments)
         except ValueError as error:
             if "read-only" in str(error):
-                raise Refusal(f"{call.name} changes its argument; assign to its items") from None
+                raise Refusal(_CHANGES.format(call.name)) from None
             raise
+        # A list cannot be made read-only, and `np.add.at` writes to an array that is.
+        if result is None and call.name != "print" and nested(arguments):
+            raise Refusal(_CHANGES.format(call.name))
         if encode(result) is None and type(result) is not str:
             call.check(result, arguments)
         # numpy may round otherwise if the numbers lie otherwise in memory.
