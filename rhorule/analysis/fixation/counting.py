@@ -27,8 +27,8 @@ TASK_SECONDS = 1.0
 _LEAST_SECONDS = 0.03
 # Most runs end at once and a few take long, so a small sample may promise too quick a pace.
 _GROWTH = 16
-# A point may be far slower than the one before, so its first task has at most this many updates.
-_MOST_UPDATES = 10**9
+# A point may be far slower than the one before, so these limit its tasks until one has ended.
+_FIRST_RUNS, _FIRST_UPDATES = 2048, 10**9
 
 Task = tuple[int, range]  # A point's number, and some of its runs.
 Played = tuple[int, Span, float]  # A point's number, the task's runs, and its seconds.
@@ -58,13 +58,14 @@ class _Pace:
 
     def size(self, point: int, left: int, workers: int) -> int:
         """The runs of the point's next task: fewer towards the end, so that no worker idles."""
-        if point not in self._latest:
-            longest = self._study.settings[_setting(self._study, point)].n
-            longest *= self._study.design.generations
-            return max(1, int(min(self._runs_a_second * _LEAST_SECONDS, _MOST_UPDATES / longest)))
-        _, runs, pace = self._latest[point]
+        if point in self._latest:
+            _, runs, pace = self._latest[point]
+            most = runs * _GROWTH
+        else:
+            n, pace = self._study.settings[_setting(self._study, point)].n, self._runs_a_second
+            most = min(_FIRST_RUNS, _FIRST_UPDATES // (n * self._study.design.generations))
         share = max(left / (2 * workers), pace * _LEAST_SECONDS) if workers > 1 else left
-        return math.ceil(min(runs * _GROWTH, pace * TASK_SECONDS, share))
+        return max(1, math.ceil(min(most, pace * TASK_SECONDS, share)))
 
 
 def count_runs(

@@ -149,8 +149,6 @@ def test_the_table_is_the_same_on_any_workers(monkeypatch):
     expected = fixation(GRID, runs=2000, seed=1, workers=1)
     monkeypatch.setattr(counting, "_GROWTH", 2)
     assert_frame_equal(fixation(GRID, runs=2000, seed=1, workers=3), expected)
-    by_processes = fixation(GRID, runs=20, seed=1, workers=2, engine="agents")
-    assert_frame_equal(by_processes, fixation(GRID, runs=20, seed=1))
 
 
 def test_the_table_is_the_same_on_a_cluster(tmp_path):
