@@ -48,7 +48,7 @@ def make_request(
     """
     given = {name: value for name, value in arguments.items() if value is not None}
     if isinstance(parameters, str | os.PathLike):
-        entries, points = _look_into(Path(parameters).expanduser(), flags)
+        entries, points = _look_into(Path(parameters).expanduser())
         stated = {name: entries.pop(name) for name in OPTIONS if name in entries}
     else:
         is_grid, stated = isinstance(parameters, Mapping), {}
@@ -79,36 +79,26 @@ def make_request(
     return Request(study, None if exact else runs)
 
 
-def _look_into(path: Path, flags: Mapping[str, Any]) -> tuple[dict[str, Any], Points | None]:
+def _look_into(path: Path) -> tuple[dict[str, Any], Points | None]:
     """The entries that a study file states, and its points, before any default is filled in."""
     if holds_points(path):
         return {}, read_points(path)
+    entries: dict[str, Any] = {}
+    # `read_study` names any fault and its line later, and knows whether `points` is a user's own.
     with suppress(ValueError, TypeError, RecursionError):
         content = tomllib.loads(read_text(path, "study file", MOST_BYTES))
         entries = {**content.pop("parameters", {}), **content}
-        # The file's code is not loaded here, so only the flags may claim the name `points`.
-        listed = {name: entries.pop(name) for name in ["points"] if _lists_points(entries)}
-        return entries, take_points(listed, path.parent, flags)
-    # The reader of studies names the fault and its line.
-    read_study(path, flags, {"realizations": 1})
-    return {}, None
-
-
-def _lists_points(entries: Mapping[str, Any]) -> bool:
-    given = entries.get("points")
-    return isinstance(given, str) or (isinstance(given, list) and dict in map(type, given))
+        if "points" in entries:
+            return entries, take_points({"points": entries["points"]}, path.parent)
+    return entries, None
 
 
 def _check_names(names: Collection[str]) -> None:
     for name in (name for name in COLUMNS if name in names):
-        hint = "give runs as an argument, or as realizations in a study file, or " * (
-            name == "runs"
-        )
-        raise InputError(
-            f"{name!r} is a column of fixation's table, so no parameter can have that name;"
-            f" {hint}rename your parameter",
-            name,
-        )
+        cause = f"{name!r} is a column of fixation's table; rename any parameter of that name"
+        if name == "runs":
+            cause += ", and give runs as an argument, or as realizations in a study file"
+        raise InputError(cause, name)
 
 
 def _default_start(names: set[str], points: Points | None) -> dict[str, str]:
