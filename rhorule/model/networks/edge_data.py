@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rhorule.errors import InputError, suggest
+from rhorule.errors import InputError, say_once, suggest
 
 LEAST_WEIGHT, MOST_WEIGHT = 1e-30, 1e30  # Beyond these, weight times fitness might not be finite.
 
@@ -24,13 +24,15 @@ class Column(NamedTuple):
 
     numbers: np.ndarray
     is_given: np.ndarray
+    texts: Sequence[str] = ()  # These are the cells of a file.
 
 
 class EdgeData(NamedTuple):
     """The edges as they were listed, repeats and self-loops included.
 
     `pairs` holds two positions among the nodes for each edge. `usual` names the column that
-    `weights=True` takes. `name` is what a message calls the network.
+    `weights=True` takes. `name` is what a message calls the network, and `lines` are the edges'
+    places in its file.
     """
 
     pairs: np.ndarray
@@ -38,10 +40,11 @@ class EdgeData(NamedTuple):
     columns: Mapping[str, Column]
     usual: str = "weight"
     name: str = "network"
+    lines: np.ndarray | None = None
 
     def digest(self) -> str:
-        """A digest of all of it but the name."""
-        parts = [self.pairs, self.is_directed, *(x for c in self.columns.values() for x in c)]
+        """A digest of all of it but the name and the lines."""
+        parts = [self.pairs, self.is_directed, *(x for c in self.columns.values() for x in c[:2])]
         names = repr((self.usual, *self.columns)).encode()
         return hashlib.sha256(names + b"".join(x.tobytes() for x in parts)).hexdigest()[:16]
 
@@ -99,19 +102,28 @@ def _weights(
 ) -> np.ndarray:
     name = option if isinstance(option, str) else data.usual
     if name not in data.columns:
+        if option is True and data.columns:
+            say_once(
+                f"{data.name} has no weights, so each edge counts 1; to use another value of its"
+                f" edges, give weights one of {', '.join(map(repr, list(data.columns)[:20]))}"
+            )
         if option is True or not counts.any():
             return np.ones(len(data.pairs))
         way_out = suggest(name, data.columns) if data.columns else "they have no values at all"
-        raise InputError(f"weights={name!r} is not given for the edges of {data.name}; {way_out}")
-    values, is_given = data.columns[name]
+        cause = f"weights={name!r} is not given for the edges of {data.name}; {way_out}"
+        raise InputError(cause, "weights")
+    values, is_given, texts = data.columns[name]
     if option is True:
         values = np.where(is_given, values, 1.0)
     is_valid = (values == 0) | ((values >= LEAST_WEIGHT) & (values <= MOST_WEIGHT))
     for row in np.flatnonzero(counts & ~is_valid)[:1]:
         one, other = (nodes[end] for end in data.pairs[row])
         found = f"no number as its {name!r}" if np.isnan(values[row]) else f"{name} {values[row]:g}"
+        if np.isnan(values[row]) and texts and is_given[row] and texts[row]:
+            found = f"{texts[row][:50]!r} as its {name!r}, which is not plainly one number"
+        place = data.name if data.lines is None else f"{data.name}, line {data.lines[row]},"
         raise InputError(
-            f"the edge {one!r}–{other!r} of {data.name} has {found}; a weight is 0, or a number"
+            f"the edge {one!r}–{other!r} of {place} has {found}; a weight is 0, or a number"
             f" from {LEAST_WEIGHT:g} to {MOST_WEIGHT:g}",
             "weights",
         )

@@ -24,6 +24,7 @@ FILE_OPTIONS = {
     "skip": "how many lines stand above the first edge, header included",
     "columns": "the two columns that hold an edge's ends, by number from 1 or by heading",
     "ties": "the column or edge attribute in which 0, no or a gap means no edge; or all",
+    "directed": "yes if an edge u v of the imitation network's list means only that v may copy u",
 }
 _LAST_OPTION = re.compile(r"(.+)::(\w+)=(.*)", re.DOTALL)
 
@@ -39,6 +40,7 @@ class Options(NamedTuple):
     skip: int | None = None
     columns: tuple[str, ...] | None = None
     ties: str | None = None
+    directed: str | None = None  # "yes" or "no"
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in self._asdict().items() if value is not None}
@@ -90,6 +92,11 @@ def split_list(text: str) -> list[str]:
 def _check(name: str, value: Any) -> Any:
     if name == "columns":
         return _columns(value)
+    if name == "directed":
+        answers = {"yes": "yes", "true": "yes", "no": "no", "false": "no"}
+        if (word := str(value).strip().lower()) not in answers:
+            raise InputError(f"directed={word[:50]!r} is neither yes nor no", name)
+        return answers[word]
     text = _word(name, value)
     if name == "layout" and text not in LAYOUTS:
         raise InputError(f"layout={text!r} is not known; {suggest(text, LAYOUTS)}", name)

@@ -318,6 +318,7 @@ class LeftOut(NamedTuple):
     weighted: int
     repeated: int
     loops: int
+    may_be_directed: bool = False  # A plain list of edges does not say.
 
     def message(self, graph: Graph, uses_weights: bool, uses_directions: bool) -> str:
         is_directed = uses_directions and self.directed
@@ -330,6 +331,11 @@ class LeftOut(NamedTuple):
         }
         dropped = [text.format(x, "s" * (x > 1)) for text, x in counts.items() if x]
         notes = [self.remark] * bool(self.remark)
+        if uses_directions and self.may_be_directed:
+            notes.append(
+                "took each edge to go both ways, as ::directed=no after the name does; with"
+                " ::directed=yes, only an edge's second node may copy its first"
+            )
         notes += [f"dropped {', '.join(dropped)}"] * bool(dropped)
         kept = f"kept {graph.n} players" + f" and {graph.edges} edges" * (not is_directed)
         hint = "; weights=True keeps the weights" * bool(self.weighted and not uses_weights)
@@ -345,6 +351,7 @@ def from_edges(
     weighted: int = 0,
     untied: int = 0,
     remark: str = "",
+    may_be_directed: bool = False,
     notice: bool = True,
 ) -> Graph:
     """The simple graph with these edges, given as rows of two positions in `nodes`.
@@ -359,7 +366,9 @@ def from_edges(
     graph = simple_graph(nodes, pairs)
     loops = int(np.count_nonzero(pairs[:, 0] == pairs[:, 1]))
     repeated = len(pairs) - loops - graph.edges
-    graph.left_out = LeftOut(name, remark, untied, directed, weighted, repeated, loops)
+    graph.left_out = LeftOut(
+        name, remark, untied, directed, weighted, repeated, loops, may_be_directed
+    )
     if notice:
         graph.give_notice()
     return graph

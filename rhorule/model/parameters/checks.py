@@ -126,9 +126,9 @@ def network(name: str, value: Any) -> str | Graph | NetworkFunction:
         path = os.path.expanduser(value)
         if not os.path.exists(path) and not any(mark in path for mark in (".", "/", "\\", "::")):
             raise _refuse(name, path, f"is neither a name nor a file; {suggest(path, FAMILIES)}")
-        from rhorule.model.networks.files import read_network
+        from rhorule.model.networks.files import read_quietly
 
-        return read_network(path)
+        return read_quietly(os.fsdecode(path), name)
 
     import networkx as nx
 
@@ -140,12 +140,15 @@ def network(name: str, value: Any) -> str | Graph | NetworkFunction:
 
 
 def imitation_network(name: str, value: Any) -> str | Graph | NetworkFunction | None:
-    return None if is_missing(value) else network(name, value)
+    is_none = is_missing(value) or (isinstance(value, str) and value == "none")
+    return None if is_none else network(name, value)
 
 
 def weights(name: str, value: Any) -> bool | str | None:
     if is_missing(value) or (isinstance(value, str) and value):
         return None if is_missing(value) else str(value)
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) > 0:
+        return str(value)  # This is the number of a file's column.
     try:
         return flag(name, value)
     except InputError:

@@ -9,8 +9,9 @@ import copy
 import os
 import re
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 from urllib.parse import unquote
 
 from rhorule.errors import InputError
@@ -48,9 +49,10 @@ _OTHER_OPENINGS = {
 }
 _OTHER_ENDINGS = {"sif": "SIF", "tgf": "TGF", "lgl": "LGL"}
 _OPTIONS_OF: dict[Callable[..., Listing], tuple[str, ...]] = {
-    tables.read: ("layout", "skip", "columns", "ties"),
+    tables.read: ("layout", "skip", "columns", "ties", "directed"),
+    node_link.read: ("graph", "ties", "directed"),
     pajek.read: ("graph", "relation", "ties"),
-    **dict.fromkeys((graphml.read, gml.read, node_link.read), ("graph", "ties")),
+    **dict.fromkeys((graphml.read, gml.read), ("graph", "ties")),
 }
 _NEEDS = {
     "member": "a zip archive",
@@ -58,6 +60,7 @@ _NEEDS = {
     "graph": "GraphML, GML, Pajek or JSON",
     "relation": "a Pajek file",
     "ties": "a table, GraphML, GML, Pajek or JSON",
+    "directed": "a list of edges or neighbours, or JSON",
 }
 
 
@@ -72,12 +75,14 @@ def read_network(
     graph: str | int | None = None,
     relation: str | int | None = None,
     ties: str | int | None = None,
+    directed: bool | str | None = None,
 ) -> Graph:
     """Read a table (text or xlsx), GraphML, GML, GEXF, Pajek, Matrix Market or node-link JSON.
 
     The result serves as `network=`, and has `nodes` (the names, in player order), `degrees` and
     `to_networkx()`. One `NetworkNotice` counts the directions, weights, repeated edges and
-    self-loops that are dropped. A damaged or ambiguous file raises `InputError`.
+    self-loops that a plain run drops; `weights=` and `imitation_network=` still find the first
+    two. A damaged or ambiguous file raises `InputError`.
 
     Args:
         path: The file, packed or not. Options may follow it: `"contacts.dat::columns=2,3"`.
@@ -90,19 +95,28 @@ def read_network(
         relation: Which relation of a Pajek network; by default they are joined.
         ties: The column or edge attribute in which 0, no or a missing value means no edge, or
             "all" if every listed pair is an edge. By default a weight of 0 means no edge.
+        directed: Whether the edges of a list, or of JSON, go only from their first end to their
+            second. That matters in an imitation network.
     """
     given = {"columns": columns, "layout": layout, "skip": skip, "member": member}
     given |= {"sheet": sheet, "graph": graph, "relation": relation, "ties": ties}
-    file, options = split_source(os.fsdecode(path), given)
+    network = read_quietly(os.fsdecode(path), "network", given | {"directed": directed})
+    network.give_notice()
+    return network
+
+
+def read_quietly(source: str, parameter: str, given: Mapping[str, Any] | None = None) -> Graph:
+    """The network in a file, whose notice waits until the parameters say what a run uses."""
+    file, options = split_source(source, given)
     name = join_source(file, options)
     try:
         listing = _parse(load(os.path.expanduser(file)), file, options)
     except FileError as fault:
         place = f", line {fault.line}:" if fault.line else ""
-        example = _example(file, options, next(iter(fault.ways))) if fault.ways else ""
-        raise InputError(f"{name}{place} {fault}{example}", "network") from None
+        example = _example(file, options, next(iter(fault.ways)), parameter) if fault.ways else ""
+        raise InputError(f"{name}{place} {fault}{example}", parameter) from None
     except InputError as error:
-        raise InputError(str(error), "network") from None
+        raise InputError(str(error), parameter) from None
     network = from_edges(
         copy.copy(listing.nodes),
         listing.pairs,
@@ -111,17 +125,22 @@ def read_network(
         weighted=listing.weighted,
         untied=listing.untied,
         remark="; ".join(filter(None, [listing.remark, missing_names(listing.nodes)])),
+        may_be_directed=listing.may_be_directed,
+        notice=False,
     )
     network.source = name
+    network.edge_data = listing.data and listing.data._replace(name=name)
     if any(listing.attributes):
         network.attributes = [dict(attributes) for attributes in listing.attributes]
     return network
 
 
-def _example(file: str, options: Options, way: str) -> str:
+def _example(file: str, options: Options, way: str, parameter: str) -> str:
     """How an option is written: as a flag, and in the form that serves everywhere."""
     option, _, value = way.partition("=")
     source = join_source(file, options._replace(**split_source(f"{file}::{way}")[1].given()))
+    if parameter != "network":
+        return f" (name the file '{source}')"
     return f" (write --{option} {shlex.quote(unquote(value))}, or name the network '{source}')"
 
 

@@ -16,6 +16,7 @@ from rhorule.model.networks.files.listing import (
     is_weight,
     node_names,
 )
+from rhorule.model.networks.files.tables.edge_values import of_attributes
 from rhorule.model.networks.files.tables.ties import by_attributes
 
 # What NetworkX's parser raises on damage that it does not foresee.
@@ -33,7 +34,8 @@ def read(text: str, options: Options = NO_OPTIONS) -> Listing:
 
     text = _one_graph(text, options.graph)
     try:
-        graph = nx.parse_gml(_PIECE.sub(_mend, text).split("\n"), label=None)
+        mended = _PIECE.sub(_mend, text)
+        graph = nx.parse_gml(mended.split("\n"), label=None)
     except (nx.NetworkXError, *_SLIPS) as error:
         cause = " ".join(str(error).split())
         place = re.search(r" at \((\d+), \d+\)", cause)
@@ -48,15 +50,22 @@ def read(text: str, options: Options = NO_OPTIONS) -> Listing:
     # igraph writes a name, and other programs a label.
     labels = [str(own.get("label", own.get("name", ""))) for own in attributes]
     edges = list(graph.edges(data=True))
+    if not graph.is_directed() and any(own.get("directed") == 1 for _, _, own in edges):
+        # An undirected graph forgets which end is the source, which these edges need.
+        arcs = nx.parse_gml(_OPENING.sub(r"\g<0> directed 1 ", mended).split("\n"), label=None)
+        edges = list(arcs.edges(data=True))
     untied = by_attributes([own for _, _, own in edges], options.ties)
     edges = list(compress(edges, ~untied))
+    pairs = np.array([(positions[a], positions[b]) for a, b, _ in edges])
+    directed = [own.get("directed", graph.is_directed()) == 1 for _, _, own in edges]
     return Listing(
         node_names(list(map(str, graph)), labels),
-        np.array([(positions[a], positions[b]) for a, b, _ in edges]),
-        sum(own.get("directed", graph.is_directed()) == 1 for _, _, own in edges),
+        pairs,
+        sum(directed),
         sum(is_weight(str(own.get("weight", own.get("value", 1)))) for _, _, own in edges),
         attributes,
         untied=int(untied.sum()),
+        data=of_attributes(pairs, directed, [own for _, _, own in edges]),
     )
 
 

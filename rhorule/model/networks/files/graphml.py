@@ -23,7 +23,8 @@ from rhorule.model.networks.files.listing import (
     node_names,
     shown,
 )
-from rhorule.model.networks.files.tables.ties import by_attributes, is_wanted
+from rhorule.model.networks.files.tables.edge_values import of_attributes
+from rhorule.model.networks.files.tables.ties import by_attributes
 
 _WITH_TEXT = ("data", "default", "NodeLabel")
 _TYPES: dict[str, Any] = {
@@ -70,7 +71,8 @@ class _Document:
         self.nodes: dict[str, dict[str, Any]] = {}
         self.ends: list[str] = []
         self.lines: list[int] = []
-        self.edges: list[dict[str, str]] = []  # the attributes that may say "no tie"
+        self.edges: list[dict[str, str]] = []
+        self.several: dict[tuple[int, str], str] = {}  # GEXF's values may change over time.
         self.edge_defaults: dict[str, str] = {}
         self.graphs: list[str] = []
         self.directed: list[bool] = []
@@ -98,8 +100,16 @@ class _Document:
             any(name.lower() == "weight" and is_weight(text) for name, text in own.items())
             for own in compress(edges, ~untied)
         )
-        pairs, directed = pairs.reshape(-1, 2)[~untied], sum(compress(self.directed, ~untied))
-        return Listing(names, pairs, directed, weighted, attributes, untied=int(untied.sum()))
+        for (edge, name), text in self.several.items():
+            edges[edge][name] = text
+        pairs = pairs.reshape(-1, 2)[~untied]
+        directed, edges, lines = (
+            [*compress(x, ~untied)] for x in (self.directed, edges, self.lines)
+        )
+        data = of_attributes(pairs, directed, edges, lines)
+        return Listing(
+            names, pairs, sum(directed), weighted, attributes, "", int(untied.sum()), data
+        )
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
@@ -152,7 +162,7 @@ class _Document:
             if ("node", key) in self.keys and "node" in owners:
                 self.defaults.update([self._typed("node", key, text)])
             if ("edge", key) in self.keys and "edge" in owners:
-                self._note(self.edge_defaults, self.keys["edge", key][0], text)
+                self.edge_defaults[self.keys["edge", key][0]] = text
 
     def _add_node(self, given: dict[str, str]) -> None:
         node = self._required(given, "id")
@@ -168,14 +178,8 @@ class _Document:
         graph = self._inside("graph")[1] if self._inside("graph") else {}
         default = graph.get("edgedefault") or graph.get("defaultedgetype")
         direction = given.get("directed", given.get("type", default))
-        self.directed.append(direction in ("true", "directed"))
-        self.edges.append({})
-        if "weight" in given:
-            self._note(self.edges[-1], "weight", given["weight"])
-
-    def _note(self, own: dict[str, str], name: str, text: str) -> None:
-        if name == self.ties or is_wanted(name, None):
-            own[name] = text
+        self.directed.append(direction in ("true", "1", "directed"))
+        self.edges.append({"weight": given["weight"]} if "weight" in given else {})
 
     def _set(self, key: str, text: str) -> None:
         """Give a value to the node or edge being read."""
@@ -186,7 +190,9 @@ class _Document:
         if owner == "node" and given.get("id") in self.nodes:
             self.nodes[given["id"]][name] = value
         elif owner == "edge" and self.edges:
-            self._note(self.edges[-1], name, text)
+            if (before := self.edges[-1].get(name, text)) != text:
+                self.several[len(self.edges) - 1, name] = f"{before}; {text}"
+            self.edges[-1][name] = text
 
     def _typed(self, owner: str, key: str, text: str) -> tuple[str, Any]:
         name, kind = self.keys.get((owner, key), (key, ""))

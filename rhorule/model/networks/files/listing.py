@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rhorule.model.networks.edge_data import EdgeData
 from rhorule.model.networks.file_options import spelt
 
 MAX_NODES = 20_000_000
@@ -31,7 +32,8 @@ class Listing(NamedTuple):
     """A network as its file lists it, repeated edges and self-loops included.
 
     `pairs` holds two positions in `nodes` for each edge; `directed` and `weighted` count edges,
-    and `untied` counts the pairs that were left out because they have no tie.
+    and `untied` counts the pairs that were left out because they have no tie. `data` holds the
+    edges' directions and values. A list `may_be_directed` if neither it nor an option says.
     """
 
     nodes: Sequence[Hashable]
@@ -41,6 +43,8 @@ class Listing(NamedTuple):
     attributes: Sequence[dict[str, Any]] = ()
     remark: str = ""
     untied: int = 0
+    data: EdgeData | None = None
+    may_be_directed: bool = False
 
 
 class FileError(Exception):

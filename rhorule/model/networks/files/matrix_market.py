@@ -8,6 +8,7 @@ import numpy as np
 
 from rhorule.model.networks.file_options import NO_OPTIONS, Options
 from rhorule.model.networks.files.listing import FileError, Listing, node_count, shown
+from rhorule.model.networks.files.tables.edge_values import of_numbers
 
 Row = tuple[int, list[str]]
 
@@ -36,7 +37,8 @@ def read(text: str, _: Options = NO_OPTIONS) -> Listing:
     places = ((i, j) for j in range(n) for i in range(0 if general else j + skew, n))
     valued = dense or bool({"real", "integer", "complex"} & set(banner))
     pairs: list[int] = []
-    found = weighted = 0
+    values: list[complex] = []
+    found = 0
     for at, row in rows:
         try:
             i, j = next(places, (0, 0)) if dense else (int(row[0]) - 1, int(row[1]) - 1)
@@ -55,14 +57,18 @@ def read(text: str, _: Options = NO_OPTIONS) -> Listing:
         found += 1
         if value:
             pairs += i, j
-            weighted += value != 1
+            values.append(value)
     if found != expected:
         raise FileError(
             f"{expected:,} entries are declared and {found:,} follow; copy the file again, or"
             " correct the number",
             line,
         )
-    return Listing(range(1, n + 1), np.array(pairs), len(pairs) // 2 * general, weighted)
+    ends, entries = np.array(pairs), np.array(values, dtype=complex)
+    # Of each pair of entries in a skew-symmetric matrix, one is negative.
+    weights = np.where(entries.imag, np.nan, -abs(entries) if skew else entries.real)
+    weighted, data = int(np.count_nonzero(entries != 1)), of_numbers(ends, general, weights)
+    return Listing(range(1, n + 1), ends, len(values) * general, weighted, data=data)
 
 
 def _rows(text: str) -> Iterator[Row]:

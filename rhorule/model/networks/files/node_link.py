@@ -21,6 +21,7 @@ from rhorule.model.networks.files.listing import (
     node_names,
     shown,
 )
+from rhorule.model.networks.files.tables.edge_values import of_attributes
 from rhorule.model.networks.files.tables.ties import by_attributes
 
 
@@ -46,14 +47,17 @@ def read(text: str, options: Options) -> Listing:
     inner = [link.get("attributes") for link in links]
     owns = [a | b if isinstance(b, dict) else a for a, b in zip(links, inner, strict=True)]
     untied = by_attributes(owns, options.ties)
-    links = list(compress(owns, ~untied))
+    links, pairs = list(compress(owns, ~untied)), pairs.reshape(-1, 2)[~untied]
+    directed = options.directed == "yes" if options.directed else graph.get("directed")
     return Listing(
         node_names(ids),
-        pairs.reshape(-1, 2)[~untied],
-        len(links) * (graph.get("directed") is True),
+        pairs,
+        len(links) * (directed is True),
         sum(is_weight(str(link.get("weight", link.get("value", 1)))) for link in links),
         [{key: value for key, value in node.items() if key != "id"} for node in nodes],
         untied=int(untied.sum()),
+        data=of_attributes(pairs, directed is True, links),
+        may_be_directed=not isinstance(directed, bool),
     )
 
 

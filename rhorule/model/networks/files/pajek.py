@@ -26,11 +26,14 @@ from rhorule.model.networks.files.listing import (
     whole,
     words,
 )
+from rhorule.model.networks.files.tables.edge_values import LEFT_OUT, Texts, edge_data
 from rhorule.model.networks.files.tables.ties import ALL, Values, meaning, without_tie
 
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _EXTRAS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _RELATION = re.compile(r'\s*\*\w+\s*:\s*(\d{1,9})\s*(?:"([^"]*)"|([^%]*))')
+# In place of a weight there may be a comment, or a word on how to draw the edge.
+_NO_WEIGHT = re.compile(r"[%#].*|[wcpsal]|ap|l[prca]|lphi|fos|font|[hak][12]|", re.IGNORECASE)
 _PREFIX = re.compile(r"(\d{1,9}):(\d*)")
 
 
@@ -91,10 +94,13 @@ def read(text: str, options: Options = NO_OPTIONS) -> Listing:
         )
     vertices = _Vertices(sections[0])
     titles = {s.relation: s.title for s in sections[::-1] if s.relation is not None}
-    links, weights = array("q"), []
+    links, weights, cells = array("q"), [], []
     for section in sections[1:]:
         directed = not section.kind.startswith("*edges")
-        for source, target, weight, relation, line in _links(section, vertices):
+        directed &= not (section.kind == "*matrix" and vertices.first_mode)
+        for source, target, cell, relation, line in _links(section, vertices):
+            weight = cell if cell and meaning(cell) != "text" else ""
+            cells.append(LEFT_OUT if _NO_WEIGHT.fullmatch(cell) else cell)
             links.extend((source, target, directed, is_weight(weight), relation, line))
             weights.append(weight or "1")
     table = np.array(links).reshape(-1, 6)
@@ -103,6 +109,7 @@ def read(text: str, options: Options = NO_OPTIONS) -> Listing:
     if options.relation is not None:
         chosen = table[:, 4] == _relation(relations, options.relation)
         table, weights = table[chosen], list(compress(weights, chosen))
+        cells = list(compress(cells, chosen))
     elif len(relations) > 1:
         remark = f"joined the relations {_listed(relations)}; the option relation chooses one"
     if options.ties not in (None, ALL, "weight"):
@@ -113,7 +120,9 @@ def read(text: str, options: Options = NO_OPTIONS) -> Listing:
     untied = without_tie(len(table), found, options.ties, table[:, 5])
     arcs, weighted = table[~untied, 2:4].sum(axis=0).tolist()
     pairs, count = table[~untied, :2], int(untied.sum())
-    return Listing(vertices.names, pairs, arcs, weighted, vertices.attributes, remark, count)
+    columns = Texts({"weight": list(compress(cells, ~untied))})
+    data = edge_data(pairs, table[~untied, 2], columns, lines=table[~untied, 5])
+    return Listing(vertices.names, pairs, arcs, weighted, vertices.attributes, remark, count, data)
 
 
 def _relation(relations: dict[int, str], wanted: str) -> int:
@@ -176,8 +185,7 @@ def _links(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, s
                 "the edge has only one end; if the file is cut short, copy it again", line
             )
         else:
-            weight = row[2] if len(row) > 2 and meaning(row[2]) != "text" else ""
-            yield source, vertices.position(row[1], line), weight, relation, line
+            yield source, vertices.position(row[1], line), "".join(row[2:3]), relation, line
 
 
 def _matrix(section: _Section, vertices: _Vertices) -> Iterator[tuple[int, int, str]]:

@@ -19,6 +19,8 @@ from rhorule.model.networks.files.tables.header import (
 from rhorule.model.networks.files.tables.table import Table
 from rhorule.text import SPREADSHEET_ERROR
 
+_OWN_DIRECTIONS = "is a matrix, whose entries give the directions; leave out directed"
+
 
 def read(text: str, options: Options, separator: str | None = None) -> Listing:
     table = Table(text, separator)
@@ -29,6 +31,8 @@ def read(text: str, options: Options, separator: str | None = None) -> Listing:
         table.refuse_errors(options.skip or 0)
     if options.layout in (None, "edges"):
         return _edges(table, options)
+    if options.directed and options.layout != "adjlist":
+        raise FileError(_OWN_DIRECTIONS)
     for name in options.given().keys() & {"columns", "ties"}:
         raise FileError(
             f"has no {name} to choose with layout={options.layout}; leave one of them out"
@@ -39,7 +43,7 @@ def read(text: str, options: Options, separator: str | None = None) -> Listing:
         skip_lines(table, options.skip)
     if options.layout == "adjlist":
         table.drop_margin()
-        return adjacency_list.read(table, may_have_header=options.skip is None)
+        return adjacency_list.read(table, options.skip is None, options.directed)
     drop_titles(table, prose=False)
     return matrix.read(table) if options.layout == "matrix" else matrix.read_two_mode(table)
 
@@ -52,6 +56,8 @@ def _edges(table: Table, options: Options) -> Listing:
             drop_titles(table, options.columns)
         if not (options.layout or options.columns or options.ties):
             if listing := matrix.read_if_plain(table):
+                if options.directed:
+                    raise FileError(_OWN_DIRECTIONS)
                 return listing
             refuse_matrix(table)
         if options.skip is None:

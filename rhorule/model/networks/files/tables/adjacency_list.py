@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from rhorule.model.networks.files.listing import FileError, Listing, shown
+from rhorule.model.networks.files.tables.edge_values import edge_data
 from rhorule.model.networks.files.tables.names import (
     mangled,
     missing_number,
@@ -27,7 +28,7 @@ def rarer_separator(table: Table) -> str | None:
     return next((mark for mark in ";,|" if mark in bare), None)
 
 
-def read(table: Table, may_have_header: bool) -> Listing:
+def read(table: Table, may_have_header: bool, directed: str | None = None) -> Listing:
     if table.data:
         raise FileError("has {...} after its nodes, as no adjacency list has; save one edge a line")
     rows = [table.row(index) for index in range(len(table))]
@@ -61,7 +62,10 @@ def read(table: Table, may_have_header: bool) -> Listing:
     starts = np.cumsum(widths) - widths
     pairs = np.column_stack([np.repeat(codes[starts], widths - 1), np.delete(codes, starts)])
     pairs = players[pairs]
+    if directed == "yes":
+        data = edge_data(pairs, True, {})
+        return Listing(nodes, pairs, len(pairs), remark=near_twins(nodes), data=data)
     # To list an edge from both its ends is not to repeat it.
     n, (sources, targets) = len(nodes), pairs.astype(np.int64).T
     mirrored = (sources > targets) & np.isin(targets * n + sources, sources * n + targets)
-    return Listing(nodes, pairs[~mirrored], remark=near_twins(nodes))
+    return Listing(nodes, pairs[~mirrored], remark=near_twins(nodes), may_be_directed=not directed)

@@ -9,10 +9,13 @@ from itertools import filterfalse
 
 import numpy as np
 
+from rhorule.model.networks.edge_data import EdgeData
 from rhorule.model.networks.file_options import Options
 from rhorule.model.networks.files.listing import FileError, Listing, is_weight, shown
 from rhorule.model.networks.files.tables.ambiguity import as_adjacency_list
 from rhorule.model.networks.files.tables.column_roles import Columns
+from rhorule.model.networks.files.tables.edge_values import Texts, edge_data, of_attributes
+from rhorule.model.networks.files.tables.header_words import plain
 from rhorule.model.networks.files.tables.names import (
     mangled,
     missing_number,
@@ -28,6 +31,8 @@ _SNAP_COUNT = re.compile(r"# Nodes: \d+,? Edges: (\d{1,18})")
 _KONECT_KIND = re.compile(r"% *(sym|asym|bip)\b")
 _KONECT_COUNT = re.compile(r"% *(\d{1,18}) \d+ \d+")
 _DIRECTED = re.compile(r"[#%] *(directed|asym)\b", re.IGNORECASE)
+_UNDIRECTED = re.compile(r"[#%] *(undirected|sym)\b", re.IGNORECASE)
+_DIRECTIONS = {"directed": True, "true": True, "undirected": False, "mutual": False, "false": False}
 _FOOTER = re.compile(r"\W*((grand )?total|sum|count|source:|notes?:|\d+ rows)(\W|$)", re.IGNORECASE)
 
 
@@ -42,9 +47,11 @@ def read(table: Table, columns: Columns, options: Options) -> Listing:
     taken = "" if options.columns else _taken(table, columns)
     remark = "; ".join(filter(None, [taken, doubt, near_twins(nodes)]))
     table.keep(~untied)
-    directed, weighted = _directed(table, columns), _weighted(table, columns)
+    is_directed, is_said = _directions(table, columns, options.directed)
+    directed, weighted = int(is_directed.sum()), _weighted(table, columns)
     pairs = players[codes].reshape(-1, 2)[~untied]
-    return Listing(nodes, pairs, directed, weighted, remark=remark, untied=int(untied.sum()))
+    data, count = _data(table, columns, pairs, is_directed), int(untied.sum())
+    return Listing(nodes, pairs, directed, weighted, (), remark, count, data, not is_said)
 
 
 def _taken(table: Table, columns: Columns) -> str:
@@ -132,11 +139,45 @@ def _check_comments(table: Table, ends: np.ndarray, ids: Collection[str]) -> Non
             )
 
 
-def _directed(table: Table, columns: Columns) -> int:
+def _directions(table: Table, columns: Columns, option: str | None) -> tuple[np.ndarray, bool]:
+    """Which rows are directed, and whether the option, a column or a comment says so of all."""
+    if option:
+        return np.full(len(table), option == "yes"), True
     if columns.direction is not None:
-        counts = Counter(table.column(columns.direction))
-        return sum(n for cell, n in counts.items() if cell.lower() in ("directed", "true"))
-    return len(table) * any(_DIRECTED.match(comment) for comment in table.comments.values())
+        cells = table.column(columns.direction).tolist()
+        words = _DIRECTIONS
+        if plain(columns.names[columns.direction]) == "directed":
+            words = words | {"1": True, "yes": True, "0": False, "no": False}
+        said = {cell: words.get(cell.lower()) for cell in set(cells)}
+        if set(said.values()) != {None}:
+            return np.fromiter(map(said.get, cells), bool), None not in said.values()
+    is_directed = any(map(_DIRECTED.match, table.comments.values()))
+    is_said = is_directed or any(map(_UNDIRECTED.match, table.comments.values()))
+    return np.full(len(table), is_directed), is_said
+
+
+def _data(
+    table: Table, columns: Columns, pairs: np.ndarray, is_directed: np.ndarray
+) -> EdgeData | None:
+    """Each column beside the ends goes by its number, and by its heading if that is its own."""
+    names = list(columns.names)
+    ends = columns.source, columns.target
+    others = [k for k in range(max(table.width, len(names))) if k not in ends]
+    if table.data and (columns.weight is None or columns.weight >= table.width):
+        edges = [table.data.get(line, {}) for line in table.lines.tolist()]
+        return of_attributes(pairs, is_directed, edges, table.lines)
+    found, usual = {}, "weight"
+    for k in others:
+        cells = table.column(k)
+        if k == len(names) - 1 and table.separator == ",":
+            # A cell beyond the headings may be what follows a decimal comma.
+            cells[table.widths > k + 1] += ", " + table.column(k + 1)[table.widths > k + 1]
+        name = str(k + table.margin + 1)
+        found[name] = cells.tolist()
+        if k < len(names) and names[k] and names.count(names[k]) == 1 and not names[k].isdecimal():
+            found[names[k]], name = found[name], names[k]
+        usual = name if k == columns.weight else usual
+    return edge_data(pairs, is_directed, Texts(found), usual, table.lines)
 
 
 def _weighted(table: Table, columns: Columns) -> int:

@@ -17,6 +17,7 @@ from rhorule.model.networks.files.listing import (
     shown,
     whole,
 )
+from rhorule.model.networks.files.tables.edge_values import of_numbers
 from rhorule.model.networks.files.tables.table import Table
 
 _WORDS = {"": 0.0, "false": 0.0, "true": 1.0}
@@ -44,7 +45,9 @@ def read_two_mode(table: Table) -> Listing:
         )
     names = node_names(rows + columns) if rows and columns else range(1, height + width + 1)
     weighted = np.count_nonzero(values) - np.count_nonzero(values == 1)
-    return Listing(names, np.argwhere(values) + np.array([0, height]), 0, int(weighted))
+    pairs = np.argwhere(values) + np.array([0, height])
+    data = of_numbers(pairs, False, values[values != 0])
+    return Listing(names, pairs, 0, int(weighted), data=data)
 
 
 def read_if_plain(table: Table) -> Listing | None:
@@ -109,9 +112,10 @@ def _one_mode(matrix: _Matrix) -> Listing:
                 )
     symmetric = bool((values == values.T).all())
     pairs = np.argwhere(np.triu(values) if symmetric else values)
-    weighted = np.count_nonzero(values[pairs[:, 0], pairs[:, 1]] != 1)
+    entries = values[pairs[:, 0], pairs[:, 1]]
+    weighted, data = np.count_nonzero(entries != 1), of_numbers(pairs, not symmetric, entries)
     names = node_names(rows or columns) or range(1, height + 1)
-    return Listing(names, pairs, 0 if symmetric else len(pairs), int(weighted))
+    return Listing(names, pairs, 0 if symmetric else len(pairs), int(weighted), data=data)
 
 
 def _counts(labels: list[str]) -> bool:

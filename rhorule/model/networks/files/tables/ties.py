@@ -16,7 +16,7 @@ from rhorule.model.networks.files.tables.header_words import TIE, plain
 from rhorule.text import SPREADSHEET_ERROR
 
 ALL = "all"
-_NO = re.compile(r"false|no|absent|nein|non|nee|nej|não|falsch|faux|falso|onwaar|n|f")
+NO = re.compile(r"false|no|absent|nein|non|nee|nej|não|falsch|faux|falso|onwaar|n|f")
 _PERHAPS_NO = re.compile(r"none|never|(no|not|non)[ _-].*")
 
 
@@ -43,7 +43,7 @@ def meaning(cell: str | None) -> str:
         return "no" if value == 0 else "yes" if value == 1 else "number"
     if word in YES or word.lstrip("+-") in ("inf", "infinity"):
         return "yes"
-    if _NO.fullmatch(word):
+    if NO.fullmatch(word):
         return "no"
     if _PERHAPS_NO.fullmatch(word):
         return "unsure"
