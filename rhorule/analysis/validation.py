@@ -12,20 +12,23 @@ import numpy as np
 
 from rhorule.agents.neighborhoods import observed
 from rhorule.agents.player import Player
+from rhorule.analysis.studies.design.axes import user_parameters_in
 from rhorule.analysis.whole_runs import every_kernel, first_difference
 from rhorule.errors import InputError
 from rhorule.model.fast import self_check
 from rhorule.model.fast.dispatch import engine_for
 from rhorule.model.fast.kernel_engine import KernelRun, Realization
 from rhorule.model.fast.self_check import comparison
-from rhorule.model.parameters import UPDATES, Parameters
+from rhorule.model.parameters import UPDATES, Parameters, structure
 from rhorule.model.parameters.limits import check_runnable
 from rhorule.model.rho_model import RhoModel
+from rhorule.model.schedules import SCHEDULES
 from rhorule.model.start import make_start
 
 SECONDARY_RULES = ("replicator", "multiple_replicator", "moran", "random", "fermi")
 RULES = (*SECONDARY_RULES, "best_response")
 _PLAYERS = 144
+_SELECTION = 0.5  # Under weak selection, a wrong payoff would seldom change a choice.
 _MOST_IF_COMPLETE = 20  # There the agents take n² steps a generation, or n³ in groups.
 NETWORKS: dict[str, dict[str, Any]] = {
     "lattice 4": {"network": "lattice", "degree": 4},
@@ -83,7 +86,36 @@ def validate(seed: int = 1, generations: int = 20, **fixed: Any) -> Iterator[Cas
 
     They are compared generation by generation, and then by their whole runs.
     """
-    updates = [fixed["update"]] if "update" in fixed else UPDATES
+    by_rule, by_fitness = _updates(fixed)
+    if by_rule:
+        yield from _by_rule(seed, generations, fixed, by_rule)
+    for update in by_fitness:
+        given = (
+            ({} if "fitness" in fixed else {"selection": _SELECTION}) | fixed | {"update": update}
+        )
+        for name, setting in _networks(seed, given).items():
+            points = _points(setting, given, seed)[:2]
+            mismatch = first_mismatch(points, seed, generations)
+            yield Case("-", update, name, mismatch or _run_mismatch(points, seed, generations))
+
+
+def _updates(fixed: dict[str, Any]) -> tuple[Sequence[str], Sequence[str]]:
+    """The updates to try: those that follow the ρ-rule, and those that go by fitness."""
+    if "update" in fixed:
+        updates = [fixed["update"]]
+        return ([], updates) if structure.is_by_selection(fixed["update"]) else (updates, [])
+    by_fitness = [name for name in SCHEDULES if name not in UPDATES]
+    owned = user_parameters_in({name: [value] for name, value in fixed.items()})
+    if (fixed.keys() - owned) & {"selection", "fitness"}:
+        return [], by_fitness
+    # A user's class may count on the ρ-rule.
+    needs_rule = fixed.keys() & {*structure.OF_THE_RHO_RULE, "noise", "player", "model"}
+    return UPDATES, [] if needs_rule or owned & {"selection", "fitness"} else by_fitness
+
+
+def _by_rule(
+    seed: int, generations: int, fixed: dict[str, Any], updates: Sequence[str]
+) -> Iterator[Case]:
     networks = _networks(seed, fixed)
 
     def cases(rule: Any) -> Iterator[tuple[str, str, list[Parameters]]]:
@@ -106,7 +138,7 @@ def validate(seed: int = 1, generations: int = 20, **fixed: Any) -> Iterator[Cas
 def _networks(seed: int, fixed: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Each network's setting, with the values of `fixed`."""
     given = {"n": _PLAYERS} | fixed
-    if fixed.keys() & {"network", "degree"}:
+    if fixed.keys() & {"network", "degree", "imitation_network"}:
         return {"as given": given}
     networks = {name: network | given for name, network in NETWORKS.items()}
     try:
@@ -124,6 +156,7 @@ def _points(setting: dict[str, Any], fixed: dict[str, Any], seed: int) -> list[P
     if not (base.game_function and base.game_function.groups):
         base = base.replace(self_play=setting.get("self_play", False))
     settled = {*fixed, *(("S", "T") if base.game_function else ())}
+    settled |= {"rho"} if base.schedule.rule else set()
     games = [{key: x for key, x in game.items() if key not in settled} for game in GAMES]
     # Kernels play several runs at once, so they get two even if those are alike.
     return [base.replace(**game) for game in (games if games[0] else games[:2])]

@@ -8,8 +8,10 @@ from typing import Any, NoReturn
 
 from rhorule.analysis.studies.design.axes import (
     MAY_BE_CODE,
+    OPTIONAL_CODE,
     axis_from_text,
     file_axis_from_text,
+    options_by_network,
     user_parameters_in,
     with_file_options,
 )
@@ -43,12 +45,15 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
         spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
         bare: dict[str, Any] = {"nargs": "?", "const": "true"} if spec.kind is bool else {}
         metavar = {bool: "yes|no", int: "N", float: "X", str: "NAME"}[spec.kind]
+        metavar = "yes|no|NAME" if name == "weights" else metavar
         group.add_argument(*spellings, dest=name, metavar=metavar, help=text, **bare)
     group = parser.add_argument_group(
-        "network file", "These may also follow the file's name: --network calls.csv::columns=2,3"
+        "network file",
+        "These may also follow the file's name: --network calls.csv::columns=2,3. The imitation"
+        " network takes only --directed as a flag, and the others in that form.",
     )
     for name, text in FILE_OPTIONS.items():
-        metavar = {"columns": "A,B", "skip": "N"}.get(name, "NAME")
+        metavar = {"columns": "A,B", "skip": "N", "directed": "yes|no"}.get(name, "NAME")
         group.add_argument(f"--{name}", dest=f"--{name}", metavar=metavar, help=text)
 
 
@@ -107,10 +112,10 @@ def model_texts(arguments: argparse.Namespace) -> dict[str, str]:
     if options:
         codes = {name: axis_from_text(name, texts[name]) for name in MAY_BE_CODE if name in texts}
         texts |= _take_user_options(options, codes)
-    if options:
-        networks = axis_from_text("network", texts.get("network", "lattice"))
-        axes = {name: file_axis_from_text(name, text) for name, text in options.items()}
-        texts["network"] = ",".join(with_file_options(networks, axes))
+    for owner, of_file in options_by_network(options).items():
+        networks = axis_from_text(owner, texts.get(owner, "lattice"))
+        axes = {name: file_axis_from_text(name, text) for name, text in of_file.items()}
+        texts[owner] = ",".join(with_file_options(networks, axes))
     return texts
 
 
@@ -121,9 +126,9 @@ def model_values(arguments: argparse.Namespace) -> dict[str, Any]:
         texts |= _take_user_options(
             options, {n: from_text(n, texts[n]) for n in MAY_BE_CODE if n in texts}
         )
-    if options:
-        single = {name: [text] for name, text in options.items()}
-        (texts["network"],) = with_file_options([texts.get("network")], single)
+    for owner, of_file in options_by_network(options).items():
+        single = {name: [text] for name, text in of_file.items()}
+        (texts[owner],) = with_file_options([texts.get(owner)], single)
     return {name: from_text(name, text) for name, text in texts.items()}
 
 
@@ -151,11 +156,15 @@ def take_user_flags(parser: Parser, words: list[str]) -> tuple[list[str], dict[s
         if word.lower().endswith((".toml", ".csv", ".tsv"))
         and not word.startswith("--")
         and (before in bare or "=" in before or not before.startswith("--"))
+        # A user's own parameter `weights` may well name a table.
+        and (before != "--weights" or word.lower().endswith(".toml"))
     ]
     # `--series study.toml` must not take the file for the switch's value.
     words = [f"{w}=true" if w in bare and k + 1 in studies else w for k, w in enumerate(words)]
     names_code = any(re.search(r":[^\W\d]\w*(,|$)", value) for value in values)
-    optional = any(word.partition("=")[0] == f"--{name}" for word in words for name in OPTIONAL)
+    optional = any(
+        word.partition("=")[0] == f"--{name}" for word in words for name in OPTIONAL_CODE
+    )
     custom = "--rule" in flags and (studies or names_code or optional)
     known, own, rest = [], {}, iter(words)
     for word in rest:

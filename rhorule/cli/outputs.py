@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from rhorule.analysis.files.atomic import check_writable
+from rhorule.analysis.studies.design.axes import NETWORKS
 from rhorule.errors import InputError
 from rhorule.model.networks.file_options import split_source
 from rhorule.model.parameters import Parameters
@@ -34,8 +35,12 @@ def beside(folder: str | None, text: str, *suffixes: str) -> Path:
 
 def check_distinct(files: Mapping[str, Path], points: Iterable[Parameters] = ()) -> None:
     """Refuse files, given by flag, that would replace each other or one of the points' networks."""
-    sources = {getattr(point.network, "source", None) for point in points}
-    flags = {_real(split_source(source)[0]): "network" for source in sources if source}
+    sources = {
+        getattr(getattr(point, name), "source", None): name.replace("_", "-")
+        for point in points
+        for name in NETWORKS
+    }
+    flags = {_real(split_source(source)[0]): flag for source, flag in sources.items() if source}
     for flag, path in files.items():
         other = flags.setdefault(_real(path), flag)
         # Several outputs may go to one pipe, but not to one file.

@@ -97,6 +97,7 @@ def _select(table: pd.DataFrame, condition: str) -> pd.DataFrame:
         raise InputError(f"--where {condition} does not select a parameter's values; {hint}")
     present = {as_text(cell): cell for cell in table[name].dropna().unique().tolist()}
     wanted = [as_text(value) for value in axis(name, axis_from_text(name, text))]
+    wanted = [None if value == "none" and value not in present else value for value in wanted]
     for value in wanted:
         if value is not None and value not in present:
             hint = suggest(value, map(str, present))

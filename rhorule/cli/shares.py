@@ -8,6 +8,7 @@ import numpy as np
 
 from rhorule.agents.custom import OwnFunction
 from rhorule.model.parameters import Parameters
+from rhorule.model.parameters.identity import label
 
 
 def rules_played(point: Parameters) -> str:
@@ -16,6 +17,12 @@ def rules_played(point: Parameters) -> str:
     kinds = point.player_classes
     parts = [_of_class(point, kind, primary, secondary) for kind in kinds]
     parts = parts or [_shares(point, primary, secondary)]
+    if point.imitation_network is not None:
+        parts.append(f"role models from {label(point.imitation_network)}")
+    if point.weights:
+        parts.append(
+            "weighted edges" if point.weights is True else f"edges weighted by {point.weights!r}"
+        )
     if point.mutation:
         parts.append(f"then mutation with probability {point.mutation:g}")
     if point.zealots:
@@ -50,12 +57,17 @@ def _of_class(point: Parameters, kind: type, primary: str, secondary: str) -> st
     shares = _shares(point, own("primary_rule") or primary, own("secondary_rule") or secondary)
     if kind is Player:
         return f"Player: {shares}"
-    shares += f", unless {kind.__name__} changes rho or the rules"
+    if not point.schedule.rule:
+        shares += f", unless {kind.__name__} changes rho or the rules"
     decider = own("choose") or own("step")
     return f"{decider} decides; where it calls the standard choice: {shares}" if decider else shares
 
 
 def _shares(point: Parameters, primary: str, secondary: str) -> str:
+    if point.schedule.rule and None in (point.fitness, point.selection):  # A model class has them.
+        return point.update
+    if point.schedule.rule:
+        return f"{point.update} with {point.fitness} fitness (selection={point.selection:g})"
     low, high, mean = (float(of(point.rho)) for of in (np.min, np.max, np.mean))
     if primary == secondary or high == 0 or low == 1:
         return f"100% {secondary if high else primary}"

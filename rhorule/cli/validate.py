@@ -65,9 +65,8 @@ def _describe(case: Case) -> str:
 
     assert case.mismatch
     p, kernel, generation, player, strategy = case.mismatch
-    setting = (
-        f"{case.rule}, {case.update}, {case.network}, S={p.S:g}, T={p.T:g}, rho={label(p.rho)}"
-    )
+    strength = f"selection={p.selection}" if p.schedule.rule else f"rho={label(p.rho)}"
+    setting = f"{case.rule}, {case.update}, {case.network}, S={p.S:g}, T={p.T:g}, {strength}"
     if isinstance(case.mismatch, RunFinding):
         return f"{setting}: {case.mismatch.text} ({kernel})"
     other = p.strategies[1 - strategy] if len(p.strategies) == 2 else "another"

@@ -23,8 +23,8 @@ def test_the_whole_matrix_agrees(capsys, monkeypatch):
     monkeypatch.setattr(validation, "GAMES", [validation.GAMES[k] for k in (1, 3, 4)])
     assert main(["validate", "--generations", "5", "--n", "25"]) == 0
     out = capsys.readouterr().out
-    assert out.count("same") == 108
-    assert "108 of 108 cases" in out and "best_response" in out and "complete" in out
+    assert out.count("same") == 120
+    assert "120 of 120 cases" in out and "best_response" in out and "complete" in out
 
 
 def test_a_mismatch_is_located(capsys, monkeypatch):

@@ -202,7 +202,10 @@ def _best_axes(summary: pd.DataFrame, swept: list[str]) -> list[str]:
     ranked = sorted(
         swept, key=lambda name: (not is_number(summary[name]), -summary[name].nunique())
     )
-    return ranked or ["rho" if "rho" in summary else summary.columns[0]]
+    usual = [
+        name for name in ("rho", "selection") if name in summary and summary[name].notna().any()
+    ]
+    return ranked or usual[:1] or [summary.columns[0]]
 
 
 def _suits_heatmap(summary: pd.DataFrame, swept: list[str]) -> bool:

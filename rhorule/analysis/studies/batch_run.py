@@ -10,8 +10,9 @@ import pandas as pd
 import pyarrow as pa
 
 from rhorule.analysis.studies.batch_run_rows import EVERY_STEP, BatchRun, Row, read_runs
+from rhorule.analysis.studies.design.axes import NETWORKS
 from rhorule.analysis.studies.design.grid import POINT_AXES, Grid, as_column
-from rhorule.analysis.studies.design.settings import distinct_labels, setting_cells
+from rhorule.analysis.studies.design.settings import distinct_labels, goes_by_edges, setting_cells
 from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.errors import InputError
 from rhorule.model.parameters import SPECS, check_length
@@ -71,16 +72,22 @@ def from_batch_run(
 
 def _arrange(runs: list[BatchRun]) -> tuple[Grid, np.ndarray]:
     """A grid that holds the runs, and each one's point on it."""
-    labels = {name: distinct_labels([getattr(r.point, name) for r in runs]) for name in SPECS}
+    given = {name: [getattr(run.point, name) for run in runs] for name in (*SPECS, *NETWORKS)}
+    weights = {"weights": [run.point.weights for run in runs]}
+    labels = {
+        name: distinct_labels(values, by_edges=goes_by_edges(name, weights, set()))
+        for name, values in given.items()
+    }
     settings = [
         setting_cells(
-            run.point, {name: labels[name][k] for name in SPECS if name not in POINT_AXES}
+            run.point, {name: x[k] for name, x in labels.items() if name not in POINT_AXES}
         )
         | run.extra
         for k, run in enumerate(runs)
     ]
     grid = Grid(settings, labels)
-    cells = labels | {name: [row.get(name) for row in settings] for name in grid.setting_columns}
+    cells = {name: labels[name] for name in POINT_AXES}
+    cells |= {name: [row.get(name) for row in settings] for name in grid.setting_columns}
     return grid, grid.locate(pa.table({name: as_column(x) for name, x in cells.items()}))
 
 

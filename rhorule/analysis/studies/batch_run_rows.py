@@ -17,7 +17,7 @@ from rhorule.errors import InputError
 from rhorule.model.base import REPORTERS
 from rhorule.model.fast_model import FastRhoModel
 from rhorule.model.measures.recorder import Outcome, Recorder
-from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, user_parameter_names
+from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, structure, user_parameter_names
 from rhorule.model.parameters.identity import label
 
 EVERY_STEP = "run batch_run with data_collection_period=1"
@@ -107,7 +107,17 @@ class BatchRun:
         if has_shares and "game" in values.keys() - user_parameter_names(checked):
             checked["game"] = OPTIONAL["game"].check("game", values["game"])
         own = {name: values[name] for name in user_parameter_names(checked) if name in values}
-        self.point = Parameters(**checked, **own)
+        # A subclass may have arguments of these names too, whose values the model would refuse.
+        of_links = [name for name in ("weights", "imitation_network") if name not in own]
+        of_update = [name for name in ("selection", "fitness") if name not in own]
+        of_update *= structure.is_by_selection(checked.get("update"))
+        checked |= {name: values[name] for name in of_update if name in values}
+        try:
+            links = {name: values[name] for name in of_links if name in values}
+            self.point = Parameters(**checked, **own, **links)
+            checked |= links
+        except InputError:
+            self.point = Parameters(**checked, **own)
         names = self.point.strategies if self.point.game_function else ()
         self.shares = {f"share_{name}": name for name in names}
         # What is left are the arguments of a subclass of the model.

@@ -7,7 +7,14 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from rhorule.analysis.studies.design.axes import CODE, is_function, user_parameters_in
+from rhorule.analysis.studies.design.axes import (
+    CODE,
+    MAY_BE_CODE,
+    NETWORKS,
+    OPTIONAL_CODE,
+    is_function,
+    user_parameters_in,
+)
 from rhorule.analysis.studies.design.grid import as_text
 from rhorule.errors import InputError
 from rhorule.model.networks.functions import SIZES
@@ -34,18 +41,18 @@ def row_keywords(row: Mapping[str, Any] | pd.Series, **given: Any) -> dict[str, 
     import pandas as pd
 
     cells = {name: row[name] for name in names if name in wanted and not pd.isna(row[name])}
-    has_code = any(names_code(name, cells.get(name)) for name in CODE)
+    codes = {name for name in MAY_BE_CODE if names_code(name, cells.get(name))}
     optional = {
-        name: _cell_value(name, cells[name], has_code) for name in OPTIONAL.keys() & cells.keys()
+        name: _cell_value(name, cells[name], codes) for name in cells.keys() & OPTIONAL_CODE
     }
-    optional |= {name: given[name] for name in OPTIONAL.keys() & given.keys()}
+    optional |= {name: given[name] for name in given.keys() & OPTIONAL_CODE}
     model = optional.get("model") if _is_model(optional.get("model")) else None
     defaults = _defaults(model, cells.get("network")) if optional else {}
     # With more than two strategies, the default of x0 is not a half.
     if optional.get("game"):
         defaults.pop("x0", None)
     keywords = {
-        name: _cell_value(name, cell, has_code)
+        name: _cell_value(name, cell, codes)
         for name, cell in cells.items()
         if name not in defaults or as_text(identity(cell)) != as_text(defaults[name])
     }
@@ -76,13 +83,16 @@ def _defaults(model: Any, network: Any) -> dict[str, Plain]:
 
 def names_code(name: str, cell: Any) -> bool:
     """Whether a cell names a user's function or class."""
-    spec = (SPECS | OPTIONAL).get(name)
-    if not (spec and isinstance(cell, str)) or cell in spec.choices:
+    if (
+        name not in MAY_BE_CODE
+        or not isinstance(cell, str)
+        or cell in (SPECS | OPTIONAL)[name].choices
+    ):
         return False
-    if name == "network":
+    if name in NETWORKS:
         is_bare = re.fullmatch(r"\w+|<lambda>", cell) and not os.path.exists(cell)
         return bool(is_bare) or is_function(cell)
-    return name in CODE or (name in OPTIONAL and isinstance(from_text("n", cell), str))
+    return name in CODE or isinstance(from_text("n", cell), str)
 
 
 def _is_model(value: Any) -> bool:
@@ -90,12 +100,13 @@ def _is_model(value: Any) -> bool:
     return isinstance(value, type) or (isinstance(value, str) and ":" in value)
 
 
-def _cell_value(name: str, cell: Any, has_code: bool) -> Any:
+def _cell_value(name: str, cell: Any, codes: set[str]) -> Any:
     if not isinstance(cell, str):
         # A column with gaps holds a player's whole numbers as floats.
         whole = name not in SPECS and isinstance(cell, float) and cell.is_integer()
         return int(cell) if whole else identity(cell)
     # Beside a user's code, a word in an optional column may be the value of its own parameter.
+    has_code = codes.intersection(CODE) if name in OPTIONAL_CODE else codes - {name}
     is_bare = (name in SPECS or not has_code) and names_code(name, cell) and ":" not in cell
     if is_bare or re.search(r"#[0-9a-f]{16}$", cell):
         raise InputError(

@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.errors import InputError, WrongTypeError, suggest
 from rhorule.model.games.two_by_two import game_name
-from rhorule.model.parameters import SPECS, checks
+from rhorule.model.parameters import SPECS, checks, structure
 
 GAMES = ("Harmony", "Snowdrift", "Stag Hunt", "Prisoner's Dilemma")
 _SUMMARY_COLUMNS = ("realizations", "mean", "sem", "ci_low", "ci_high")
@@ -130,10 +130,13 @@ def column_values(table: pd.DataFrame, column: str) -> np.ndarray:
 
 
 def swept_among(table: pd.DataFrame, parameters: Sequence[str]) -> list[str]:
-    """The parameters that vary, less those that only follow from the network or the game."""
+    """The parameters that vary, less those that only follow from the network, game or update."""
     swept = varying(table, parameters)
     points = number_rows(table, swept).max(initial=0)
-    for name in ("degree", "n", *((*"RSTP", "x0") if "game" in parameters else ())):
+    names = ["degree", "n", *((*"RSTP", "x0") if "game" in parameters else ())]
+    if "update" in swept and any(map(structure.is_by_selection, table["update"].unique())):
+        names += ["primary", "rule", "fitness", "selection", "rho"]
+    for name in names:
         others = [other for other in swept if other != name]
         if name in swept and number_rows(table, others).max() == points:
             swept = others

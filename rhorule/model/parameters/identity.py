@@ -18,10 +18,15 @@ from rhorule.model.user_code.fingerprints import exact_fingerprint
 Plain = bool | int | float | str | None
 
 
-def label(value: Any) -> Plain:
-    """A checked value as one cell. Plain values, files and importable code read back as given."""
+def label(value: Any, by_edges: bool = False) -> Plain:
+    """A checked value as one cell. Plain values, files and importable code read back as given.
+
+    `by_edges` says that a graph's weights or directions count.
+    """
     if isinstance(value, Graph) and value.source:
         return value.source
+    if isinstance(value, Graph) and value.edge_data and by_edges:
+        return f"{identity(value)}#{value.edge_data.digest()}"
     if isinstance(value, OwnFunction | type):
         return getattr(value, "built_in_name", None) or user_code.reference(value)
     if isinstance(value, dict) and value and all(isinstance(kind, type) for kind in value):
@@ -64,7 +69,7 @@ def full_identity(value: Any) -> Plain:
     return f"{identity(value)}#{user_code.full_fingerprint(codes)}" if codes else identity(value)
 
 
-def exact_digest(value: Any, is_users: bool = False) -> str | None:
+def exact_digest(value: Any, is_users: bool = False, by_edges: bool = False) -> str | None:
     """A digest of all that users' code can tell about a value, or None if `identity` says it all.
 
     The model reads its own parameters in a normal form, whatever the order of a dict by node, say.
@@ -74,7 +79,8 @@ def exact_digest(value: Any, is_users: bool = False) -> str | None:
         return None
     if isinstance(value, Graph):
         nodes = list(value.nodes)
-        return exact_fingerprint([nodes == list(range(value.n)) or nodes, value.attributes])
+        edges = [value.edge_data.digest()] if by_edges and value.edge_data else []
+        return exact_fingerprint([nodes == list(range(value.n)) or nodes, value.attributes, *edges])
     if is_users:
         return exact_fingerprint(value)
     return exact_fingerprint(codes) if (codes := _codes(value)) else None

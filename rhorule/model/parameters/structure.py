@@ -30,6 +30,11 @@ def is_by_selection(update: Any) -> bool:
     return isinstance(update, str) and update in SCHEDULES and bool(SCHEDULES[update].rule)
 
 
+def idle_under(update: Any) -> tuple[str, ...]:
+    """The parameters that only the other kind of update takes."""
+    return OF_THE_RHO_RULE if is_by_selection(update) else tuple(_OF_SELECTION)
+
+
 def left_out(given: Mapping[str, Any], update: Any) -> tuple[str, ...]:
     """The keywords that are given as None or NaN since they do not apply, as in a table's row."""
     names = OF_THE_RHO_RULE if is_by_selection(update) else ()

@@ -23,7 +23,9 @@ OPTIONS = ("realizations", "generations", "window", "seed", "engine")
 MEASURES = ("report", "report_every", "series")
 REALIZATIONS = 10
 CODE = ("rule", "primary", "player")  # the parameters that may name a user's code
-MAY_BE_CODE = (*CODE, "network", *OPTIONAL)
+OPTIONAL_CODE = ("model", "game")
+NETWORKS = ("network", "imitation_network")
+MAY_BE_CODE = (*CODE, "network", *OPTIONAL_CODE, "imitation_network")
 _BY_NODE = ("rho", "initial", "player", "zealots")
 
 MOST_VALUES = 1_000_000
@@ -50,7 +52,7 @@ def axis_from_text(name: str, text: str) -> list[Any]:
         items = [text]
     else:
         items = [
-            item.strip() for item in (split_list(text) if name == "network" else text.split(","))
+            item.strip() for item in (split_list(text) if name in NETWORKS else text.split(","))
         ]
     if "" in items:
         raise InputError(f"{name}={text!r} lacks a value; write a list as a,b,c", name)
@@ -72,17 +74,26 @@ def measure_from_text(name: str, texts: list[str]) -> Any:
     return items
 
 
+def options_by_network(options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The options of files, by the parameter that they are for. Only imitation has directions."""
+    found: dict[str, dict[str, Any]] = {}
+    for name, value in options.items():
+        found.setdefault(NETWORKS[name == "directed"], {})[name] = value
+    return found
+
+
 def with_file_options(networks: list[Any], options: Mapping[str, list[Any]]) -> list[Any]:
     """The networks, with each file named once for every combination of the options' values."""
     if not options:
         return networks
     is_file = [
-        isinstance(network, str) and network not in FAMILIES and not is_function(network)
+        isinstance(network, str) and network not in (*FAMILIES, "none") and not is_function(network)
         for network in networks
     ]
     if not any(is_file):
         name = next(iter(options))
-        raise InputError(f"{name} says how to read a network file, and network names none", name)
+        owner = NETWORKS[name == "directed"]
+        raise InputError(f"{name} says how to read a network file, and {owner} names none", name)
     for name, values in options.items():
         if not values:
             raise InputError(f"{name} is an empty list; give a value, or leave it out", name)
@@ -102,7 +113,7 @@ def user_parameters_in(entries: Mapping[str, Any]) -> set[str]:
         if name in entries and name not in owned:
             check = (SPECS | OPTIONAL)[name].check
             values = [x for x in axis(name, entries[name]) if x is not None]
-            for value in filter(is_function, values) if name == "network" else values:
+            for value in filter(is_function, values) if name in NETWORKS else values:
                 owned |= user_parameter_names({name: check(name, value)})
     return owned
 

@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rhorule.agents.custom import OwnFunction
-from rhorule.analysis.studies.design.axes import OPTIONS
+from rhorule.analysis.studies.design.axes import NETWORKS, OPTIONS
 from rhorule.analysis.studies.design.grid import POINT_AXES, Cells
 from rhorule.errors import InputError, WrongTypeError
 from rhorule.model.measures.reporters import NOTHING, Measurement
+from rhorule.model.networks.imitation import observed_in
 from rhorule.model.networks.network import Graph
-from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, user_parameter_names
+from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, structure, user_parameter_names
 from rhorule.model.parameters.identity import Plain, exact_digest, full_identity, identity, label
 
 Axes = dict[str, dict[Plain, Any]]  # parameter → label → checked value
 Fingerprints = dict[str, dict[str, Plain]]  # parameter → label → what its content was
 # After a parameter's name, these mark its fuller fingerprints, which a folder may lack.
 IN_FULL, EXACTLY = " in full", " exactly"
+# This marks a fingerprint of a network's weights, directions or names, where a setting uses them.
+WITH = " with "
+VALUES = " values"  # This marks one of all the values of its edges, which a model class may use.
 REPORTERS = "model_reporters" + EXACTLY  # by column
 
 
@@ -34,7 +38,7 @@ class Setting(NamedTuple):
 
 def parameter_of(key: str) -> str:
     """The parameter that a key of `Fingerprints` is about."""
-    return key.removesuffix(IN_FULL).removesuffix(EXACTLY)
+    return key.partition(" ")[0]
 
 
 def check_name(name: Any, owned: set[str]) -> None:
@@ -57,15 +61,32 @@ def checked(name: str, value: Any, owned: set[str]) -> Any:
     return OPTIONAL[name].check(name, value) if is_optional else value
 
 
-def distinct_labels(values: list[Any], is_users: bool = False) -> list[Plain]:
+def goes_by_edges(name: str, given: Mapping[str, Sequence[Any]], owned: Set[str]) -> bool:
+    """Whether the weights or directions of a parameter's graphs tell them apart in this study."""
+    if name != "network":
+        return name in NETWORKS and name not in owned
+    return "weights" not in owned and any(
+        checked("weights", x, set()) for x in given.get("weights", ())
+    )
+
+
+def without_idle(cells: Cells, update: Any, kept: Collection[str]) -> dict[str, Plain]:
+    """The cells less those that only the other kind of update takes."""
+    idle = structure.idle_under(update)
+    return {name: cell for name, cell in cells.items() if name not in idle or name in kept}
+
+
+def distinct_labels(
+    values: list[Any], is_users: bool = False, by_edges: bool = False
+) -> list[Plain]:
     """The values' cells. Two functions of one name, say from one factory, get a cell each."""
     objects = {id(x): x for x in values}
     known: dict[int, tuple[Plain, ...]] = {
-        key: (label(x), identity(x), full_identity(x)) for key, x in objects.items()
+        key: (label(x, by_edges), identity(x), full_identity(x)) for key, x in objects.items()
     }
     alike = Counter(known.values())
     for key, cells in known.items():
-        digest = alike[cells] > 1 and exact_digest(objects[key], is_users)
+        digest = alike[cells] > 1 and exact_digest(objects[key], is_users, by_edges)
         known[key] = (*cells, f"{cells[-1]}#{digest}" if digest else cells[-1])
     uses = [Counter(cells) for cells in zip(*set(known.values()), strict=True)]
     shortest = {
@@ -99,10 +120,12 @@ def optional_values(point: Parameters) -> dict[str, Any]:
 def setting_cells(point: Parameters, labels: Cells) -> dict[str, Plain]:
     """A point's cells: the labels of what was given, and what the point settles for itself."""
     cells = {name: cell for name, cell in labels.items() if name in SPECS}
-    cells |= {name: labels.get(name, label(x)) for name, x in optional_values(point).items()}
+    for name, value in optional_values(point).items():
+        cells[name] = label(value) if labels.get(name) is None else labels[name]
     keywords = point.as_keywords()
     cells |= {name: label(x) for name, x in _supplied(point).items() if name not in labels}
     cells |= {"n": keywords["n"], "degree": keywords["degree"]}
+    cells |= {name: None for name in ("rule", "primary") if keywords[name] is None}
     # A network's fingerprint leaves out its nodes' names, on which values by node depend.
     if isinstance(point.zealots, dict) and isinstance(point.network, Graph):
         positions = point.network.positions
@@ -150,10 +173,36 @@ def fingerprints_of(
             is_seen = has_code or not isinstance(value, Graph)
             if is_seen and (digest := exact_digest(value, name in own)):
                 found.setdefault(name + EXACTLY, {})[str(cell)] = digest
+    for cells, point, _ in settings:
+        for name, aspect, content in _of_edges(point):
+            known = found.setdefault(name + aspect, {})
+            if (cell := str(cells[name])) not in known:
+                known[cell] = content()
     for column, reporter in measured.reporters.items():
         if digest := exact_digest(reporter):
             found.setdefault(REPORTERS, {})[column] = digest
     return found
+
+
+def _of_edges(point: Parameters) -> Iterator[tuple[str, str, Callable[[], Plain]]]:
+    """What the point takes from its graphs beyond who is linked, each with its fingerprint."""
+    network, imitation, weights = point.network, point.imitation_network, point.weights
+    aspect = f"{WITH}weights={weights!r}"
+    if isinstance(network, Graph):
+        if weights:
+            yield "network", aspect, lambda: identity(network.weighted(weights))
+        if not isinstance(imitation, str | None):
+            yield "network", f"{WITH}names", lambda: identity(list(network.nodes))
+        # A class may turn on the weights itself.
+        if point.has_user_model and network.edge_data:
+            yield "network", VALUES, network.edge_data.digest
+    if isinstance(imitation, Graph):
+        nodes = imitation.nodes
+        yield (
+            NETWORKS[1],
+            aspect,
+            lambda: identity([observed_in(imitation, nodes, weights), *nodes]),
+        )
 
 
 def _supplied(point: Parameters) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rhorule.analysis.studies.design.axes import NETWORKS, OPTIONAL_CODE
 from rhorule.analysis.studies.design.grid import POINT_AXES, Cells, Grid, as_text, setting_key
 from rhorule.analysis.studies.design.settings import Fingerprints, optional_values, setting_cells
 from rhorule.analysis.studies.design.study import Study
@@ -41,8 +42,8 @@ class StoredPoints:
         known = self._values.get(name, {})
         if not isinstance(cell, str) or cell in known:
             return True
-        if spec := (SPECS | OPTIONAL).get(name):
-            return cell in spec.choices or name == "x0"
+        if name in SPECS or name in OPTIONAL_CODE:
+            return cell in (SPECS | OPTIONAL)[name].choices or name == "x0"
         return "#" not in cell and all(isinstance(value, str) for value in known.values())
 
     def point(self, number: int) -> tuple[Parameters, str] | None:
@@ -77,7 +78,7 @@ class StoredPoints:
 
     def _is_code(self, name: str, cell: Plain) -> bool:
         # `names_code` would take the name of a network file that is gone for a function's.
-        if name == "network":
+        if name in NETWORKS:
             content = self._fingerprints.get(name, {}).get(str(cell), "graph#")
             return not str(content).startswith("graph#")
         return names_code(name, cell)

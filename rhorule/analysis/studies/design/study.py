@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -24,21 +24,26 @@ from rhorule.analysis.studies.design.settings import (
     checked,
     distinct_labels,
     fingerprints_of,
+    goes_by_edges,
     make_setting,
     optional_values,
     parameter_of,
     setting_cells,
+    without_idle,
 )
 from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.analysis.studies.results import Design, check_table_fits, reporter_columns
 from rhorule.errors import InputError
 from rhorule.model.draws import as_seed
 from rhorule.model.measures.reporters import Measurement, measurement
-from rhorule.model.parameters import GENERATIONS, Parameters, check_length, checks
-from rhorule.model.parameters.identity import Plain, label
+from rhorule.model.networks.network import Graph
+from rhorule.model.parameters import GENERATIONS, Parameters, check_length, checks, structure
+from rhorule.model.parameters.identity import Plain, identity, label
 from rhorule.model.parameters.limits import check_runnable
 
 MOST_SETTINGS = 100_000
+
+Labelling = Callable[[str, list[Any]], list[Plain]]  # the cells of one parameter's values
 
 
 @dataclass(frozen=True)
@@ -168,7 +173,8 @@ def make_study(
 
 def _one_point(point: Parameters) -> tuple[Grid, list[Setting], Axes]:
     values = point.as_keywords() | {name: getattr(point, name) for name in POINT_AXES}
-    axes: Axes = {name: {label(value): value} for name, value in values.items()}
+    given, own = {name: [value] for name, value in values.items()}, point.own.keys()
+    axes: Axes = {k: {label(x, goes_by_edges(k, given, own)): x} for k, x in values.items()}
     labels = {name: next(iter(axes[name])) for name in axes if name not in POINT_AXES}
     setting = Setting(setting_cells(point, labels), point, ())
     return Grid([setting.cells], axes), [setting], axes
@@ -184,12 +190,21 @@ def _many_points(
     owned = user_parameters_in(given | columns)
     for name in given | columns:
         check_name(name, owned)
+
+    def labels_of(name: str, values: list[Any]) -> list[Plain]:
+        by_edges = goes_by_edges(name, given | columns, owned)
+        # A model class may turn on the weights itself, so its graphs must not share a label.
+        if name == "network" and "model" in given | columns:
+            graphs = {id(x): identity(x) for x in values if isinstance(x, Graph)}
+            by_edges |= len(set(graphs.values())) < len(graphs)
+        return distinct_labels(values, name in owned, by_edges)
+
     axes: Axes = {}
     for name, values in given.items():
         values = [checked(name, value, owned) for value in values]
-        axes[name] = dict(zip(distinct_labels(values, name in owned), values, strict=True))
-    if points:
-        return _listed(points, axes, owned)
+        axes[name] = dict(zip(labels_of(name, values), values, strict=True))
+    if points or _has_both_kinds(axes.get("update", ())):
+        return _listed(points or Points([{}]), axes, owned, labels_of)
 
     others = {name: values for name, values in axes.items() if name not in POINT_AXES}
     _check_settings(math.prod(map(len, others.values())), (n for n in others if len(axes[n]) > 1))
@@ -199,16 +214,24 @@ def _many_points(
         defaults = {label(x := getattr(setting.point, name)): x for setting in settings}
         # Model classes with different defaults give points that do not fill a grid.
         if len(defaults) > 1:
-            return _listed(Points([{}]), {k: axes[k] for k in given}, owned)
+            return _listed(Points([{}]), {k: axes[k] for k in given}, owned, labels_of)
         axes[name] = defaults
     return Grid([setting.cells for setting in settings], axes), settings, axes
 
 
-def _listed(points: Points, shared: Axes, owned: set[str]) -> tuple[Grid, list[Setting], Axes]:
+def _has_both_kinds(updates: Iterable[Any]) -> bool:
+    """Whether some updates follow the ρ-rule and others go by fitness."""
+    return len(set(map(structure.is_by_selection, updates))) > 1
+
+
+def _listed(
+    points: Points, shared: Axes, owned: set[str], labels_of: Labelling
+) -> tuple[Grid, list[Setting], Axes]:
     count = len(points.rows) * math.prod(map(len, shared.values()))
     if count > MOST_POINTS:
         raise InputError(f"the list and axes make {count:,} points; the limit is {MOST_POINTS:,}")
-    rows, axes = _label_rows(points, owned)
+    rows, axes = _label_rows(points, owned, labels_of)
+    is_mixed = _has_both_kinds(shared.get("update") or (row.get("update") for row in rows))
     axes |= shared
     others = [name for name in axes if name not in POINT_AXES]
     settings: list[Setting] = []
@@ -218,6 +241,10 @@ def _listed(points: Points, shared: Axes, owned: set[str]) -> tuple[Grid, list[S
     defaults: Axes = {name: {} for name in POINT_AXES}
     for (number, row), more in product(enumerate(rows), _combinations(shared)):
         cells = {**row, **more}
+        # A value applies where it can, but one in the same row as the update must.
+        if is_mixed and ("update" in cells or "model" not in cells):
+            kept = owned.union(row if "update" in row else ())
+            cells = without_idle(cells, cells.get("update"), kept)
         own = {name: cells[name] for name in others if name in cells}
         chosen.append(places.setdefault(tuple(own.items()), len(places)))
         if len(settings) < len(places):
@@ -254,7 +281,9 @@ def _listed(points: Points, shared: Axes, owned: set[str]) -> tuple[Grid, list[S
     return grid, settings, axes
 
 
-def _label_rows(points: Points, owned: set[str]) -> tuple[list[dict[str, Plain]], Axes]:
+def _label_rows(
+    points: Points, owned: set[str], labels_of: Labelling
+) -> tuple[list[dict[str, Plain]], Axes]:
     """Each row's labels, and what they stand for. A file is read once, however often named."""
     axes: Axes = {}
     rows: list[dict[str, Plain]] = [{} for _ in points.rows]
@@ -267,7 +296,7 @@ def _label_rows(points: Points, owned: set[str]) -> tuple[list[dict[str, Plain]]
                     values[key] = checked(name, points.rows[number][name], owned)
             except InputError as error:
                 raise points.locate(number, error) from None
-        cells = distinct_labels(list(values.values()), name in owned)
+        cells = labels_of(name, list(values.values()))
         labels = dict(zip(values, cells, strict=True))
         axes[name] = {labels[key]: value for key, value in values.items()}
         for number, key in keys.items():
@@ -296,6 +325,9 @@ def _check_runnable(
         if optional_values(point):
             point = point.replace(**{name: games[name][0] for name in stated if name != "rho"})
         check_runnable(point, engines[place])
+        if point.schedule.rule and "rho" in stated:  # Any value of it is refused.
+            for k in np.unique(grid.places(grid.points_in(place))[1]).tolist():
+                point.replace(rho=games["rho"][k])
         if per_player and "rho" in stated:
             for k in per_player.intersection(grid.places(grid.points_in(place))[1].tolist()):
                 check_runnable(point.replace(rho=games["rho"][k]), engines[place])

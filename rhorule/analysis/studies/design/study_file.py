@@ -13,11 +13,14 @@ from typing import Any
 from rhorule.analysis.studies.design.axes import (
     MAY_BE_CODE,
     MEASURES,
+    NETWORKS,
+    OPTIONAL_CODE,
     OPTIONS,
     axis_from_text,
     file_axis_from_text,
     is_function,
     measure_from_text,
+    options_by_network,
     user_parameters_in,
     with_file_options,
 )
@@ -31,6 +34,7 @@ from rhorule.text import read_text
 
 MOST_BYTES = 10 * 10**6
 _TABLE = "parameters"
+_IMITATION = NETWORKS[1]
 
 
 def read_study(
@@ -43,7 +47,8 @@ def read_study(
     """
     path = None if file is None else Path(file).expanduser()
     if path is None or holds_points(path):
-        return _compose(dict(parameters), dict(options), read_points(path) if path else None)
+        points = read_points(path, parameters) if path else None
+        return _compose(dict(parameters), dict(options), points)
     text = read_text(path, "study file", MOST_BYTES)
     try:
         content = tomllib.loads(text)
@@ -55,8 +60,11 @@ def read_study(
         # NumPy would take a list for one seed, although it looks like an axis.
         if isinstance(stated.get("seed"), list):
             raise InputError("seed is a list; give one seed, and more realizations", "seed")
-        entries = {name: _beside(path.parent, name, value) for name, value in entries.items()}
-        points = take_points(entries, path.parent, parameters)
+        folder = path.parent
+        entries |= {k: _beside(folder, k, x) for k, x in entries.items() if k != _IMITATION}
+        points = take_points(entries, folder, parameters)
+        if _IMITATION in entries and not _owns_imitation(entries | dict(parameters), points):
+            entries[_IMITATION] = _beside(folder, _IMITATION, entries[_IMITATION])
         return _compose(entries | dict(parameters), stated | dict(options), points)
     except InputError as error:
         name = "report" if error.parameter == "model_reporters" else error.parameter
@@ -72,21 +80,31 @@ def take_points(
     if "points" not in entries:
         return None
     entries |= {name: list(x) for name, x in entries.items() if isinstance(x, Iterator)}
-    if "points" in user_parameters_in(entries | dict(beside or {})):
+    others = entries | dict(beside or {})
+    if "points" in user_parameters_in({k: x for k, x in others.items() if k != _IMITATION}):
         return None
     given = entries.pop("points")
     if isinstance(given, str | os.PathLike):
-        return read_points(folder / os.path.expanduser(given))
-    return _placed(folder, as_points(given))
+        return read_points(folder / os.path.expanduser(given), others)
+    return _placed(folder, as_points(given), others)
 
 
-def read_points(path: Path) -> Points:
-    return _placed(path.parent, read_csv(path))
+def read_points(path: Path, entries: Mapping[str, Any] | None = None) -> Points:
+    return _placed(path.parent, read_csv(path), entries or {})
 
 
-def _placed(folder: Path, points: Points) -> Points:
+def _owns_imitation(entries: Mapping[str, Any], points: Points | None) -> bool:
+    """Whether `imitation_network` is a parameter of the user's code, and so is left as written."""
+    columns = {name: points.column(name) for name in points.names} if points else {}
+    code = {name: x for name, x in (columns | dict(entries)).items() if name != _IMITATION}
+    return _IMITATION in user_parameters_in(code)
+
+
+def _placed(folder: Path, points: Points, entries: Mapping[str, Any]) -> Points:
     """The points, with the files that they name taken relative to a folder."""
-    for name in set(MAY_BE_CODE).intersection(points.names):
+    for name in filter(points.names.__contains__, MAY_BE_CODE):
+        if name == _IMITATION and _owns_imitation(entries, points):
+            continue
         placed = cache(partial(_beside, folder, name))
         for row in points.rows:
             if isinstance(row.get(name), str):
@@ -104,7 +122,7 @@ def _flatten(content: dict[str, Any]) -> dict[str, Any]:
     entries = content | inner
     if not entries:
         raise InputError("the file is empty; a study has lines such as rho = [0, 0.3, 1]")
-    has_code = entries.keys() & {"points", *OPTIONAL} or any(
+    has_code = entries.keys() & {"points", *OPTIONAL_CODE} or any(
         re.search(r"[^:]:\w", str(entries.get(name))) for name in MAY_BE_CODE
     )
     keys = [*SPECS, *OPTIONAL, *OPTIONS, *MEASURES, *FILE_OPTIONS, "points"]
@@ -137,8 +155,8 @@ def _compose(entries: dict[str, Any], options: dict[str, Any], points: Points | 
             value = entries.pop(name, None)
             value = file_axis_from_text(name, flag[-1]) if flag else value
             readings[name] = [value] if name == "columns" and _is_pair(value) else _as_list(value)
-    if readings:
-        entries["network"] = with_file_options(_as_list(entries.get("network")), readings)
+    for name, of_file in options_by_network(readings).items():
+        entries[name] = with_file_options(_as_list(entries.get(name)), of_file)
     return make_study(entries, points=points, **options)
 
 
@@ -164,7 +182,7 @@ def _beside(folder: Path, name: str, value: Any) -> Any:
     is_code = name in (*MAY_BE_CODE, "report") and ".py:" in value
     if is_code:
         return str(folder / os.path.expanduser(value))
-    if name == "network" and value not in FAMILIES and not is_function(value):
+    if name in NETWORKS and value not in FAMILIES and not is_function(value):
         file, mark, options = value.partition("::")
         if "." in file or mark or (folder / file).exists():
             return str(folder / os.path.expanduser(file)) + mark + options

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import secrets
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,6 +20,8 @@ from rhorule.analysis.studies.design.point_list import PointList, joined
 from rhorule.analysis.studies.design.settings import (
     EXACTLY,
     REPORTERS,
+    VALUES,
+    WITH,
     Fingerprints,
     optional_values,
     parameter_of,
@@ -195,6 +198,8 @@ def carry_on(folder: Path, stored: Manifest, study: Study) -> tuple[Manifest, St
                 cells.get(name) == cell for cells in _settings_with_runs(folder, stored)
             ):
                 how = _SUBTLY if key.endswith(EXACTLY) else ""
+                if key in _of_edges(study.fingerprints, name):
+                    how = ", in its weights, directions or nodes' names"
                 raise refusal(f"{name}={cell!r} has changed since its runs were made{how}")
 
     old, new = stored.design.grid, study.design.grid
@@ -262,12 +267,33 @@ def _moved(stored: Fingerprints, given: Fingerprints) -> dict[str, dict[Any, str
     """The stored labels of networks and code that have the same content in a new place."""
     names: dict[str, dict[Any, str]] = {}
     for name, known in given.items():
-        before = stored.get(name, {})
-        unused = {content: cell for cell, content in before.items() if cell not in known}
+        before, unused = stored.get(name, {}), defaultdict(list)
+        for cell in () if name in _of_edges(given, parameter_of(name)) else before:
+            unused[before[cell]] += [cell] * (cell not in known)
         for cell, content in known.items():
-            if cell not in before and content in unused:
-                names.setdefault(name, {})[cell] = unused.pop(content)
+            places = [] if cell in before else unused[content][::-1]
+            places = [old for old in places if _has_same_edges(stored, given, name, old, cell)]
+            if places:
+                names.setdefault(name, {})[cell] = places[0]
+                unused[content].remove(places[0])
     return names
+
+
+def _of_edges(fingerprints: Fingerprints, name: str) -> list[str]:
+    """The keys for what a network has beyond who is linked."""
+    return [key for key in fingerprints if key.startswith((name + WITH, name + VALUES))]
+
+
+def _has_same_edges(
+    stored: Fingerprints, given: Fingerprints, name: str, old: str, new: str
+) -> bool:
+    """Whether the stored network may stand for the new one in all that the study takes from it."""
+    for key in _of_edges(given, parameter_of(name)):
+        before, now = stored.get(key, {}).get(old), given[key].get(new)
+        # A row is repeated from the file that it names, so that must be known to have these edges.
+        if now not in (None, before) and (before or (WITH in key and not old.startswith("graph#"))):
+            return False
+    return True
 
 
 def _show(cells: Cells) -> str:

@@ -103,10 +103,8 @@ class _Document:
         for (edge, name), text in self.several.items():
             edges[edge][name] = text
         pairs = pairs.reshape(-1, 2)[~untied]
-        directed, edges, lines = (
-            [*compress(x, ~untied)] for x in (self.directed, edges, self.lines)
-        )
-        data = of_attributes(pairs, directed, edges, lines)
+        directed, lines = [*compress(self.directed, ~untied)], [*compress(self.lines, ~untied)]
+        data = of_attributes(pairs, directed, [*compress(edges, ~untied)], lines)
         return Listing(
             names, pairs, sum(directed), weighted, attributes, "", int(untied.sum()), data
         )
