@@ -76,7 +76,7 @@ def test_one_notice_counts_what_is_dropped():
         network = build(network=graph)
     assert [str(notice.message) for notice in caught] == [
         "network: dropped the direction of 4 edges, the weight of 1 edge, 1 repeated edge,"
-        " 1 self-loop; kept 3 players and 2 edges"
+        " 1 self-loop; kept 3 players and 2 edges; weights=True keeps the weights"
     ]
     assert network.neighbors(1) == [0, 2]
 

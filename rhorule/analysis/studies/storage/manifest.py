@@ -288,10 +288,12 @@ def _has_same_edges(
     stored: Fingerprints, given: Fingerprints, name: str, old: str, new: str
 ) -> bool:
     """Whether the stored network may stand for the new one in all that the study takes from it."""
+    # Such a label claims no more than who is linked.
+    is_plain = parameter_of(name) == "network" and old == stored.get("network", {}).get(old)
     for key in _of_edges(given, parameter_of(name)):
         before, now = stored.get(key, {}).get(old), given[key].get(new)
         # A row is repeated from the file that it names, so that must be known to have these edges.
-        if now not in (None, before) and (before or (WITH in key and not old.startswith("graph#"))):
+        if now not in (None, before) and (before or (WITH in key and not is_plain)):
             return False
     return True
 

@@ -42,7 +42,7 @@ def test_what_networkx_writes(tmp_path, write, names):
     (notice,) = notices
     assert str(notice.message).endswith(
         "dropped the direction of 4 edges, the weight of 1 edge, 1 repeated edge, 1 self-loop;"
-        " kept 4 players and 2 edges"
+        " kept 4 players and 2 edges; weights=True keeps the weights"
     )
 
 

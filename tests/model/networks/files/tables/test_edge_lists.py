@@ -240,7 +240,8 @@ def test_one_notice_counts_what_is_dropped(read, text, dropped):
     with pytest.warns(NetworkNotice) as notices:
         read(text)
     (notice,) = notices
-    assert str(notice.message).endswith(f"dropped {dropped}; kept 3 players and 2 edges")
+    hint = "; weights=True keeps the weights" * ("weight" in dropped)
+    assert str(notice.message).endswith(f"dropped {dropped}; kept 3 players and 2 edges{hint}")
 
 
 def test_names_that_differ_by_a_slip_stay_apart_and_are_pointed_out(read):

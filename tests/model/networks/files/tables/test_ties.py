@@ -200,7 +200,7 @@ def test_a_folder_does_not_mix_two_readings_of_one_file(save, tmp_path, monkeypa
     with monkeypatch.context() as patch:  # Release 0.2.0 took every row for an edge.
         every_row = read_network(study["network"], ties="all")
         every_row.source = study["network"]
-        patch.setattr("rhorule.model.networks.files.read_network", lambda _: every_row)
+        patch.setattr("rhorule.model.networks.files.read_quietly", lambda *_: every_row)
         sweep(study, 1, 1, **options)
     with pytest.raises(InputError, match="has changed since its runs were made"):
         sweep(study, 2, 1, **options)
