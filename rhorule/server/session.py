@@ -13,7 +13,14 @@ from typing import Any
 from rhorule.server.failures import describe
 from rhorule.server.inputs import address, presets
 from rhorule.server.inputs.form import Form
-from rhorule.server.inputs.settings import AT, BY, OF_THE_PAGE, REPORTERS, Settings
+from rhorule.server.inputs.settings import (
+    AT,
+    BY,
+    OF_THE_PAGE,
+    REPORTERS,
+    Settings,
+    with_fitting_comparison,
+)
 from rhorule.server.inputs.setup import Setup
 from rhorule.server.inputs.state import COMPARE, RUN, SPEEDS, first_state
 from rhorule.server.runs.measures import Reporters
@@ -167,7 +174,7 @@ class Session:
 
     def _load(self, settings: Settings, form: Form) -> None:
         """Put these in place of all settings, and of what `form` had refused."""
-        self._scenes.restart(settings, self._comparing)
+        self._scenes.restart(with_fitting_comparison(settings), self._comparing)
         self._set(playing=False, failure="")
         self._fill_form()
         self._change_form(lambda newer: newer.settled(self.setup, form, form.drafts, {}))

@@ -8,7 +8,7 @@ from urllib.parse import parse_qsl, urlencode
 
 from rhorule.errors import InputError
 from rhorule.model.parameters import checks
-from rhorule.server.inputs.settings import Settings, as_text
+from rhorule.server.inputs.settings import Settings, as_text, idle_in
 from rhorule.server.inputs.setup import Setup
 from rhorule.server.inputs.state import SPEEDS, TABS, State, first_state
 from rhorule.server.views.colouring import ATTRIBUTE, VIEWS
@@ -23,6 +23,8 @@ def write(setup: Setup, settings: Settings, state: State) -> str:
     # These values stand in for the settings that a case or a replay leaves to the model.
     in_force = state.form.values
     now = {name: settings.get(name, in_force.get(name)) for name in {**setup.settings, **settings}}
+    idle = idle_in(settings)
+    now = {name: value for name, value in now.items() if name not in idle}
     chosen = {name: now[name] for name in setup.choices.keys() & now.keys() - {"engine"}}
     # Without a word in the address, the others would have these values beside those choices.
     first = setup.changed(setup.settings, chosen)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rhorule.agents.custom import OwnFunction
+from rhorule.analysis.studies.design.axes import NETWORKS
 from rhorule.errors import InputError
-from rhorule.model.parameters import SPECS, Parameters, user_defaults
+from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, structure, user_defaults
 from rhorule.model.parameters.checks import STARTS
 from rhorule.server.failures import describe
 from rhorule.server.inputs.settings import AT, BY, CLASS, OF_THE_PAGE, REPORTERS, as_text
@@ -44,6 +45,8 @@ class Form:
     def user_parameter_names(self) -> list[str]:
         """The numbers and switches that users' rules, players and models add."""
         own = [name for name in self.values if name not in (*SPECS, *OF_THE_PAGE)]
+        if self.parameters:
+            own = [x for x in own if x not in structure.NAMES or x in self.parameters.own]
         return [name for name in own if isinstance(self.values[name], int | float)]
 
     def variable(self, setup: Setup) -> list[str]:
@@ -55,6 +58,7 @@ class Form:
             "player",
             CLASS,
             *SPECS,
+            *(x for x in structure.NAMES if x in setup.choices or x == "selection"),
             "seed",
             "engine",
         ]
@@ -64,6 +68,8 @@ class Form:
     def is_idle(self, name: str) -> bool:
         """Whether another setting decides this one."""
         network = self.values.get("network", "lattice")
+        if name in structure.idle_under(self.values.get("update")):
+            return self.values.get(name) is None
         if name in ("n", "degree") and not isinstance(network, str):
             # A network function may take the size as a parameter.
             return name not in getattr(network, "sizes", ())
@@ -74,9 +80,14 @@ class Form:
         """Whether a run can take these changes as it goes."""
         live = {name for name, spec in SPECS.items() if spec.live} | {REPORTERS, BY, AT}
         if self.parameters:
-            classes: list[Any] = self.parameters.player_classes
-            if isinstance(network := self.values.get("network"), OwnFunction):
-                classes = [*classes, network]
+            if structure.idle_under(
+                changes.get("update") or self.parameters.update
+            ) != structure.idle_under(self.parameters.update):
+                return False
+            live |= {x for x in structure.NAMES if OPTIONAL[x].live} - self.parameters.own.keys()
+            networks = map(self.values.get, NETWORKS)
+            classes: list[Any] = [x for x in networks if isinstance(x, OwnFunction)]
+            classes += self.parameters.player_classes
             live |= self.parameters.own.keys() - {n for c in classes for n in user_defaults(c)}
         return changes.keys() <= live
 

@@ -6,8 +6,17 @@ from typing import Any, NamedTuple
 
 from rhorule.agents.heirs import Heir
 from rhorule.model.games import GAMES
-from rhorule.model.parameters import SPECS
-from rhorule.server.inputs.settings import AT, BY, OF_THE_PAGE, REPORTERS, Settings, game_of
+from rhorule.model.parameters import SPECS, structure
+from rhorule.server.inputs.settings import (
+    AT,
+    BY,
+    OF_THE_PAGE,
+    REPORTERS,
+    Settings,
+    codes_of,
+    defaults_of,
+    game_of,
+)
 from rhorule.server.inputs.setup import Setup
 
 
@@ -84,7 +93,13 @@ def settings_of(preset: Preset, setup: Setup, settings: Settings) -> Settings:
     """The seed, the engine and the user's own player and class stay; all else is the case's."""
     unset: dict[str, Any] = {name: SPECS[name].default for name in ("rule", "primary", "network")}
     unset |= {"game": None} if game_of(settings) else {}
+    if structure.is_by_selection(settings.get("update")):
+        settings = setup.changed(settings, {"update": SPECS["update"].default})
     plain = setup.changed(settings, unset | {"player": setup.settings.get("player")})
     kept = {n: x for n, x in plain.items() if n not in SPECS or (n == "player" and x)}
+    further = {*structure.NAMES} - defaults_of(codes_of(plain)).keys()
+    if "imitation_network" in further:
+        kept = setup.changed(kept, {"imitation_network": None})
+    kept = {name: value for name, value in kept.items() if name not in further}
     kept |= {name: OF_THE_PAGE[name] for name in (REPORTERS, BY, AT)}
     return setup.changed(kept, preset.parameters)

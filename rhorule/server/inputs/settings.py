@@ -12,9 +12,9 @@ from rhorule.agents.custom import OwnFunction
 from rhorule.agents.heirs import Heir
 from rhorule.model.games import GameFunction
 from rhorule.model.networks.network import Graph
-from rhorule.model.parameters import user_defaults
+from rhorule.model.parameters import structure, user_defaults
 from rhorule.model.parameters.mixtures import Mixture
-from rhorule.model.user_code.declarations import user_codes
+from rhorule.model.user_code.declarations import model_defaults, user_codes
 
 Settings = Mapping[str, Any]  # the model's keywords as far as given, and those `OF_THE_PAGE`
 
@@ -25,6 +25,7 @@ OF_THE_PAGE |= {BY: "rho", AT: "0, current, 1"}
 PAYOFFS = ("R", "S", "T", "P")
 
 _WITHOUT = {"initial": "random", "game": "S and T", "player": "standard", CLASS: "standard"}
+_WITHOUT |= {"weights": "no", "imitation_network": "the same network"}
 
 
 def as_text(name: str, value: Any) -> str:
@@ -58,7 +59,30 @@ def symbol(name: str) -> str:
 def keywords_of(settings: Settings) -> dict[str, Any]:
     """The settings that the model takes."""
     left_out = {*OF_THE_PAGE, *["game"] * (settings.get("game") is None)}
+    if unset := {name for name in structure.NAMES if settings.get(name, ...) is None}:
+        left_out |= unset - defaults_of(codes_of(settings)).keys()
     return {name: value for name, value in settings.items() if name not in left_out}
+
+
+def update_of(settings: Settings) -> Any:
+    """The update that is given, or else the model class's own, if there is one."""
+    kind = settings.get(CLASS)
+    return settings.get("update", model_defaults(kind).get("update") if kind else None)
+
+
+def idle_in(settings: Settings) -> set[str]:
+    """The parameters that only the other kind of update takes, unless they are the user's own."""
+    idle = set(structure.idle_under(update_of(settings)))
+    return idle - (defaults_of(codes_of(settings)).keys() - {*structure.OF_THE_RHO_RULE})
+
+
+def with_fitting_comparison(settings: Settings) -> dict[str, Any]:
+    """The settings, in which ρ and selection take each other's place as what is compared."""
+    if settings[BY] not in idle_in(settings):
+        return dict(settings)
+    if structure.is_by_selection(update_of(settings)):
+        return {**settings, BY: "selection", AT: "0, current, 0.1"}
+    return {**settings, **{name: OF_THE_PAGE[name] for name in (BY, AT)}}
 
 
 def game_of(settings: Settings) -> GameFunction | None:

@@ -15,7 +15,15 @@ from rhorule.model.draws import as_seed
 from rhorule.model.games import GAMES
 from rhorule.model.measures.reporters import measurement
 from rhorule.model.mesa_support.subclasses import standard
-from rhorule.model.parameters import ENGINES, SPECS, Parameters, checks, from_text
+from rhorule.model.parameters import (
+    ENGINES,
+    OPTIONAL,
+    SPECS,
+    Parameters,
+    checks,
+    from_text,
+    structure,
+)
 from rhorule.model.parameters.limits import check_runnable
 from rhorule.model.user_code.declarations import (
     REQUIRED,
@@ -35,7 +43,10 @@ from rhorule.server.inputs.settings import (
     codes_of,
     defaults_of,
     game_of,
+    idle_in,
     keywords_of,
+    update_of,
+    with_fitting_comparison,
 )
 from rhorule.server.runs.results import Results
 
@@ -73,11 +84,14 @@ class Setup:
         offers_games = "game" not in _owned(checked, self.subclass, "game")
         if offers_games and "game" in given:
             checked["game"] = checks.game("game", given["game"])
+        owned = _owned(checked, self.subclass, "imitation_network")
+        further = {name: OPTIONAL[name] for name in structure.NAMES if name not in owned}
+        checked |= {n: spec.check(n, given[n]) for n, spec in further.items() if n in given}
         # A subclass of the model may supply parameters of its own.
         if not self.subclass:
             check_runnable(Parameters(**checked), engine)
         page = OF_THE_PAGE | {"seed": seed, "engine": engine, CLASS: self.subclass}
-        self.settings: Settings = checked | page
+        self.settings: Settings = with_fitting_comparison(checked | page)
         check_size(self.settings)
         self.notice = self._refusal() if is_open and checked.get("player") else ""
         if self.notice:
@@ -89,6 +103,19 @@ class Setup:
         offers: dict[str, Any] = {name: x.choices for name, x in SPECS.items() if x.choices}
         offers |= {"initial": [None, *offers["initial"]], "player": [None, Heir], "engine": ENGINES}
         offers |= {"game": [None, *GAMES.values()]} if offers_games else {}
+        offers |= {
+            name: [None, *x.choices] for name, x in further.items() if name == "imitation_network"
+        }
+        offers |= {name: x.choices for name, x in further.items() if name == "fitness"}
+        # A named network has no weights.
+        networks = [
+            checked.get("network"),
+            "imitation_network" in further and checked.get("imitation_network"),
+        ]
+        if "weights" in further and (
+            "weights" in given or any(x and not isinstance(x, str) for x in networks)
+        ):
+            offers["weights"] = [None, True]
         offers |= {CLASS: [None]} if self.subclass else {}
         self.choices: dict[str, dict[str, Any]] = {
             name: {as_text(name, x): x for x in [*values, self.settings.get(name, values[0])]}
@@ -152,14 +179,26 @@ class Setup:
         with those that the dashboard was started with.
         """
         merged = {**settings, **changes}
+        switches = structure.is_by_selection(update_of(merged)) != structure.is_by_selection(
+            update_of(settings)
+        )
+        # An update of the other kind has no use for the ρ-rule, or else for selection.
+        idle = idle_in(merged) - changes.keys() if switches else set()
+        returning = idle_in(settings) if switches else set()
+        merged = {n: x for n, x in self.settings.items() if n in returning} | {
+            n: x for n, x in merged.items() if n not in idle
+        }
         before, after = codes_of(settings), codes_of(merged)
         staying = defaults_of(code for code in before if code in after).keys()
-        gone = defaults_of(before).keys() - staying
+        gone = (defaults_of(before).keys() - staying) | idle
         back = defaults_of(x for x in after if x in codes_of(self.settings)).keys() - staying
+        back |= returning
         if game_of(merged) != game_of(settings):
             of_game = {*PAYOFFS, *["x0"] * (_strategies(merged) != _strategies(settings))}
             gone |= of_game
             back |= of_game if game_of(merged) == game_of(self.settings) else set()
+        # What was the model's parameter does not pass to returning code that has one of its name.
+        gone |= set(structure.idle_under(update_of(merged))) - staying if switches else set()
         result = {name: value for name, value in settings.items() if name not in gone}
         if settings[BY] in gone - defaults_of(after).keys():
             result |= {name: OF_THE_PAGE[name] for name in (BY, AT)}
@@ -168,7 +207,7 @@ class Setup:
             if changes.get("engine", kind.engine) != kind.engine:
                 raise InputError(f"{kind.__name__} runs on the {kind.engine} engine", "engine")
             result["engine"] = kind.engine
-        return result
+        return result if BY in changes else with_fitting_comparison(result)
 
 
 def make_model(settings: Settings) -> BaseModel:
@@ -189,9 +228,14 @@ def check_size(settings: Settings) -> int:
         **settings
     }
     names = ["network", "n", "degree", *getattr(values.get("network"), "defaults", ())]
+    further = {"weights", "imitation_network"} - defaults_of(codes_of(settings)).keys()
+    imitation = values.get("imitation_network") if "imitation_network" in further else None
+    names += [*further, *getattr(imitation, "defaults", ())]
     try:
         shape = Parameters(**{name: values[name] for name in names if name in values})
-        n, edges = shape.n, (shape.network != "lattice") * shape.n * shape.degree // 2
+        is_listed = shape.network != "lattice" or shape.is_structured
+        n, degree = shape.n, shape.n - 1 if imitation == "complete" else shape.degree
+        edges = is_listed * n * degree // 2
     except InputError:
         # A subclass of the model may choose another network than the lattice.
         if not settings[CLASS]:
@@ -206,7 +250,7 @@ def check_size(settings: Settings) -> int:
         )
     if edges > MOST_EDGES:
         raise InputError(
-            f"n={n} and degree={shape.degree} make {edges:,} edges, above the dashboard's"
+            f"n={n} and degree={degree} make {edges:,} edges, above the dashboard's"
             f" limit of {MOST_EDGES:,}; use fewer players, or `rhorule run`",
             "n",
         )

@@ -22,7 +22,7 @@ Reporters = dict[str, str | Reporter]
 def attributes(model: BaseModel) -> tuple[list[str], list[str]]:
     """The names of the players' numeric attributes, and of their others."""
     if not (model.parameters.has_user_code or model._is_subclass()):
-        return ["rho", "zealot"], []
+        return ["zealot"] if model.parameters.schedule.rule else ["rho", "zealot"], []
     numeric = [name for name in model._numeric_attributes() if name != "payoff"]
     names = listed_attributes(model._attribute_names())[2:]
     return numeric, [name for name in names if name not in numeric]

@@ -134,7 +134,7 @@ class Results:
             is_code = names_code(name, cell) and (name in SPECS or ":" in cell)
             for column in MAY_BE_CODE if is_code else [name]:
                 for value in self._known.get(column, []) if isinstance(cell, str) else []:
-                    if not isinstance(value, str | None) and self._label(column, value) == cell:
+                    if not isinstance(value, str | None) and cell in self._labels(column, value):
                         given[name] = value
             by_node = [x for x in self._known.get(name, []) if isinstance(x, dict)]
             if name == "zealots" and by_node:
@@ -146,11 +146,11 @@ class Results:
                 )
         return given
 
-    def _label(self, name: str, value: Any) -> Any:
+    def _labels(self, name: str, value: Any) -> tuple[Any, Any]:
         if name in ("initial", "player") and isinstance(value, dict):  # perhaps given by node
             shape = {n: self._known[n][0] for n in ("network", "n") if n in self._known}
             value = getattr(Parameters(**shape, **{name: value}), name)
-        return label(value)
+        return label(value), label(value, by_edges=True)
 
 
 def is_number(column: pd.Series) -> bool:

@@ -77,7 +77,11 @@ class Scenes:
             with suppress(Exception):
                 model_class = {"model": self.settings[CLASS]} if self.settings[CLASS] else {}
                 point = Parameters(**keywords_of(self.settings), **model_class)
-        values = {"game": None} | values | (point or Parameters()).as_keywords()
+        values = (
+            dict.fromkeys(["game", "weights", "imitation_network"])
+            | values
+            | (point or Parameters()).as_keywords()
+        )
         if isinstance(network := self.settings.get("network"), OwnFunction):
             # The model holds only the network that the function built, and not the function.
             values["network"] = network

@@ -27,6 +27,7 @@ AXES = {"first": "first values", "second": "second values"}
 _FIELDS = ("first", "first values", "second", "second values", "realizations")
 KINDS = {
     "ρ-curve": dict(zip(_FIELDS, ("rho", "0:1:11", NOTHING, "", "5"), strict=True)),
+    "Selection curve": dict(zip(_FIELDS, ("selection", "0:0.5:11", NOTHING, "", "5"), strict=True)),
     "ST-plane": dict(zip(_FIELDS, ("T", "0:2:21", "S", "-1:1:21", "1"), strict=True)),
 }
 
@@ -75,7 +76,13 @@ def plan(setup: Setup, texts: Mapping[str, str], settings: Settings, reporters: 
             fixed = {n: x for n, x in fixed.items() if n == "x0" or not is_usual(n, x)}
     found = Plan(fixed, axes, options, reporters)
 
-    of_size = ("network", "n", "degree", *getattr(settings.get("network"), "defaults", ()))
+    of_size = (
+        "network",
+        "imitation_network",
+        "n",
+        "degree",
+        *getattr(settings.get("network"), "defaults", ()),
+    )
     shapes = _points({name: x for name, x in axes.items() if name in of_size})
     n = max(check_size({**settings, **shape, "engine": engine}) for shape in shapes)
     if found.runs * n * options["generations"] > MOST_UPDATES[engine]:

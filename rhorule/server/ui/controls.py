@@ -8,7 +8,7 @@ from typing import Any
 import solara
 
 from rhorule.model.games.two_by_two import game_name
-from rhorule.model.parameters import SPECS, Parameters
+from rhorule.model.parameters import OPTIONAL, SPECS, Parameters, structure
 from rhorule.server.inputs import presets
 from rhorule.server.inputs.form import Form
 from rhorule.server.inputs.settings import AT, BY, CLASS, REPORTERS
@@ -24,6 +24,10 @@ _LABELS = {
     "noise": "Fermi noise",
     "update": "Update",
     "network": "Network",
+    "imitation_network": "Role models from",
+    "weights": "Edge weights",
+    "selection": "Selection",
+    "fitness": "Fitness",
     "n": "Size n",
     "degree": "Degree",
     "rewiring": "Rewiring",
@@ -39,7 +43,8 @@ _LABELS = {
     "self_play": "Game against oneself too",
     "average_payoffs": "Average payoffs",
 }
-_HINTS = {name: spec.help for name, spec in SPECS.items()} | {
+_HINTS = {name: OPTIONAL[name].help for name in structure.NAMES}
+_HINTS |= {name: spec.help for name, spec in SPECS.items()} | {
     "seed": "leave it empty to draw one",
     "player": "an heir has a ρ of its own, and takes over that of whomever it copies",
     AT: f"2 to {MOST_COMPARED} values; `{CURRENT}` is the one in the controls",
@@ -89,24 +94,35 @@ def _settings(session: Session, form: Form, reporters: Sequence[str]) -> None:
         return "" if it_matters or name in form.errors else "rr-hidden"
 
     values, point, choices = form.values, form.parameters, session.setup.choices
-    game = point.game_function if point else None
+    game, own = point.game_function if point else None, form.user_parameter_names()
+    by_rule = not structure.is_by_selection(values["update"])
     with _section("Imitation"):
-        with Box("rr-row rr-rho"):
-            if isinstance(values["rho"], float):
-                Slider("slider for rho", _slider_value(form), lambda text: session.edit(rho=text))
-            _control(session, form, "rho")
-        Problem(form.errors.get("rho"))
-        row("rule", "update", classes="rr-wide-first")
+        with Box(""):
+            if by_rule:
+                with Box("rr-row rr-rho"):
+                    if isinstance(values["rho"], float):
+                        Slider(
+                            "slider for rho",
+                            _slider_value(form),
+                            lambda text: session.edit(rho=text),
+                        )
+                    _control(session, form, "rho")
+                Problem(form.errors.get("rho"))
+        row(*["rule"] * by_rule, "update", classes="rr-wide-first")
+        row(
+            *(
+                x
+                for x in ("selection", "fitness")
+                if not by_rule
+                and x in values
+                and x not in own
+                and (x in choices or x == "selection")
+            )
+        )
         row("noise", classes=only_if("fermi" in (values["rule"], values["primary"]), "noise"))
         row("player", *[CLASS] * (CLASS in choices))
         with Box(""):
-            pairs(
-                [
-                    name
-                    for name in form.user_parameter_names()
-                    if not (game and name in game.defaults)
-                ]
-            )
+            pairs([name for name in own if not (game and name in game.defaults)])
 
     with _section(_game_title(values, bool(game))):
         row(*["game"] * ("game" in choices))
@@ -126,15 +142,17 @@ def _settings(session: Session, form: Form, reporters: Sequence[str]) -> None:
 
     with _section("Population (a change restarts the run)"):
         row("network")
+        row(*(name for name in ("imitation_network", "weights") if name in choices))
         row("n", "degree")
-        row("rewiring", classes=only_if(form.text("network") == "watts-strogatz", "rewiring"))
+        is_rewired = "watts-strogatz" in (form.text("network"), form.text("imitation_network"))
+        row("rewiring", classes=only_if(is_rewired, "rewiring"))
         row("initial", "x0", classes="rr-wide-first")
         row("seed", "engine")
 
     with solara.v.Html(tag="details", class_="rr-section"):
         Words("More settings", "rr-heading", "summary")
         row(*["R", "P"] * (not game))
-        row("primary")
+        row(*["primary"] * by_rule)
         row("mutation", "zealots")
         row("self_play")
         row("average_payoffs")
@@ -172,7 +190,8 @@ def _control(session: Session, form: Form, name: str) -> None:
     error = name in form.errors
     disabled = form.is_idle(name) and not error
     is_switch = isinstance(values[name], bool)
-    label = _LABELS.get(name, name)
+    is_own = form.parameters and name in form.parameters.own
+    label = name if is_own else _LABELS.get(name, name)
     if name == "x0" and form.parameters:
         label = f"Share of {form.parameters.strategies[1]}"
     _Control(session, name, label, form.text(name), error, disabled, is_switch).key(name)

@@ -51,6 +51,15 @@ def StudyTab(session: Session, variable: tuple[str, ...]) -> None:
     state, stored = study.state, setup.stored
     names = [name for name in variable if name not in OF_THE_PAGE]
 
+    def follow_update() -> None:
+        """Of ρ and selection, the form proposes the one that applies."""
+        curves = [KINDS["ρ-curve"], KINDS["Selection curve"]]
+        first = texts.value["first"]
+        if first not in names and first in (x["first"] for x in curves):
+            texts.set(texts.value | next((x for x in curves if x["first"] in names), {}))
+
+    solara.use_effect(follow_update, ["rho" in names, "selection" in names])
+
     def start() -> None:
         set_source("new")
         session.when_ready(partial(study.start, texts.value))

@@ -152,6 +152,8 @@ def _key_of_gaps(columns: Sequence[np.ndarray]) -> list[list[str]]:
 def _by_move(model: BaseModel) -> Colouring:
     p = model.parameters
     causes = {Move.PRIMARY: rule_name(p.primary), Move.SECONDARY: rule_name(p.rule)}
+    if p.schedule.rule:
+        causes = {Move.PRIMARY: p.update}
     if p.mutation:
         causes[Move.MUTATION] = "mutation"
     if p.player:

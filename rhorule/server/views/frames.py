@@ -10,12 +10,20 @@ import numpy as np
 from PIL import Image
 
 from rhorule.model.base import BaseModel
+from rhorule.model.parameters import Parameters
 from rhorule.server.runs.live_run import LiveRun
 from rhorule.server.runs.scene import Scene
 from rhorule.server.views import charts, timelines
 from rhorule.server.views.colouring import colour, rule_name
 from rhorule.server.views.inspector import player_card
 from rhorule.server.views.repeat import repeat_run
+
+_BY_FITNESS = {
+    "death-birth": "At each update a random player is replaced from one of its role models, who is"
+    " drawn by fitness.",
+    "birth-death": "At each update a parent is drawn from all players by fitness, and replaces one"
+    " of those who may copy it.",
+}
 
 
 def frame(scene: Scene, view: str, log_time: bool, whole: bool) -> dict[str, Any]:
@@ -50,8 +58,7 @@ def frame(scene: Scene, view: str, log_time: bool, whole: bool) -> dict[str, Any
     parameters = scene.chosen.model.parameters
     series, *reporters = (charts.over_time(scene, x, log_time) for x in timelines.timelines(scene))
     return pictures | {
-        "rules": [rule_name(parameters.primary), rule_name(parameters.rule)],
-        "ownPlayer": bool(parameters.player),
+        "update": "" if parameters.player else _about_update(parameters),
         "series": series,
         "logTime": log_time,
         "histogram": charts.histogram(colourings, labels),
@@ -66,6 +73,13 @@ def _encode(image: Image.Image) -> str:
     buffer = io.BytesIO()
     image.save(buffer, "PNG", compress_level=1)
     return base64.b64encode(buffer.getvalue()).decode()
+
+
+def _about_update(point: Parameters) -> str:
+    return _BY_FITNESS.get(point.update) or (
+        f"At each update a player follows the secondary rule ({rule_name(point.rule)}) with"
+        f" probability ρ, and otherwise {rule_name(point.primary)}."
+    )
 
 
 def _rules(run: LiveRun) -> str:

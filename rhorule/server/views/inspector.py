@@ -63,6 +63,12 @@ def player_card(scene: Scene, run: int, player: int) -> dict[str, Any]:
         (f"by {rule_name(p.primary)}", 1 - rho, report.primary),
         (f"by {rule_name(p.rule)}", rho, report.secondary),
     ]
+    if p.schedule.rule:
+        chances = []
+    if model.start.imitation:
+        observed = model.start.imitation.neighbors(player)
+        alike = np.count_nonzero(strategies[observed] == report.strategy)
+        around += f". Role models with another strategy: {len(observed) - alike} of {len(observed)}"
     return {
         "run": run,
         "name": name + (", a zealot" if report.zealot else ""),

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from rhorule.agents.custom import OwnFunction
+from rhorule.analysis.studies.design.axes import NETWORKS
 from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import GENERATIONS, SPECS, from_text
 from rhorule.model.parameters.identity import label
@@ -51,7 +52,7 @@ def repeat_study(
     reporters: Reporters,
 ) -> Repeat:
     """`axes` has each varied parameter's text and values, and `options` are those of `sweep`."""
-    has_commas = any("," in str(_written(x)) for name, x in fixed.items() if name != "network")
+    has_commas = any("," in str(_written(x)) for name, x in fixed.items() if name not in NETWORKS)
     fits = not has_commas and _fit_a_command(fixed)
     flags, entries = dict(fixed), {name: f"[{_source(name, x)}]" for name, x in fixed.items()}
     for name, (text, values) in axes.items():
@@ -92,6 +93,8 @@ def _start(run: LiveRun) -> dict[str, Any]:
         return run.keywords
     started = run.started.as_keywords()
     always = ("rho", *run.started.own) if game_of(run.settings) else ("S", "T", "rho")
+    if run.started.schedule.rule:
+        always = tuple("selection" if name == "rho" else name for name in always)
     start = {name: started[name] for name in always} | run.keywords
     if isinstance(start.get("network"), Graph):
         start = {name: value for name, value in start.items() if name not in ("n", "degree")}

@@ -59,6 +59,7 @@ def run_labels(scene: Scene) -> list[tuple[str, str]]:
 
 def setting_label(run: LiveRun, name: str) -> str:
     point = run.model.parameters
+    name = "update" if name == "rho" and point.schedule.rule else name
     value = run.fixed.get(name, (run.settings | point.as_keywords()).get(name))
     if name == "network":
         # Show the network function, and not the network that it built.

@@ -51,7 +51,7 @@
         <div class="rr-card rr-inspector">
           <rr-player v-if="whole.player" :player="whole.player"></rr-player>
           <template v-else>
-            <div v-if="!whole.ownPlayer" class="rr-note">At each update a player follows the secondary rule ({{ whole.rules[1] }}) with probability ρ, and otherwise {{ whole.rules[0] }}.</div>
+            <div v-if="whole.update" class="rr-note">{{ whole.update }}</div>
             <div class="rr-note">Click a player to see its payoff, its attributes, its neighbours and its chance of switching.</div>
           </template>
         </div>

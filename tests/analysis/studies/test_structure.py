@@ -107,7 +107,7 @@ def test_a_folder_notices_changed_files(folder, file, old, new):
     (folder / file).write_text(EDGES.replace("1,9", "1,8"))
     sweep(grid, out="s", **QUICK)
     (folder / file).write_text(EDGES.replace(old, new))
-    with pytest.raises(InputError, match="has changed.*weights, directions"):
+    with pytest.raises(InputError, match=r"has changed.*weights, directions"):
         sweep(grid, out="s", **QUICK)
 
 
@@ -146,8 +146,8 @@ def test_own_parameters_keep_these_names(folder, capsys):
     (folder / "mine.py").write_text(
         "from rhorule import Player\n"
         "class Mine(Player):\n"
-        "    def __init__(self, model, weights='', selection=1, fitness='', imitation_network=''):\n"
-        "        super().__init__(model)\n"
+        "    def __init__(self, m, weights='', selection=1, fitness='', imitation_network=''):\n"
+        "        super().__init__(m)\n"
         "        self.given = weights, selection, fitness, imitation_network\n"
         "    def choose(self):\n"
         "        return int(self.given == ('w.csv', -2, 'odd', 'a.b'))\n"

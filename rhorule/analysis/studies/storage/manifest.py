@@ -267,7 +267,7 @@ def _moved(stored: Fingerprints, given: Fingerprints) -> dict[str, dict[Any, str
     """The stored labels of networks and code that have the same content in a new place."""
     names: dict[str, dict[Any, str]] = {}
     for name, known in given.items():
-        before, unused = stored.get(name, {}), defaultdict(list)
+        before, unused = stored.get(name, {}), defaultdict[Plain, list[str]](list)
         for cell in () if name in _of_edges(given, parameter_of(name)) else before:
             unused[before[cell]] += [cell] * (cell not in known)
         for cell, content in known.items():
