@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "Without model flags it tries every rule, update and network, on 144 players (20 on the"
-        " complete network) and five games, generation by generation and as whole runs; the first"
+        " complete network) and five games (two under death-birth and birth-death, with selection"
+        " 0.5), generation by generation and as whole runs; the first"
         " time, compiling all those kernels takes a few minutes. With --player it compares the"
         " players' attributes too, and tries just one rule if the class never calls on it."
     )
