@@ -27,7 +27,8 @@ def critical_ratio(network: Any, weights: bool | str = False) -> float:
     where tₘ is the mean time until two random walkers meet who start m steps apart.
 
     A negative ratio means that cooperation is never favoured, and spite is if b/c lies below it.
-    The result is `math.inf` if t₃ = t₁ to within rounding, as on a star: then neither is favoured.
+    The result is `math.inf` if t₃ = t₁ to within rounding, as on a star: then neither is favoured
+    at any b/c up to 10¹⁰.
 
     Args:
         network: A connected network of 3 to 4,000 nodes: a NetworkX graph, a file, or the result
@@ -97,16 +98,16 @@ def _remeeting_times(shares: np.ndarray, rates: np.ndarray, modes: np.ndarray) -
     to the shares. The stationary mode, √share, has rate 0 and is not among those given.
     """
 
-    def squared(factors: np.ndarray) -> np.ndarray:
+    def with_eigenvalues(factors: np.ndarray) -> np.ndarray:
         return (modes * factors) @ modes.T
 
     root = np.sqrt(shares)
     # Any multiple of the stationary mode's term with itself gives the same result.
-    kernel = np.outer(shares, shares) / (shares @ shares) + 2 * np.outer(root, root) * squared(
-        1 / rates
-    )
+    kernel = np.outer(shares, shares) / (shares @ shares) + 2 * np.outer(
+        root, root
+    ) * with_eigenvalues(1 / rates)
     for factors in _cauchy_factors(rates):
-        kernel += squared(factors) ** 2
+        kernel += with_eigenvalues(factors) ** 2
     times = linalg.cho_solve(linalg.cho_factor(kernel), shares)
     return times / (shares @ times)
 

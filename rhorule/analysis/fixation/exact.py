@@ -7,7 +7,8 @@ player and a column for each state. Payoffs, fitness and the rules' chances are 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +30,15 @@ from rhorule.model.runs.fixation import check_ends
 from rhorule.model.start import first_strategies
 
 MOST_PLAYERS = 16
-ACCURACY = 1e-8  # This bounds the relative error of each linear system's solution.
+ACCURACY = 1e-7  # This bounds the relative error of each linear system's solution.
 _MOST_ELIMINATED = 2**12  # Elimination takes a dense matrix, and so only this many states.
 _ROUNDING = 16 * np.finfo(float).eps  # This allows for rounding in a row of the chain.
 # A chance is not let underflow to 0, which would make a possible switch impossible. Results
 # between 1 / _RANGE and _RANGE do not depend on values as small as _TINY.
 _TINY, _RANGE = 1e-280, 1e100
+# A round of iteration resolves the entries down to this share of the largest. Going for all at once
+# stalls on slow chains, whose first estimates are too low by many orders of magnitude.
+_FLOORS = (1, 1e-4, 1e-8, 1e-12, 1e-16, 1e-32, 1e-64, 0, 0, 0, 0)
 _MILDER = "use weaker selection, more noise or less unequal weights"
 
 
@@ -137,7 +141,7 @@ def _reachable_steps(
     else:
         chances = _by_rho_rule(model, strategies, payoffs)
     chances[[player.zealot for player in players]] = 0
-    switching, states = np.nonzero(chances)
+    switching, states = np.array(np.nonzero(chances), dtype=np.int32)  # Older scipy needs 32 bits.
     values = np.maximum(chances[switching, states], _TINY)
     steps = sparse.csr_array((values, (states, states ^ 1 << switching)), shape=(len(start),) * 2)
     can_occur = _reached(steps, start > 0)
@@ -150,37 +154,42 @@ def _reachable_steps(
 
 
 def _payoffs(model: RhoModel, strategies: np.ndarray) -> np.ndarray:
-    players, known, rows = model.players, dict[bytes, float](), []
+    players, game, states = model.players, model.game, np.arange(strategies.shape[1])
+    is_in_groups, known, rows = isinstance(game, GroupGame), dict[bytes, float](), []
+
+    def payoff(player: Player, state: int) -> float:
+        for member in players:
+            member.strategy = state >> member.index & 1
+        return game.earnings(player, player.strategy)
+
     for player in players:
-        near = members = [player, *player.neighbors]
-        if isinstance(model.game, GroupGame):
-            groups = [[centre.index, *(x.index for x in centre.neighbors)] for centre in near]
-            sized = [len(group) * 1j + strategies[group].sum(axis=0) for group in groups]
-            met, members = list(np.sort(sized, axis=0)), players
+        if is_in_groups:
+            groups = [
+                [x.index for x in (centre, *centre.neighbors)]
+                for centre in (player, *player.neighbors)
+            ]
+            met = np.sort([len(x) << 8 | strategies[x].sum(axis=0) for x in groups], axis=0)
         else:
-            # These are the sums that the game forms, in the same order, so they round alike.
-            met = [np.zeros(strategies.shape[1]), np.zeros(strategies.shape[1])]
+            # The game adds up the weights of each strategy in this order, so the sums round alike.
+            met = np.zeros((3, len(states)))
+            met[2] = strength(player)
             for other, weight in zip(player.neighbors, player.weights, strict=True):
-                for strategy in (0, 1):
-                    met[strategy] += weight * (strategies[other.index] == strategy)
-            met.append(np.full(strategies.shape[1], strength(player)))
-
-        def payoff(state: int, player: Player = player, members: list[Player] = members) -> float:
-            for member in members:
-                member.strategy = state >> member.index & 1
-            return model.game.earnings(player, player.strategy)
-
-        rows.append(_for_each_state(payoff, [strategies[player.index], *met], known))
+                met[strategies[other.index], states] += weight
+        configuration = [strategies[player.index], *met]
+        rows.append(_by_configuration(partial(payoff, player), states, configuration, known))
     return np.array(rows)
 
 
-def _for_each_state(
-    function: Callable[[int], float], configuration: Sequence[np.ndarray], known: dict[bytes, float]
+def _by_configuration(
+    function: Callable[[int], float],
+    states: np.ndarray,
+    configuration: list[np.ndarray],
+    known: dict[bytes, float],
 ) -> np.ndarray:
-    """The values of a function that depends on the state only through these arrays."""
+    """The values of a function that depends on the state only through a few numbers."""
     table = np.column_stack(configuration)
     keys = table.view(f"V{table[0].nbytes}").ravel().tolist()
-    for state, key in enumerate(keys):
+    for state, key in zip(states.tolist(), keys, strict=True):
         if key not in known:
             known[key] = function(state)
     return np.array([known[key] for key in keys])
@@ -200,13 +209,20 @@ def _by_rho_rule(model: RhoModel, strategies: np.ndarray, payoffs: np.ndarray) -
     players, point, links = model.players, model.parameters, _links(model.players)
     chances, known = np.zeros(payoffs.shape), dict[bytes, float]()
     # The rules see the strategies, payoffs, strengths and weights around a player, in any order.
+    # Each neighbour's four are packed into one number, so that they can be sorted.
     looks = _ranks(_ranks(payoffs) * 2 + strategies)
     strengths = _ranks(np.array([strength(player) for player in players]))
     ties, rhos = (
         _ranks(links) * len(players) + strengths,
         _ranks(np.array([x.rho for x in players])),
     )
-    earned = payoffs.tolist()
+
+    def chance(player: Player, state: int) -> float:
+        for member in (player, *observed(player)):
+            member.strategy = state >> member.index & 1
+            member.payoff = payoffs.item(member.index, state)
+        return odds.update_probability(player, str(point.primary), str(point.rule), 0.0)
+
     for player in players:
         i, others = player.index, np.flatnonzero(links[player.index])
         states = np.flatnonzero((strategies[others] != strategies[i]).any(axis=0))
@@ -214,15 +230,9 @@ def _by_rho_rule(model: RhoModel, strategies: np.ndarray, payoffs: np.ndarray) -
             continue
         around = np.sort(looks[others][:, states] << 16 | ties[i, others, None], axis=0)
         own = looks[i, states] << 16 | rhos[i] * len(players) + strengths[i]
-
-        def chance(k: int, player: Player = player, states: list[int] = states.tolist()) -> float:  # noqa: B008
-            state = states[k]
-            for member in (player, *observed(player)):
-                member.strategy = state >> member.index & 1
-                member.payoff = earned[member.index][state]
-            return odds.update_probability(player, str(point.primary), str(point.rule), 0.0)
-
-        chances[i, states] = _for_each_state(chance, [own, *around], known)
+        chances[i, states] = _by_configuration(
+            partial(chance, player), states, [own, *around], known
+        )
     return chances / len(players)
 
 
@@ -262,11 +272,8 @@ def _by_fitness(
 
 def _reached(steps: sparse.sparray, is_source: np.ndarray) -> np.ndarray:
     """Which states the steps lead to from any of the sources, these included."""
-    # Before version 1.15, scipy's graph routines take only indices of 32 bits.
-    graph = sparse.csr_matrix(steps.tocsr().astype(bool))
-    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
     sources = np.flatnonzero(is_source)
-    return np.isfinite(csgraph.dijkstra(graph, indices=sources, unweighted=True, min_only=True))
+    return np.isfinite(csgraph.dijkstra(steps, indices=sources, unweighted=True, min_only=True))
 
 
 def _chance_to_reach(steps: sparse.csr_array, is_goal: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -316,11 +323,11 @@ def _iterate(jumps: sparse.csr_array, gains: np.ndarray) -> np.ndarray | None:
 
     def refine(right: np.ndarray, allowed: Callable[[np.ndarray], np.ndarray]) -> np.ndarray | None:
         x = np.zeros(len(right))
-        for _ in range(8):
+        for floor in _FLOORS:
             # Gauss-Seidel sweeps only add, so they find the magnitude of the smallest entries too.
             for _ in range(8):
                 x = backward(right + down @ forward(right + up @ x))
-            residual, scale = right - matrix @ x, x + _TINY
+            residual, scale = right - matrix @ x, x + floor * x.max() + _TINY
             excess = np.max(abs(residual) / allowed(x))
             if not 1 < excess < math.inf:
                 return x if excess <= 1 else None
@@ -335,17 +342,17 @@ def _iterate(jumps: sparse.csr_array, gains: np.ndarray) -> np.ndarray | None:
     x = refine(gains, lambda x: _ROUNDING * (x + _TINY))
     if x is None:
         return None
-    # The true residual is at most 2 · _ROUNDING · x, and the matrix has no negative entry in its
-    # inverse. So any y with matrix · y ≥ x / 2 bounds the error by 4 · _ROUNDING · y.
+    # With its own rounding the residual is at most 3 · _ROUNDING · x, and the matrix's inverse has
+    # no negative entry. So any y with matrix · y ≥ x / 2 bounds the error by 6 · _ROUNDING · y.
     scale = x + _TINY
     y = refine(scale, lambda y: scale / 4)
-    return x if y is not None and np.all(4 * _ROUNDING * y <= ACCURACY * scale) else None
+    return x if y is not None and np.all(6 * _ROUNDING * y <= ACCURACY * scale) else None
 
 
 def _eliminate(jumps: np.ndarray, exits: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """The solution of x = gains + jumps · x, where `exits` is what each row of jumps lacks to 1.
 
-    This is Gaussian elimination without subtraction (Grassmann, Taksar and Heyman), by halves.
+    This is Gaussian elimination without subtraction (the GTH algorithm), by halves.
     It keeps its relative accuracy however slow the chain is.
     """
     if len(exits) == 1:
