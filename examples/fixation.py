@@ -1,42 +1,51 @@
-"""When does one cooperator take over more often than chance has it? Writes fixation.png.
+"""Does imperfect imitation help a few cooperators to take over? Writes fixation.png.
 
-A cooperator pays c = 1 to give each neighbour b. The argument is the number of runs at each b.
+A square of cooperators starts among defectors on a lattice, in the Prisoner's Dilemma of the
+paper's Fig. 1. The argument is the number of runs at each point.
 """
 
 import sys
+import warnings
 
+import numpy as np
 from matplotlib.figure import Figure
 
-from rhorule import Player, rule, sweep
+from rhorule import fixation, summarize, sweep
+from rhorule.analysis.drawing.style import journal
 
-PLAYERS, DEGREE = 64, 4
+SIDE, GENERATIONS = 20, 5000
+RHOS = {
+    "replicator": [0, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1],
+    "moran": [0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.5, 1],
+}
 
 
-@rule(imitative=True)
-def death_birth(player: Player, selection: float = 0.02) -> int:
-    """The player dies, and its neighbours compete for the place in proportion to fitness."""
-    total = cooperators = 0.0
-    for other in player.neighbors:
-        fitness = 1 - selection + selection * other.payoff
-        total += fitness
-        cooperators += fitness * other.strategy
-    return int(player.draw() * total < cooperators)
+def square(width: int, rule: str) -> dict:
+    start = np.zeros((SIDE, SIDE), dtype=int)
+    start[:width, :width] = 1
+    setting = {"S": -0.7, "T": 1.1, "n": SIDE**2, "initial": [start.ravel()]}
+    return setting | {"rule": rule, "rho": RHOS[rule]}
 
 
 if __name__ == "__main__":
-    runs = int(sys.argv[1]) if sys.argv[1:] else 100
-    setting = {"rule": death_birth, "rho": 1, "update": "random-site", "x0": 1 / PLAYERS}
-    figure = Figure(figsize=(4, 2.8), layout="constrained")
-    ax = figure.subplots()
-    for b in (2, 3, 4, 5, 6, 8):
-        game = {"R": b - 1, "S": -1, "T": b, "n": PLAYERS, "degree": DEGREE}
-        table = sweep(setting | game, realizations=runs, generations=100_000, seed=b, workers=1)
-        won = table["ending"] == "all C"
-        wait = table["ended_at"][won].mean()
-        ax.errorbar(b, PLAYERS * won.mean(), PLAYERS * won.sem(), marker="o", color="#0072B2")
-        print(f"b/c = {b}: {won.mean():.4f} ± {won.sem():.4f}, after {wait:.0f} generations")
-    ax.axhline(1, color="0.5", linestyle="--", label="chance, 1/n")
-    ax.axvline(DEGREE, color="0.5", linestyle=":", label="b/c = degree")
-    ax.set(xlabel="b/c", ylabel="fixation probability × n")
-    ax.legend()
-    figure.savefig("fixation.png", dpi=120)
+    runs = int(sys.argv[1]) if sys.argv[1:] else 2
+    options = {"generations": GENERATIONS, "seed": 1}
+    warnings.filterwarnings("ignore", ".*unfinished")  # The figure shows those runs.
+    with journal():
+        figure = Figure(figsize=(7, 2.9), layout="constrained")
+        left, right = figure.subplots(1, 2, sharey=True)
+        for width, marker in zip((1, 2, 3, 4), "x+os", strict=True):
+            look = {"marker": marker, "label": f"{width} × {width}", "markersize": 5}
+            # Under the replicator rule some defectors always stay, so this asks for the share.
+            shares = summarize(sweep(square(width, "replicator"), realizations=runs, **options))
+            left.errorbar(shares["rho"], shares["mean"], 1.96 * shares["sem"], **look)
+            table = fixation(square(width, "moran"), runs=runs, **options)
+            (line,) = right.plot(table["rho"], table["probability"], **look)
+            ends = table["ci_low"], table["ci_high"]
+            right.fill_between(table["rho"], *ends, color=line.get_color(), alpha=0.15, lw=0)
+            print(f"\n{width} × {width}, replicator\n{shares[['rho', 'mean', 'sem']]}")
+            print(f"Moran\n{table[['rho', 'probability', 'ci_low', 'ci_high', 'unfinished']]}")
+        left.set(xlabel="ρ", ylabel="final share of cooperators", title="Replicator rule")
+        right.set(xlabel="ρ", ylabel="fixation probability", title="Moran rule")
+        right.legend(title="cooperators at the start")
+        figure.savefig("fixation.png", dpi=130)

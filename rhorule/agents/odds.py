@@ -6,6 +6,7 @@ Despite the module's name these are probabilities, and not odds.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,8 @@ from rhorule.agents.neighborhoods import observed
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
+
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def switch_probability(player: Player, rule: str) -> float:
@@ -78,7 +81,7 @@ def _multiple_replicator(player: Player) -> float:
     if not p[unlike].any():
         return 0.0
     # Gauss-Legendre is exact for the polynomial up to 400 neighbours, and converged beyond.
-    times, weights = np.polynomial.legendre.leggauss(min(len(p) // 2 + 1, 200))
+    times, weights = _gauss_legendre(min(len(p) // 2 + 1, 200))
     failures = 1 - np.outer((times + 1) / 2, p)
     density = failures.prod(axis=1) * (p / failures)[:, unlike].sum(axis=1)
     return float(density @ weights / 2)

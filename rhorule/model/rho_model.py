@@ -1,7 +1,7 @@
 """The Mesa model: `Player` agents on a `NetworkGrid`.
 
 The game and the ρ-rule are in `agents/player.py`, the update rules in `agents/rules.py`, and the
-three orders of updating in `schedules.py`. `__init__` and `step` are in `base.py`, since
+orders of updating in `schedules.py`. `__init__` and `step` are in `base.py`, since
 `FastRhoModel` has them too.
 """
 
