@@ -50,6 +50,7 @@ def assert_rows_repeat(table, **given):
 def test_each_update_takes_its_own_axes():
     grid = {"update": ["sync", "death-birth"], "n": 16, "degree": 4, "rule": "fermi"}
     grid |= {"rho": [0, 1], "selection": [0.1, 1]}
+    sweep({"n": 16, "degree": 4, "rule": "fermi", "rho": [0, 1]}, out="s", **QUICK)
     table = sweep(grid, out="s", **QUICK)
     by_fitness = table["update"] == "death-birth"
     assert len(table) == 8 and by_fitness.sum() == 4

@@ -203,8 +203,11 @@ def _many_points(
     for name, values in given.items():
         values = [checked(name, value, owned) for value in values]
         axes[name] = dict(zip(labels_of(name, values), values, strict=True))
-    if points or _has_both_kinds(axes.get("update", ())):
-        return _listed(points or Points([{}]), axes, owned, labels_of)
+    if points:
+        return _listed(points, axes, owned, labels_of)
+    if _has_both_kinds(axes.get("update", ())):
+        order = sorted(axes, key=lambda name: (name != "update", name in POINT_AXES))
+        return _listed(Points([{}]), {name: axes[name] for name in order}, owned, labels_of)
 
     others = {name: values for name, values in axes.items() if name not in POINT_AXES}
     _check_settings(math.prod(map(len, others.values())), (n for n in others if len(axes[n]) > 1))
