@@ -1,11 +1,13 @@
 """What cannot give the agents' result is refused with its line, and errors are Python's own."""
 
+import itertools
 import re
 import traceback
 
+import numpy as np
 import pytest
 
-from rhorule import InputError, simulate
+from rhorule import InputError, Player, simulate
 
 TEMPLATE = """
 SHARED = [0, 0]
@@ -139,3 +141,22 @@ def test_errors_have_the_agents_type_and_line(load):
                 (type(caught.value), lines[-1:], str(caught.value) * (case in (9, 11, 12, 13, 14)))
             )
         assert found[0] == found[1], case
+
+
+def test_an_iterator_of_pythons_is_refused_only_if_its_list_changes_meanwhile():
+    class Pairing(Player):
+        def __init__(self, model, edits=False):
+            super().__init__(model)
+            self.edits, self.total = edits, 0
+
+        def choose(self):
+            items, table = [1, 2, self.index], {1: 2.5}
+            for a, b, c in itertools.zip_longest(items, np.ones(2), table.values(), fillvalue=0):
+                self.total += a + b + c
+                items[2] += self.edits
+            return self.strategy
+
+    run = simulate(n=9, player=Pairing, generations=1, rng=1)
+    assert run.players["total"].tolist() == [7.5 + index for index in range(9)]
+    with pytest.raises(InputError, match=r"line .*changes while an iterator"):
+        simulate(n=9, player=Pairing, edits=True, generations=1, rng=1)

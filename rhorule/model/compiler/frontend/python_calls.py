@@ -133,7 +133,17 @@ def call(
     kinds = {atom.kind for atom in atoms}.union(*(value.kinds for value in values))
     if site.is_repeatable and atoms and not kinds & {*ON_HEAP, Kind.NEIGHBORS, Kind.PLAYERS}:
         return _remembered(c, values, atoms, ask)
-    return c.call(iter, ask()) if gives_iterator(function) else ask()
+    if not gives_iterator(function):
+        return ask()
+    sources = [x for x in (*arguments, *keywords.values()) if name not in _EAGER and _may_change(x)]
+    return c.call("while_unchanged", ask(), static(tuple(sources)))
+
+
+def _may_change(value: Value) -> bool:
+    if isinstance(value.static, DictView):
+        return _may_change(value.static.table)
+    changeable = {*CONTAINERS, *TABLES} - {Kind.TUPLE}
+    return any(x.kind in changeable and x.origin != Origin.SHARED for x in value.atoms)
 
 
 def _as_list(c: Translation, function: Any, name: str, value: Value) -> Value:

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from rhorule.model.compiler.frontend import arithmetic, constants, operators, sequences
 from rhorule.model.compiler.ir import flow, heap
 from rhorule.model.compiler.ir.refusals import Refusal
@@ -372,3 +374,23 @@ def _has_nan(rank: Any) -> bool:
         return isinstance(one, float) and one != one
 
     return each_kind(rank, test)
+
+
+@routine
+def while_unchanged(items: Any, sources: Any) -> Iterator[Any]:
+    """The items that an iterator of Python's gave at once. It would read its sources later."""
+    return _checking_sources(items, sources, [_contents(source) for source in sources])
+
+
+def _checking_sources(items: Any, sources: Any, before: Any) -> Iterator[Any]:
+    for position in range(len(items) + 1):
+        insist(
+            [_contents(source) for source in sources] == before,
+            "a container changes while an iterator from itertools reads it; give that a copy",
+        )
+        if position < len(items):
+            yield items[position]
+
+
+def _contents(source: Any) -> Any:
+    return source.tolist() if isinstance(source, np.ndarray) else list(source)
