@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rhorule import FastRhoModel, InputError, Parameters, Player, RhoModel, rule, simulate
+from rhorule import FastRhoModel, InputError, Parameters, Player, RhoModel, rule, simulate, sweep
 from rhorule.analysis.validation import first_mismatch
 from rhorule.errors import NetworkNotice
 from rhorule.model.draws import Draws
@@ -290,3 +290,13 @@ def test_a_users_own_selection_is_not_mistaken_for_ours():
     assert Parameters(rule=own, selection=3).own == {"selection": 3}
     with pytest.raises(InputError, match="'selection' is a name of the model's"):
         Parameters(player=Learner, update="death-birth")
+
+
+def test_a_study_is_told_of_a_selection_that_a_model_sets_itself(caplog):
+    class Harsh(RhoModel):
+        def __init__(self, **given):
+            super().__init__(**given, selection=2)
+
+    grid = {"n": 9, "update": "death-birth"}
+    sweep(grid, model=Harsh, realizations=1, generations=2, seed=1, workers=1)
+    assert "Harsh sets selection itself" in caplog.text

@@ -105,9 +105,9 @@ def check(point: Parameters) -> None:
 
 
 def _check_code(point: Parameters) -> None:
-    from rhorule.agents.player import Player
-
     for kind in point.player_classes if point.schedule.rule else ():
+        from rhorule.agents.player import Player  # It imports Mesa, which a plain run does without.
+
         for name in ("primary_rule", "secondary_rule"):
             if getattr(kind, name) is not getattr(Player, name):
                 raise InputError(

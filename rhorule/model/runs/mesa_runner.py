@@ -18,7 +18,13 @@ from rhorule.model.measures.recorder import Recorder
 from rhorule.model.mesa_support.subclasses import own_members, standard
 from rhorule.model.mesa_support.user_steps import no_generation
 from rhorule.model.networks.functions import NetworkFunction
-from rhorule.model.parameters import SPECS, Parameters, user_defaults, user_parameter_names
+from rhorule.model.parameters import (
+    SPECS,
+    Parameters,
+    structure,
+    user_defaults,
+    user_parameter_names,
+)
 from rhorule.model.parameters.identity import identity
 from rhorule.model.user_code.declarations import model_arguments
 
@@ -150,8 +156,9 @@ def note_differences(point: Parameters, started: Parameters) -> None:
     made = ("network", "n", "degree") if isinstance(point.network, NetworkFunction) else ()
     names = [
         name
-        for name in SPECS
-        if name not in made
+        for name in (*SPECS, *structure.NAMES)
+        if name not in (*made, *point.own)
+        and not (name == "rho" and point.schedule.rule and started.schedule.rule)
         and not (name in ("R", "S", "T", "P") and point.game_function)
         and (given := getattr(point, name)) is not (used := getattr(started, name))
         and not isinstance(given, dict)

@@ -9,6 +9,7 @@ from rhorule.agents.rules import TRAITS
 from rhorule.model.fast import dispatch
 from rhorule.model.fast.core import kernel_rules
 from rhorule.model.fast.kernel_engine import KernelRun, Realization
+from rhorule.model.parameters import UPDATES
 from rhorule.model.schedules import SCHEDULES
 from rhorule.model.start import make_start
 
@@ -22,7 +23,7 @@ def test_has_kernels_agrees_with_the_kernels():
     for network in ("lattice", "barabasi-albert", "complete"):
         base = Parameters(network=network, n=25)
         realization = Realization(make_start(base, 1))
-        for primary, rule, update, rho in product(TRAITS, TRAITS, SCHEDULES, (0, 0.5, 1)):
+        for primary, rule, update, rho in product(TRAITS, TRAITS, UPDATES, (0, 0.5, 1)):
             point = base.replace(primary=primary, rule=rule, update=update, rho=rho)
             is_accepted = bool(dispatch.kernels_for(KernelRun(realization, point, None)))
             assert is_accepted != point.is_general
