@@ -142,3 +142,12 @@ def test_notices_say_only_what_is_dropped_or_assumed(file):
             read(path)
     with pytest.raises(InputError, match="directed does not apply"):
         read_network(file(PAJEK.format("Edges")), directed=True)
+
+
+def test_a_matrix_entry_that_may_have_a_mark_of_thousands_gives_no_weight(tmp_path):
+    path = tmp_path / "matrix.csv"
+    path.write_text(";a;b;c\na;0;1,234;2\nb;1,234;0;0\nc;2;0;0\n")
+    with pytest.raises(InputError, match=r"'a'–'b' .* no number"):
+        read_network(path).weighted(True)
+    path.write_text(";a;b;c\na;0;1,234;0,5\nb;1,234;0;0\nc;0,5;0;0\n")
+    assert read_network(path).weighted(True).strengths.tolist() == [1.734, 1.234, 0.5]

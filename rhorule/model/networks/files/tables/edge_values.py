@@ -29,7 +29,7 @@ class Texts(Mapping[str, Column]):
 
     def __getitem__(self, name: str) -> Column:
         cells = self._texts[name].split(_BETWEEN)
-        numbers = _numbers(set(cells))
+        numbers = numbers_in(set(cells))
         is_given = np.fromiter(map(LEFT_OUT.__ne__, cells), bool)
         return Column(np.fromiter(map(numbers.__getitem__, cells), float), is_given, cells)
 
@@ -58,8 +58,11 @@ def edge_data(
     return EdgeData(pairs, np.full(len(pairs), is_directed, bool), columns, usual, lines=lines)
 
 
-def of_numbers(pairs: np.ndarray, is_directed: bool, values: np.ndarray) -> EdgeData | None:
-    """The data of a matrix's entries."""
+def of_numbers(
+    pairs: np.ndarray, is_directed: bool, values: np.ndarray, unclear: Sequence[float] = ()
+) -> EdgeData | None:
+    """The data of a matrix's entries, of which the unclear ones count as no number."""
+    values = np.where(np.isin(values, unclear), np.nan, values)
     return edge_data(pairs, is_directed, {"weight": Column(values, np.ones(len(values), bool))})
 
 
@@ -83,7 +86,7 @@ def _join(cells: Sequence[str]) -> str:
     return _BETWEEN.join(cell.replace(_BETWEEN, "?") for cell in cells)
 
 
-def _numbers(cells: set[str]) -> dict[str, float]:
+def numbers_in(cells: set[str]) -> dict[str, float]:
     """Each cell's number. 1,234 may mean thousands, unless other cells show a decimal comma."""
     words = {cell: cell.strip().lower().replace("−", "-") for cell in cells}
     numeric = set(filter(NUMBER.fullmatch, words.values()))

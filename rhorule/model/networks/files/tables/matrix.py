@@ -17,7 +17,7 @@ from rhorule.model.networks.files.listing import (
     shown,
     whole,
 )
-from rhorule.model.networks.files.tables.edge_values import of_numbers
+from rhorule.model.networks.files.tables.edge_values import numbers_in, of_numbers
 from rhorule.model.networks.files.tables.table import Table
 
 _WORDS = {"": 0.0, "false": 0.0, "true": 1.0}
@@ -28,6 +28,7 @@ class _Matrix(NamedTuple):
     values: np.ndarray
     rows: list[str]  # labels, if there are any
     columns: list[str]
+    unclear: list[float]  # These entries may have a mark of thousands, and so give no weight.
 
 
 def read(table: Table) -> Listing:
@@ -36,7 +37,7 @@ def read(table: Table) -> Listing:
 
 def read_two_mode(table: Table) -> Listing:
     """Rows and columns are different nodes, such as plants and their visitors."""
-    values, rows, columns = _parse(table, square=False)
+    values, rows, columns, unclear = _parse(table, square=False)
     height, width = values.shape
     if shared := set(rows) & set(columns):
         raise FileError(
@@ -46,7 +47,7 @@ def read_two_mode(table: Table) -> Listing:
     names = node_names(rows + columns) if rows and columns else range(1, height + width + 1)
     weighted = np.count_nonzero(values) - np.count_nonzero(values == 1)
     pairs = np.argwhere(values) + np.array([0, height])
-    data = of_numbers(pairs, False, values[values != 0])
+    data = of_numbers(pairs, False, values[values != 0], unclear)
     return Listing(names, pairs, 0, int(weighted), data=data)
 
 
@@ -55,7 +56,7 @@ def read_if_plain(table: Table) -> Listing | None:
     if len(table) < 3 or abs(len(table) - table.width) > 1:
         return None
     try:
-        values, rows, columns = matrix = _parse(table, square=True)
+        values, rows, columns, _ = matrix = _parse(table, square=True)
         listing = _one_mode(matrix)
     except FileError:
         return None
@@ -94,7 +95,7 @@ def first_fault(table: Table) -> str:
 
 
 def _one_mode(matrix: _Matrix) -> Listing:
-    values, rows, columns = matrix
+    values, rows, columns, unclear = matrix
     height, width = values.shape
     two_mode = "use layout=two-mode if its rows and columns are different nodes"
     if height != width:
@@ -113,7 +114,10 @@ def _one_mode(matrix: _Matrix) -> Listing:
     symmetric = bool((values == values.T).all())
     pairs = np.argwhere(np.triu(values) if symmetric else values)
     entries = values[pairs[:, 0], pairs[:, 1]]
-    weighted, data = np.count_nonzero(entries != 1), of_numbers(pairs, not symmetric, entries)
+    weighted, data = (
+        np.count_nonzero(entries != 1),
+        of_numbers(pairs, not symmetric, entries, unclear),
+    )
     names = node_names(rows or columns) or range(1, height + 1)
     return Listing(names, pairs, 0 if symmetric else len(pairs), int(weighted), data=data)
 
@@ -139,15 +143,17 @@ def _parse(table: Table, square: bool) -> _Matrix:
             raise table.fault(
                 index, f"has fewer than {width} entries; complete it, or copy the file again"
             )
-    values = np.zeros((len(table) - top, width))
+    values, distinct = np.zeros((len(table) - top, width)), set[str]()
     for i in range(len(values)):
         cells = table.row(top + i)[left:]
         if square and "".join(cells[i : i + 1]).lower() in _NO_SELF:
             cells[i] = ""
         values[i, : len(cells)] = [*map(_entry, cells)]
+        distinct.update(cells)
         for j in np.flatnonzero(np.isnan(values[i]))[:1]:
             raise table.fault(top + i, f"has the entry {shown(cells[j])}; write a number, or 0")
-    return _Matrix(values, rows, columns)
+    unclear = [_entry(cell) for cell, x in numbers_in(distinct).items() if math.isnan(x)]
+    return _Matrix(values, rows, columns, unclear)
 
 
 def _margins(table: Table, square: bool) -> tuple[int, int]:
