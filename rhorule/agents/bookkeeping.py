@@ -33,6 +33,8 @@ class BasePlayer(mesa.Agent):
     # These stay None unless the run has weights or an imitation network; see `model/structure.py`.
     _link_weights: tuple[float, ...] | None = None
     _link_strength: float | None = None
+    _whole_link_weights: tuple[float, ...] | None = None
+    _link_weight_unit = 1.0  # This is what a weight of 1 amounts to among the whole ones.
     _observed_players: list[Player] | None = None
     _observed_link_weights: tuple[float, ...] | None = None
     _observing_players: list[Player] | None = None

@@ -6,14 +6,16 @@ import dis
 import inspect
 import numbers
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from types import CodeType, FrameType
 from typing import Any
 
 import numpy as np
 
-from rhorule.agents.custom import nested
+from rhorule.agents.custom import Rule, nested
 from rhorule.agents.payoffs import overrides_play
 from rhorule.errors import InputError
 
@@ -41,6 +43,8 @@ _METHODS = {
     "draw": "the method that gives a random number",
     "random_neighbor": "the method that picks a neighbour",
 }
+# These attributes of a player go with these parameters.
+OFFERED_WITH = {"weights": "weights", "observed": "imitation_network"}
 _LIBRARIES = ("rhorule", "mesa", "builtins")
 _READ_ONLY = {"degree": "the number of its neighbours", "scenario": "the model's Scenario"}
 
@@ -60,48 +64,46 @@ class Derived:
 
 
 class Offered(Derived):
-    """A `Derived` value that is absent where the user's code sets an attribute of that name.
+    """A `Derived` value that is absent for code which may have an attribute of that name itself.
 
-    Such code may ask `hasattr` before it first sets its own.
+    Such code asks by `hasattr` or `getattr`, or catches the error, before it first sets its own.
+    So unless the run has the option that the value goes with, only `player.name` finds it.
     """
 
     def __get__(self, instance: Any, kind: type | None = None) -> Any:
         if instance is None:
             return self
-        name, model = self.function.__name__, instance.model
-        owner: type = type(model)
-        if is_taken(name, model.parameters.codes_of_players) or _sets(owner, name, True):
-            raise AttributeError(
-                f"this {type(instance).__name__} has no {name!r} yet; your code sets that name, so"
-                " it is your own attribute and not rhorule's"
-            )
-        return self.function(instance)
+        name, parameters = self.function.__name__, instance.model.parameters
+        if is_taken(name, parameters.codes_of_players):
+            cause = "your code sets that name, so it is your own attribute and not rhorule's"
+        elif getattr(parameters, OFFERED_WITH[name]) or _is_plain_read(sys._getframe(1)):
+            return self.function(instance)
+        else:
+            cause = f"without {OFFERED_WITH[name]}=, only writing `player.{name}` gives rhorule's"
+        raise AttributeError(f"this {type(instance).__name__} has no {name!r}; {cause}")
+
+
+def _is_plain_read(frame: FrameType) -> bool:
+    code = frame.f_code
+    return dis.opname[code.co_code[frame.f_lasti]] == "LOAD_ATTR" and not catches_absence(code)
+
+
+def catches_absence(code: CodeType) -> bool:
+    return "AttributeError" in code.co_names
 
 
 @lru_cache(maxsize=256)
 def is_taken(name: str, codes: tuple[Any, ...]) -> bool:
     """Whether any of these classes and rules sets an attribute of this name."""
-    return any(_sets(code, name) for code in codes if not isinstance(code, str))
-
-
-@lru_cache(maxsize=256)
-def _sets(code: Any, name: str, must_ask: bool = False) -> bool:
-    """With `must_ask`, the name must also stand in quotes, as it does in `hasattr`."""
-    if isinstance(code, type):
-        own = [base for base in code.__mro__ if base.__module__.split(".")[0] not in _LIBRARIES]
-        members = [member for base in own for member in vars(base).values()]
-        functions = [getattr(x, "fget", getattr(x, "__func__", x)) for x in members]
-    else:
-        functions = [code.function]
+    functions = [code.function for code in codes if isinstance(code, Rule)]
+    for base in {base for code in codes if isinstance(code, type) for base in code.__mro__}:
+        if base.__module__.split(".")[0] not in _LIBRARIES:
+            functions += [
+                getattr(x, "fget", getattr(x, "__func__", x)) for x in vars(base).values()
+            ]
     parts = [part for x in functions if inspect.isfunction(x) for part in nested(x.__code__)]
-    is_quoted = any(name in part.co_consts for part in parts)
-    is_set = any(
-        (step.opname, step.argval) == ("STORE_ATTR", name)
-        or (is_quoted and step.argval == "setattr")
-        for part in parts
-        for step in dis.get_instructions(part)
-    )
-    return is_set and (is_quoted or not must_ask)
+    steps = (step for part in parts for step in dis.get_instructions(part))
+    return any((step.opname, step.argval) == ("STORE_ATTR", name) for step in steps)
 
 
 class Lacking:

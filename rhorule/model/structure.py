@@ -14,9 +14,9 @@ from rhorule.model.networks.imitation import reversed_graph
 from rhorule.model.networks.network import Graph
 from rhorule.model.start import Start
 
-STRENGTH = "_link_strength"
 NAMES = (
-    *("_link_weights", STRENGTH, "_observed_players", "_observed_link_weights"),
+    *("_link_weights", "_link_strength", "_whole_link_weights", "_link_weight_unit"),
+    *("_observed_players", "_observed_link_weights"),
     *("_observing_players", "_observing_link_weights"),
 )
 FIXED_EDGES = "the edges of a weighted network cannot change in a run; leave out weights"
@@ -37,8 +37,13 @@ def attributes(start: Start) -> dict[str, Rows | np.ndarray]:
     """Those of `NAMES` that the realization needs. The same rows may stand under several names."""
     network, found = start.network, dict[str, Rows | np.ndarray]()
     if isinstance(network, Graph) and network.weights is not None:
-        found |= {"_link_weights": Rows(network.degrees, network.weights)}
-        found |= {STRENGTH: network.strengths}
+        whole, unit = network.whole_weights
+        found["_link_weights"] = Rows(network.degrees, network.weights)
+        found["_whole_link_weights"] = Rows(network.degrees, whole)
+        found |= {
+            "_link_strength": network.strengths,
+            "_link_weight_unit": np.full(network.n, unit),
+        }
         if start.imitation is None:
             others = Rows(network.degrees, network.targets)
             for side in ("_observed", "_observing"):

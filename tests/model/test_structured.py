@@ -13,6 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rhorule import FastRhoModel, InputError, Parameters, Player, RhoModel, rule, simulate, sweep
+from rhorule.agents.odds import switch_probability
+from rhorule.agents.rules import RULES
 from rhorule.analysis.validation import first_mismatch
 from rhorule.errors import NetworkNotice
 from rhorule.model.draws import Draws
@@ -20,13 +22,14 @@ from rhorule.model.sum_tree import SumTree
 
 MODELS = [RhoModel, FastRhoModel]
 STAR = nx.Graph([(0, 1, {"weight": 3}), (0, 2, {"weight": 1}), (0, 3, {"weight": 2, "trust": 5})])
+CLUB = nx.karate_club_graph()
 GAME = {"R": 1, "S": -0.5, "T": 1.5, "P": 0.25}
 
 
 def random_graph(seed, directed=False, n=12):
     graph, rng = nx.gnm_random_graph(n, 2 * n, seed, directed), np.random.default_rng(seed)
     for edge in graph.edges:
-        graph.edges[edge]["weight"] = rng.choice([0, 0.1, 0.3, 1, 2, 7])
+        graph.edges[edge]["weight"] = rng.choice([0, 0.1, 0.3, 1, 2, math.pi if seed % 2 else 7])
     return graph
 
 
@@ -53,10 +56,15 @@ def test_strength_replaces_degree_and_neighbours_are_picked_by_weight():
     assert [picks[1], picks[2], picks[3]] == pytest.approx([3 / 6, 1 / 6, 2 / 6], abs=0.03)
 
 
-def test_whole_weights_keep_ties_exact():
-    graph = nx.Graph([(0, 1, {"weight": 3}), (2, 3, {"weight": 1})])
-    model = RhoModel(network=graph, weights=True, R=0.1, T=0.3, initial=[1, 1, 0, 1])
-    assert model.payoffs[0] == model.payoffs[2] != 3 * 0.1
+@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("unit", [1, 0.1, 0.07, 1 / 3, math.sqrt(2), 1e-20])
+def test_weights_that_are_multiples_of_one_unit_keep_ties_exact(kind, unit):
+    graph = nx.Graph([(0, 1, {"weight": 3 * unit}), (2, 3, {"weight": unit})])
+    model = kind(network=graph, weights=True, R=0.1, T=0.3, initial=[1, 1, 0, 1])
+    assert model.payoffs[0] == model.payoffs[2] == pytest.approx(0.3 * unit, rel=1e-14, abs=0)
+    club = nx.Graph((u, v, {"weight": x * unit}) for u, v, x in CLUB.edges(data="weight"))
+    neutral = dict.fromkeys("RSTP", 1.1) | {"average_payoffs": True}
+    assert set(kind(network=club, weights=True, **neutral, rng=1).payoffs) == {1.1}
 
 
 @pytest.mark.parametrize("name", ["replicator", "moran", "multiple_replicator", "best_response"])
@@ -300,3 +308,38 @@ def test_a_study_is_told_of_a_selection_that_a_model_sets_itself(caplog):
     grid = {"n": 9, "update": "death-birth"}
     sweep(grid, model=Harsh, realizations=1, generations=2, seed=1, workers=1)
     assert "Harsh sets selection itself" in caplog.text
+
+
+def prepare(player):
+    player.weights = 7
+
+
+class Asker(Player):
+    """Its own attributes of the new names are set elsewhere."""
+
+    def choose(self):
+        if not hasattr(self, "weights"):
+            prepare(self)
+        self.found = self.weights + getattr(self, "observed", 1) + len(self.observed)
+        return self.strategy
+
+
+@pytest.mark.parametrize("engine", ["fast", "agents"])
+def test_asking_for_the_new_names_finds_only_the_users_own(engine):
+    run = simulate(n=9, player=Asker, generations=2, engine=engine, rng=1)
+    assert set(run.players["found"]) == {7 + 1 + 8}
+
+
+def test_assigning_weights_to_a_model_without_them_is_pointed_out(caplog):
+    model = RhoModel(n=9)
+    assert model.players[0].observed is model.players[0].neighbors
+    model.weights = True
+    assert "model.weights is now an attribute of your own" in caplog.text
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_inspect_gives_the_chances_of_the_agents(name):
+    layers = {"network": random_graph(2), "imitation_network": random_graph(4, True)}
+    model = RhoModel(**layers, weights=True, S=0.3, T=1.4, rule=name, rng=1)
+    chances = [switch_probability(player, name) for player in model.players]
+    assert [model.inspect(k).secondary for k in range(12)] == chances and any(chances)

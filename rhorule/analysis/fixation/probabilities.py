@@ -20,8 +20,7 @@ from rhorule.analysis.studies.design.study import Study
 from rhorule.analysis.studies.notices import StudyNotice
 from rhorule.analysis.studies.running.progress import Progress, reporting, waiting
 from rhorule.analysis.studies.statistics import swept_among
-from rhorule.model.runs.fixation import Tally
-from rhorule.model.start import make_start
+from rhorule.model.runs.fixation import Tally, start_share
 
 _Z = NormalDist().inv_cdf(0.975)
 
@@ -156,12 +155,12 @@ def _table(study: Study, runs: int | None, estimates: Mapping[int, _Estimate]) -
         return pd.Series(runs and value, table.index, dtype="int64" if runs else "Int64")
 
     @cache
-    def start_share(setting: int) -> float:
-        return float(np.mean(make_start(study.settings[setting], design.seed).strategies == 1))
+    def share(setting: int) -> float:
+        return start_share(study.settings[setting], design.seed, study.engines[setting])
 
     table["runs"] = constant(runs)
     table[list(_Estimate._fields)] = np.reshape(list(estimates.values()), (-1, 6))
-    table["start_share"] = np.array([start_share(k) for k in design.grid.places(points)[0]])
+    table["start_share"] = np.array([share(k) for k in design.grid.places(points)[0]])
     table["generations"], table["seed"] = constant(design.generations), constant(design.seed)
     table.attrs = {"seed": runs and design.seed, "partial": len(points) < design.grid.size}
     _warn_of_unfinished(table, runs and design.generations)

@@ -16,8 +16,8 @@ _MOST_WHOLE = 2**26  # Multiplied by any whole strength below 2**27, this is sti
 class WeightedGame:
     """The payoff is Σ w(i, j) · a(si, sj), and a player's strength Σ w(i, j) counts as its degree.
 
-    The `entries` are whole numbers that are divided by `scale` once, at the end. With whole
-    weights the sum is then exact, so equal payoffs are equal floats.
+    The `entries` are whole numbers, and so are the weights if they can be scaled to such. The sum
+    is then exact and is divided once, at the end, so that equal payoffs are equal floats.
     """
 
     def __init__(self, game: PairGame) -> None:
@@ -33,19 +33,21 @@ class WeightedGame:
 
     def earnings(self, player: Player, strategy: int) -> float:
         """What the player earns with this strategy, among its neighbours as they are."""
-        weights = player._link_weights
-        assert weights is not None and player._link_strength is not None
-        total, games = 0.0, player._link_strength + self.self_play
+        weights, unit = player._whole_link_weights, player._link_weight_unit
+        assert weights is not None
+        total, games, only_opponent = 0.0, 0.0, -1
         for opponent in range(len(self.strategies)):
-            met = 0.0
+            met = unit * (self.self_play and opponent == strategy)
             for position, other in enumerate(player.neighbors):
                 met += weights[position] * (other.strategy == opponent)
-            met += self.self_play and opponent == strategy
-            if self.average_payoffs and 0 < met == games:
-                # Against one strategy alone the mean is that entry, whatever the weights.
-                return self.entry(strategy, opponent) / self.scale
-            total += met * self.entry(strategy, opponent)
-        return total / (self.scale * games if self.average_payoffs and games else self.scale)
+            if met:
+                only_opponent = -1 if games else opponent
+            total, games = total + met * self.entry(strategy, opponent), games + met
+        if not (self.average_payoffs and games):
+            return total / (self.scale * unit)
+        if only_opponent >= 0:  # The mean is then that entry, even for weights that are not whole.
+            return self.entry(strategy, only_opponent) / self.scale
+        return total / (self.scale * games)
 
     def widest_gap(self, strength: float) -> float:
         return (1 if self.average_payoffs else strength + self.self_play) * self.span

@@ -71,11 +71,13 @@ def report(
     me.model = SimpleNamespace(game=game, parameters=parameters)
     me.rho, me.zealot = rho, zealot
     if parameters.is_structured:
-        me._link_weights = _weights_of(start.network, player)
+        if parameters.weights:
+            whole, me._link_weight_unit = start.network.whole_weights
+            me._whole_link_weights = _row(start.network, whole, player)
         copying = start.imitation or start.network
         all_degrees = start.network.degrees if degrees_now is None else degrees_now
         me._observed_players = [view(i, int(all_degrees[i])) for i in copying.neighbors(player)]
-        me._observed_link_weights = _weights_of(copying, player)
+        me._observed_link_weights = _row(copying, copying.weights, player)
 
     def with_formula(rule: Any) -> str | None:
         if parameters.player or parameters.schedule.rule or not odds.is_known(rule):
@@ -101,7 +103,7 @@ def report(
     )
 
 
-def _weights_of(network: Any, player: int) -> list[float] | None:
-    if network.weights is None:
+def _row(network: Any, weights: np.ndarray | None, player: int) -> list[float] | None:
+    if weights is None:
         return None
-    return network.weights[network.offsets[player] : network.offsets[player + 1]].tolist()
+    return weights[network.offsets[player] : network.offsets[player + 1]].tolist()

@@ -67,6 +67,8 @@ class GuardedModel(mesa.Model):
         if name in self._linked:
             parameter_attributes.assign_linked(self, name, value)
         elif name not in names.RELIED_ON:
+            if name in ("weights", "imitation_network"):
+                parameter_attributes.note_if_meant(self, name, value)
             super().__setattr__(name, value)
         elif not (name == "seed" and value is None and self._is_begun):
             # A subclass may store its argument `seed=None`, which has no effect.

@@ -57,6 +57,16 @@ def assign_linked(model: Any, name: str, value: Any) -> None:
     assign(model, name, value)
 
 
+def note_if_meant(model: Any, name: str, value: Any) -> None:
+    """A run without weights or an imitation network leaves those names to the user."""
+    is_like = isinstance(value, bool | str) or (name != "weights" and hasattr(value, "nodes"))
+    if is_like and value is not False and model._is_begun and not is_being_made(model):
+        say_once(
+            f"model.{name} is now an attribute of your own, and has no effect on the run; for the"
+            f" parameter, make a new model with {name}="
+        )
+
+
 def link(model: Any) -> None:
     """Bring the linked attributes up to date, and link the parameters whose names are free."""
     own, attributes = model.parameters.further, vars(model)

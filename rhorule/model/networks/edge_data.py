@@ -10,6 +10,7 @@ import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from rhorule.errors import InputError, say_once, suggest
 
 LEAST_WEIGHT, MOST_WEIGHT = 1e-30, 1e30  # Beyond these, weight times fitness might not be finite.
+_MOST_DENOMINATOR = 2**26
 
 
 class Column(NamedTuple):
@@ -128,3 +130,23 @@ def _weights(
             "weights",
         )
     return values
+
+
+def in_whole_numbers(weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """The weights times a factor that makes them all whole, and that factor; or else 1.
+
+    Sums of whole numbers are exact, so that 0.1 + 0.2 then weighs as much as 0.3.
+    """
+    for base in (1.0, weights.min(initial=math.inf)):
+        ratios, denominator = weights / base, 1
+        while denominator <= _MOST_DENOMINATOR and ratios.max(initial=0) * denominator < 2**40:
+            scaled = ratios * denominator
+            whole = np.rint(scaled)
+            odd = np.flatnonzero(abs(scaled - whole) > 1e-14 * scaled)
+            if not len(odd):
+                return whole, denominator / float(base)
+            fraction = Fraction(float(scaled[odd[0]])).limit_denominator(10**6)
+            if fraction.denominator == 1:
+                break
+            denominator *= fraction.denominator
+    return weights, 1.0

@@ -18,7 +18,7 @@ import numpy as np
 
 from rhorule.errors import InputError, NetworkNotice
 from rhorule.machine import memory_available
-from rhorule.model.networks.edge_data import EdgeData, arcs, columns_of
+from rhorule.model.networks.edge_data import EdgeData, arcs, columns_of, in_whole_numbers
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -52,10 +52,17 @@ class Network(ABC):
 
     @cached_property
     def strengths(self) -> np.ndarray:
-        """Each player's sum of weights, added in the order of its neighbours, or its degree."""
+        """Each player's sum of weights, or its degree."""
         if self.weights is None:
             return self.degrees.astype(np.float64)
-        return np.bincount(np.repeat(np.arange(self.n), self.degrees), self.weights, self.n) + 0.0
+        whole, unit = self.whole_weights
+        return np.bincount(np.repeat(np.arange(self.n), self.degrees), whole, self.n) / unit
+
+    @cached_property
+    def whole_weights(self) -> tuple[np.ndarray, float]:
+        """The weights as multiples of 1 / unit, whole ones if that can be done; and the unit."""
+        assert self.weights is not None
+        return in_whole_numbers(self.weights)
 
     def listed(self) -> EdgeData:
         """The edges as they were given."""

@@ -428,6 +428,11 @@ class Parameters:
         own: dict[str, Any] = {}
         for code in codes:
             for name, default in user_defaults(code).items():
+                if name in ("selection", "fitness") and self._value(name) is not None:
+                    raise InputError(
+                        f"under update={self.update!r}, {name!r} is a name of the model's; rename"
+                        " your parameter"
+                    )
                 if name in SPECS or name in _RESERVED or (name in OPTIONAL and self._value(name)):
                     raise InputError(f"{name!r} is a name of the model's; rename your parameter")
                 value = given.get(name, before.get(name, default))

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Set
 from typing import TYPE_CHECKING, Any
 
-from rhorule.agents.names import is_taken
+from rhorule.agents.names import OFFERED_WITH, is_taken
 from rhorule.agents.reproduction import FITNESSES
 from rhorule.errors import InputError, say_once
 from rhorule.model.networks import families
@@ -115,7 +115,7 @@ def _check_code(point: Parameters) -> None:
                     " apply; override `choose`, where super().choose() is the parent's strategy",
                     "player",
                 )
-    for name, option in (("weights", "weights"), ("observed", "imitation_network")):
+    for name, option in OFFERED_WITH.items():
         if getattr(point, option) and is_taken(name, point.codes_of_players):
             say_once(
                 f"your code sets the players' `{name}`, so that is an attribute of your own, and"

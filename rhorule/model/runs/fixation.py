@@ -48,6 +48,17 @@ def check_ends(point: Parameters) -> None:
         )
 
 
+def start_share(point: Parameters, seed: int, engine: str) -> float:
+    """The share of strategy 1 at the start of this seed's run, once the players are set up."""
+    if not point.player:
+        strategies = make_start(point, seed).strategies
+    elif engine == "fast":
+        strategies = _compiled(point, seed).strategies()
+    else:
+        strategies = _agents(point, seed).strategies
+    return float(np.mean(strategies == 1))
+
+
 def tally(
     point: Parameters,
     seed: int,
@@ -127,19 +138,22 @@ def _compiled(point: Parameters, seed: int) -> Any:
     return compiled(start, point, start.strategies.copy(), 0, None, FixationEngine)
 
 
-def _on_the_agents(point: Parameters, seed: int, generations: int, check: Check) -> Outcomes:
+def _agents(point: Parameters, seed: int) -> Any:
     from rhorule.model.rho_model import RhoModel
 
     keywords = point.as_keywords()
     if point.model:
         del keywords["model"]
     model = RhoModel(rng=seed, **keywords)
-    try:
-        while np.ptp(model.strategies) and model.generation < generations:
-            model.advance()
-            check()
-    finally:
-        model.release()
+    model.release()
+    return model
+
+
+def _on_the_agents(point: Parameters, seed: int, generations: int, check: Check) -> Outcomes:
+    model = _agents(point, seed)
+    while np.ptp(model.strategies) and model.generation < generations:
+        model.advance()
+        check()
     n, schedule, slot = len(model.players), point.schedule, model._payoff_updater.last_slot
     if not schedule.is_sequential:
         turn = n - 1

@@ -6,7 +6,7 @@ import pytest
 
 from rhorule import InputError, Parameters, Player, sweep
 from rhorule.analysis.studies.running import early_ends
-from rhorule.model.runs.fixation import outcomes, tally
+from rhorule.model.runs.fixation import outcomes, start_share, tally
 
 GRAPH = nx.barabasi_albert_graph(7, 2, seed=1)
 SETTING = {"network": GRAPH, "S": 0.5, "T": 0.9, "initial": "single-mutant"}
@@ -85,3 +85,15 @@ class Unknown(Player):
 def test_a_setting_that_does_not_end_at_fixation_is_refused(more):
     with pytest.raises(InputError, match="fix"):
         tally(Parameters(**SETTING | more), 1, range(3), 10)
+
+
+class Founder(Player):
+    imitative = True
+
+    def setup(self):
+        self.strategy = int(self.index < 3)
+
+
+@pytest.mark.parametrize("engine", ["fast", "agents"])
+def test_the_share_of_the_start_is_taken_after_setup(engine):
+    assert start_share(Parameters(**SETTING, player=Founder), 1, engine) == 3 / 7

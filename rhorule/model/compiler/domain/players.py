@@ -14,7 +14,7 @@ import mesa
 
 from rhorule.agents import payoffs
 from rhorule.agents.imitation import inherited_names
-from rhorule.agents.names import Derived, Lacking, Offered, is_taken
+from rhorule.agents.names import OFFERED_WITH, Derived, Lacking, Offered, catches_absence, is_taken
 from rhorule.agents.player import Player
 from rhorule.agents.reproduction import draw_parent
 from rhorule.errors import InputError
@@ -107,12 +107,19 @@ def get(
     missing: Missing,
     then: Callable[[Value], Value] = lambda value: value,
     after: type | None = None,
+    is_asked: bool = False,
 ) -> Value:
     """`then(player.name)`. A method can only be called before the classes' paths meet again."""
 
     def use(one: Value) -> Value:
         kind = class_of(c, one)
         found = look_up(c, kind, name, after)
+        if type(found) is Offered and (is_asked or catches_absence(c.frame.function.__code__)):
+            option = OFFERED_WITH[name]
+            is_offered = c.watch(
+                ("has", option, name), lambda s: bool(getattr(s.parameters, option))
+            )
+            found = found if is_offered else ABSENT
         if name in FIXED:
             return then(_fixed(c, one, name))
         if name in ("random", "rng") and found is inspect.getattr_static(mesa.Agent, name, None):

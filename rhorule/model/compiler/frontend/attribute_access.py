@@ -87,9 +87,11 @@ def get(
     name: str,
     missing: Missing | None = None,
     then: Callable[[Value], Value] = lambda value: value,
+    is_asked: bool = False,
 ) -> Value:
+    """`then(thing.name)`. With `is_asked`, the code has called `getattr` or `hasattr`."""
     if not flow.is_plain(thing):
-        return flow.split(c, thing, lambda one: get(c, one, name, missing, then))
+        return flow.split(c, thing, lambda one: get(c, one, name, missing, then, is_asked))
     message = f"a value of type {describe(thing)} has no attribute {name!r}"
     if thing.kind == Kind.PLAYER and isinstance(
         lacking := getattr(players.Player, name, None), Lacking
@@ -97,7 +99,7 @@ def get(
         message = lacking.message
     missing = missing or partial(c.fail, AttributeError, message)
     if thing.kind == Kind.PLAYER:
-        return players.get(c, thing, name, missing, then)
+        return players.get(c, thing, name, missing, then, is_asked=is_asked)
     if isinstance(thing.static, Super) and thing.static.instance.kind == Kind.RECORD:
         return then(records.get(c, thing.static.instance, name, missing, thing.static.after))
     if thing.kind == Kind.RECORD:

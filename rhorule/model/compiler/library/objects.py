@@ -164,7 +164,10 @@ def _getattr(c: Translation, thing: Value, name: Value, default: Value | None = 
     missing = (lambda: default) if default else None
     with c.catching(AttributeError if default else c.catches):
         return flow.split(
-            c, name, lambda text: attribute_access.get(c, thing, _text(text), missing), math.inf
+            c,
+            name,
+            lambda text: attribute_access.get(c, thing, _text(text), missing, is_asked=True),
+            math.inf,
         )
 
 
@@ -180,7 +183,9 @@ def _hasattr(c: Translation, thing: Value, name: Value) -> Value:
         return flow.split(
             c,
             name,
-            lambda text: attribute_access.get(c, thing, _text(text), lambda: absent, answer),
+            lambda text: attribute_access.get(
+                c, thing, _text(text), lambda: absent, answer, is_asked=True
+            ),
         )
 
 
