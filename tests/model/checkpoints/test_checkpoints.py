@@ -288,3 +288,15 @@ def test_a_full_disk_is_no_failure_of_the_run(monkeypatch):
     monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN_CHECKPOINTS", 0)
     with pytest.raises(OSError, match="no space"):
         list(attempt_batch(points, 1, 9, 1, "agents", checkpoints=Full()))
+
+
+@pytest.mark.parametrize("engine", ["fast", "agents"])
+def test_a_run_with_weights_and_a_second_network_resumes(engine):
+    club = nx.karate_club_graph()
+    setting = {"network": club, "weights": True, "imitation_network": "complete", "mutation": 0.05}
+    setting |= {"update": "birth-death", "selection": 0.05, "engine": engine}
+    setting |= RUN | {"model_reporters": ["mean_payoff"]}
+    assert_resumes(6, **setting)
+    store = interrupted(6, **setting)
+    club[0][1]["weight"] = 50
+    assert_same(simulate(**setting, checkpoints=store), simulate(**setting))
