@@ -236,6 +236,7 @@ def _source(chosen):
             value = GROUPS[group][1].replace("#", f"i{name}")
             value = f"POOL{list(GROUPS).index(group)}[i{name}]" if value[0] == "[" else value
             is_changed = name == "a" and statement.startswith(CHANGES_ITS_FIRST)
+            is_changed |= name == "a" and group == "default dict"  # Reading it may add a key.
             if is_changed and GROUPS[group][0] in CHANGEABLE:
                 value = f"copy.copy({value})"
             elif name == "b" and group == row[0] and statement.startswith(CHANGES_ITS_FIRST):
@@ -328,7 +329,13 @@ def _refuse(c, message):
     raise Refusal(message)
 
 
-CASES = list(cases())
+# These once went wrong, and are run every time.
+CASES = [
+    *cases(),
+    ("r = a[b:c]", ("counter", "int", "none")),
+    ("r = f'{a}-{b!r:>3}'", ("none", "view of rows")),
+    ("r = a @ b", ("matrix", "matrix")),
+]
 PARTS = range(0, len(CASES), CASES_A_PROGRAM)
 
 

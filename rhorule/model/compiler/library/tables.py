@@ -15,6 +15,7 @@ import numpy as np
 
 from rhorule.model.compiler.frontend import arithmetic, constants, operators, records, sequences
 from rhorule.model.compiler.ir import flow, heap
+from rhorule.model.compiler.ir.refusals import Refusal
 from rhorule.model.compiler.ir.registry import primitive, routine
 from rhorule.model.compiler.ir.translation import Translation
 from rhorule.model.compiler.ir.values import (
@@ -23,6 +24,7 @@ from rhorule.model.compiler.ir.values import (
     Atom,
     Kind,
     Operand,
+    Slice,
     Value,
     as_number,
     integer,
@@ -137,6 +139,8 @@ def check_hashable(key: Any) -> None:
 @primitive
 def _doubtful(c: Translation, key: Value) -> Value:
     """The value, or None where its kind is sure to have a hash."""
+    if any(isinstance(x.static, Slice) for x in (key, *(key.parts or ()))):
+        raise Refusal("a slice is no key; slice a list of the values")
     has_hash = all(isinstance(x, Hashable) for x in operators.objects_in(c, key))
     is_scalar = key.is_constant or all(x < Kind.NEIGHBORS or x == Kind.OBJECT for x in key.kinds)
     return known(None) if has_hash and is_scalar else key

@@ -351,6 +351,12 @@ def _product(function: Any, a: Any, b: Any) -> Any:
     """Small products with a vector go straight to numpy's loop, which rounds as its BLAS does."""
 
     def work(x: Any, y: Any) -> Any:
+        if depth(x) == 2 and depth(y) == 2:
+            # numpy multiplies a matrix by its own transpose in another way, which rounds otherwise.
+            insist(
+                by_columns(x) == by_columns(y) or not len(y) or len(x) != len(y[0]),
+                "one matrix may be the other's transpose; keep a copy in its place: a.T.copy()",
+            )
         if not _has_loop(x, y):
             return in_python(function, a, b)
         rows, inner = len(x) if depth(x) == 2 else 1, len(y)

@@ -78,6 +78,12 @@ def gives_iterator(function: Any) -> bool:
     return isinstance(function, type) and issubclass(function, Iterator)
 
 
+def _are_equal(one: Any, other: Any) -> bool:
+    if isinstance(one, list | tuple):
+        return len(one) == len(other) and all(map(_are_equal, one, other))
+    return np.array_equal(one, other, equal_nan=np.asarray(one).dtype.kind == "f")
+
+
 def _odd_type(shape: Shape) -> str | None:
     if shape.kind == Kind.OBJECT:
         thing = shape.detail.object
@@ -150,7 +156,7 @@ class Callbacks:
         # numpy may round otherwise if the numbers lie otherwise in memory.
         for layout in (_by_columns, _with_gaps) if doubtful and call.is_repeatable else ():
             moved = [layout(x) if any(x is y for y in doubtful) else x for x in arguments]
-            if not np.array_equal(call.apply(*moved), result, equal_nan=True):
+            if not _are_equal(call.apply(*moved), result):
                 raise Refusal(
                     f"{call.name} depends on how a slice or a transposed array lies in memory;"
                     " give it np.array(part.tolist())"
