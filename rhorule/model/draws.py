@@ -171,6 +171,10 @@ class Draws:
     def _mutation_words(self) -> list[int]:
         return self._words(MUTATION).tolist()
 
+    @cached_property
+    def _fine_keys(self) -> dict[int, int]:
+        return {purpose: key(self._seed, self._generation, purpose) for purpose in (SITE, BIRTH)}
+
     def _listed(self, purpose: int) -> list[int]:
         if purpose not in self._lists:
             self._lists[purpose] = self._words(purpose).tolist()
@@ -178,7 +182,7 @@ class Draws:
 
     def _fine(self, purpose: int, slot: int) -> float:
         """A uniform number of 52 bits, since one player's share of all fitness may be tiny."""
-        word = mix(key(self._seed, self._generation, purpose) + slot * GOLDEN64)
+        word = mix(self._fine_keys[purpose] + slot * GOLDEN64)
         return ((word >> 12) + 0.5) / 2**52
 
     def _wide_words(self, purpose: int) -> list[int]:

@@ -36,6 +36,20 @@ def sheet(
     return figure, axes
 
 
+def sheet_of_curves(
+    summary: pd.DataFrame, names: list[str], draw: Callable[[Axes, pd.DataFrame], object]
+) -> Figure:
+    """A `sheet` with one legend for all its panels."""
+    figure, axes = sheet(summary, names, draw)
+    add_legend(figure, axes, loc="outside right center")
+    return figure
+
+
+def mark_if_partial(figure: Figure, table: pd.DataFrame) -> None:
+    if table.attrs.get("partial"):
+        figure.suptitle("partial study", fontsize="medium")
+
+
 def grid_of_axes(count: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:
     columns = columns or _across(count)
     rows = math.ceil(count / columns)

@@ -12,8 +12,10 @@ from rhorule.analysis.drawing import style
 from rhorule.analysis.drawing.figures import (
     add_legend,
     grid_of_axes,
+    mark_if_partial,
     new_figure,
     sheet,
+    sheet_of_curves,
     shorten_paths,
 )
 from rhorule.analysis.drawing.panels import (
@@ -106,14 +108,12 @@ def plot_table(
             across = x or _best_axes(summary, [name for name in swept if name != y])[0]
             others = [name for name in _best_axes(summary, swept) if name in set(swept) - {across}]
             curves = [y] if y else others[:1]
-            figure, axes = sheet(
+            figure = sheet_of_curves(
                 summary,
                 [name for name in swept if name not in (across, *curves)],
                 lambda ax, panel: draw_curves(ax, panel, across, curves, summary, column),
             )
-            add_legend(figure, axes, loc="outside right center")
-        if table.attrs.get("partial"):
-            figure.suptitle("partial study", fontsize="medium")
+        mark_if_partial(figure, table)
     return figure
 
 
@@ -145,10 +145,8 @@ def plot_fixation(table: pd.DataFrame, x: str | None = None, y: str | None = Non
         draw_reference(ax, panel, across, curves, rows, "start_share", neutral)
 
     with style.journal():
-        figure, axes = sheet(rows, [name for name in others if name not in curves], draw)
-        add_legend(figure, axes, loc="outside right center")
-        if table.attrs.get("partial"):
-            figure.suptitle("partial study", fontsize="medium")
+        figure = sheet_of_curves(rows, [name for name in others if name not in curves], draw)
+        mark_if_partial(figure, table)
     return figure
 
 

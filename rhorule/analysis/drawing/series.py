@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rhorule.analysis.drawing import style
-from rhorule.analysis.drawing.figures import add_legend, sheet, shorten_paths
+from rhorule.analysis.drawing.figures import mark_if_partial, sheet_of_curves, shorten_paths
 from rhorule.analysis.drawing.panels import MOST_CURVES, colour_of, describe, split
 from rhorule.analysis.studies.statistics import series_parameters, summarize_series, swept_among
 from rhorule.errors import InputError, suggest
@@ -53,10 +53,8 @@ def plot_series(
             ax.set_ylim(-0.03, 1.03)
 
     with style.journal():
-        figure, axes = sheet(summary, [name for name in swept if name not in curves], draw)
-        add_legend(figure, axes, loc="outside right center")
-        if series.attrs.get("partial"):
-            figure.suptitle("partial study", fontsize="medium")
+        figure = sheet_of_curves(summary, [name for name in swept if name not in curves], draw)
+        mark_if_partial(figure, series)
     return figure
 
 

@@ -22,11 +22,11 @@ from rhorule.agents.player import Player
 from rhorule.agents.reproduction import fitness
 from rhorule.errors import InputError
 from rhorule.model.games.pairs_and_groups import GroupGame
-from rhorule.model.networks.network import Graph
 from rhorule.model.parameters import Parameters
 from rhorule.model.parameters.checks import SINGLE_MUTANT
 from rhorule.model.rho_model import RhoModel
-from rhorule.model.runs.fixation import check_ends
+from rhorule.model.runs.fixation import check_ends, is_same_in_every_run
+from rhorule.model.runs.mesa_runner import standard_model
 from rhorule.model.start import first_strategies
 
 MOST_PLAYERS = 16
@@ -71,7 +71,7 @@ def check_exact(point: Parameters) -> None:
         refuse("update", cause, "use 'random-site', 'death-birth' or 'birth-death'")
     for name in ("network", "imitation_network"):
         network = getattr(point, name)
-        if not isinstance(network, Graph) and network not in (None, "lattice", "complete"):
+        if not is_same_in_every_run(network):
             cause = f"needs one {name}, and {getattr(network, 'name', network)!r} makes one a run"
             refuse(name, cause, "give a graph")
     if isinstance(point.zealots, float) and point.zealots:
@@ -88,11 +88,7 @@ def solve(point: Parameters) -> Exact:
     A chain is refused if its solution cannot be shown to have the relative `ACCURACY`.
     """
     check_exact(point)
-    keywords = point.as_keywords()
-    keywords["initial"] = [0] * point.n
-    if point.model:
-        del keywords["model"]
-    model = RhoModel(rng=0, **keywords)
+    model = standard_model(point, 0, initial=[0] * point.n)
     try:
         strategies = np.arange(2**point.n) >> np.arange(point.n)[:, None] & 1
         start = _start(point, model.start.network.positions, strategies)

@@ -64,8 +64,6 @@ class FixationEngine(CompiledEngine):
         )
 
         def run(words: np.ndarray) -> int:
-            if progress[1] != _OVER:
-                words[_COOPERATORS] = np.count_nonzero(population.bytes["strategy"] == 1)
             limits = (generations, self._stride, *places, progress)
             arguments: Any = (context.program.function.address, words, *limits, *arrays)
             return kernel(_drive, *arguments)(*arguments)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from rhorule.agents.player import Player
 
 MOST_CASES = 5_000_000  # of a member's strategy and its group's counts, over all sizes of group
+_MOST_WHOLE = 2**26  # Multiplied by any degree or strength below 2**27, this is an exact float.
 Counts = tuple[int, ...]
 Cases = dict[tuple[int, Counts], Fraction]
 
@@ -36,6 +37,12 @@ class _Bounded:
     @property
     def span(self) -> float:
         return float(self.highest - self.lowest)
+
+    @property
+    def exact_scale(self) -> int:
+        """The common denominator, or 0 if the sums of the largest networks might then round."""
+        largest = self.denominator * max(self.highest, -self.lowest, Fraction(1))
+        return self.denominator if largest <= _MOST_WHOLE else 0
 
     def widest_gap(self, degree: int) -> float:
         return self._games(degree) * self.span

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from rhorule.model.games.pairs_and_groups import PairGame
 
 if TYPE_CHECKING:
     from rhorule.agents.player import Player
-
-_MOST_WHOLE = 2**26  # Multiplied by any whole strength below 2**27, this is still exact as a float.
 
 
 class WeightedGame:
@@ -23,8 +20,7 @@ class WeightedGame:
     def __init__(self, game: PairGame) -> None:
         self.strategies, self.span = game.strategies, game.span
         self.self_play, self.average_payoffs = game.self_play, game.average_payoffs
-        largest = game.denominator * max(game.highest, -game.lowest, Fraction(1))
-        scale = game.denominator if largest <= _MOST_WHOLE else 1
+        scale = game.exact_scale or 1
         self.entries = [float(entry * scale) for row in game.table for entry in row]
         self.scale, self.least_entry = float(scale), float(game.lowest * scale)
 

@@ -21,7 +21,7 @@ def scenario_parameters(scenario: Any, keywords: Mapping[str, Any], subclass: bo
     )
     others = {name: value for name, value in values.items() if name not in (*SPECS, "game")}
     if subclass or parameters.has_user_code:
-        known = {*parameters.own, *parameters.further}
+        known = set(parameters.further)
         known |= {name for name in ("weights", "imitation_network") if _is_meant(name, values)}
         others = {name: value for name, value in others.items() if name in known}
     return parameters.replace(**others)

@@ -287,7 +287,7 @@ class Parameters:
     def player_classes(self) -> list[type]:
         return classes_of(self.player)
 
-    @property
+    @cached_property
     def codes_of_players(self) -> tuple[Any, ...]:
         """The user's classes and rules that run as a player's own code."""
         return (*self.player_classes, self.primary, self.rule)

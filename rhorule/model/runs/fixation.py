@@ -16,7 +16,6 @@ from rhorule.model.runs.error_notes import note_run
 from rhorule.model.start import Start, first_strategies, make_start
 
 _MOST_BYTES = 2**22  # The starts that are made at once take this much memory.
-_SAME_IN_EVERY_RUN = (None, "lattice", "complete")
 Check = Callable[[], Any]
 Outcomes = tuple[np.ndarray, np.ndarray]  # By run: who took over or −1, and the updates until then.
 
@@ -109,9 +108,11 @@ def has_one_population(point: Parameters) -> bool:
     networks = (point.network, point.imitation_network)
     has_random_zealots = isinstance(point.zealots, float) and point.zealots > 0
     is_mixed = isinstance(point.player, dict)
-    return not (has_random_zealots or is_mixed) and all(
-        isinstance(network, Graph) or network in _SAME_IN_EVERY_RUN for network in networks
-    )
+    return not (has_random_zealots or is_mixed) and all(map(is_same_in_every_run, networks))
+
+
+def is_same_in_every_run(network: Any) -> bool:
+    return isinstance(network, Graph) or network in (None, "lattice", "complete")
 
 
 def _starts(point: Parameters, first: Start, seeds: np.ndarray) -> np.ndarray:
@@ -139,12 +140,9 @@ def _compiled(point: Parameters, seed: int) -> Any:
 
 
 def _agents(point: Parameters, seed: int) -> Any:
-    from rhorule.model.rho_model import RhoModel
+    from rhorule.model.runs.mesa_runner import standard_model
 
-    keywords = point.as_keywords()
-    if point.model:
-        del keywords["model"]
-    model = RhoModel(rng=seed, **keywords)
+    model = standard_model(point, seed)
     model.release()
     return model
 

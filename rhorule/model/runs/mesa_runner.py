@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mesa
 import numpy as np
@@ -27,6 +27,9 @@ from rhorule.model.parameters import (
 )
 from rhorule.model.parameters.identity import identity
 from rhorule.model.user_code.declarations import model_arguments
+
+if TYPE_CHECKING:
+    from rhorule.model.rho_model import RhoModel
 
 # A subclass's DataCollector keeps this many rows, because its `step` may consult them.
 ROWS_KEPT = 1000
@@ -93,14 +96,19 @@ def _census(model: BaseModel) -> np.ndarray:
     return np.bincount(model.strategies, minlength=len(model.parameters.strategies))[None]
 
 
+def standard_model(point: Parameters, seed: int, **changes: Any) -> RhoModel:
+    """The agents of a point that has no model class of the user's."""
+    from rhorule.model.rho_model import RhoModel
+
+    keywords = point.as_keywords() | changes
+    if point.model:
+        del keywords["model"]
+    return RhoModel(rng=seed, **keywords)
+
+
 def _make(point: Parameters, seed: int) -> BaseModel:
     if not point.has_user_model:
-        from rhorule.model.rho_model import RhoModel
-
-        keywords = point.as_keywords()
-        if point.model:
-            del keywords["model"]
-        return RhoModel(rng=seed, **keywords)
+        return standard_model(point, seed)
     kind: Any = point.model
     named, passes_on = model_arguments(kind)
     # Only what was asked for is passed, so that the class may fix or derive the rest.

@@ -18,7 +18,6 @@ from rhorule.model.games.pairs_and_groups import GroupGame, PairGame, as_pair_ga
 from rhorule.model.games.two_by_two import Game
 from rhorule.model.games.weighted import WeightedGame
 
-_MOST_WHOLE = 2**26  # Multiplied by any degree below 2**27, this is still exact as a float.
 _MOST_DENSE = 2**20  # A table with a place for every code may have this many entries.
 
 
@@ -43,15 +42,10 @@ def form_of(game: Any, lattice_degree: int, rewires: bool = False) -> Form:
     if isinstance(game, Game) or (isinstance(game, PairGame) and lattice_degree and kinds == 3):
         return Form("tabled", game.strategies)
     if isinstance(game, PairGame):
-        return Form("pairs", game.strategies, False, bool(_scale(game)))
+        return Form("pairs", game.strategies, False, bool(game.exact_scale))
     entries = kinds * len(game.cases) * _radix(game) ** (kinds - 1)
-    return Form("groups", game.strategies, kinds == 2 or entries <= _MOST_DENSE, bool(_scale(game)))
-
-
-def _scale(game: PairGame | GroupGame) -> int:
-    """The common denominator, or 0 if the sums of the largest networks might then round."""
-    largest = game.denominator * max(game.highest, -game.lowest, Fraction(1))
-    return game.denominator if largest <= _MOST_WHOLE else 0
+    is_dense = kinds == 2 or entries <= _MOST_DENSE
+    return Form("groups", game.strategies, is_dense, bool(game.exact_scale))
 
 
 def tables(
@@ -75,9 +69,9 @@ def tables(
     }
     game = as_pair_game(game) if rewires else game
     if not isinstance(game, Game):
-        found["scale"] = _scale(game)
+        found["scale"] = game.exact_scale
     if isinstance(game, PairGame):
-        found["pairs"] = np.array([_split(x, _scale(game)) for row in game.table for x in row])
+        found["pairs"] = np.array([_split(x, game.exact_scale) for row in game.table for x in row])
         found["weights"] = np.array([0, 1, lattice_degree + 1])
     if isinstance(game, GroupGame):
         found["weights"] = _weights(game)
@@ -99,7 +93,7 @@ def _cases(game: Any, form: Form, degree: int) -> np.ndarray:
     cases = game.cases[degree + 1]
     strategies, counts = (np.array(part) for part in zip(*cases, strict=True))
     keys = counts @ _weights(game) * len(game.strategies) + strategies
-    scale = _scale(game)
+    scale = game.exact_scale
     entries = np.array([_split(entry, scale) for entry in cases.values()])
     if form.is_dense:
         table = np.zeros((keys.max() + 1, 2))

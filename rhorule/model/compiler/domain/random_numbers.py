@@ -96,9 +96,9 @@ def member_of_random(c: Translation, generator: Value, name: Value) -> Value:
     return static(Bound(known(_sample if name.constant == "sample" else method), (generator,)))
 
 
-@routine
+@member("gauss_next=", "random")
 @primitive
-def keep_gauss(c: Translation, value: Value) -> None:
+def _keep_gauss(c: Translation, _: Value, value: Value) -> None:
     c.ir.put("gauss", known(math.nan).bits if value == NONE else value.bits)
 
 

@@ -143,8 +143,6 @@ def put(c: Translation, thing: Value, name: str, value: Value) -> None:
         _put_on_model(c, name, value)
     elif isinstance(thing.static, Part) and (thing.static.name, f"{name}=") in MEMBERS:
         c.call(MEMBERS[thing.static.name, f"{name}="], thing, value)
-    elif thing.static == Part("random") and name == "gauss_next":
-        c.call("keep_gauss", value)
     elif thing.static is None and not hasattr(PYTHON_TYPES[thing.kind], name):
         c.fail(AttributeError, f"a value of type {describe(thing)} has no attribute {name!r}")
     else:

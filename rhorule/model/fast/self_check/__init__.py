@@ -108,10 +108,8 @@ class SelfCheck:
 
     def __init__(self, start: Start, make: Make, key: Hashable, model: Any) -> None:
         self._start, self._make, self._key, self._model = start, make, key, model
-        self._is_smaller, self._seconds = (
-            not all(map(is_small, (start.network, start.imitation))),
-            0.0,
-        )
+        self._is_smaller = not all(map(is_small, (start.network, start.imitation)))
+        self._seconds = 0.0
         self._engines: list[Engine] = []
         self._agents: Any = None
         self.is_over = False

@@ -114,10 +114,8 @@ def _one_mode(matrix: _Matrix) -> Listing:
     symmetric = bool((values == values.T).all())
     pairs = np.argwhere(np.triu(values) if symmetric else values)
     entries = values[pairs[:, 0], pairs[:, 1]]
-    weighted, data = (
-        np.count_nonzero(entries != 1),
-        of_numbers(pairs, not symmetric, entries, unclear),
-    )
+    weighted = np.count_nonzero(entries != 1)
+    data = of_numbers(pairs, not symmetric, entries, unclear)
     names = node_names(rows or columns) or range(1, height + 1)
     return Listing(names, pairs, 0 if symmetric else len(pairs), int(weighted), data=data)
 
