@@ -182,10 +182,10 @@ def _unconditional_imitation(player: Any) -> Any:
     if not _is_unobserved():
         return _imitation_in_full(player)
     own, earned = player.strategy, float(player.payoff)
-    alike, unlike = earned, -math.inf
+    alike, unlike, has_two = earned, -math.inf, len(player.model.game.strategies) == 2
     for other in observed(player):
-        differs, payoff = other.strategy != own, float(other.payoff)
-        alike, unlike = _raised(alike, payoff, differs), _raised(unlike, payoff, differs + 1)
+        differs = other.strategy ^ own if has_two else int(other.strategy != own)
+        alike, unlike = _raised(alike, unlike, float(other.payoff), differs)
     if unlike > alike and len(player.model.game.strategies) > 2:
         return _imitation_in_full(player)
     chosen, top = own ^ (unlike > alike), max(alike, unlike)
@@ -206,20 +206,25 @@ def _leader(player: Any, chosen: int, top: float) -> Any:
 
 
 @primitive
-def _raised(c: Translation, best: Value, payoff: Value, place: Value) -> Value:
-    """The larger of the two, unless `place` is 1."""
-    ir, table = c.ir, "[3 x double]"
+def _raised(c: Translation, first: Value, second: Value, payoff: Value, which: Value) -> Value:
+    """Both numbers, after the one at place `which` has been raised to at least `payoff`.
+
+    They are worked out as one vector, in which the other number meets `payoff` − ∞.
+    """
+    ir, table, pair = c.ir, "[3 x double]", "<2 x double>"
+
+    def paired(a: Value, b: Value) -> str:
+        low = ir.emit(f"insertelement {pair} undef, double {ir.to_double(a.bits)}, i32 0")
+        return ir.emit(f"insertelement {pair} {low}, double {ir.to_double(b.bits)}, i32 1")
+
     ir.declarations[
         f"@hides = internal constant {table} [double 0.0, double 0xFFF0000000000000, double 0.0]"
     ] = None
-    entry = ir.emit(f"getelementptr {table}, {table}* @hides, i64 0, i64 {place.bits}")
-    old = ir.to_double(best.bits)
-    new = ir.emit(
-        f"fadd double {ir.to_double(payoff.bits)}, {ir.emit(f'load double, double* {entry}')}"
+    entry = ir.emit(f"getelementptr {table}, {table}* @hides, i64 0, i64 {which.bits}")
+    hides = ir.emit(
+        f"load {pair}, {pair}* {ir.emit(f'bitcast double* {entry} to {pair}*')}, align 8"
     )
-    return real(
-        c,
-        ir.emit(
-            f"select i1 {ir.emit(f'fcmp ogt double {new}, {old}')}, double {new}, double {old}"
-        ),
-    )
+    old, new = paired(first, second), ir.emit(f"fadd {pair} {paired(payoff, payoff)}, {hides}")
+    is_higher = ir.emit(f"fcmp ogt {pair} {new}, {old}")
+    both = ir.emit(f"select <2 x i1> {is_higher}, {pair} {new}, {pair} {old}")
+    return static(tuple(real(c, ir.emit(f"extractelement {pair} {both}, i32 {k}")) for k in (0, 1)))

@@ -358,6 +358,7 @@ def _play_in_subroutine(c: Translation, player: Value) -> None:
         finally:
             c.variables, c.visited, c.refusals, c.catches = outer
     c.refusals += c.refusals_in_play
+    c.allocations += 1
     trap = ir.emit(f"call i64 @play(i64 %context, i64 {player.bits})")
     ir.block, failed = ir.branch(str(ir.test("eq", trap, 0)), likely=True)
     failed.end = f"ret i64 {trap}"

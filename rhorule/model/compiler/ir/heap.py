@@ -234,12 +234,12 @@ def keep(c: Translation, value: Value) -> None:
 @contextmanager
 def one_update(c: Translation) -> Iterator[None]:
     """One player's code, after which its garbage is dropped unless the schedule has containers."""
-    c.is_updating = True
+    c.is_updating, before = True, c.allocations
     try:
         yield
     finally:
         c.is_updating = False
-    if SCHEDULE_ALLOCATES not in c.facts:
+    if c.allocations > before and SCHEDULE_ALLOCATES not in c.facts:
         tidy(c)
 
 
@@ -323,6 +323,7 @@ def _move(c: Translation, to: Operand, source: Operand, items: Operand) -> None:
 
 def _allocate(c: Translation, words: Operand) -> str:
     c.facts.note("allocates")
+    c.allocations += 1
     if not c.is_updating:
         c.facts.note(SCHEDULE_ALLOCATES)
     ir, place = c.ir, c.ir.get("top")

@@ -189,6 +189,7 @@ class Translation:
         self.of_the_model: set[Hashable] = set()  # Under these keys lie values that may change.
         self.variable_places: dict[str, Place | None] = {}  # These lines use each variable.
         self.effects = 0  # This counts the places that draw, or change what outlasts an update.
+        self.allocations = 0  # This counts the places that may make a container.
         self.players_at: dict[Operand, Operand] = {}  # These registers hold these players' nodes.
         self.copies_of_play = 0  # This is counted in instructions.
         # This is a list once `play` is a subroutine.
