@@ -9,7 +9,7 @@ from numpy import uint32, uint64
 
 from rhorule.model.draws import GOLDEN32, GOLDEN64, MIX32, MIX64, STRIDE
 from rhorule.model.native.jit import inline, int64
-from rhorule.model.native.simd import bits, converted
+from rhorule.model.native.simd import bits, converted, top_part
 
 # numba turns a mix of signed and unsigned 64-bit integers into floats, hence all the casts.
 _GOLDEN64, _STRIDE = uint64(GOLDEN64), uint64(STRIDE)
@@ -96,7 +96,7 @@ def below(wide: Any, n: int) -> int:
 @inline
 def all_below(wide: Any, n: int) -> Any:
     """`below` for a vector."""
-    return (wide >> 32) * uint32(n) + ((wide & _LOW) * uint32(n) >> 32) >> 32
+    return top_part((wide >> 32) * uint32(n) + ((wide & _LOW) * uint32(n) >> 32), uint32)
 
 
 @inline

@@ -217,6 +217,22 @@ def converted(typing: Any, vector: Any, kind: Any) -> Any:
 
 
 @intrinsic
+def top_part(typing: Any, vector: Any, kind: Any) -> Any:
+    """The most significant bits of each element, as many as `kind` holds.
+
+    This is quicker than a shift and a conversion.
+    """
+    result = Vector(kind.instance_type, vector.width)
+    parts = vector.element.bitwidth // result.element.bitwidth
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        every = builder.bitcast(args[0], Vector(result.element, parts * vector.width).llvm)
+        return _shuffle(builder, every, every, range(parts - 1, parts * vector.width, parts))
+
+    return result(vector, kind), emit
+
+
+@intrinsic
 def high_product(typing: Any, vector: Any, factor: Any) -> Any:
     """`vector * factor >> 16` for unsigned 16-bit numbers, as signed ones."""
     result, wide = Vector(types.int16, vector.width), Vector(types.uint32, vector.width).llvm
@@ -230,13 +246,51 @@ def high_product(typing: Any, vector: Any, factor: Any) -> Any:
 
 
 @intrinsic
+def high_word(typing: Any, vector: Any, factor: Any) -> Any:
+    """`vector * factor >> 32` for unsigned 32-bit numbers."""
+    half = vector.width // 2
+    pairs = Vector(types.uint64, half).llvm
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        both, low = builder.bitcast(args[0], pairs), pairs([2**32 - 1] * half)
+        factors = builder.and_(_repeated(builder, args[1], half), low)
+        even, odd = (
+            builder.bitcast(builder.mul(part, factors), vector.llvm)
+            for part in (builder.and_(both, low), builder.lshr(both, pairs([32] * half)))
+        )
+        return _shuffle(builder, even, odd, (k % 2 * 2 * half + (k | 1) for k in range(2 * half)))
+
+    return vector(vector, types.int64), emit
+
+
+def _entries(builder: Any, table: Any, places: Any) -> Any:
+    """`table[places]`, in the form that LLVM recognizes as a shuffle."""
+    found = places.type(None)
+    for k in map(ir.IntType(32), range(places.type.count)):
+        entry = builder.extract_element(table, builder.extract_element(places, k))
+        found = builder.insert_element(found, entry, k)
+    return found
+
+
+@intrinsic
+def one_of_eight(typing: Any, table: Any, indices: Any) -> Any:
+    """`table[indices]`, for a table of eight numbers that are as wide as the indices."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(table)(context, builder, args[0]).data
+        eight = builder.bitcast(data, Vector(indices.element, 8).llvm.as_pointer())
+        return _entries(builder, builder.load(eight, align=1), args[1])
+
+    return indices(table, indices), emit
+
+
+@intrinsic
 def look_up(typing: Any, tables: Any, row: Any, indices: Any) -> Any:
     """`tables[row][indices]`, for rows of 16 bytes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        byte, number = ir.IntType(8), ir.IntType(32)
         data = context.make_array(tables)(context, builder, args[0]).data
-        rows = builder.bitcast(data, ir.VectorType(byte, 16).as_pointer())
+        rows = builder.bitcast(data, ir.VectorType(ir.IntType(8), 16).as_pointer())
         table = builder.load(builder.gep(rows, [args[1]]), align=1)
         if _has(context, "avx512bw"):
             table = _shuffle(builder, table, table, (k % 16 for k in range(WIDTH)))
@@ -247,11 +301,8 @@ def look_up(typing: Any, tables: Any, row: Any, indices: Any) -> Any:
             if _has(context, "avx2"):
                 twice = _shuffle(builder, table, table, (k % 16 for k in range(WIDTH // 2)))
                 half = _call(builder, "llvm.x86.avx2.pshuf.b", places.type, twice, places)
-            else:  # This is written in the form that LLVM recognizes as byte shuffles.
-                half = places.type(None)
-                for k in map(number, range(WIDTH // 2)):
-                    entry = builder.extract_element(table, builder.extract_element(places, k))
-                    half = builder.insert_element(half, entry, k)
+            else:
+                half = _entries(builder, table, places)
             halves.append(half)
         return _shuffle(builder, halves[0], halves[1], range(WIDTH))
 

@@ -50,7 +50,17 @@ def make_drawer(update: str, n: int, degrees: Any = ()) -> BlockDrawer:
 @inline
 def draw_block(drawer: BlockDrawer, state: KernelState, keys: Keys, first: int) -> int:
     """Draw for the visits from `first` on, leaving out fixed players, and return their number."""
-    (slots, players, words, streams), count = drawer.block, min(BLOCK, state.n - first)
+    (slots, _, words, streams), count = drawer.block, list_visits(drawer, state, keys, first)
+    for k in range(0, count, WIDTH):
+        store(words, k, word_for(keys.rule, load(slots, k)))
+        store(streams, k, streams_for(keys.stream, load(slots, k)))
+    return count
+
+
+@inline
+def list_visits(drawer: BlockDrawer, state: Any, keys: Keys, first: int) -> int:
+    """Fill in only the slots and players of `draw_block`. `state` needs only `n` and `fixed`."""
+    (slots, players, _, _), count = drawer.block, min(BLOCK, state.n - first)
     if drawer.update == _RANDOM_SITE:
         for k in range(0, count, WIDTH):
             store(slots, k, counting_from(first + k))
@@ -70,7 +80,4 @@ def draw_block(drawer: BlockDrawer, state: KernelState, keys: Keys, first: int) 
             slots[uint64(kept)], players[uint64(kept)] = slots[k], players[k]
             kept += not state.fixed[players[k]]
         count = kept
-    for k in range(0, count, WIDTH):
-        store(words, k, word_for(keys.rule, load(slots, k)))
-        store(streams, k, streams_for(keys.stream, load(slots, k)))
     return count

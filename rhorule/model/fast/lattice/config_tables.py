@@ -18,10 +18,12 @@ import numpy as np
 
 from rhorule.model.compiler.domain import game_tables
 from rhorule.model.fast.core.kernel_rules import code_of
+from rhorule.model.fast.core.tables import CERTAIN, odds_of
 from rhorule.model.games.pairs_and_groups import GroupGame, PairGame
 from rhorule.model.networks.network import Lattice
 
 REACH = 2  # A configuration depends on the strategies up to this many steps away, at most.
+CENSUS = 2 * REACH + 1
 
 
 class ConfigTables(NamedTuple):
@@ -29,9 +31,11 @@ class ConfigTables(NamedTuple):
     # These go by configuration. With a `divisor` they are whole numbers, earned in a single group.
     payoffs: np.ndarray
     divisor: int
-    # These go by 8 · (3 · old strategy + new) + a row of the cells around a player. Each is what
-    # the switch adds to eight bytes of that row.
+    # These go by 3 · old strategy + new, and by a row of the cells around a player. Each is what
+    # the switch adds to eight bytes of that row. Row `CENSUS` is what it adds to the census, which
+    # counts strategy 1 in its low 32 bits and strategy 2 in its high 32 bits.
     changes: np.ndarray
+    is_wide: bool  # Otherwise the first and the last row are 0.
     # These go by 256 · own configuration + the picked neighbour's. A player does not copy if the
     # top seven bits of its draw are above the limit, and does if they are more than `doubt` below.
     # Between equal configurations the limit is −1, or −2 if all neighbours have the same strategy.
@@ -68,10 +72,8 @@ def config_tables(game: Any, lattice: Lattice, rule: str, noise: float) -> Confi
     alike = strategies == np.arange(kinds)[:, None]
 
     limits = np.full((256, 256), -1, dtype=np.int8)
-    # The small excess covers rounding, in which numpy's exp may differ from the agents'.
-    chances = np.ones(1) if divisor else _chances(rule, payoffs - payoffs[:, None], gap, noise)
-    in_128ths = np.minimum(128 * chances + 1e-6, 127).astype(np.int8)
-    limits[: len(payoffs), : len(payoffs)] = np.where(alike[strategies], -1, in_128ths)
+    odds = odds_of("random" if divisor else rule, payoffs, strategies, gap, noise)
+    limits[: len(payoffs), : len(payoffs)] = (odds - 1) // (CERTAIN // 128)
     among_their_like = added.sum(axis=(1, 2))
     limits[among_their_like, among_their_like] = -2
 
@@ -80,13 +82,15 @@ def config_tables(game: Any, lattice: Lattice, rule: str, noise: float) -> Confi
     ranks[:, : len(payoffs)] = 2 * order + alike
     packed = np.zeros((3, 8), dtype=np.int64)
     packed[:kinds, : len(own)] = added @ 256 ** np.arange(len(own))
+    packed[:, CENSUS] = 0, 1, 2**32
     return ConfigTables(
         strategies=strategies.astype(np.uint8),
         payoffs=np.ascontiguousarray(payoffs),
         divisor=divisor,
-        changes=(packed - packed[:, None]).ravel(),
+        changes=(packed - packed[:, None]).reshape(9, -1),
+        is_wide=bool(counted[0].any()),
         limits=limits.ravel(),
-        doubt=127 if divisor else 1,
+        doubt=127 if divisor else 0,
         ranks=ranks.ravel(),
         sight=3 if in_groups else 2,
         degree=k,
@@ -113,11 +117,3 @@ def _in_all_groups(earnings: np.ndarray, size: int) -> np.ndarray | None:
             return None
         totals.append(size * line[0] + (line[1] - line[0]) * (cooperators - size * strategy))
     return np.column_stack(totals).ravel()
-
-
-def _chances(rule: str, leads: np.ndarray, gap: float, noise: float) -> np.ndarray:
-    """The chances to copy a neighbour who is so far ahead in payoff."""
-    if rule == "fermi":
-        with np.errstate(over="ignore"):
-            return 1 / (1 + np.exp(-leads / noise))
-    return np.clip(leads / (gap or 1.0), 0, 1) if rule == "replicator" else np.ones(1)

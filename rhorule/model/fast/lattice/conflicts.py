@@ -8,38 +8,51 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint32, uint64
+from numpy import uint8, uint64
 
 from rhorule.model.fast.core.adjacency import HALO
 from rhorule.model.native.jit import inline, int64
-from rhorule.model.native.simd import WIDTH, aligned_zeros, bits, converted, load, store
+from rhorule.model.native.simd import (
+    WIDTH,
+    aligned_zeros,
+    bits,
+    high_word,
+    load,
+    store,
+    top_part,
+)
 
 
 class Conflicts(NamedTuple):
     side: int
-    per_side: int  # This is 2**48 / side, rounded up, so that a product can replace a division.
+    # This is 2**(32 + shift) / side, rounded up, so that a product can replace a division. That is
+    # exact for up to 2**31 players.
+    per_side: int
+    shift: int
     radius: int  # This is at least the sight, on the scale of a byte.
     places: np.ndarray  # This holds a vector of the visits' rows, and then one of their columns.
 
 
 def make_conflicts(side: int, sight: int = HALO) -> Conflicts:
     """`sight` is the number of steps up to which a decision depends on the strategies."""
-    radius = int(sight * 256 / max(side, 1) + 1.01)
-    return Conflicts(side, 2**48 // max(side, 1) + 1, radius, aligned_zeros((2 * WIDTH,), np.uint8))
+    length = max(side, 2)
+    radius, shift = int(sight * 256 / length + 1.01), (length - 1).bit_length() - 1
+    places = aligned_zeros((2 * WIDTH,), np.uint8)
+    return Conflicts(side, -(-(2 ** (32 + shift)) // length), shift, radius, places)
 
 
 @inline
 def rows_of(conflicts: Conflicts, players: Any) -> Any:
-    return converted(converted(players, uint64) * conflicts.per_side >> 48, uint32)
+    return high_word(players, conflicts.per_side) >> conflicts.shift
 
 
 @inline
 def locate(conflicts: Conflicts, players: Any) -> Any:
     """Store where these players are, and return a boolean vector of those not at an edge."""
     side, rows = conflicts.side, rows_of(conflicts, players)
-    columns = players - rows * side
-    store(conflicts.places, 0, rows * (conflicts.per_side >> 16) >> 24)
-    store(conflicts.places, WIDTH, columns * (conflicts.per_side >> 16) >> 24)
+    columns, spacing = players - rows * side, conflicts.per_side >> conflicts.shift
+    store(conflicts.places, 0, top_part(rows * spacing, uint8))
+    store(conflicts.places, WIDTH, top_part(columns * spacing, uint8))
     return (rows - 1 < side - 2) & (columns - 1 < side - 2)
 
 

@@ -14,15 +14,15 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import uint8, uint64
 
 from rhorule.model import draws
 from rhorule.model.fast.core.async_order import NO_ORDERS, SHUFFLED_UPDATES, orders
-from rhorule.model.fast.core.draw_blocks import BLOCK, SYNC, BlockDrawer, draw_block, make_drawer
-from rhorule.model.fast.core.generation import keys_of
+from rhorule.model.fast.core.draw_blocks import BLOCK, SYNC, BlockDrawer, list_visits, make_drawer
+from rhorule.model.fast.core.generation import Keys, keys_of
 from rhorule.model.fast.core.kernel_rules import PAIRWISE_RULES, RANDOM, REPLICATOR
 from rhorule.model.fast.kernel_engine import Mix, Realization, SequentialEngine
-from rhorule.model.fast.lattice.config_tables import REACH, ConfigTables, config_tables
+from rhorule.model.fast.lattice.config_tables import CENSUS, REACH, ConfigTables, config_tables
 from rhorule.model.fast.lattice.conflicts import (
     Conflicts,
     in_conflict,
@@ -34,7 +34,9 @@ from rhorule.model.native.jit import inline, int64, kernel
 from rhorule.model.native.kernel_draws import (
     key_for,
     pick_word,
+    stream_for,
     uniform,
+    wide_words,
     word_for,
     words_below,
     words_under,
@@ -45,12 +47,13 @@ from rhorule.model.native.simd import (
     add_to_eight_bytes,
     aligned_zeros,
     bits,
-    counting_from,
     flags,
     load,
     lowest_bit,
+    one_of_eight,
     seldom,
     store,
+    top_part,
     where,
     without_lowest_bit,
 )
@@ -71,12 +74,11 @@ class LatticeState(NamedTuple):
     width: int  # This is the length of a row with its halo.
     # These lead from a cell to its neighbours. With four neighbours, each is listed twice.
     steps: np.ndarray
-    directions: tuple[int, int]  # Each has two bits for each step: 1 + the way down, or right.
     configs: np.ndarray  # These are by cell.
     # For each cell, a bit says whether the halo repeats it at the distance that `shifts` gives.
     images: np.ndarray
     shifts: np.ndarray
-    census: np.ndarray  # This is the number of players of each strategy.
+    census: np.ndarray  # This one number is explained at `ConfigTables.changes`.
 
 
 class Visits(NamedTuple):
@@ -132,7 +134,7 @@ class TableKernel:
                 break
             kernel(_play, *arguments, is_large=True)(*arguments)
             if progress[1] <= before and self._is_frozen():
-                counts[before:], progress[0] = self._state.census, len(counts)
+                counts[before:], progress[0] = rows[progress[0] - before - 1], len(counts)
         return int(progress[0]), int(progress[1])
 
     def _is_frozen(self) -> bool:
@@ -171,12 +173,11 @@ def _make_state(
         fixed=fixed,
         bound=words_below(rho),
         width=width,
-        steps=down * width + right,
-        directions=(int((down + 1) @ 4 ** np.arange(8)), int((right + 1) @ 4 ** np.arange(8))),
+        steps=(down * width + right).astype(np.int32),
         configs=np.zeros(width * width + 8, dtype=np.uint8),
         images=images.ravel(),
         shifts=np.array([side * (a * width + b) for a, b in ways]),
-        census=np.array([lattice.n] + [0] * int(tables.strategies.max())),
+        census=np.zeros(1, dtype=np.int64),
     )
 
 
@@ -192,11 +193,7 @@ def _play(
     counts: Any,
     progress: Any,
 ) -> None:
-    """Play a generation for each row of `counts`, or until one strategy is left.
-
-    `draw_block` is given the `LatticeState` in place of a `KernelState`, whose `n` and `fixed` it
-    has.
-    """
+    """Play a generation for each row of `counts`, or until one strategy is left."""
     block, is_sync = drawer.block, drawer.update == SYNC
     if not progress[0]:
         _catch_up(tables, state, strategies)
@@ -204,64 +201,70 @@ def _play(
         keys = keys_of(seed, done + row + 1, turns[row])
         ties = key_for(seed, done + row + 1, draws.TIE)
         progress[0] += 1
-        has_switched = False
+        has_switched, census = False, 0
         for begin in range(0, state.n, BLOCK):
-            count = draw_block(drawer, state, keys, begin)
+            count = list_visits(drawer, state, keys, begin)
             for first in range(0, count, WIDTH):
-                present = bits(counting_from(first) < count)
-                due, sure = _look_ahead(tables, state, visits, block, first)
+                present = -1 if count - first >= WIDTH else ~(-1 << count - first)
+                due, sure = _look_ahead(tables, state, visits, keys, block, first)
                 due &= present
+                has_switched |= due & sure != 0
                 while due:
                     visit, due = lowest_bit(due), without_lowest_bit(due)
                     k, cell = uint64(first + visit), visits.cells[uint64(visit)]
                     old = tables.strategies[state.configs[cell]]
                     if not seldom(~sure >> visit & 1):
                         new = tables.strategies[state.configs[visits.picked[uint64(visit)]]]
-                    elif visits.draws[uint64(visit)] < 0:
-                        new = _best_strategy(tables, state, cell, word_for(ties, block.slots[k]))
                     else:
-                        new = _after_pick(tables, state, visits, uint64(visit), block.streams[k])
-                    if seldom(new == old):
-                        continue
-                    strategies[block.players[k]], has_switched = new, True
+                        slot = block.slots[k]
+                        if visits.draws[uint64(visit)] < 0:
+                            new = _best_strategy(tables, state, cell, word_for(ties, slot))
+                        else:
+                            new = _after_pick(tables, state, visits, uint64(visit), keys, slot)
+                        if new == old:
+                            continue
+                        has_switched = True
+                    strategies[block.players[k]] = new
                     if not is_sync:
-                        _switch(tables, state, int64(cell), old, new)
                         near = in_conflict(visits.conflicts, visit) & -2 << visit
                         # Without a branch, the next visit would have to wait for this result.
                         while seldom(near):
                             bit = 1 << lowest_bit(near)
                             due, sure, near = due | bit & present, sure & ~bit, near ^ bit
+                        census += _switch(tables, state, int64(cell), old, new)
+        state.census[0] += census
         if has_switched:
             progress[1] = progress[0]
             if is_sync:
                 _catch_up(tables, state, strategies)
-        for strategy in range(len(state.census)):
-            counts[row, strategy] = state.census[strategy]
-        if state.census[strategies[0]] == state.n:
+        counts[row, 0] = state.n
+        for strategy in range(1, counts.shape[1]):
+            counts[row, strategy] = state.census[0] >> 32 * (strategy - 1) & 2**32 - 1
+            counts[row, 0] -= counts[row, strategy]
+        if counts[row, strategies[0]] == state.n:
             return
 
 
 @inline
 def _look_ahead(
-    tables: ConfigTables, state: LatticeState, visits: Visits, block: Any, first: int
+    tables: ConfigTables, state: LatticeState, visits: Visits, keys: Keys, block: Any, first: int
 ) -> tuple[int, int]:
     """Test the visits from `first` on, as if nobody switched before them.
 
     Return as bits those that may end in a switch, and those that surely end in copying the pick.
     """
-    configs, words, players = state.configs, load(block.words, first), load(block.players, first)
+    configs, slots, players = state.configs, load(block.slots, first), load(block.players, first)
+    words = word_for(keys.rule, slots)
     locate(visits.conflicts, players)
     cells = players + rows_of(visits.conflicts, players) * (2 * _HALO) + _HALO * (state.width + 1)
-    twice, nothing = (pick_word(words) >> 29) * 2, words * 0
-    down, right = (nothing + state.directions[0]) >> twice, (nothing + state.directions[1]) >> twice
-    step = (down & 3) * state.width + (right & 3) - (state.width + 1)
+    step = one_of_eight(state.steps, pick_word(words) >> 29)
     picking = words_under(words, state.bound)
     store(visits.cells, 0, cells)
     store(visits.picked, 0, where(flags(picking, cells), cells + step, cells))
-    store(visits.draws, 0, load(block.streams, first) >> 57)
-    store(visits.draws, 0, where(flags(picking, cells), load(visits.draws, 0), -1))
     for k in range(WIDTH):
         visits.limits[k] = _limit(tables, state, visits.cells[k], visits.picked[k])
+    top_bits = top_part(wide_words(keys.stream, slots), uint8) >> 1
+    store(visits.draws, 0, where(flags(picking, cells), top_bits, 255))
     drawn, limits = load(visits.draws, 0), load(visits.limits, 0)
     due = bits(drawn <= limits)
     imitating = due & ~picking
@@ -297,12 +300,14 @@ def _payoff(tables: ConfigTables, state: LatticeState, cell: Any) -> float:
 
 @inline
 def _after_pick(
-    tables: ConfigTables, state: LatticeState, visits: Visits, visit: Any, stream: Any
+    tables: ConfigTables, state: LatticeState, visits: Visits, visit: Any, keys: Keys, slot: Any
 ) -> Any:
     """The player's strategy after it has looked at the neighbour that it picked."""
     cell, picked = visits.cells[visit], visits.picked[visit]
-    copies = visits.draws[visit] <= _limit(tables, state, cell, picked)
-    if copies and tables.rule != RANDOM:
+    margin = _limit(tables, state, cell, picked) - visits.draws[visit]
+    copies = margin >= 0
+    if 0 <= margin <= tables.doubt and tables.rule != RANDOM:
+        stream = stream_for(keys.stream, slot)
         ours, theirs = _payoff(tables, state, cell), _payoff(tables, state, picked)
         if tables.rule == REPLICATOR:
             copies = uniform(stream) < (theirs - ours) / tables.gap
@@ -331,18 +336,22 @@ def _best_strategy(tables: ConfigTables, state: LatticeState, cell: Any, word: i
 
 
 @inline
-def _switch(tables: ConfigTables, state: LatticeState, cell: int, old: Any, new: Any) -> None:
-    """Change the configurations around a cell, and around its images in the halo."""
-    state.census[old] -= 1
-    state.census[new] += 1
-    place, images = cell, int64(state.images[uint64(cell)])
-    while True:
-        for row in range(2 * REACH + 1):
-            change = tables.changes[uint64(8 * (3 * old + new) + row)]
-            add_to_eight_bytes(state.configs, place + (row - REACH) * state.width - REACH, change)
-        if not seldom(images):
-            return
-        place, images = cell + state.shifts[lowest_bit(images)], without_lowest_bit(images)
+def _switch(tables: ConfigTables, state: LatticeState, cell: int, old: Any, new: Any) -> int:
+    """Change the configurations around a cell and its images, and return the census's change."""
+    changes, images = tables.changes[uint64(3 * old + new)], int64(state.images[uint64(cell)])
+    _add_around(tables, state, cell, changes)
+    while seldom(images):
+        _add_around(tables, state, cell + state.shifts[lowest_bit(images)], changes)
+        images = without_lowest_bit(images)
+    return changes[CENSUS]
+
+
+@inline
+def _add_around(tables: ConfigTables, state: LatticeState, cell: int, changes: Any) -> None:
+    for row in range(2 * REACH + 1):
+        if tables.is_wide or 0 < row < 2 * REACH:
+            place = cell + (row - REACH) * state.width - REACH
+            add_to_eight_bytes(state.configs, place, changes[row])
 
 
 @inline
@@ -355,4 +364,4 @@ def _catch_up(tables: ConfigTables, state: LatticeState, strategies: Any) -> Non
             old = tables.strategies[state.configs[uint64(corner + column)]]
             new = np.uint8(strategies[uint64(row * side + column)])
             if seldom(new != old):
-                _switch(tables, state, corner + column, old, new)
+                state.census[0] += _switch(tables, state, corner + column, old, new)

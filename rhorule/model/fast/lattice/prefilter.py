@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import uint8
 
 from rhorule.model.fast.core.adjacency import degree, neighbor
 from rhorule.model.fast.core.kernel_rules import MORAN, REPLICATOR, picks_one
@@ -23,6 +24,7 @@ from rhorule.model.native.simd import (
     negative,
     seldom,
     store,
+    top_part,
     where,
 )
 
@@ -41,12 +43,12 @@ class Planes(NamedTuple):
 @inline
 def positions(adjacency: Any, words: Any) -> Any:
     """The position of each player's picked neighbour among its neighbours."""
-    return pick_word(words) >> (29 if degree(adjacency, 0) == 8 else 30)
+    return top_part(pick_word(words), uint8) >> (5 if degree(adjacency, 0) == 8 else 6)
 
 
 @inline
 def top_bits(streams: Any) -> Any:
-    return streams >> 57 ^ 128
+    return top_part(streams, uint8) >> 1 ^ 128
 
 
 @inline

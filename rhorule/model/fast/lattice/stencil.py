@@ -12,7 +12,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import uint8, uint64
 
 from rhorule.model.fast.core.adjacency import HALO, degree, neighbor
 from rhorule.model.fast.core.generation import Keys
@@ -47,6 +47,7 @@ from rhorule.model.native.simd import (
     load,
     seldom,
     store,
+    top_part,
     where,
 )
 
@@ -74,8 +75,11 @@ class Stencil(NamedTuple):
     needs_words: bool
     needs_streams: bool
     signed_ranks: np.ndarray  # These are by cell, for the run that is being played.
-    lists: np.ndarray  # These two lists hold the cells that the prefilter leaves undecided.
-    picking_slots: np.ndarray  # This array and the next belong to the first list.
+    # These two lists hold the vectors in which `sort_out` leaves players undecided. An entry is the
+    # first cell, and those players as bits.
+    undecided: np.ndarray
+    pickers: np.ndarray  # These are the cells of the first list. The next two arrays go with them.
+    picking_slots: np.ndarray
     picking_streams: np.ndarray
     # The rest have a row for each lane.
     strategies: np.ndarray  # These are by cell.
@@ -124,7 +128,7 @@ def draw_once(stencil: Stencil, state: KernelState, keys: Keys, cell: int, vecto
     slots, marks = load(stencil.slots, cell), load(stencil.marks, cell)
     if stencil.needs_words:
         word = word_for(keys.rule, slots)
-        store(words, place, word >> 24 ^ 128)
+        store(words, place, top_part(word, uint8) ^ 128)
         store(picks, place, positions(state.adjacency, word))
         marks = marks | load(picks, place)
     if stencil.needs_streams:
@@ -188,7 +192,7 @@ def _play_band(
         state.adjacency, state.configs, stencil.signed_ranks, state.tables.filter_tables
     )
     begin = stencil.first + band * WIDTH
-    pickers, others, picking, unsure = stencil.lists[0], stencil.lists[1], 0, 0
+    undecided, pickers, copying, unsure, picking = stencil.undecided, stencil.pickers, 0, 0, 0
     for vector in range(end - band):
         cell = begin + vector * WIDTH
         own = load(state.configs, cell)
@@ -197,9 +201,11 @@ def _play_band(
         draw_once(stencil, state, keys, cell, vector)
         moving, may_copy, rest = sort_out(stencil, rules, lane, planes, cell, cell, vector)
         store(strategies, cell, where(flags(moving, own), own ^ 1, own) & 1)
-        picking = append_bits(may_copy, cell, pickers, picking)
-        if seldom(rest):
-            unsure = append_bits(rest, cell, others, unsure)
+        # A mispredicted branch on these results would also wait for the draws and the prefilter.
+        copying = _note(undecided[0], copying, cell, may_copy)
+        unsure = _note(undecided[1], unsure, cell, rest)
+    for k in range(copying):
+        picking = append_bits(undecided[0, k, 1], undecided[0, k, 0], pickers, picking)
     for k in range(picking):
         stencil.picking_slots[k] = stencil.slots[uint64(pickers[k])]
     for k in range(0, picking, WIDTH):
@@ -213,13 +219,23 @@ def _play_band(
             strategies[uint64(cell)] ^= loses_place(state, cell, stream)
         else:
             strategies[uint64(cell)] ^= wins_trials(True, state, cell, stream)
+    others = 0
     for k in range(unsure):
-        cell = others[k]
+        others = append_bits(undecided[1, k, 1], undecided[1, k, 0], pickers, others)
+    for k in range(others):
+        cell = pickers[k]
         i = stencil.slots[uint64(cell)]
         j = cell + stencil.steps[uint64(draws.picks[uint64(cell - begin)] & _MUTANT - 1)]
         secondary = is_secondary(state, i, word_for(keys.rule, i))
         moving = switches(rules, secondary, state, cell, j, stream_for(keys.stream, i))
         strategies[uint64(cell)] ^= moving != mutates(state, keys.mutation, i)
+
+
+@inline
+def _note(entries: Any, length: int, cell: int, players: int) -> int:
+    """Append a vector to the list unless `players` is empty, and return the list's new length."""
+    entries[uint64(length), 0], entries[uint64(length), 1] = cell, players
+    return length + (players != 0)
 
 
 @inline
