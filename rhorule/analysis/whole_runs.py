@@ -11,10 +11,14 @@ import numpy as np
 
 from rhorule.model.checkpoints.monitor import Monitor
 from rhorule.model.fast import batches, cycles
-from rhorule.model.fast.dispatch import kernels_for
-from rhorule.model.fast.kernel_engine import KernelEngine, KernelRun, Realization, SequentialEngine
-from rhorule.model.fast.lanes.lane_engine import LanesEngine, fits_lanes
-from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
+from rhorule.model.fast.dispatch import KERNELS, kernels_for
+from rhorule.model.fast.kernel_engine import (
+    FrontierEngine,
+    KernelEngine,
+    KernelRun,
+    Realization,
+)
+from rhorule.model.fast.lanes.lane_engine import fits_lanes
 from rhorule.model.measures.attributes import standard_payoffs
 from rhorule.model.measures.recorder import Recorder
 from rhorule.model.native.simd import LANES
@@ -80,7 +84,7 @@ def every_kernel(
             yield kind, [kernel_run]
     for rules in dict.fromkeys(kernel_run.mix[:2] for kernel_run in kernel_runs):
         lanes = [x for x in kernel_runs if x.mix[:2] == rules and fits_lanes(x.parameters)]
-        for kind in (StencilEngine, AsyncStencilEngine, SequentialEngine, LanesEngine):
+        for kind in (kind for kind in KERNELS if kind is not FrontierEngine):
             if len(group := [x for x in lanes if kind in kernels_for(x)]) > 1:
                 yield kind, group[:LANES]
 

@@ -25,7 +25,7 @@ from rhorule.model.fast.kernel_engine import (
     Realization,
     SequentialEngine,
 )
-from rhorule.model.fast.lanes.lane_engine import LanesEngine, lane_groups
+from rhorule.model.fast.lanes.lane_engine import LanesEngine, NarrowLanesEngine, lane_groups
 from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.native.lacking import Lacking
 from rhorule.model.native.simd import LANES
@@ -42,8 +42,10 @@ KERNELS: tuple[type[KernelEngine], ...] = (
     FrontierEngine,
     SequentialEngine,
     LanesEngine,
+    NarrowLanesEngine,
 )
 
+_NARROW = NarrowLanesEngine.width
 # Sorting a generation's turns takes a tenth of a lane group's time, so several groups share it.
 # With more than these, results would be long in coming.
 _GROUPS_TO_AN_ORDER = 5
@@ -164,7 +166,9 @@ def assign_kernels(runs: Sequence[Run], updates: int) -> list[tuple[type[KernelE
             chosen = _for_lanes({run: min(densely[run], alone[run]) for run in left})
             is_shuffled = left[0].parameters.update in SHUFFLED_UPDATES
             size = LANES * (_GROUPS_TO_AN_ORDER if is_shuffled else 1)
-            found += [(LanesEngine, chosen[k : k + size]) for k in range(0, len(chosen), size)]
+            wide, narrow = _by_width(chosen)
+            found += [(LanesEngine, wide[k : k + size]) for k in range(0, len(wide), size)]
+            found += [(NarrowLanesEngine, narrow)] if narrow else []
             left = [run for run in left if run not in chosen]
         busy = [run for run in left if alone[run] > densely[run]]
         if sum(alone[run] - densely[run] for run in busy) < _DRAWING:
@@ -184,11 +188,19 @@ def _for_lanes(costs: dict[Run, float]) -> list[Run]:
     runs = sorted(costs, key=lambda run: -costs[run])
 
     def saving(chosen: list[Run]) -> float:
-        in_lanes = sum(_in_lanes(chosen[group]) for group in lane_groups(len(chosen)))
-        return sum(costs[run] for run in chosen) - in_lanes
+        wide, narrow = _by_width(chosen)
+        groups = [*(wide[group] for group in lane_groups(len(wide))), narrow]
+        return sum(costs[run] for run in chosen) - sum(_in_lanes(x) for x in groups if x)
 
-    counts = range(0, len(runs) + LANES, LANES)
+    counts = range(0, len(runs) + _NARROW, _NARROW)
     return max((sorted(runs[:count], key=_by_rho) for count in counts), key=saving)
+
+
+def _by_width(runs: list[Run]) -> tuple[list[Run], list[Run]]:
+    """The runs for wide vectors, and those left over if a narrow vector holds them."""
+    left_over = len(runs) % LANES
+    cut = len(runs) - left_over * (left_over <= _NARROW)
+    return runs[:cut], runs[cut:]
 
 
 # The costs below are in nanoseconds for each player and generation. They were fitted to timings of
@@ -224,4 +236,5 @@ def _in_lanes(group: list[Run]) -> float:
     p, imitating, copying = group[0].parameters, 1 - group[0].mean_rho, group[-1].mean_rho
     in_turn = 0 if not p.schedule.is_sequential else 12 if p.network == "lattice" else 20
     switching = min(1, sum(run.switching for run in group))
-    return 3 + in_turn + 24 * imitating + 20 * copying * _effort(group[0]) + 20 * switching
+    in_vectors = 24 * imitating + 20 * copying * _effort(group[0]) + 20 * switching
+    return 3 + in_turn + in_vectors * (0.55 if len(group) <= _NARROW else 1)

@@ -140,6 +140,8 @@ class KernelEngine(Engine):
     primary_rules: ClassVar[tuple[str, ...]]
     secondary_rules: ClassVar[tuple[str, ...]]
     is_always_quickest = False  # If so, no other kernel is considered for a run that it accepts.
+    # This engine plays the same runs a little more slowly, until this one is worth compiling.
+    substitute: ClassVar[type[KernelEngine] | None] = None
     needs_orders = True  # Otherwise the kernel finds the order of an asynchronous update itself.
 
     @classmethod

@@ -14,6 +14,7 @@ from rhorule.model.native.waiting import always_waits
 Run = TypeVar("Run", bound=KernelRun)
 
 _SECONDS_AN_UPDATE = 15e-9  # This estimates what is lost in another kernel than the best.
+_SECONDS_IN_A_SUBSTITUTE = 10e-9  # This is lost for each player and generation, by all its runs.
 
 
 def engines_for(
@@ -25,7 +26,16 @@ def engines_for(
     """
     first = runs[0]
     found = None if always_waits() else kind.if_ready(runs, generation)
-    if isinstance(found, Lacking):
+    if isinstance(found, Lacking) and kind.substitute:
+        if not found.is_worth_waiting(updates_ahead * _SECONDS_IN_A_SUBSTITUTE / len(runs)):
+            for engine, group in engines_for(kind.substitute, runs, generation, updates_ahead):
+                yield engine, group
+                if type(engine) is kind.substitute:
+                    played = (engine.generation - generation) * first.parameters.n
+                    found.lose(played * _SECONDS_IN_A_SUBSTITUTE)
+            return
+        found = None
+    elif isinstance(found, Lacking):
         if other := _in_another_kernel(kind, first, generation):
             ahead = updates_ahead * _SECONDS_AN_UPDATE
         else:

@@ -22,7 +22,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from rhorule.model.native.jit import inline
 
 WIDTH = 64  # A vector of players has this many elements.
-LANES = 32  # A vector of runs has this many elements.
+LANES = 32  # A vector of runs has at most this many elements.
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any, first: int = 0) -> np.ndarray:
@@ -31,6 +31,14 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any, first: int = 0) -> np.ndar
     memory = np.zeros(math.prod(shape) * itemsize + 64, dtype=np.uint8)
     skip = -(memory.ctypes.data + first * itemsize) % 64
     return memory[skip : skip - 64].view(dtype).reshape(shape)
+
+
+def lane_table(rows: int, lanes: int, dtype: Any) -> np.ndarray:
+    """Zeros with a vector of runs in each row. A kernel is compiled for one number of `lanes`.
+
+    A row is a record, so that its length is part of the table's type. Its one field is `lanes`.
+    """
+    return aligned_zeros((rows,), [("lanes", dtype, (lanes,))])
 
 
 class Vector(types.Type):
@@ -120,22 +128,23 @@ def _shuffle(builder: Any, a: Any, b: Any, places: Any) -> Any:
 
 
 def _vector_in(array: Any) -> Vector:
-    """A table's vectors are its rows, with a run in each lane. A list's start at any player."""
-    return Vector(array.dtype, LANES if array.ndim == 2 else WIDTH)
+    """A `lane_table`'s vectors are its rows. A list's start at any player."""
+    if isinstance(array.dtype, types.Record):
+        row = array.dtype.typeof("lanes")
+        return Vector(row.dtype, row.nitems)
+    return Vector(array.dtype)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array, index = signature.args[:2]
     data = context.make_array(array)(context, builder, args[0]).data
-    steps, pointer = [context.cast(builder, args[1], index, types.intp)], _vector_in(array).llvm
-    if array.ndim == 2:
-        return builder.gep(builder.bitcast(data, pointer.as_pointer()), steps)
-    return builder.bitcast(builder.gep(data, steps), pointer.as_pointer())
+    address = builder.gep(data, [context.cast(builder, args[1], index, types.intp)])
+    return builder.bitcast(address, _vector_in(array).llvm.as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """`array[index : index + WIDTH]`, or a table's row, unchecked."""
+    """`array[index : index + WIDTH]`, or a `lane_table`'s row, unchecked."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=1)
@@ -152,6 +161,18 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(narrowed, _address(context, builder, signature, args), align=1)
 
     return types.none(array, index, vector), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Have the processor fetch `array[index]` into its cache. Any index is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        for_reading_data_soon = map(ir.IntType(32), (0, 3, 1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *for_reading_data_soon)
+
+    return types.none(array, index), emit
 
 
 @intrinsic

@@ -14,7 +14,7 @@ from rhorule.model.fast.core.generation import Keys
 from rhorule.model.fast.core.state import KernelState
 from rhorule.model.native.jit import inline
 from rhorule.model.native.kernel_draws import all_below, key_from, streams_for, wide_words, word_for
-from rhorule.model.native.simd import WIDTH, aligned_zeros, counting_from, load, store
+from rhorule.model.native.simd import WIDTH, aligned_zeros, counting_from, load, prefetch, store
 
 BLOCK = 512
 _UPDATES = ("sync", "async", "random-site")
@@ -71,6 +71,8 @@ def list_visits(drawer: BlockDrawer, state: Any, keys: Keys, first: int) -> int:
         order = keys.turns if drawer.update == _ASYNC else drawer.order
         for k in range(count):
             slots[k] = players[k] = order[uint64(first + k)]
+        for k in range(0, BLOCK, 16):  # A cache line holds 16 players of the next block.
+            prefetch(order, first + BLOCK + k)
     else:
         for k in range(count):
             slots[k] = players[k] = first + k

@@ -46,13 +46,17 @@ class Configs:
         self.firsts[degrees] = counts.cumsum() - counts
         within = np.arange(len(self._degrees)) - self.firsts[self._degrees]
         self._cooperating, self._strategies = within >> 1, within & 1
+        self._in_lines = np.argsort(self._strategies, kind="stable")
         unlike = np.where(self._strategies, self._degrees - self._cooperating, self._cooperating)
         self.dtype: Any = np.int8 if lattice else np.int16 if len(within) < 2**15 else np.int32
         self.unlike = unlike.astype(self.dtype)  # This counts the neighbours of the other strategy.
 
     def tabulate(self, game: Game, rules: tuple[Any, Any], noise: float) -> Tables:
         payoffs = game.payoffs(self._strategies, self._cooperating, self._degrees)
-        ranks = np.unique(payoffs, return_inverse=True)[1] + 1
+        # In `_in_lines` the payoffs come in long monotonic stretches, which a stable sort merges.
+        order = self._in_lines[np.argsort(payoffs[self._in_lines], kind="stable")]
+        ranks, ascending = np.ones(len(order), dtype=self.dtype), payoffs[order]
+        ranks[order[1:]] = 1 + np.cumsum(ascending[1:] > ascending[:-1])
         gaps, floors = np.zeros((2, len(self.firsts)))
         for degree in self._distinct.tolist():
             gaps[degree], floors[degree] = game.widest_gap(degree), game.floor(degree)

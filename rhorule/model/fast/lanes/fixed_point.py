@@ -27,7 +27,7 @@ LARGEST_DEGREE = 4096  # Up to this degree, rounding a game moves no scaled payo
 
 
 class ScaledPayoffs(NamedTuple):
-    """Each table has a column for each lane."""
+    """All but the last are made by `lane_table`."""
 
     wholes: np.ndarray  # These are the whole parts, with a row for each player.
     fractions: np.ndarray  # These are the fractions. There are no rows if no run has any.
@@ -82,7 +82,7 @@ def pass_on(scaled: ScaledPayoffs, state: KernelState) -> None:
     """Bring the tallies up to date."""
     for column in range(SWITCHES + 1):
         for lane in range(len(state.tally)):
-            state.tally[lane, column] += scaled.sums[column, lane]
+            state.tally[lane, column] += scaled.sums[column].lanes[lane]
         store(scaled.sums, column, load(scaled.sums, column) * 0)
     scaled.bound[0] = 0
 
@@ -94,12 +94,13 @@ def config_in(scaled: ScaledPayoffs, adjacency: Any, i: int, lane: int) -> int:
     If the payoff does not depend on the neighbours, this is some configuration with that payoff.
     """
     row, column, terms = uint64(i), uint64(lane), scaled.terms
-    value = int64(scaled.wholes[row, column]) << POINT
+    value = int64(scaled.wholes[row].lanes[column]) << POINT
     if len(scaled.fractions):
-        value += scaled.fractions[row, column]
+        value += scaled.fractions[row].lanes[column]
     own = int64(value > 0)
-    value -= terms[BASE + own, column] * degree(adjacency, i) + terms[OFFSET + own, column]
-    return 2 * int64(value / (terms[SLOPE + own, column] or 1)) + own
+    value -= terms[BASE + own].lanes[column] * degree(adjacency, i)
+    value -= terms[OFFSET + own].lanes[column]
+    return 2 * int64(value / (terms[SLOPE + own].lanes[column] or 1)) + own
 
 
 @inline

@@ -33,9 +33,9 @@ def fits_lanes(parameters: Parameters) -> bool:
     return is_plain and parameters.n <= _MOST_PLAYERS
 
 
-def lane_groups(count: int) -> list[slice]:
+def lane_groups(count: int, width: int = LANES) -> list[slice]:
     """Divide so many runs evenly among as few vectors as will hold them."""
-    size = math.ceil(count / math.ceil(count / LANES)) if count else 1
+    size = math.ceil(count / math.ceil(count / width)) if count else 1
     return [slice(first, first + size) for first in range(0, count, size)]
 
 
@@ -52,6 +52,7 @@ class LanesEngine(KernelEngine):
     """
 
     name = "lanes"
+    width = LANES
     updates = ("sync", "async", "random-site")
     primary_rules = ("unconditional_imitation",)
     secondary_rules = ("replicator", "fermi", "random", "multiple_replicator", "moran")
@@ -64,12 +65,12 @@ class LanesEngine(KernelEngine):
 
     def strategies(self, lane: int = 0) -> np.ndarray:
         shared, lane = self._place(lane)
-        return (shared.scaled.wholes[:, lane] > 0).view(np.int8)
+        return (shared.scaled.wholes["lanes"][:, lane] > 0).view(np.int8)
 
     def _prepare(self) -> None:
         configs = np.zeros((1, self.parameters.n), self.realization.configs.dtype)
         self.state = self._make_state(self.realization.in_fours, configs, 0)
-        self._lane_groups = list(map(self._lane_group, lane_groups(len(self.runs))))
+        self._lane_groups = list(map(self._lane_group, lane_groups(len(self.runs), self.width)))
         self.stepper = self._lane_groups[0].stepper
 
     def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
@@ -103,7 +104,8 @@ class LanesEngine(KernelEngine):
 
     def _lanes(self, runs: Sequence[KernelRun]) -> lane_kernel.Lanes:
         realization, p = self.realization, self.parameters
-        scaled, scales = make_scaled_payoffs([run.parameters.game for run in runs], realization)
+        games = [run.parameters.game for run in runs]
+        scaled, scales = make_scaled_payoffs(games, realization, self.width)
         by_bound: Counter[int] = Counter()
         for lane, run in enumerate(runs):
             by_bound[words_below(run.mix.rho)] += 1 << lane
@@ -112,7 +114,7 @@ class LanesEngine(KernelEngine):
             drawer=make_drawer(p.update, p.n, realization.network.degrees),
             scaled=scaled,
             scales=scales,
-            least_rest=1e-12 * p.noise * float(scales.units.max()),
+            least_rest=1e-12 * p.noise * float(scales.units["lanes"].max()),
             bounds=np.array(bounds, dtype=np.uint32).reshape(-1, 2),
             firsts=realization.configs.firsts,
             causes=np.zeros(p.n * any(run.is_watched for run in runs), dtype=np.int64),
@@ -137,3 +139,11 @@ class LanesEngine(KernelEngine):
     def _plain_state(self, lane: int) -> tuple[KernelState, int]:
         self._configs(lane)
         return self.state._replace(adjacency=self.realization.adjacency), lane
+
+
+class NarrowLanesEngine(LanesEngine):
+    """The same kernel, compiled for vectors of half as many runs."""
+
+    name = "narrow lanes"
+    width = LANES // 2
+    substitute = LanesEngine

@@ -16,7 +16,7 @@ from rhorule.model.fast.kernel_engine import KernelRun, Realization
 from rhorule.model.fast.lanes.fixed_point import LARGEST_DEGREE, POINT, ScaledPayoffs
 from rhorule.model.fast.lanes.simd_rules import Scales
 from rhorule.model.games.two_by_two import Game
-from rhorule.model.native.simd import LANES, aligned_zeros
+from rhorule.model.native.simd import lane_table
 
 _ONE = 2**POINT
 _LOWEST = 3  # This is the smallest size of a scaled payoff. It exceeds any rounding error.
@@ -74,35 +74,35 @@ def _scaling(game: Game, degree: int) -> _Scaling:
     )
 
 
-def _by_lane(rows: Any, dtype: Any) -> np.ndarray:
-    table = aligned_zeros((len(rows), LANES), dtype)
-    table[:, : len(rows[0])] = rows
-    return table
-
-
 def make_scaled_payoffs(
-    games: Sequence[Game], realization: Realization
+    games: Sequence[Game], realization: Realization, lanes: int
 ) -> tuple[ScaledPayoffs, Scales]:
     """Make the arrays for these games. `lane_kernel.populate` fills in the players' values."""
+
+    def by_lane(rows: Any, dtype: Any) -> np.ndarray:
+        table = lane_table(len(rows), lanes, dtype)
+        table["lanes"][:, : len(games)] = rows
+        return table
+
     n, degree = realization.network.n, int(realization.degrees[-1])
     terms, units, gaps, lifts, doubts = (
         np.array(column).T for column in zip(*(_scaling(x, degree) for x in games), strict=True)
     )
     scaled = ScaledPayoffs(
-        wholes=aligned_zeros((n, LANES), np.int16),
-        fractions=aligned_zeros((n if doubts.any() else 0, LANES), np.int16),
-        terms=_by_lane(terms, np.int32),
-        parts=_by_lane(np.vstack(np.divmod(terms, _ONE)), np.int16),
-        sums=aligned_zeros((SWITCHES + 1, LANES), np.int16),
+        wholes=lane_table(n, lanes, np.int16),
+        fractions=lane_table(n if doubts.any() else 0, lanes, np.int16),
+        terms=by_lane(terms, np.int32),
+        parts=by_lane(np.vstack(np.divmod(terms, _ONE)), np.int16),
+        sums=lane_table(SWITCHES + 1, lanes, np.int16),
         bound=np.zeros(1, dtype=np.int64),
     )
     return scaled, Scales(
-        margins=_by_lane([doubts // 2, -doubts], np.int16),
+        margins=by_lane([doubts // 2, -doubts], np.int16),
         gap=int(gaps.max() * (1 - 1e-9) * 2**17),
         self_play=int(games[0].self_play),
-        shares=_by_lane([gaps / gaps.max() * 2**15], np.uint16),
-        trial_margins=_by_lane([doubts + _ROUNDED_DOWN, -doubts], np.int16),
-        units=_by_lane([units], np.float32),
-        lifts=_by_lane(lifts, np.float32),
-        errors=_by_lane([doubts + _ROUNDING], np.float32),
+        shares=by_lane([gaps / gaps.max() * 2**15], np.uint16),
+        trial_margins=by_lane([doubts + _ROUNDED_DOWN, -doubts], np.int16),
+        units=by_lane([units], np.float32),
+        lifts=by_lane(lifts, np.float32),
+        errors=by_lane([doubts + _ROUNDING], np.float32),
     )
