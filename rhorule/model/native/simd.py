@@ -305,27 +305,62 @@ def one_of_eight(typing: Any, table: Any, indices: Any) -> Any:
     return indices(table, indices), emit
 
 
+def _bytes_from(context: Any, builder: Any, tables: Any, value: Any, row: Any, count: int) -> Any:
+    """So many bytes from the start of a row of 16."""
+    data = context.make_array(tables)(context, builder, value).data
+    start = builder.gep(data, [builder.mul(row, row.type(16))])
+    return builder.load(
+        builder.bitcast(start, Vector(types.int8, count).llvm.as_pointer()), align=1
+    )
+
+
+def _one_of_16(context: Any, builder: Any, table: Any, indices: Any) -> Any:
+    if _has(context, "avx512bw"):
+        table = _shuffle(builder, table, table, (k % 16 for k in range(WIDTH)))
+        return _call(builder, "llvm.x86.avx512.pshuf.b.512", indices.type, table, indices)
+    halves = []
+    for first in (0, WIDTH // 2):
+        places = _shuffle(builder, indices, indices, range(first, first + WIDTH // 2))
+        if _has(context, "avx2"):
+            twice = _shuffle(builder, table, table, (k % 16 for k in range(WIDTH // 2)))
+            halves.append(_call(builder, "llvm.x86.avx2.pshuf.b", places.type, twice, places))
+        else:
+            halves.append(_entries(builder, table, places))
+    return _shuffle(builder, halves[0], halves[1], range(WIDTH))
+
+
 @intrinsic
 def look_up(typing: Any, tables: Any, row: Any, indices: Any) -> Any:
     """`tables[row][indices]`, for rows of 16 bytes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(tables)(context, builder, args[0]).data
-        rows = builder.bitcast(data, ir.VectorType(ir.IntType(8), 16).as_pointer())
-        table = builder.load(builder.gep(rows, [args[1]]), align=1)
-        if _has(context, "avx512bw"):
-            table = _shuffle(builder, table, table, (k % 16 for k in range(WIDTH)))
-            return _call(builder, "llvm.x86.avx512.pshuf.b.512", indices.llvm, table, args[2])
-        halves = []
-        for first in (0, WIDTH // 2):
-            places = _shuffle(builder, args[2], args[2], range(first, first + WIDTH // 2))
-            if _has(context, "avx2"):
-                twice = _shuffle(builder, table, table, (k % 16 for k in range(WIDTH // 2)))
-                half = _call(builder, "llvm.x86.avx2.pshuf.b", places.type, twice, places)
-            else:
-                half = _entries(builder, table, places)
-            halves.append(half)
-        return _shuffle(builder, halves[0], halves[1], range(WIDTH))
+        table = _bytes_from(context, builder, tables, args[0], args[1], 16)
+        return _one_of_16(context, builder, table, args[2])
+
+    return indices(tables, types.int64, indices), emit
+
+
+@intrinsic
+def look_up_in_eight_rows(typing: Any, tables: Any, first: Any, indices: Any) -> Any:
+    """`tables[first : first + 8].ravel()[indices]`, for rows of 16 bytes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def rows(row: int, count: int) -> Any:
+            start = builder.add(args[1], args[1].type(row))
+            return _bytes_from(context, builder, tables, args[0], start, 16 * count)
+
+        def masked(mask: int) -> Any:
+            return builder.and_(args[2], indices.llvm([mask] * WIDTH))
+
+        if _has(context, "avx512vbmi"):
+            name = "llvm.x86.avx512.vpermi2var.qi.512"
+            return _call(builder, name, indices.llvm, rows(0, 4), args[2], rows(4, 4))
+        found = [_one_of_16(context, builder, rows(row, 1), masked(15)) for row in range(8)]
+        for bit in (16, 32, 64):
+            is_odd = builder.icmp_unsigned("!=", masked(bit), indices.llvm(None))
+            pairs = zip(found[::2], found[1::2], strict=True)
+            found = [builder.select(is_odd, odd, even) for even, odd in pairs]
+        return found[0]
 
     return indices(tables, types.int64, indices), emit
 

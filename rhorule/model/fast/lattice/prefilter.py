@@ -19,6 +19,7 @@ from rhorule.model.native.simd import (
     bits,
     load,
     look_up,
+    look_up_in_eight_rows,
     maximum,
     minimum,
     negative,
@@ -97,9 +98,8 @@ def prefilter(
             mine = load(signed_ranks, cell)
             is_no_poorer = (mine ^ mine + picked) | -(rule != REPLICATOR)
             return imitates, 0, bits((mine ^ picked) & is_no_poorer < 0)
-        odds = _odds_in_four(filter_tables, _ODDS, own, picked - 1)
-        if k == 8:
-            odds = where(picked > 8, _odds_in_four(filter_tables, _ODDS + 4, own, picked - 1), odds)
+        row, column = picked - 1 & 2 * k - 2, own - 1 & 15  # The row is doubled here.
+        odds = look_up_in_eight_rows(filter_tables, _ODDS, row * 8 | column)
         odds = where((own ^ picked) & 1 != 0, odds, -128)
         copies, may_copy = bits(streams + 1 < odds), bits(streams < odds)
     return imitates, copies, may_copy
@@ -112,20 +112,5 @@ def _one_of_four(adjacency: Any, plane: Any, cell: int, picks: Any, first: int) 
     b = load(plane, neighbor(adjacency, cell, first + 1))
     c = load(plane, neighbor(adjacency, cell, first + 2))
     d = load(plane, neighbor(adjacency, cell, first + 3))
-    return _choose(picks, 1, a, b, c, d)
-
-
-@inline
-def _odds_in_four(filter_tables: Any, first: int, own: Any, rows: Any) -> Any:
-    """Look up the odds in one of four rows. In a loop, LLVM would not use byte shuffles for it."""
-    own = own - 1 & 15
-    a, b = look_up(filter_tables, first, own), look_up(filter_tables, first + 1, own)
-    c, d = look_up(filter_tables, first + 2, own), look_up(filter_tables, first + 3, own)
-    return _choose(rows, 2, a, b, c, d)
-
-
-@inline
-def _choose(numbers: Any, bit: int, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Choose a, b, c or d by two bits of `numbers`: this one and the next higher."""
-    is_odd = numbers & bit != 0
-    return where(numbers & 2 * bit != 0, where(is_odd, d, c), where(is_odd, b, a))
+    is_odd = picks & 1 != 0
+    return where(picks & 2 != 0, where(is_odd, d, c), where(is_odd, b, a))

@@ -255,11 +255,17 @@ def wrap(array: Any, stencil: Stencil, width: int) -> None:
     """Copy the lattice's edges into the opposite sides of the halo."""
     side, size = width - 2 * HALO, stencil.rows * width
     for left in range(stencil.first, stencil.first + size, width):
-        for k in range(HALO):
-            array[uint64(left + k - HALO)] = array[uint64(left + k - HALO + side)]
-            array[uint64(left + k + side)] = array[uint64(left + k)]
+        _copy_two(array, left + side - HALO, left - HALO)
+        _copy_two(array, left, left + side)
     corner = stencil.first - HALO
     for k in range(HALO * width):
         array[uint64(corner - HALO * width + k)] = array[uint64(corner + size - HALO * width + k)]
     for k in range(HALO * width):
         array[uint64(corner + size + k)] = array[uint64(corner + k)]
+
+
+@inline
+def _copy_two(array: Any, source: int, target: int) -> None:
+    """Copy the `HALO` cells of a row. Both are read first, so that they move as one."""
+    first, second = array[uint64(source)], array[uint64(source + 1)]
+    array[uint64(target)], array[uint64(target + 1)] = first, second

@@ -6,7 +6,9 @@ A strip has copies of the rows next to its own. The copies go out of date from t
 
 from __future__ import annotations
 
+import math
 import threading
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from itertools import pairwise
@@ -34,7 +36,8 @@ _LEAST_ROWS_A_STRIP = 64
 _ROWS_A_GENERATION_APART = 80
 # Drawing every player's stream in advance, and each run's use of it, cost as much as if these
 # shares of the players had an unlike neighbour and followed the secondary rule.
-_DRAWING_STREAMS, _USING_STREAMS = 0.75, 0.04
+_DRAWING_STREAMS, _USING_STREAMS = 0.28, 0.03
+_LONG_CALL = 8  # Before so many generations at once, it is worth looking how busy the runs are.
 
 
 class Strip:
@@ -71,8 +74,6 @@ class Strip:
         band_draws.words[:] = 127  # They keep this value if no run needs them drawn.
         # A word that ties with its bound is looked at again, so rounding here does not matter.
         bounds = (np.minimum(state.rho * 256, 255).astype(np.int16) - 128).astype(np.int8)
-        saved = sum(run.mean_rho * run.exposed - _USING_STREAMS for run in engine.runs)
-        is_worth_streams = saved > _DRAWING_STREAMS if is_sync else state.rho.any()
         self.stepper = stencil.Stencil(
             rows=self._rows,
             first=first,
@@ -82,7 +83,9 @@ class Strip:
             counted=self.as_bits(counted),
             draws=band_draws,
             needs_words=bool(state.rho.any()),
-            needs_streams=picks_one(engine.rules.secondary) and bool(is_worth_streams),
+            needs_streams=picks_one(engine.rules.secondary)
+            and bool(state.rho.any())
+            and not is_sync,
             signed_ranks=aligned_zeros((cells,), np.int8),
             undecided=np.empty((2, band, 2), dtype=np.int64),
             pickers=np.empty((band + 1) * WIDTH * is_sync, dtype=np.int64),
@@ -92,6 +95,15 @@ class Strip:
             bounds=laid_out(list(bounds)) if bounds.shape[1] > 1 else bounds.repeat(WIDTH, 1),
             asked=np.column_stack([state.rho.min(1) < 1, state.rho.max(1) > 0]),
         )
+
+    def choose_draws(self, runs: Sequence[KernelRun]) -> None:
+        """Draw all players' streams in advance if enough of them are likely to need theirs."""
+        saved = 0.0
+        for run, cells in zip(runs, self.stepper.strategies, strict=True):
+            unlike = np.count_nonzero(cells[1:] != cells[:-1]) / len(cells)
+            exposed = 1 - math.exp(-unlike * run.parameters.degree / 2)
+            saved += run.mean_rho * exposed - _USING_STREAMS
+        self.stepper = self.stepper._replace(needs_streams=saved > _DRAWING_STREAMS)
 
     def grid(self, by_cell: np.ndarray) -> np.ndarray:
         rows = by_cell[self._first :][: self._rows * self._width]
@@ -155,6 +167,11 @@ class StencilEngine(KernelEngine):
 
     def _play_after(self, done: int, counts: np.ndarray, turns: np.ndarray) -> None:
         strips, seed = self._strips, self.seed
+        is_sync = not self.parameters.schedule.is_sequential
+        if is_sync and len(counts) >= _LONG_CALL and picks_one(self.rules.secondary):
+            for strip in strips:
+                strip.choose_draws(self.runs)
+            self.stepper = strips[0].stepper
         if len(strips) == 1:
             return super()._play_after(done, counts, turns)
         begun: Future[bool] = Future()
