@@ -17,8 +17,9 @@ from rhorule.model.fast.kernel_engine import (
     Realization,
     SequentialEngine,
 )
-from rhorule.model.fast.lanes.lane_engine import LanesEngine
+from rhorule.model.fast.lanes.lane_engine import LanesEngine, NarrowLanesEngine
 from rhorule.model.fast.lattice import stencil_engine
+from rhorule.model.fast.lattice.conflicts import make_conflicts
 from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.parameters import UPDATES
 from rhorule.model.runs import run_batch
@@ -107,6 +108,40 @@ def test_more_games_than_a_vector_holds():
     base = Parameters(network="barabasi-albert", n=200, update="async")
     points = [base.replace(S=s / 100, T=1.7, rho=s % 5 / 4) for s in range(70)]
     assert_agrees(LanesEngine, points, 3, 20)
+    assert_agrees(NarrowLanesEngine, points, 3, 20)
+
+
+@pytest.mark.parametrize(
+    ("busy", "wide", "narrow"), [(9, 0, 9), (16, 0, 16), (25, 25, 0), (44, 32, 12), (60, 60, 0)]
+)
+def test_busy_runs_get_the_narrowest_vectors_that_hold_them(busy, wide, narrow):
+    point = Parameters(network="barabasi-albert", n=50, update="async", rho=0.3)
+    realization = Realization(make_start(point, 1))
+    runs = [KernelRun(realization, point, None) for _ in range(busy)]
+    found = dispatch.assign_kernels(runs, 10**9)
+    counts = {kind: len(group) for kind, group in found}
+    assert (counts.get(LanesEngine, 0), counts.get(NarrowLanesEngine, 0)) == (wide, narrow)
+    assert sorted(id(x) for _, group in found for x in group) == sorted(map(id, runs))
+
+
+@given(st.integers(2, 46_340))
+def test_a_product_finds_each_players_row(side):
+    conflicts = make_conflicts(side)
+    assert conflicts.per_side < 2**32
+    for player in (side - 1, side, side * (side - 1) - 1, side * (side - 1), side * side - 1):
+        assert player * conflicts.per_side >> 32 + conflicts.shift == player // side
+
+
+def test_a_run_goes_on_alike_when_the_stencil_changes_its_draws():
+    point = Parameters(n=2500, S=-0.7, T=1.1, rho=0.6, x0=0.6)
+    realization = Realization(make_start(point, 1))
+    runs = [KernelRun(realization, point, realization.start.strategies)]
+    quick, plain = (kind(realization, runs, 0) for kind in (StencilEngine, SequentialEngine))
+    choices = set()
+    for _ in range(5):
+        assert np.array_equal(quick.advance(20), plain.advance(20))
+        choices.add(quick.stepper.needs_streams)
+    assert choices == {True, False}
 
 
 @settings(max_examples=40)
@@ -135,11 +170,11 @@ def test_a_sweep_moves_its_games_between_kernels(network, monkeypatch):
         return found
 
     monkeypatch.setattr(batches, "assign_kernels", noting)
-    monkeypatch.setattr(dispatch, "_for_lanes", lambda costs: list(costs)[:-15])
+    monkeypatch.setattr(dispatch, "_for_lanes", lambda costs: list(costs)[:-5])
     monkeypatch.setattr(dispatch, "_on_frontier", lambda game: 0 if game.switching < 0.1 else 10**9)
     assert dict(run_batch(points, 1, 50, 10)) == plain
     dense = AsyncStencilEngine if network == "lattice" else SequentialEngine
-    assert kinds == {LanesEngine, FrontierEngine, dense}
+    assert kinds == {LanesEngine, NarrowLanesEngine, FrontierEngine, dense}
 
 
 @pytest.mark.parametrize("reporters", [None, ["cd_edges", "switches"]])

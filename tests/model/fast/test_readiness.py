@@ -17,7 +17,7 @@ from rhorule.model.fast.core.kernel_rules import RULES
 from rhorule.model.fast.driver import drive
 from rhorule.model.fast.interim_engine import InterimEngine
 from rhorule.model.fast.kernel_engine import KernelEngine, KernelRun, Realization, SequentialEngine
-from rhorule.model.fast.lanes.lane_engine import LanesEngine
+from rhorule.model.fast.lanes.lane_engine import LanesEngine, NarrowLanesEngine
 from rhorule.model.native import background, code_cache, jit, lacking, waiting
 from rhorule.model.start import make_start
 
@@ -258,6 +258,27 @@ def test_the_switch_and_validate_wait_for_kernels(no_kernels, monkeypatch):
     for make in (FastRhoModel, simulate):
         with pytest.raises(Compiling):
             make(**BUSY)
+
+
+def test_wide_lanes_play_until_narrow_ones_are_worth_compiling(monkeypatch):
+    grid, lost, kinds = BUSY | GRAPH | {"S": [0.3, 0.5]}, [], []
+    expected, play = sweep(grid, 1, 30, seed=1, workers=1), batches._play_in_kernel
+
+    class Lack(lacking.Lacking):
+        def __init__(self): ...
+        def lose(self, seconds):
+            lost.append(seconds)
+
+        def is_worth_waiting(self, seconds_ahead=0):
+            return bool(lost)
+
+    monkeypatch.delenv("RHORULE_WAIT_FOR_KERNELS")
+    monkeypatch.setattr(batches, "assign_kernels", lambda runs, _: [(NarrowLanesEngine, runs)])
+    monkeypatch.setattr(batches, "_play_in_kernel", lambda *x: kinds.append(type(x[0])) or play(*x))
+    monkeypatch.setattr(NarrowLanesEngine, "if_ready", lambda *_: Lack())
+    monkeypatch.setattr(LanesEngine, "if_ready", lambda x, at: LanesEngine(x[0].realization, x, at))
+    assert sweep(grid, 1, 30, seed=1, workers=1).equals(expected)
+    assert kinds == [LanesEngine, NarrowLanesEngine] and len(lost) == 1 and lost[0] > 0
 
 
 def test_another_kernel_that_is_ready_plays_instead(ready_from, monkeypatch):

@@ -37,30 +37,41 @@ from rhorule.model.fast.core.state import (
 )
 from rhorule.model.fast.lattice.prefilter import Planes, positions, prefilter, put_configs, top_bits
 from rhorule.model.native.jit import inline
-from rhorule.model.native.kernel_draws import stream_for, streams_for, wide_words, word_for
+from rhorule.model.native.kernel_draws import (
+    stream_for,
+    streams_for,
+    wide_words,
+    word_for,
+    words_under,
+)
 from rhorule.model.native.simd import (
     WIDTH,
     append_bits,
     bits,
     count_bits,
+    counting_from,
     flags,
     load,
+    lowest_bit,
     seldom,
     store,
     top_part,
     where,
+    without_lowest_bit,
 )
 
 BAND = 256  # A *band* is this many vectors, whose draws are used while they are still in the cache.
-FIXED, _MUTANT = 16, 8  # These flags are added to a cell's entry in `picks`.
 
 
 class BandDraws(NamedTuple):
-    """The draws of one band, with a byte for each cell."""
+    """The draws of one band, with a byte for each cell in the first three arrays."""
 
     words: np.ndarray
     picks: np.ndarray
     streams: np.ndarray
+    # Each vector has a bit here for each player who is not fixed, and does not mutate.
+    plain: np.ndarray
+    mutants: np.ndarray  # This has those who are not fixed, and mutate.
     is_made: np.ndarray  # A vector's draws are made only when a run first needs them.
 
 
@@ -69,16 +80,16 @@ class Stencil(NamedTuple):
     first: int  # This is the cell of the first player.
     steps: np.ndarray  # Adding one of these to a cell gives a neighbour's cell.
     slots: np.ndarray  # This is the player in each cell.
-    marks: np.ndarray  # A zealot's cell and the cells of the halo have `FIXED` here.
+    is_free: np.ndarray  # This is 0 for a zealot's cell, and for the cells of the halo.
     counted: np.ndarray  # Each vector has a bit here for each cell that the tally counts.
     draws: BandDraws
     needs_words: bool
     needs_streams: bool
     signed_ranks: np.ndarray  # These are by cell, for the run that is being played.
-    # These two lists hold the vectors in which `sort_out` leaves players undecided. An entry is the
-    # first cell, and those players as bits.
-    undecided: np.ndarray
-    pickers: np.ndarray  # These are the cells of the first list. The next two arrays go with them.
+    # For each vector of the band, these have the players whom `sort_out` leaves undecided.
+    may_copy: np.ndarray
+    unsure: np.ndarray
+    cells: np.ndarray  # This lists the cells of one of those sets. The next two arrays go with it.
     picking_slots: np.ndarray
     picking_streams: np.ndarray
     # The rest have a row for each lane.
@@ -121,22 +132,20 @@ def recount(stencil: Stencil, lanes: KernelState, ranked: int) -> None:
 @inline
 def draw_once(stencil: Stencil, state: KernelState, keys: Keys, cell: int, vector: int) -> bool:
     """Make the draws of the vector that begins at `cell`. Return False if they were made before."""
-    (words, picks, streams, is_made), place = stencil.draws, vector * WIDTH
+    (words, picks, streams, plain, mutants, is_made), place = stencil.draws, vector * WIDTH
     if is_made[uint64(vector)]:
         return False
     is_made[uint64(vector)] = True
-    slots, marks = load(stencil.slots, cell), load(stencil.marks, cell)
+    slots, free, mutating = load(stencil.slots, cell), bits(load(stencil.is_free, cell) != 0), 0
     if stencil.needs_words:
         word = word_for(keys.rule, slots)
         store(words, place, top_part(word, uint8) ^ 128)
         store(picks, place, positions(state.adjacency, word))
-        marks = marks | load(picks, place)
     if stencil.needs_streams:
         store(streams, place, top_bits(wide_words(keys.stream, slots)))
     if seldom(state.mutation):
-        is_mutant = word_for(keys.mutation, slots) <= state.mutation - 1
-        marks = where(is_mutant, marks | _MUTANT, marks)
-    store(picks, place, marks)
+        mutating = words_under(word_for(keys.mutation, slots), state.mutation)
+    plain[uint64(vector)], mutants[uint64(vector)] = free & ~mutating, free & mutating
     return True
 
 
@@ -176,10 +185,10 @@ def sort_out(
     asked = stencil.asked[lane, 0], stencil.asked[lane, 1], stencil.needs_streams
     imitates, copies, may_copy = prefilter(planes, at, rules.secondary, asked, picks, streams)
     words, bound = load(draws.words, place), load(bounds, cell * (len(bounds) > WIDTH))
-    plain = bits(picks < _MUTANT)
+    plain = draws.plain[uint64(vector)]
     first, second = bits(words > bound) & plain, bits(words < bound) & plain
     moving = imitates & first | copies & second
-    rest = (imitates | may_copy) & (plain ^ first ^ second) | bits(picks < FIXED) ^ plain
+    rest = (imitates | may_copy) & (plain ^ first ^ second) | draws.mutants[uint64(vector)]
     return moving, may_copy & second & ~moving, rest
 
 
@@ -192,26 +201,25 @@ def _play_band(
         state.adjacency, state.configs, stencil.signed_ranks, state.tables.filter_tables
     )
     begin = stencil.first + band * WIDTH
-    undecided, pickers, copying, unsure, picking = stencil.undecided, stencil.pickers, 0, 0, 0
+    cells = stencil.cells
     for vector in range(end - band):
         cell = begin + vector * WIDTH
         own = load(state.configs, cell)
         if not (state.mutation or bits((own > 0) & (own <= 2 * degree(state.adjacency, 0)))):
-            continue  # Nobody here has an unlike neighbour.
+            stencil.may_copy[vector] = stencil.unsure[vector] = 0  # Nobody here has a rival.
+            continue
         draw_once(stencil, state, keys, cell, vector)
         moving, may_copy, rest = sort_out(stencil, rules, lane, planes, cell, cell, vector)
         store(strategies, cell, where(flags(moving, own), own ^ 1, own) & 1)
         # A mispredicted branch on these results would also wait for the draws and the prefilter.
-        copying = _note(undecided[0], copying, cell, may_copy)
-        unsure = _note(undecided[1], unsure, cell, rest)
-    for k in range(copying):
-        picking = append_bits(undecided[0, k, 1], undecided[0, k, 0], pickers, picking)
+        stencil.may_copy[vector], stencil.unsure[vector] = may_copy, rest
+    picking = _list_cells(stencil.may_copy, end - band, begin, cells)
     for k in range(picking):
-        stencil.picking_slots[k] = stencil.slots[uint64(pickers[k])]
+        stencil.picking_slots[k] = stencil.slots[uint64(cells[k])]
     for k in range(0, picking, WIDTH):
         store(stencil.picking_streams, k, streams_for(keys.stream, load(stencil.picking_slots, k)))
     for k in range(picking):
-        cell, stream = pickers[k], stencil.picking_streams[k]
+        cell, stream = cells[k], stencil.picking_streams[k]
         if not seldom(not picks_one(rules.secondary)):
             j = cell + stencil.steps[uint64(draws.picks[uint64(cell - begin)])]
             strategies[uint64(cell)] ^= copies_picked(rules.secondary, True, state, cell, j, stream)
@@ -219,23 +227,25 @@ def _play_band(
             strategies[uint64(cell)] ^= loses_place(state, cell, stream)
         else:
             strategies[uint64(cell)] ^= wins_trials(True, state, cell, stream)
-    others = 0
-    for k in range(unsure):
-        others = append_bits(undecided[1, k, 1], undecided[1, k, 0], pickers, others)
-    for k in range(others):
-        cell = pickers[k]
+    for k in range(_list_cells(stencil.unsure, end - band, begin, cells)):
+        cell = cells[k]
         i = stencil.slots[uint64(cell)]
-        j = cell + stencil.steps[uint64(draws.picks[uint64(cell - begin)] & _MUTANT - 1)]
+        j = cell + stencil.steps[uint64(draws.picks[uint64(cell - begin)])]
         secondary = is_secondary(state, i, word_for(keys.rule, i))
         moving = switches(rules, secondary, state, cell, j, stream_for(keys.stream, i))
         strategies[uint64(cell)] ^= moving != mutates(state, keys.mutation, i)
 
 
 @inline
-def _note(entries: Any, length: int, cell: int, players: int) -> int:
-    """Append a vector to the list unless `players` is empty, and return the list's new length."""
-    entries[uint64(length), 0], entries[uint64(length), 1] = cell, players
-    return length + (players != 0)
+def _list_cells(sets: Any, vectors: int, begin: int, cells: Any) -> int:
+    """List the cells of the players in so many vectors' `sets`, and return their number."""
+    length = 0
+    for first in range(0, vectors, WIDTH):
+        left = bits(load(sets, first) != 0) & bits(counting_from(first) < vectors)
+        while left:
+            vector, left = first + lowest_bit(left), without_lowest_bit(left)
+            length = append_bits(sets[uint64(vector)], begin + vector * WIDTH, cells, length)
+    return length
 
 
 @inline

@@ -70,7 +70,10 @@ class Strip:
         is_sync = not engine.parameters.schedule.is_sequential
         band = min(self._vectors, stencil.BAND) if lanes == 1 and is_sync else self._vectors
         words, picks, streams = aligned_zeros((3, band * WIDTH), np.int8)
-        band_draws = stencil.BandDraws(words, picks, streams, np.zeros(band, dtype=bool))
+        plain, mutants = np.zeros((2, band), dtype=np.int64)
+        band_draws = stencil.BandDraws(
+            words, picks, streams, plain, mutants, np.zeros(band, dtype=bool)
+        )
         band_draws.words[:] = 127  # They keep this value if no run needs them drawn.
         # A word that ties with its bound is looked at again, so rounding here does not matter.
         bounds = (np.minimum(state.rho * 256, 255).astype(np.int16) - 128).astype(np.int8)
@@ -79,7 +82,7 @@ class Strip:
             first=first,
             steps=np.array(network.directions) @ (width, 1),
             slots=slots,
-            marks=laid_out([state.fixed * np.int8(stencil.FIXED)], stencil.FIXED)[0],
+            is_free=1 - laid_out([state.fixed], 1)[0],
             counted=self.as_bits(counted),
             draws=band_draws,
             needs_words=bool(state.rho.any()),
@@ -87,8 +90,9 @@ class Strip:
             and bool(state.rho.any())
             and not is_sync,
             signed_ranks=aligned_zeros((cells,), np.int8),
-            undecided=np.empty((2, band, 2), dtype=np.int64),
-            pickers=np.empty((band + 1) * WIDTH * is_sync, dtype=np.int64),
+            may_copy=np.zeros(band + WIDTH, dtype=np.int64),
+            unsure=np.zeros(band + WIDTH, dtype=np.int64),
+            cells=np.empty((band + 1) * WIDTH * is_sync, dtype=np.int64),
             picking_slots=aligned_zeros((band * WIDTH * is_sync,), np.uint32),
             picking_streams=aligned_zeros((band * WIDTH * is_sync,), np.uint64),
             strategies=laid_out([run.strategies for run in engine.runs]),
