@@ -31,7 +31,7 @@ class ConfigTables(NamedTuple):
     # These go by configuration. With a `divisor` they are whole numbers, earned in a single group.
     payoffs: np.ndarray
     divisor: int
-    # These go by 3 · old strategy + new, and by a row of the cells around a player. Each is what
+    # These go by 8 · (3 · old strategy + new) + a row of the cells around a player. Each is what
     # the switch adds to eight bytes of that row. Row `CENSUS` is what it adds to the census, which
     # counts strategy 1 in its low 32 bits and strategy 2 in its high 32 bits.
     changes: np.ndarray
@@ -87,7 +87,7 @@ def config_tables(game: Any, lattice: Lattice, rule: str, noise: float) -> Confi
         strategies=strategies.astype(np.uint8),
         payoffs=np.ascontiguousarray(payoffs),
         divisor=divisor,
-        changes=(packed - packed[:, None]).reshape(9, -1),
+        changes=(packed - packed[:, None]).ravel(),
         is_wide=bool(counted[0].any()),
         limits=limits.ravel(),
         doubt=127 if divisor else 0,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import uint8, uint64
 
 from rhorule.model.fast.core.adjacency import HALO
-from rhorule.model.native.jit import inline, int64
+from rhorule.model.native.jit import inline
 from rhorule.model.native.simd import (
     WIDTH,
     aligned_zeros,
@@ -30,14 +30,15 @@ class Conflicts(NamedTuple):
     per_side: int
     shift: int
     radius: int  # This is at least the sight, on the scale of a byte.
-    places: np.ndarray  # This holds a vector of the visits' rows, and then one of their columns.
+    # This holds a vector of the visits' rows, one of their columns, and then both plus the radius.
+    places: np.ndarray
 
 
 def make_conflicts(side: int, sight: int = HALO) -> Conflicts:
     """`sight` is the number of steps up to which a decision depends on the strategies."""
     length = max(side, 2)
     radius, shift = int(sight * 256 / length + 1.01), (length - 1).bit_length() - 1
-    places = aligned_zeros((2 * WIDTH,), np.uint8)
+    places = aligned_zeros((4 * WIDTH,), np.uint8)
     return Conflicts(side, -(-(2 ** (32 + shift)) // length), shift, radius, places)
 
 
@@ -51,8 +52,8 @@ def locate(conflicts: Conflicts, players: Any) -> Any:
     """Store where these players are, and return a boolean vector of those not at an edge."""
     side, rows = conflicts.side, rows_of(conflicts, players)
     columns, spacing = players - rows * side, conflicts.per_side >> conflicts.shift
-    store(conflicts.places, 0, top_part(rows * spacing, uint8))
-    store(conflicts.places, WIDTH, top_part(columns * spacing, uint8))
+    _put(conflicts, 0, top_part(rows * spacing, uint8))
+    _put(conflicts, WIDTH, top_part(columns * spacing, uint8))
     return (rows - 1 < side - 2) & (columns - 1 < side - 2)
 
 
@@ -64,5 +65,11 @@ def in_conflict(conflicts: Conflicts, visit: int) -> Any:
 
 @inline
 def _are_near(conflicts: Conflicts, axis: int, visit: int) -> Any:
-    first = int64(conflicts.places[uint64(axis + visit)]) - conflicts.radius
-    return load(conflicts.places, axis) - first <= min(2 * conflicts.radius, 255)
+    apart = load(conflicts.places, axis + 2 * WIDTH) - conflicts.places[uint64(axis + visit)]
+    return apart <= min(2 * conflicts.radius, 255)
+
+
+@inline
+def _put(conflicts: Conflicts, axis: int, places: Any) -> None:
+    store(conflicts.places, axis, places)
+    store(conflicts.places, axis + 2 * WIDTH, places + conflicts.radius)

@@ -211,12 +211,12 @@ def _play(
                 has_switched |= due & sure != 0
                 while due:
                     visit, due = lowest_bit(due), without_lowest_bit(due)
-                    k, cell = uint64(first + visit), visits.cells[uint64(visit)]
+                    cell = visits.cells[uint64(visit)]
                     old = tables.strategies[state.configs[cell]]
                     if not seldom(~sure >> visit & 1):
                         new = tables.strategies[state.configs[visits.picked[uint64(visit)]]]
                     else:
-                        slot = block.slots[k]
+                        slot = block.slots[uint64(first + visit)]
                         if visits.draws[uint64(visit)] < 0:
                             new = _best_strategy(tables, state, cell, word_for(ties, slot))
                         else:
@@ -224,8 +224,9 @@ def _play(
                         if new == old:
                             continue
                         has_switched = True
-                    strategies[block.players[k]] = new
-                    if not is_sync:
+                    if seldom(is_sync):
+                        strategies[block.players[uint64(first + visit)]] = new
+                    else:
                         near = in_conflict(visits.conflicts, visit) & -2 << visit
                         # Without a branch, the next visit would have to wait for this result.
                         while seldom(near):
@@ -241,8 +242,13 @@ def _play(
         for strategy in range(1, counts.shape[1]):
             counts[row, strategy] = state.census[0] >> 32 * (strategy - 1) & 2**32 - 1
             counts[row, 0] -= counts[row, strategy]
-        if counts[row, strategies[0]] == state.n:
-            return
+        if counts[row, tables.strategies[state.configs[_HALO * (state.width + 1)]]] == state.n:
+            break
+    side = state.width - 2 * _HALO
+    for i in range(side):
+        corner = (i + _HALO) * state.width + _HALO
+        for j in range(side):
+            strategies[uint64(i * side + j)] = tables.strategies[state.configs[uint64(corner + j)]]
 
 
 @inline
@@ -338,20 +344,20 @@ def _best_strategy(tables: ConfigTables, state: LatticeState, cell: Any, word: i
 @inline
 def _switch(tables: ConfigTables, state: LatticeState, cell: int, old: Any, new: Any) -> int:
     """Change the configurations around a cell and its images, and return the census's change."""
-    changes, images = tables.changes[uint64(3 * old + new)], int64(state.images[uint64(cell)])
+    changes, images = 8 * (3 * old + new), int64(state.images[uint64(cell)])
     _add_around(tables, state, cell, changes)
     while seldom(images):
         _add_around(tables, state, cell + state.shifts[lowest_bit(images)], changes)
         images = without_lowest_bit(images)
-    return changes[CENSUS]
+    return tables.changes[uint64(changes + CENSUS)]
 
 
 @inline
-def _add_around(tables: ConfigTables, state: LatticeState, cell: int, changes: Any) -> None:
+def _add_around(tables: ConfigTables, state: LatticeState, cell: int, changes: int) -> None:
     for row in range(2 * REACH + 1):
-        if tables.is_wide or 0 < row < 2 * REACH:
+        if 0 < row < 2 * REACH or tables.is_wide:
             place = cell + (row - REACH) * state.width - REACH
-            add_to_eight_bytes(state.configs, place, changes[row])
+            add_to_eight_bytes(state.configs, place, tables.changes[uint64(changes + row)])
 
 
 @inline
