@@ -22,7 +22,7 @@ from rhorule.model.fast.kernel_engine import (
     Realization,
     SequentialEngine,
 )
-from rhorule.model.fast.lanes.lane_engine import LanesEngine
+from rhorule.model.fast.lanes.lane_engine import LanesEngine, NarrowLanesEngine
 from rhorule.model.fast.lattice.stencil_engine import AsyncStencilEngine, StencilEngine
 from rhorule.model.start import make_start
 
@@ -68,6 +68,8 @@ def kernels() -> None:
         ("Frontier, Barabási-Albert", FrontierEngine, SCALE_FREE, 1),
         ("Frontier, Fig. 1's game, asynchronous", FrontierEngine, asynchronous, 1),
         ("Lanes, 32 busy runs, asynchronous lattice", LanesEngine, BUSY | asynchronous, 32),
+        ("Lanes, 16 such runs", LanesEngine, BUSY | asynchronous, 16),
+        ("Narrow lanes, 16 such runs", NarrowLanesEngine, BUSY | asynchronous, 16),
         ("Lanes, 32 runs, Barabási-Albert, ρ = 1", LanesEngine, SCALE_FREE | {"rho": 1}, 32),
         ("Lanes, the same, Moran rule", LanesEngine, SCALE_FREE | {"rho": 1, "rule": "moran"}, 32),
     ):

@@ -55,7 +55,7 @@ def differences(capsys, flags):
 
 
 def test_a_fault_in_the_tables_of_a_wider_game(capsys, monkeypatch):
-    plant(monkeypatch, config_tables, "odds_of", lambda odds, *_: odds // 2)
+    plant(monkeypatch, config_tables, "_chances", lambda chances, *_: chances / 2)
     flags = "--game loners --rule fermi --rho 1 --update async --degree 4 --n 36 --generations 5"
     assert "at generation 1 is" in differences(capsys, flags)
 

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rhorule import Parameters, RhoModel, game, simulate
-from rhorule.model.fast.lattice import many_strategies
+from rhorule.model.fast.core.tables import odds_of
+from rhorule.model.fast.lattice import config_tables, many_strategies
 from rhorule.model.fast.lattice.many_strategies import table_kernel_for
 from rhorule.model.start import make_start
 
@@ -106,3 +107,17 @@ def test_whole_runs(game, update):
             other.ended_at,
         )
         assert one.players.equals(other.players) and one.series.equals(other.series)
+
+
+@given(
+    st.sampled_from(["fermi", "replicator", "random"]),
+    st.lists(st.integers(-8, 8).map(lambda x: x / 4) | st.floats(-2, 2), min_size=2, max_size=6),
+    st.sampled_from([1e-60, 0.1, 0.25 / np.log(3), 1e9, 1e60]),
+)
+def test_the_limits_decide_only_what_the_exact_odds_do(rule, payoffs, noise):
+    payoffs = np.array(payoffs)
+    limits, doubt = config_tables._limits(rule, payoffs, 4.0, noise)
+    rivals = ~np.eye(len(payoffs), dtype=bool)
+    odds = odds_of(rule, payoffs, np.arange(len(payoffs)), 4.0, noise)[rivals]
+    limits = np.broadcast_to(limits, rivals.shape)[rivals].astype(np.int64)
+    assert ((limits - doubt) * 2**45 <= odds).all() and (odds <= (limits + 1) * 2**45).all()

@@ -18,7 +18,7 @@ import numpy as np
 from rhorule.model.games.two_by_two import Game
 
 ODDS_SIDE = 32  # A lattice has at most 18 configurations.
-CERTAIN = 2**52  # These are the odds of a player who always copies.
+_CERTAIN = 2**52
 
 
 class Tables(NamedTuple):
@@ -87,7 +87,7 @@ def _filter_tables(signed_ranks: np.ndarray, odds: np.ndarray) -> np.ndarray:
     theirs = 2 * np.arange(8)[:, None] + 1 + ours % 2
     by_strategy = signed_ranks.take(np.arange(32).reshape(16, 2).T, mode="clip")
     # They are rounded up, so that 0 means that the player never copies.
-    in_128ths = -(-odds[ours, theirs] // (CERTAIN // 128))
+    in_128ths = -(-odds[ours, theirs] // (_CERTAIN // 128))
     return np.ascontiguousarray(np.vstack([by_strategy, in_128ths - 128]), dtype=np.int8)
 
 
@@ -110,4 +110,4 @@ def odds_of(
     else:
         raise NotImplementedError(f"rule {rule} has no table of odds")
     counted = differ | (rule == "multiple_replicator")
-    return np.ceil(chances * counted * CERTAIN - 0.5).astype(np.int64)
+    return np.ceil(chances * counted * _CERTAIN - 0.5).astype(np.int64)

@@ -18,7 +18,6 @@ import numpy as np
 
 from rhorule.model.compiler.domain import game_tables
 from rhorule.model.fast.core.kernel_rules import code_of
-from rhorule.model.fast.core.tables import CERTAIN, odds_of
 from rhorule.model.games.pairs_and_groups import GroupGame, PairGame
 from rhorule.model.networks.network import Lattice
 
@@ -72,8 +71,8 @@ def config_tables(game: Any, lattice: Lattice, rule: str, noise: float) -> Confi
     alike = strategies == np.arange(kinds)[:, None]
 
     limits = np.full((256, 256), -1, dtype=np.int8)
-    odds = odds_of("random" if divisor else rule, payoffs, strategies, gap, noise)
-    limits[: len(payoffs), : len(payoffs)] = (odds - 1) // (CERTAIN // 128)
+    highest, doubt = (127, 127) if divisor else _limits(rule, payoffs, gap, noise)
+    limits[: len(payoffs), : len(payoffs)] = np.where(alike[strategies], -1, highest)
     among_their_like = added.sum(axis=(1, 2))
     limits[among_their_like, among_their_like] = -2
 
@@ -90,7 +89,7 @@ def config_tables(game: Any, lattice: Lattice, rule: str, noise: float) -> Confi
         changes=(packed - packed[:, None]).ravel(),
         is_wide=bool(counted[0].any()),
         limits=limits.ravel(),
-        doubt=127 if divisor else 0,
+        doubt=doubt,
         ranks=ranks.ravel(),
         sight=3 if in_groups else 2,
         degree=k,
@@ -117,3 +116,21 @@ def _in_all_groups(earnings: np.ndarray, size: int) -> np.ndarray | None:
             return None
         totals.append(size * line[0] + (line[1] - line[0]) * (cooperators - size * strategy))
     return np.column_stack(totals).ravel()
+
+
+def _limits(rule: str, payoffs: np.ndarray, gap: float, noise: float) -> tuple[Any, int]:
+    """The `limits` between rivals, and their `doubt`."""
+    leads = payoffs - payoffs[:, None]
+    in_128ths = 128 * _chances(rule, leads, gap, noise)
+    # numpy's exp may differ from the agents' in the last digit, except at 0.
+    error = 1e-6 * (leads != 0) if rule == "fermi" else 0
+    highest = np.minimum(np.ceil(in_128ths + error) - 1, 127)
+    return highest, int(((highest > 0) & (in_128ths - error <= highest)).any())
+
+
+def _chances(rule: str, leads: np.ndarray, gap: float, noise: float) -> np.ndarray:
+    """The chances to copy a neighbour who is so far ahead in payoff."""
+    if rule == "fermi":
+        with np.errstate(over="ignore"):
+            return 1 / (1 + np.exp(-leads / noise))
+    return np.clip(leads / (gap or 1.0), 0, 1) if rule == "replicator" else np.ones(1)
