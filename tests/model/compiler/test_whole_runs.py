@@ -234,3 +234,23 @@ def test_code_that_is_too_large_is_refused_with_a_line(monkeypatch):
     monkeypatch.setattr(translation, "MOST_WORK", 3000)
     with pytest.raises(InputError, match=r"line \d+.*too large"):
         simulate(player=type("Large", (Pooler,), {}), **SMALL)
+
+
+class Accountant(Player):
+    def __init__(self, model, base=0):
+        super().__init__(model)
+        self.base = base
+
+    def play(self):
+        cooperators = sum(other.strategy for other in self.neighbors)
+        self.payoff = self.base + cooperators - 2 * self.strategy
+
+
+@pytest.mark.parametrize("base", [2**53 - 2, 2**53, -(2**55)])
+def test_whole_payoffs_that_floats_cannot_tell_apart(base):
+    setting = {"player": Accountant, "n": 64, "degree": 4, "rho": 0, "mutation": 0.05, "rng": 3}
+    # Imitating the best depends on the order of the payoffs alone.
+    expected = simulate(**setting, base=0, generations=40, engine="agents")
+    found = simulate(**setting, base=base, generations=40)
+    assert found.cooperation.tolist() == expected.cooperation.tolist()
+    assert (found.players["payoff"] - base).tolist() == expected.players["payoff"].tolist()

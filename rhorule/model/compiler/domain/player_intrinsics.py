@@ -189,9 +189,16 @@ def _unconditional_imitation(player: Any) -> Any:
     if unlike > alike and len(player.model.game.strategies) > 2:
         return _imitation_in_full(player)
     chosen, top = own ^ (unlike > alike), max(alike, unlike)
+    if _may_earn_ints() and abs(top) >= 2.0**53:  # Different ints may be the same float there.
+        return _imitation_in_full(player)
     if _needs_role_model(player):
         imitation.follow(player, _leader(player, chosen, top) if top > earned else None)
     return chosen
+
+
+@primitive
+def _may_earn_ints(c: Translation) -> Value:
+    return known(any(atom.kind != Kind.FLOAT for atom in c.facts.cells[columns.cell("payoff")]))
 
 
 def _leader(player: Any, chosen: int, top: float) -> Any:
